@@ -1,0 +1,1 @@
+"""Ways to run the iteration: on whole arrays, or as fused kernels. Nothing here knows a task."""

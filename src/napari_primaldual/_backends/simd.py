@@ -1,0 +1,224 @@
+"""Compiles a stage into a vectorised kernel for one row of pixels.
+
+The loop is written in LLVM's vector types, as a Numba intrinsic. Numba's own loops vectorise
+only while LLVM can prove that a handful of arrays do not overlap, and a stage has dozens.
+
+A row is one position on the second-last axis, with all of the last axis and of any earlier ones.
+Fields are plain C-ordered arrays with no ghost cells: vectors that touch either end of the last
+axis use masked loads and stores, and those between use plain ones.
+"""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import binding, ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from .program import Stage
+from .symbols import Node
+
+ROW_KERNEL = types.void(*[types.intp] * 6)
+"""The row's number, then the addresses of: field addresses, shape, scalars, step, the row's sums."""
+
+# Fused multiply-adds and reciprocals, but infinities keep their meaning.
+_FLAGS = ("contract", "arcp", "nsz")
+_ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
+_COMPARISONS = {"less": "<", "less_equal": "<=", "greater": ">", "greater_equal": ">="}
+_LOGIC = {"bitwise_and": "and_", "bitwise_or": "or_"}
+_EXTREMES = {"minimum": "<", "maximum": ">"}
+_FUNCTIONS = {"sqrt": "sqrt", "absolute": "fabs", "log": "log", "copysign": "copysign"}
+_INDEX, _LANE = cgutils.intp_t, ir.IntType(32)
+
+
+@cache
+def row_kernel(stage: Stage, dtype: np.dtype[Any]) -> Any:
+    """The compiled kernel, a `numba.cfunc` of signature `ROW_KERNEL`."""
+
+    @intrinsic
+    def body(typing: Any, row: Any, a: Any, b: Any, c: Any, d: Any, e: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            _RowWriter(builder, stage, dtype, *args).write()
+            return context.get_dummy_value()
+
+        return ROW_KERNEL, emit
+
+    call: Callable[..., None] = body
+
+    def kernel(row: int, fields: int, shape: int, scalars: int, step: int, sums: int) -> None:
+        call(row, fields, shape, scalars, step, sums)
+
+    return numba.cfunc(ROW_KERNEL)(kernel)
+
+
+@cache
+def _vector_bytes() -> int:
+    features = numba.config.CPU_FEATURES
+    if features is None:
+        features = binding.get_host_cpu_features().flatten()
+    return 64 if "+avx512f" in features else 32
+
+
+class _RowWriter:
+    """Writes the LLVM code of one row kernel."""
+
+    def __init__(
+        self, builder: Any, stage: Stage, dtype: np.dtype[Any], row: Any, *addresses: Any
+    ) -> None:
+        self.b, self.stage, self.row = builder, stage, row
+        self.itemsize = dtype.itemsize
+        self.real = ir.FloatType() if dtype == np.float32 else ir.DoubleType()
+        self.lanes = _vector_bytes() // dtype.itemsize
+        self.vector = ir.VectorType(self.real, self.lanes)
+        self.suffix = f"v{self.lanes}f{8 * dtype.itemsize}"
+        self.fields, shape, scalars, step, self.sums = addresses
+        self.shape = [self._read(shape, _INDEX, axis) for axis in range(stage.ndim)]
+        self.numbers = {"scalar": scalars, "step": step}
+        self.position: list[Any] = []
+        self.totals: list[Any] = []
+
+    def write(self) -> None:
+        b = self.b
+        with ExitStack() as loops:
+            outer = [loops.enter_context(cgutils.for_range(b, n)).index for n in self.shape[:-2]]
+            self.position = [*outer, self.row]
+            self.totals = [cgutils.alloca_once_value(b, self._constant(0)) for _ in self.stage.sums]
+            self._write_line()
+            for i, total in enumerate(self.totals):
+                self._add_to_sum(i, b.load(total))
+
+    def _write_line(self) -> None:
+        b, stage, length = self.b, self.stage, self.shape[-1]
+        # Read before the loop: LLVM cannot know that the loop's stores leave these tables alone.
+        fixed = {n: self._fixed(n) for n in stage.nodes if n.op in (*self.numbers, "load")}
+        targets = [self._line(field, (0,) * stage.ndim) for field, _ in stage.stores]
+        reach, lanes = _INDEX(stage.reach[-1]), _INDEX(self.lanes)
+        last_plain = b.sub(b.sub(length, reach), lanes)
+        with cgutils.for_range_slice(b, _INDEX(0), length, lanes) as (x, _):
+            plain = b.and_(b.icmp_signed(">=", x, reach), b.icmp_signed("<=", x, last_plain))
+            with b.if_else(plain, likely=True) as branches:
+                for branch, at_border in zip(branches, (False, True), strict=True):
+                    with branch:
+                        self._write_vector(x, fixed, targets, at_border)
+
+    def _write_vector(
+        self, x: Any, fixed: dict[Node, Any], targets: list[Any], at_border: bool
+    ) -> None:
+        b, values = self.b, {}
+
+        def lanes_within(first: int, last: int) -> Any:
+            return self._lanes_within(x, first, last) if at_border else None
+
+        for item in self.stage.nodes:
+            if item.op == "load":
+                by = item.args[1][-1]
+                value = self._load(b.gep(fixed[item], [x]), lanes_within(-by, by))
+            elif item.op == "within":
+                axis, first, last = item.args
+                value = lanes_within(first, last) if axis == -1 else self._row_within(*item.args)
+            elif item.op == "constant":
+                value = self._constant(item.args[0])
+            elif item in fixed:
+                value = fixed[item]
+            else:
+                value = self._operate(item.op, [values[arg] for arg in item.args])
+            values[item] = value
+        live = lanes_within(0, 0)
+        for target, (_, item) in zip(targets, self.stage.stores, strict=True):
+            self._store(values[item], b.gep(target, [x]), live)
+        for total, item in zip(self.totals, self.stage.sums, strict=True):
+            part = self._operate("where", [live, values[item], self._constant(0)])
+            b.store(b.fadd(b.load(total), part), total)
+
+    def _operate(self, op: str, args: list[Any]) -> Any:
+        b = self.b
+        if op in _ARITHMETIC:
+            return getattr(b, _ARITHMETIC[op])(*args, flags=_FLAGS)
+        if op in _COMPARISONS:
+            return b.fcmp_ordered(_COMPARISONS[op], *args)
+        if op in _LOGIC:
+            return getattr(b, _LOGIC[op])(*args)
+        if op in _EXTREMES:
+            return b.select(b.fcmp_ordered(_EXTREMES[op], *args), *args)
+        if op in _FUNCTIONS:
+            return self._call(f"llvm.{_FUNCTIONS[op]}.{self.suffix}", self.vector, args)
+        if op == "negative":
+            return b.fneg(args[0])
+        if op == "where":
+            # No mask stands for one that holds in every lane.
+            return args[1] if args[0] is None else b.select(*args)
+        raise NotImplementedError(f"np.{op} has no fused form.")
+
+    def _fixed(self, item: Node) -> Any:
+        if item.op == "load":
+            return self._line(*item.args)
+        return self._splat(self._read(self.numbers[item.op], self.real, item.args[0]))
+
+    def _line(self, field: int, offsets: tuple[int, ...]) -> Any:
+        """A pointer to a neighbouring line, or to this one where that is outside and so masked."""
+        b, index = self.b, _INDEX(0)
+        for axis, here in enumerate(self.position):
+            there = b.add(here, _INDEX(offsets[axis]))
+            there = b.select(b.icmp_unsigned("<", there, self.shape[axis]), there, here)
+            index = b.mul(b.add(index, there), self.shape[axis + 1])
+        base = b.inttoptr(self._read(self.fields, _INDEX, field), self.real.as_pointer())
+        return b.gep(base, [b.add(index, _INDEX(offsets[-1]))])
+
+    def _row_within(self, axis: int, first: int, last: int) -> Any:
+        b, here = self.b, self.position[axis + 1]
+        end = b.sub(self.shape[axis], _INDEX(last))
+        return b.and_(b.icmp_signed(">=", here, _INDEX(first)), b.icmp_signed("<", here, end))
+
+    def _lanes_within(self, x: Any, first: int, last: int) -> Any:
+        b = self.b
+        lanes = ir.Constant(ir.VectorType(_LANE, self.lanes), list(range(self.lanes)))
+        low, high = (
+            self._splat(b.trunc(b.sub(limit, x), _LANE))
+            for limit in (_INDEX(first), b.sub(self.shape[-1], _INDEX(last)))
+        )
+        return b.and_(b.icmp_signed(">=", lanes, low), b.icmp_signed("<", lanes, high))
+
+    def _load(self, pointer: Any, mask: Any) -> Any:
+        pointer = self.b.bitcast(pointer, self.vector.as_pointer())
+        if mask is None:
+            return self.b.load(pointer, align=self.itemsize)
+        args = [pointer, _LANE(self.itemsize), mask, self._constant(0)]
+        return self._call(f"llvm.masked.load.{self.suffix}.p0", self.vector, args)
+
+    def _store(self, value: Any, pointer: Any, mask: Any) -> None:
+        pointer = self.b.bitcast(pointer, self.vector.as_pointer())
+        if mask is None:
+            self.b.store(value, pointer, align=self.itemsize)
+        else:
+            args = [value, pointer, _LANE(self.itemsize), mask]
+            self._call(f"llvm.masked.store.{self.suffix}.p0", ir.VoidType(), args)
+
+    def _add_to_sum(self, index: int, vector: Any) -> None:
+        b, double = self.b, ir.DoubleType()
+        lanes = [b.extract_element(vector, _LANE(lane)) for lane in range(self.lanes)]
+        while len(lanes) > 1:
+            half = len(lanes) // 2
+            lanes = [b.fadd(p, q) for p, q in zip(lanes[:half], lanes[half:], strict=True)]
+        place = b.gep(b.inttoptr(self.sums, double.as_pointer()), [_INDEX(index)])
+        b.store(b.fadd(b.load(place), b.fpext(lanes[0], double)), place)
+
+    def _read(self, address: Any, kind: Any, index: int) -> Any:
+        b = self.b
+        return b.load(b.gep(b.inttoptr(address, kind.as_pointer()), [_INDEX(index)]))
+
+    def _constant(self, value: float) -> Any:
+        return ir.Constant(self.vector, [float(value)] * self.lanes)
+
+    def _splat(self, value: Any) -> Any:
+        empty = ir.Constant(ir.VectorType(value.type, self.lanes), ir.Undefined)
+        zeros = ir.Constant(ir.VectorType(_LANE, self.lanes), None)
+        return self.b.shuffle_vector(self.b.insert_element(empty, value, _LANE(0)), empty, zeros)
+
+    def _call(self, name: str, returns: Any, args: list[Any]) -> Any:
+        kind = ir.FunctionType(returns, [arg.type for arg in args])
+        return self.b.call(cgutils.get_or_insert_function(self.b.module, kind, name), args)

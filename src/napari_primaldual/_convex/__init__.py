@@ -1,0 +1,1 @@
+"""Terms, operators and problems, as data. Nothing here iterates."""

@@ -1,0 +1,58 @@
+"""The two moves from which every stencil is built, and the mark of formulas that use no others.
+
+Arrays are laid out as (*components, *space). Component axes are counted from the front and
+spatial axes from the back, so one formula serves real arrays and the symbols that the fused
+backends pass in their place.
+"""
+
+from functools import singledispatch
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+Array: TypeAlias = Any
+"""A NumPy array, or anything that follows its protocols."""
+
+_Class = TypeVar("_Class", bound=type)
+_LOCAL: set[type] = set()
+
+
+def local(cls: _Class) -> _Class:
+    """Mark a dataclass whose formulas are branch-free and reach other pixels only by `shift`.
+
+    Such a class can be traced into a fused kernel. The mark is not inherited, since a subclass
+    may do anything.
+    """
+    _LOCAL.add(cls)
+    return cls
+
+
+def is_local(part: object) -> bool:
+    return type(part) in _LOCAL
+
+
+def along(axis: int, part: slice) -> tuple[Any, ...]:
+    """The index that takes `part` of a spatial (negative) axis."""
+    return (..., part, *[slice(None)] * (-axis - 1))
+
+
+@singledispatch
+def shift(array: Array, axis: int, by: int) -> Array:
+    """result[i] = array[i + by] along a spatial axis, and zero where that lies outside."""
+    result = np.zeros_like(array)
+    kept = array.shape[axis] - abs(by)
+    if kept > 0:
+        target, source = max(-by, 0), max(by, 0)
+        result[along(axis, slice(target, target + kept))] = array[
+            along(axis, slice(source, source + kept))
+        ]
+    return result
+
+
+@singledispatch
+def trim(array: Array, axis: int, first: int, last: int) -> Array:
+    """A copy with zeros in the `first` and the `last` so many places of a spatial axis."""
+    result = array.copy()
+    result[along(axis, slice(first))] = 0
+    result[along(axis, slice(max(array.shape[axis] - last, 0), None))] = 0
+    return result

@@ -1,0 +1,38 @@
+"""The problem min F(Kx) + G(x), in the form that the solver and the backends take."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .grid import Array
+from .operators import Operator
+from .terms import Term
+
+
+class Block(NamedTuple):
+    """One summand F(Kx), which gets a dual variable of its own."""
+
+    f: Term
+    k: Operator
+
+
+@dataclass(frozen=True, eq=False)
+class Saddle:
+    """min G(x) + Σ F(Kx), with the sizes from which steps and tolerances are set."""
+
+    g: Term
+    blocks: tuple[Block, ...]
+    start: Array
+    """The first x. It gives the shape and the float type, and is never written to."""
+    dual_shapes: tuple[tuple[int, ...], ...]
+    ndim: int
+    """How many of the last axes of x are space."""
+    norm: float
+    """An upper bound on the norm of all the operators, stacked."""
+    scale: float
+    """The range of x."""
+    dual_scale: float
+    """The typical size of an entry of y."""
+    balance: float | None = None
+    """sqrt(τ / σ) for constant steps. None has the solver find it as it goes."""
+    energy_unit: float = 1.0
+    """What one unit of this problem's energy is worth in the caller's units."""

@@ -1,0 +1,1 @@
+"""Noise and weight, from a bounded sample of the whole image."""

@@ -1,0 +1,1 @@
+"""What callers hand in: options, axes and arrays, checked once for every task."""

@@ -1,0 +1,67 @@
+"""Ties a public function to its options, so that every call is checked."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from difflib import get_close_matches
+from functools import cached_property, wraps
+from typing import Any, ParamSpec, TypeVar
+
+from .options import Option
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+
+
+@dataclass(frozen=True)
+class Declaration:
+    function: Callable[..., Any]
+    options: Mapping[str, Option]
+
+    @property
+    def name(self) -> str:
+        return self.function.__name__
+
+    @property
+    def summary(self) -> str:
+        return (self.function.__doc__ or "").partition("\n")[0]
+
+    @cached_property
+    def defaults(self) -> dict[str, Any]:
+        """The default of each parameter, as the function's signature has it."""
+        return {n: p.default for n, p in inspect.signature(self.function).parameters.items()}
+
+    def check(self, keywords: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: self._check(name, value) for name, value in keywords.items()}
+
+    def _check(self, name: str, value: Any) -> Any:
+        if name not in self.defaults:
+            close = get_close_matches(name, self.defaults, 1)
+            hint = f" Did you mean {close[0]!r}?" if close else ""
+            raise TypeError(
+                f"{self.name} has no option {name!r}.{hint} It takes {', '.join(self.options)}."
+            )
+        if name == "callback" and not (value is None or callable(value)):
+            raise ValueError(f"callback must be a function of one argument, but got {value!r}.")
+        if name not in self.options or (value is None and self.defaults[name] is None):
+            return value
+        return self.options[name].check(value)
+
+
+_DECLARED: dict[Callable[..., Any], Declaration] = {}
+
+
+def declare(*options: Option) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
+    def decorate(function: Callable[_P, _R]) -> Callable[_P, _R]:
+        @wraps(function)
+        def checked(*args: _P.args, **kwargs: _P.kwargs) -> _R:
+            return function(*args, **_DECLARED[checked].check(kwargs))
+
+        _DECLARED[checked] = Declaration(checked, {option.name: option for option in options})
+        return checked
+
+    return decorate
+
+
+def declaration_of(function: Callable[..., Any]) -> Declaration:
+    return _DECLARED[function]

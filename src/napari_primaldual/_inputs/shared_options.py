@@ -1,0 +1,68 @@
+"""The options that mean the same in every task."""
+
+from .options import Choice, Flag, Number, Option
+
+WEIGHT = Number(
+    "weight",
+    "Weight",
+    "How much smoothness counts against the data; larger smooths more. One value, or one for "
+    "each channel. Unset, it is estimated from the image.",
+    many=True,
+)
+STRENGTH = Number(
+    "strength",
+    "Strength",
+    "Multiplies the weight: below 1 keeps more detail, above 1 smooths more.",
+    advanced=False,
+)
+AXES = Option(
+    "axes",
+    "Axes",
+    "One letter for each axis: T time, C channel, Z depth, Y and X. Only Z, Y and X are "
+    "smoothed along.",
+    advanced=False,
+)
+SPACING = Number(
+    "spacing",
+    "Voxel size",
+    "The size of a voxel along each of Z, Y and X, in the order of the axes and in any one unit.",
+    positive=True,
+    many=True,
+)
+COUPLE_CHANNELS = Flag(
+    "couple_channels",
+    "Channels share edges",
+    "Treat the channels together, so that an edge in one keeps that edge in the others. "
+    "Good for colour images; leave it off to measure colocalisation.",
+)
+SMOOTH_TIME = Number(
+    "smooth_time",
+    "Smooth along time",
+    "How closely neighbouring frames are tied: 0 treats each frame alone, 1 ties them like "
+    "neighbouring pixels.",
+)
+TOL = Number(
+    "tol",
+    "Tolerance",
+    "Stop at this accuracy, relative to the intensity range. 0 runs all the iterations.",
+)
+MAX_ITER = Number(
+    "max_iter",
+    "Iteration limit",
+    "Stop after this many iterations, even if the tolerance is not reached.",
+    positive=True,
+    whole=True,
+)
+ALGORITHM = Choice(
+    "algorithm",
+    "Algorithm",
+    "All reach the same result; automatic takes the fastest that fits.",
+    {"auto": "Automatic", "basic": "Basic", "accelerated": "Accelerated", "linear": "Linear"},
+)
+BACKEND = Choice(
+    "backend",
+    "Compute on",
+    "Where the iterations run. NumPy is the slow reference.",
+    {"auto": "Automatic", "cpu": "CPU", "numpy": "NumPy", "cupy": "GPU (CuPy)"},
+)
+SOLVER_OPTIONS = (TOL, MAX_ITER, ALGORITHM, BACKEND)

@@ -1,0 +1,103 @@
+"""An input array with the roles of its axes, read one independent part at a time."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .axes import LETTERS, resolve_axes, resolve_spacing, spatial
+
+Place: TypeAlias = Mapping[str, int | slice]
+"""A position or range for some axes, by letter. The other axes are taken whole."""
+Floats: TypeAlias = NDArray[np.floating[Any]]
+
+
+def as_array(data: Any, name: str) -> Any:
+    """Something real and not empty that can be sliced. A lazy array stays lazy."""
+    if hasattr(data, "shapes"):  # napari's multiscale data converts to its coarsest level.
+        data = data[0]
+    if not all(hasattr(data, trait) for trait in ("shape", "__getitem__")) or not isinstance(
+        getattr(data, "dtype", None), np.dtype
+    ):
+        try:
+            data = np.asarray(data)
+        except ValueError:
+            raise ValueError(f"{name} must be one array, but its parts differ in shape.") from None
+    if data.dtype.kind not in "buif":
+        remedy = "Take np.abs or np.real of it." if data.dtype.kind == "c" else "Pass an array."
+        raise ValueError(f"{name} must hold real numbers, but has dtype {data.dtype}. {remedy}")
+    if 0 in data.shape:
+        raise ValueError(f"{name} is empty (shape {data.shape}). Every axis needs a length.")
+    return data
+
+
+@dataclass(frozen=True)
+class Stack:
+    data: Any
+    axes: str
+    spacing: tuple[float, ...]
+
+    @classmethod
+    def of(
+        cls,
+        data: Any,
+        axes: str | None,
+        spacing: float | Sequence[float] | None,
+        *,
+        name: str = "image",
+        series: bool = False,
+    ) -> "Stack":
+        data = as_array(data, name)
+        names = [str(dim).upper() for dim in getattr(data, "dims", ())]
+        if axes is None and names and set(names) <= set(LETTERS):
+            axes = "".join(names)
+        axes = resolve_axes(axes, tuple(data.shape), series=series)
+        return cls(data, axes, resolve_spacing(spacing, axes))
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """The type in which it is solved and returned."""
+        wide = self.data.dtype.kind == "f" and self.data.dtype.itemsize >= 8
+        return np.dtype(np.float64 if wide else np.float32)
+
+    def length(self, letter: str) -> int:
+        return int(self.data.shape[self.axes.index(letter)]) if letter in self.axes else 1
+
+    @property
+    def space(self) -> str:
+        """The spatial axes that are longer than one, padded to two with "_" of length one."""
+        return "".join(a for a in spatial(self.axes) if self.length(a) > 1).rjust(2, "_")
+
+    def steps(self, letters: str) -> tuple[float, ...]:
+        sizes = dict(zip(spatial(self.axes), self.spacing, strict=True))
+        return tuple(sizes.get(letter, 1.0) for letter in letters)
+
+    def places(self, letters: str) -> list[dict[str, int]]:
+        """Every position along the given axes."""
+        ranges = [range(self.length(letter)) for letter in letters]
+        return [dict(zip(letters, position, strict=True)) for position in product(*ranges)]
+
+    def view(self, place: Place, order: str) -> Any:
+        """The part at `place` in memory, with its axes in `order`; a view, if `data` is an array.
+
+        Axes that `order` leaves out must have length one there, and those that the stack lacks
+        are given length one.
+        """
+        ranges = (place.get(letter, slice(None)) for letter in self.axes)
+        part = self.data[tuple(slice(r, r + 1) if isinstance(r, int) else r for r in ranges)]
+        part = np.asanyarray(part)
+        ranked = sorted(range(part.ndim), key=lambda i: order.find(self.axes[i]))
+        shape = [part.shape[self.axes.index(a)] if a in self.axes else 1 for a in order]
+        return part.transpose(ranked).reshape(shape)
+
+    def read(self, place: Place, order: str, empty: Any = np.empty) -> Floats:
+        """A float copy of `view`, with NaN for masked values."""
+        part = self.view(place, order)
+        values: Floats = empty(part.shape, self.dtype)
+        values[...] = part
+        if np.ma.is_masked(part):
+            values[part.mask] = np.nan
+        return values

@@ -1,0 +1,1 @@
+"""Step rules, iteration over explicit state, and stopping."""

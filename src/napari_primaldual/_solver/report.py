@@ -1,0 +1,88 @@
+"""What the solver tells of its work."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+
+class Cancelled(Exception):  # noqa: N818 (it is a request, not a fault)
+    """Raise this in a `callback` to abandon the call, which then raises it too."""
+
+
+@dataclass(frozen=True)
+class Check:
+    """One look at an iterate."""
+
+    iteration: int
+    energy: float
+    accuracy: float
+    """What is compared with `tol`: the gap or the residual, relative to the intensity range."""
+    measure: Literal["gap", "residual"]
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a `callback` receives."""
+
+    fraction: float
+    """An estimate of the share of the work that is done, from 0 to 1. It never falls."""
+    check: Check
+    """The latest check, of whichever frame or channel made it."""
+
+
+class Outcome(NamedTuple):
+    """How one independent problem was solved."""
+
+    algorithm: str
+    backend: str
+    converged: bool
+    history: tuple[Check, ...]
+
+
+@dataclass(frozen=True)
+class Report:
+    """How a result was reached."""
+
+    parameters: Mapping[str, Any]
+    """The model's keywords as resolved. Passing them again gives the same result."""
+    algorithm: str
+    """Several are joined by "+" where frames or channels needed different ones."""
+    backend: str
+    iterations: int
+    """The most that any frame or channel took."""
+    stop_reason: Literal["converged", "max_iter"]
+    history: tuple[Check, ...] = field(repr=False)
+    """The checks of the frame or channel that took longest."""
+    n_chunks: int = 1
+    n_missing: int = 0
+    """How many values were NaN, infinite or masked, and were filled in."""
+
+    @property
+    def converged(self) -> bool:
+        return self.stop_reason == "converged"
+
+    def __str__(self) -> str:
+        text = f"Converged after {self.iterations} iterations."
+        if not self.converged:
+            text = (
+                f"Stopped at the limit of {self.iterations} iterations, with an accuracy of "
+                f"{self.history[-1].accuracy:.2g}. Raise the limit (max_iter) to get closer."
+            )
+        if self.n_missing:
+            text += f" Missing values filled in: {self.n_missing}."
+        return text
+
+
+def summarise(
+    outcomes: Sequence[Outcome], parameters: Mapping[str, Any], n_missing: int = 0
+) -> Report:
+    worst = max(outcomes, key=lambda o: (not o.converged, o.history[-1].iteration))
+    return Report(
+        parameters=parameters,
+        algorithm="+".join(sorted({outcome.algorithm for outcome in outcomes})),
+        backend=worst.backend,
+        iterations=worst.history[-1].iteration,
+        stop_reason="converged" if worst.converged else "max_iter",
+        history=worst.history,
+        n_missing=n_missing,
+    )

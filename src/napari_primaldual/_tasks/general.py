@@ -1,0 +1,155 @@
+"""`convex.solve`: a caller's own problem, checked and measured up for the solver."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._convex.grid import Array
+from .._convex.operators import Operator, Stencil
+from .._convex.problem import Block, Saddle
+from .._convex.terms import Term
+from .._inputs.declaration import declare
+from .._inputs.options import Number
+from .._inputs.shared_options import SOLVER_OPTIONS
+from .._inputs.stack import Floats, as_array
+from .._solver.batch import Callback, Watch, solve_each
+from .._solver.iterate import Settings, State, run
+from .._solver.report import Outcome, Report, summarise
+from .results import Result
+
+_POWER_ITERATIONS = 60
+_POWER_MARGIN = 1.05
+"""Power iteration approaches the norm from below."""
+
+THETA = Number("theta", "Extrapolation", "θ of the basic algorithm.", most=1)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Problem:
+    """min over x of f(k x) + g(x). With sequences for `f` and `k`, of Σ f[i](k[i] x) + g(x).
+
+    `x0` is the first iterate. It sets the shape of x, and its type: float32 stays float32, and
+    anything else is solved in float64.
+    """
+
+    f: Term | Sequence[Term]
+    k: Operator | Sequence[Operator]
+    g: Term
+    x0: Any
+
+
+@dataclass(frozen=True, eq=False)
+class Solution(Result):
+    """The minimiser `x`, and the dual `y`: a tuple where `f` was a sequence."""
+
+    x: Floats
+    y: Any
+    report: Report
+
+
+@declare(*SOLVER_OPTIONS, THETA)
+def solve(
+    problem: Problem,
+    *,
+    tol: float = 1e-6,
+    max_iter: int = 10_000,
+    algorithm: str = "auto",
+    theta: float = 1.0,
+    backend: str = "auto",
+    callback: Callback | None = None,
+) -> Solution:
+    """Minimise a `Problem` with the primal-dual method of Chambolle and Pock.
+
+    Steps follow from the operators' norms and the terms' convexity. `theta` is the extrapolation
+    of the basic algorithm, whose convergence is proved for 1 only. Problems made of built-in
+    parts run on fused kernels, and others on NumPy. The other keywords are those of `denoise`.
+    """
+    saddle = _saddle(problem)
+    state = State.fresh(saddle)
+
+    def job(saddle: Saddle, settings: Settings, watch: Watch) -> Outcome:
+        return run(saddle, state, settings, watch)
+
+    settings = Settings(tol, max_iter, algorithm, backend, theta)
+    outcomes = solve_each(job, [saddle], state.x.size, settings, callback)
+    report = summarise(outcomes, {"tol": tol, "max_iter": max_iter, "theta": theta})
+    return Solution(state.x, state.y[0] if isinstance(problem.f, Term) else state.y, report)
+
+
+def _saddle(problem: Problem) -> Saddle:
+    blocks = _blocks(problem)
+    given = np.asarray(as_array(problem.x0, "x0"))
+    start = given.astype(np.float32 if given.dtype == np.float32 else np.float64, order="C")
+    if start.ndim == 0 or not np.isfinite(start).all():
+        raise ValueError("x0 must be an array of finite numbers with at least one axis.")
+    ndim = max([len(k.spacing) for _, k in blocks if isinstance(k, Stencil)], default=0)
+    if ndim > start.ndim:
+        raise ValueError(f"k works on {ndim} axes, but x0 has shape {start.shape}.")
+    probe = np.random.default_rng(0).standard_normal(start.shape).astype(start.dtype)
+    images = [_checked_image(block, probe) for block in blocks]
+    _check_shape("g.prox", problem.g.prox(start, 1.0), start)
+    norm = float(np.linalg.norm([k.norm or _estimate_norm(k, probe) for _, k in blocks])) or 1.0
+    scale, dual_scale = _scales(problem.g, blocks, start, probe, norm)
+    shapes = tuple(image.shape for image in images)
+    return Saddle(problem.g, blocks, start, shapes, ndim, norm, scale, dual_scale)
+
+
+def _blocks(problem: Problem) -> tuple[Block, ...]:
+    fs = list(problem.f) if isinstance(problem.f, Sequence) else [problem.f]
+    ks = list(problem.k) if isinstance(problem.k, Sequence) else [problem.k]
+    for name, parts, kind in (("f", fs, Term), ("k", ks, Operator), ("g", [problem.g], Term)):
+        if not parts or not all(isinstance(part, kind) for part in parts):
+            raise TypeError(f"{name} must be a convex.{kind.__name__}, but got {parts!r}.")
+    if len(fs) != len(ks):
+        raise ValueError(f"f and k must pair up, but they have {len(fs)} and {len(ks)} entries.")
+    return tuple(map(Block, fs, ks))
+
+
+def _checked_image(block: Block, probe: Array) -> Array:
+    """K of the probe, once the block has passed the tests that catch most slips."""
+    name = type(block.k).__name__
+    image = np.asarray(block.k.forward(probe))
+    dual = np.random.default_rng(1).standard_normal(image.shape).astype(probe.dtype) + image
+    back = block.k.adjoint(dual)
+    _check_shape(f"{name}.adjoint", back, probe)
+    _check_shape(f"{type(block.f).__name__}.prox", block.f.prox_conjugate(image, 1.0), image)
+    left, right = np.sum(image * dual, dtype=float), np.sum(probe * back, dtype=float)
+    if not abs(left - right) <= 1e-4 * np.linalg.norm(image) * np.linalg.norm(dual):
+        raise ValueError(
+            f"{name}.adjoint is not the adjoint of {name}.forward: on random arrays "
+            f"<Kx, y> = {left:.6g} but <x, Kᵀy> = {right:.6g}. Check signs and borders."
+        )
+    return image
+
+
+def _check_shape(source: str, result: Array, wanted: Array) -> None:
+    if np.shape(result) != wanted.shape:
+        raise ValueError(f"{source} must return shape {wanted.shape}, not {np.shape(result)}.")
+
+
+def _estimate_norm(k: Operator, probe: Array) -> float:
+    length = 0.0
+    for _ in range(_POWER_ITERATIONS):
+        probe = k.adjoint(k.forward(probe / (np.linalg.norm(probe) or 1.0)))
+        length = float(np.linalg.norm(probe))
+    return _POWER_MARGIN * float(np.sqrt(length))
+
+
+def _scales(
+    g: Term, blocks: Sequence[Block], start: Array, probe: Array, norm: float
+) -> tuple[float, float]:
+    """The size of x, from the start and from where the terms pull it, and of F's slopes there."""
+
+    def size(x: Array) -> float:
+        return float(np.ptp(x) or np.max(np.abs(x)))
+
+    long = 1e6
+    pulled = [g.prox(start, long)] if size(start) == 0 else [start]
+    if size(pulled[0]) == 0:
+        pulled = [k.adjoint(f.prox(k.forward(start), long)) / norm**2 for f, k in blocks]
+    scale = max(map(size, pulled)) or 1.0
+    nearby = start + 0.1 * scale * probe
+    slopes = [f.prox_conjugate(long / scale * k.forward(nearby), long / scale) for f, k in blocks]
+    return scale, max(float(np.sqrt(np.mean(np.square(s, dtype=float)))) for s in slopes) or 1.0

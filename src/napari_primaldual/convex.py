@@ -1,0 +1,36 @@
+"""The solver, for your own problem min F(Kx) + G(x).
+
+Examples
+--------
+>>> import numpy as np
+>>> from napari_primaldual import convex
+>>> noisy = np.random.default_rng(0).normal(5, 1, (32, 32))
+>>> problem = convex.Problem(
+...     f=convex.GroupNorm(10.0), k=convex.Gradient(), g=convex.SquaredDistance(noisy), x0=noisy
+... )
+>>> bool(np.allclose(convex.solve(problem).x, noisy.mean(), atol=0.01))
+True
+"""
+
+from ._convex.distances import AbsoluteDistance, PoissonDistance, SquaredDistance
+from ._convex.norms import GroupNorm, HuberNorm
+from ._convex.operators import Gradient, Identity, Operator
+from ._convex.terms import Bounded, Term, Zero
+from ._tasks.general import Problem, Solution, solve
+
+__all__ = [
+    "AbsoluteDistance",
+    "Bounded",
+    "Gradient",
+    "GroupNorm",
+    "HuberNorm",
+    "Identity",
+    "Operator",
+    "PoissonDistance",
+    "Problem",
+    "Solution",
+    "SquaredDistance",
+    "Term",
+    "Zero",
+    "solve",
+]
