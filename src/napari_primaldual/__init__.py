@@ -3,12 +3,22 @@
 Only the names in `__all__` and in `convex` are public.
 """
 
-from importlib.metadata import version as _version
-
 from . import convex
-from ._solver.report import Cancelled, Progress, Report
+from ._inputs.camera import Camera
+from ._inputs.recipe import VERSION as _VERSION
+from ._solver.report import Cancelled, Progress, Report, Stopped
 from ._tasks.denoising import denoise, fuse
 from ._tasks.results import ImageResult
 
-__version__ = _version("napari-primaldual")
-__all__ = ["Cancelled", "ImageResult", "Progress", "Report", "convex", "denoise", "fuse"]
+__version__ = _VERSION
+__all__ = [
+    "Camera",
+    "Cancelled",
+    "ImageResult",
+    "Progress",
+    "Report",
+    "Stopped",
+    "convex",
+    "denoise",
+    "fuse",
+]

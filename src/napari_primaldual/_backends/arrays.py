@@ -12,19 +12,22 @@ from .formulas import Step, Sums, dual_step, measures, primal_step
 class ArrayEngine:
     name = "numpy"
 
-    def __init__(self, problem: Saddle, x: Array, y: Sequence[Array]) -> None:
-        self._problem, self._x, self._y = problem, x, y
+    def __init__(
+        self, problem: Saddle, x: Array, y: Sequence[Array], counted: Array | None = None
+    ) -> None:
+        self._problem, self._x, self._y, self._counted = problem, x, y, counted
 
-    def advance(self, steps: Sequence[Step]) -> None:
-        g, blocks = self._problem.g, self._problem.blocks
+    def round(self, steps: Sequence[Step]) -> Sums:
+        g, blocks, x, y = self._problem.g, self._problem.blocks, self._x, self._y
         for step in steps:
-            self._x[...], lead = primal_step(g, blocks, self._x, self._y, step)
-            for block, y in zip(blocks, self._y, strict=True):
-                y[...] = dual_step(block, lead, y, step)
-
-    def measure(self, step: Step) -> Sums:
-        problem = self._problem
+            x[...], lead = primal_step(g, blocks, x, y, step)
+            for block, part in zip(blocks, y, strict=True):
+                part[...] = dual_step(block, lead, part, step)
         # Branch-free formulas also work out the branch that they drop, which may hold inf − inf.
         with np.errstate(invalid="ignore", over="ignore"):
-            sums = measures(problem.g, problem.blocks, self._x, self._y, problem.start, step)
-        return Sums(*map(float, sums))
+            sums = measures(g, blocks, x, y, self._problem.start, self._counted, steps[-1])
+        totals = [np.asarray(total, np.float64, like=x) for total in sums]
+        return Sums(*np.stack(totals).tolist())
+
+    def finish(self) -> None:
+        pass

@@ -41,9 +41,11 @@ class Engine(Protocol):
 
     name: str
 
-    def advance(self, steps: Sequence[Step]) -> None: ...
+    def round(self, steps: Sequence[Step]) -> Sums:
+        """Take the steps, and measure the iterate that they lead to."""
 
-    def measure(self, step: Step) -> Sums: ...
+    def finish(self) -> None:
+        """Bring x and y up to date, where the engine works on copies."""
 
 
 def primal_step(
@@ -60,25 +62,37 @@ def dual_step(block: Block, lead: Array, y: Array, step: Step) -> Array:
 
 
 def measures(
-    g: Term, blocks: Sequence[Block], x: Array, y: Sequence[Array], start: Array, step: Step
+    g: Term,
+    blocks: Sequence[Block],
+    x: Array,
+    y: Sequence[Array],
+    start: Array,
+    counted: Array | None,
+    step: Step,
 ) -> Sums:
     """The sums of an iterate. On symbols they run over one pixel's components only.
 
     The residuals are how far one prox step would move x or y, over the step's length. They are
-    zero exactly at a saddle point, and need no earlier iterate.
+    zero exactly at a saddle point, and need no earlier iterate. Pixels at which `counted` is
+    zero, such as a chunk's halo, are left out.
     """
+
+    def total(values: Array) -> Array:
+        values = values if counted is None else np.where(counted > 0, values, 0.0)
+        return np.sum(values, dtype=np.float64)
+
     pull = _pull(blocks, y)
-    energy, conjugates = _total(g.value(x)), _total(g.conjugate(-pull))
-    primal = _total((x - g.prox(x - step.tau * pull, step.tau)) ** 2) / step.tau**2
+    energy, conjugates = total(g.value(x)), total(g.conjugate(-pull))
+    primal = total((x - g.prox(x - step.tau * pull, step.tau)) ** 2) / step.tau**2
     dual = travel = 0.0
     for (f, k), part in zip(blocks, y, strict=True):
         image = k.forward(x)
-        energy = energy + _total(f.value(image))
-        conjugates = conjugates + _total(f.conjugate(part))
+        energy = energy + total(f.value(image))
+        conjugates = conjugates + total(f.conjugate(part))
         moved = part - f.prox_conjugate(part + step.sigma * image, step.sigma)
-        dual = dual + _total(moved**2) / step.sigma**2
-        travel = travel + _total(part**2)
-    return Sums(energy, energy + conjugates, primal, dual, _total((x - start) ** 2), travel)
+        dual = dual + total(moved**2) / step.sigma**2
+        travel = travel + total(part**2)
+    return Sums(energy, energy + conjugates, primal, dual, total((x - start) ** 2), travel)
 
 
 def _pull(blocks: Sequence[Block], y: Sequence[Array]) -> Array:
@@ -88,7 +102,3 @@ def _pull(blocks: Sequence[Block], y: Sequence[Array]) -> Array:
 def _relax(old: Array, new: Array, step: Step) -> Array:
     # Written from `new`, so that rho = 1 gives it exactly and constraints hold to the bit.
     return new + (step.rho - 1) * (new - old)
-
-
-def _total(values: Array) -> Array:
-    return np.sum(values, dtype=np.float64)

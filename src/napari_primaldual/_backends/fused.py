@@ -1,70 +1,117 @@
-"""The tuned CPU path: traced kernels, blocked in time for the cache, on all cores."""
+"""Iterations on traced kernels, for any device that can run a stage."""
 
-from collections.abc import Sequence
-from math import prod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
 
-import numpy as np
-
-from .._convex.grid import Array
-from .._convex.problem import Saddle
+from .._convex.grid import Array, is_local, local
+from .._convex.operators import Operator
+from .._convex.problem import Block, Saddle
+from .binding import Binding, NotFusableError
 from .formulas import Step, Sums
-from .memory import aligned_zeros
-from .program import Binding, NotFusableError, Stage
-from .simd import row_kernel
-from .sweep import Region, split_rows, sweep
-from .threads import run_all
+from .program import Stage, trace_formula, trace_iteration
 
-_CACHE_BYTES = 600_000
-"""What the rows of one wavefront should take, to stay in a core's second-level cache."""
-_MIN_DEPTH = 8
-"""Where rows are too long for that, this many passes still share each read from memory."""
-_PIXELS_PER_THREAD = 30_000
-"""With fewer, waking a thread costs more than it saves."""
+
+class Runner(Protocol):
+    """Runs stages on the data of one binding."""
+
+    def run(self, stages: Sequence[Stage], steps: Sequence[Step]) -> None:
+        """Run all the stages in turn, once for each step."""
+
+    def total(self, stage: Stage, step: Step) -> list[float]: ...
+
+
+class Device(Protocol):
+    name: str
+
+    def zeros(self, shape: tuple[int, ...], dtype: Any) -> Array: ...
+
+    def runner(self, bound: Binding) -> Runner: ...
+
+
+@local
+@dataclass(frozen=True, eq=False)
+class _Applied(Operator):
+    """Stands in for an operator, such as an FFT, that is applied between the stages."""
+
+    image: Array
+    back: Array
+
+    def forward(self, x: Array) -> Array:
+        return self.image
+
+    def adjoint(self, y: Array) -> Array:
+        return self.back
 
 
 class FusedEngine:
-    name = "cpu"
-
-    def __init__(self, problem: Saddle, x: Array, y: Sequence[Array], threads: int) -> None:
+    def __init__(
+        self,
+        device: Device,
+        problem: Saddle,
+        x: Array,
+        y: Sequence[Array],
+        counted: Array | None = None,
+    ) -> None:
+        space = x.shape[-problem.ndim :]
         if problem.ndim < 2:
             raise NotFusableError("a problem with fewer than two spatial axes")
-        self._bound = bound = Binding(problem, x, aligned_zeros(x.shape, x.dtype), y)
-        self._dtype = x.dtype
-        self._tables = (
-            np.array([field.ctypes.data for field in bound.fields], np.intp),
-            np.array(bound.space, np.intp),
-            np.array(bound.scalars, x.dtype),
-        )
-        self._iteration = self._addresses(bound.program.iteration)
-        self._measure = self._addresses([bound.program.measure])
-        self._rows, pixels = bound.space[-2], prod(bound.space)
-        self._sums = np.zeros((self._rows, len(Sums._fields)))
-        self._reach = max(1, *(stage.reach[-2] for stage in bound.program.iteration))
-        front_bytes = self._reach * len(bound.fields) * x.itemsize * pixels // self._rows
-        self._depth = max(_MIN_DEPTH, _CACHE_BYTES // front_bytes)
-        # A band loses `reach` rows at both ends with each pass, and must last a whole iteration.
-        self._loss = 2 * self._reach * len(self._iteration)
-        self._bands = max(1, min(threads, pixels // _PIXELS_PER_THREAD, self._rows // self._loss))
+        self.name, self._x, self._lead = device.name, x, device.zeros(x.shape, x.dtype)
+        self._outside: list[tuple[Operator, Array, _Applied]] = []
+        blocks = []
+        for (f, k), part in zip(problem.blocks, y, strict=True):
+            if not is_local(k):
+                if part.shape[-problem.ndim :] != space:
+                    raise NotFusableError(type(k).__name__)
+                # The primal stage reads each pixel of `back` before it stores that of `lead`.
+                back = device.zeros(x.shape, x.dtype) if self._outside else self._lead
+                applied = _Applied(device.zeros(part.shape, x.dtype), back)
+                self._outside.append((k, part, applied))
+                k = applied
+            blocks.append(Block(f, k))
+        bound = Binding(space, x.dtype)
+        data = (problem.g, tuple(blocks), problem.start, x, self._lead, tuple(y), counted)
+        self.program = trace_iteration(problem.ndim, bound.outline(data))
+        self._runner = device.runner(bound)
+        self._pull()
 
-    def advance(self, steps: Sequence[Step]) -> None:
-        bands, wedges = split_rows(self._rows, self._bands, self._reach)
-        # Wedges are one fewer than threads, so they are kept to a small share of the work.
-        burst = max(1, self._rows // (3 * self._bands * self._loss)) if wedges else len(steps)
-        for part in np.array_split(np.array(steps, self._dtype), -(-len(steps) // burst)):
-            self._run(self._iteration, part, bands)
-            self._run(self._iteration, part, wedges)
+    def round(self, steps: Sequence[Step]) -> Sums:
+        primal, dual, measure = self.program
+        if self._outside:
+            for step in steps:
+                self._runner.run([primal], [step])
+                self._push(self._lead)
+                self._runner.run([dual], [step])
+                self._pull()
+            self._push(self._x)
+        else:
+            self._runner.run([primal, dual], steps)
+        return Sums(*self._runner.total(measure, steps[-1]))
 
-    def measure(self, step: Step) -> Sums:
-        # Summed by row first, so that the totals do not depend on the number of threads.
-        self._sums[...] = 0
-        bands, _ = split_rows(self._rows, self._bands, 0)
-        self._run(self._measure, np.array([step], self._dtype), bands)
-        return Sums(*self._sums.sum(axis=0).tolist())
+    def finish(self) -> None:
+        pass
 
-    def _addresses(self, stages: Sequence[Stage]) -> Array:
-        return np.array([row_kernel(stage, self._dtype).address for stage in stages], np.intp)
+    def _push(self, x: Array) -> None:
+        for k, _, applied in self._outside:
+            applied.image[...] = k.forward(x)
 
-    def _run(self, kernels: Array, steps: Array, regions: Sequence[Region]) -> None:
-        tables = tuple(table.ctypes.data for table in self._tables)
-        common = (kernels, steps.view(np.uint8), tables, self._sums)
-        run_all(lambda region: sweep(*common, tuple(region), self._reach, self._depth), regions)
+    def _pull(self) -> None:
+        for k, y, applied in self._outside:
+            applied.back[...] = k.adjoint(y)
+
+
+def evaluate_fused(
+    device: Device,
+    formula: Callable[..., Any],
+    arguments: tuple[Any, ...],
+    space: tuple[int, ...],
+    dtype: Any,
+) -> tuple[Array, ...]:
+    """The results of a local formula, from one pass over the pixels."""
+    bound = Binding(space, dtype)
+    outline = bound.outline(arguments)
+    stage, shapes = trace_formula(formula, len(space), outline, len(bound.fields))
+    results = tuple(device.zeros(shape + space, dtype) for shape in shapes)
+    bound.outline(results)
+    device.runner(bound).run([stage], [Step(0, 0, 0, 0)])
+    return results

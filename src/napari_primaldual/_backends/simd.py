@@ -4,8 +4,8 @@ The loop is written in LLVM's vector types, as a Numba intrinsic. Numba's own lo
 only while LLVM can prove that a handful of arrays do not overlap, and a stage has dozens.
 
 A row is one position on the second-last axis, with all of the last axis and of any earlier ones.
-Fields are plain C-ordered arrays with no ghost cells: vectors that touch either end of the last
-axis use masked loads and stores, and those between use plain ones.
+Fields are plain C-ordered arrays with no ghost cells: vectors within reach of a border use masked
+loads and stores, and all others run a copy of the code that has no border cases.
 """
 
 from collections.abc import Callable
@@ -24,7 +24,7 @@ from .program import Stage
 from .symbols import Node
 
 ROW_KERNEL = types.void(*[types.intp] * 6)
-"""The row's number, then the addresses of: field addresses, shape, scalars, step, the row's sums."""
+"""The row's number, then the addresses of: field addresses, lengths, scalars, step, the row's sums."""
 
 # Fused multiply-adds and reciprocals, but infinities keep their meaning.
 _FLAGS = ("contract", "arcp", "nsz")
@@ -32,7 +32,7 @@ _ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": 
 _COMPARISONS = {"less": "<", "less_equal": "<=", "greater": ">", "greater_equal": ">="}
 _LOGIC = {"bitwise_and": "and_", "bitwise_or": "or_"}
 _EXTREMES = {"minimum": "<", "maximum": ">"}
-_FUNCTIONS = {"sqrt": "sqrt", "absolute": "fabs", "log": "log", "copysign": "copysign"}
+_FUNCTIONS = {"absolute": "fabs"} | {n: n for n in ("sqrt", "log", "exp", "floor", "copysign")}
 _INDEX, _LANE = cgutils.intp_t, ir.IntType(32)
 
 
@@ -76,8 +76,8 @@ class _RowWriter:
         self.lanes = _vector_bytes() // dtype.itemsize
         self.vector = ir.VectorType(self.real, self.lanes)
         self.suffix = f"v{self.lanes}f{8 * dtype.itemsize}"
-        self.fields, shape, scalars, step, self.sums = addresses
-        self.shape = [self._read(shape, _INDEX, axis) for axis in range(stage.ndim)]
+        self.fields, self.lengths, scalars, step, self.sums = addresses
+        self.shape = [self._read(self.lengths, _INDEX, axis) for axis in range(stage.ndim)]
         self.numbers = {"scalar": scalars, "step": step}
         self.position: list[Any] = []
         self.totals: list[Any] = []
@@ -95,10 +95,13 @@ class _RowWriter:
     def _write_line(self) -> None:
         b, stage, length = self.b, self.stage, self.shape[-1]
         # Read before the loop: LLVM cannot know that the loop's stores leave these tables alone.
-        fixed = {n: self._fixed(n) for n in stage.nodes if n.op in (*self.numbers, "load")}
+        fixed = {n: self._fixed(n) for n in stage.nodes if n.op in (*self.numbers, "load", "pick")}
         targets = [self._line(field, (0,) * stage.ndim) for field, _ in stage.stores]
         reach, lanes = _INDEX(stage.reach[-1]), _INDEX(self.lanes)
         last_plain = b.sub(b.sub(length, reach), lanes)
+        for axis in range(-stage.ndim, -1):
+            inside = self._row_within(axis, stage.reach[axis], stage.reach[axis])
+            last_plain = b.select(inside, last_plain, _INDEX(-1))
         with cgutils.for_range_slice(b, _INDEX(0), length, lanes) as (x, _):
             plain = b.and_(b.icmp_signed(">=", x, reach), b.icmp_signed("<=", x, last_plain))
             with b.if_else(plain, likely=True) as branches:
@@ -118,9 +121,15 @@ class _RowWriter:
             if item.op == "load":
                 by = item.args[1][-1]
                 value = self._load(b.gep(fixed[item], [x]), lanes_within(-by, by))
+            elif item.op == "within" and not at_border:
+                value = None
             elif item.op == "within":
                 axis, first, last = item.args
                 value = lanes_within(first, last) if axis == -1 else self._row_within(*item.args)
+            elif item.op == "position":
+                value = self._position(x, *item.args)
+            elif item.op == "pick":
+                value = self._pick(*fixed[item], [values[arg] for arg in item.args[2:]])
             elif item.op == "constant":
                 value = self._constant(item.args[0])
             elif item in fixed:
@@ -157,6 +166,11 @@ class _RowWriter:
     def _fixed(self, item: Node) -> Any:
         if item.op == "load":
             return self._line(*item.args)
+        if item.op == "pick":
+            field, first = item.args[:2]
+            places = range(first, first + self.stage.ndim)
+            lengths = [self._read(self.lengths, _INDEX, place) for place in places]
+            return self._read(self.fields, _INDEX, field), lengths
         return self._splat(self._read(self.numbers[item.op], self.real, item.args[0]))
 
     def _line(self, field: int, offsets: tuple[int, ...]) -> Any:
@@ -168,6 +182,27 @@ class _RowWriter:
             index = b.mul(b.add(index, there), self.shape[axis + 1])
         base = b.inttoptr(self._read(self.fields, _INDEX, field), self.real.as_pointer())
         return b.gep(base, [b.add(index, _INDEX(offsets[-1]))])
+
+    def _position(self, x: Any, axis: int, offset: int) -> Any:
+        here = self._splat(self.b.sitofp([*self.position, x][axis], self.real))
+        lanes = [float(offset + lane * (axis == -1)) for lane in range(self.lanes)]
+        return self.b.fadd(here, ir.Constant(self.vector, lanes))
+
+    def _pick(self, address: Any, lengths: list[Any], indices: list[Any]) -> Any:
+        b, wide = self.b, ir.VectorType(_INDEX, self.lanes)
+        place, stride = self._splat(address), _INDEX(self.itemsize)
+        for length, index in zip(lengths[::-1], indices[::-1], strict=True):
+            # In this order a NaN, as in a lane beyond the row's end, becomes zero.
+            index = self._operate("maximum", [index, self._constant(0)])
+            last = self._splat(b.sitofp(b.sub(length, _INDEX(1)), self.real))
+            index = b.fptosi(self._operate("minimum", [index, last]), wide)
+            place = b.add(place, b.mul(index, self._splat(stride)))
+            stride = b.mul(stride, length)
+        result = ir.Constant(self.vector, ir.Undefined)
+        for lane in map(_LANE, range(self.lanes)):
+            pointer = b.inttoptr(b.extract_element(place, lane), self.real.as_pointer())
+            result = b.insert_element(result, b.load(pointer), lane)
+        return result
 
     def _row_within(self, axis: int, first: int, last: int) -> Any:
         b, here = self.b, self.position[axis + 1]

@@ -1,6 +1,6 @@
 """Stand-ins for arrays that record what a formula does to one pixel."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from .._convex.grid import shift, trim
+from .._convex.grid import nearest, pick, position, shift, trim
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,9 +18,11 @@ class Node:
     The leaves are
       constant(value),
       scalar(index) and step(index): a number given at run time, for the solve or the iteration,
-      load(field, offsets): a field's value at an offset from the pixel, and
+      load(field, offsets): a field's value at an offset from the pixel,
+      position(axis, offset): the pixel's index on a spatial axis, plus an offset, and
       within(axis, first, last): whether first ≤ position < length − last on a spatial axis.
-    The others are `where`, and NumPy ufuncs by name.
+    The others are pick(field, lengths, *indices), which reads a table whose shape starts at
+    `lengths` in the list of lengths, `where`, and NumPy ufuncs by name.
     """
 
     op: str
@@ -36,7 +38,7 @@ def as_node(value: Any) -> Node:
     return value if isinstance(value, Node) else node("constant", float(value))
 
 
-ZERO = as_node(0)
+ZERO, ONE = as_node(0), as_node(1)
 
 
 def walk(roots: Iterable[Node]) -> list[Node]:
@@ -59,6 +61,10 @@ def _combine(op: str, *values: Any) -> Node:
         return node("multiply", args[0], args[0])
     if op == "add" and ZERO in args:
         return args[args[0] is ZERO]
+    if op == "subtract" and args[1] is ZERO:
+        return args[0]
+    if op == "multiply" and ONE in args:
+        return args[args[0] is ONE]
     return node(op, *args)
 
 
@@ -77,6 +83,8 @@ def _moved(item: Node, axis: int, by: int) -> Node:
         field, offsets = item.args[0], list(item.args[1])
         offsets[axis] += by
         return node("load", field, tuple(offsets))
+    if item.op == "position" and item.args[0] == axis:
+        return node("position", axis, item.args[1] + by)
     if item.op == "within" and item.args[0] == axis:
         return _within(axis, item.args[1] - by, item.args[2] + by)
     return node(item.op, *(_moved(a, axis, by) if isinstance(a, Node) else a for a in item.args))
@@ -111,6 +119,8 @@ class Symbols(NDArrayOperatorsMixin):
             return _each(lambda *values: _combine("where", *values), *args)
         if function is np.sum:
             return self.sum(kwargs.get("axis"))
+        if function in (np.zeros_like, np.ones_like):
+            return _each(lambda _: ZERO if function is np.zeros_like else ONE, args[0])
         if function in (np.stack, np.concatenate):
             return Symbols(function([part.nodes for part in args[0]]))
         return NotImplemented
@@ -135,3 +145,33 @@ def _shift(array: Symbols, axis: int, by: int) -> Symbols:
 @trim.register
 def _trim(array: Symbols, axis: int, first: int, last: int) -> Symbols:
     return _each(lambda item: _inside(item, axis, first, last), array)
+
+
+@nearest.register
+def _nearest(array: Symbols, axis: int, by: int) -> Symbols:
+    def move(item: Node) -> Node:
+        result = item
+        for step in range(1, by + 1) if by > 0 else range(-1, by - 1, -1):
+            result = node("where", _within(axis, -step, step), _moved(item, axis, step), result)
+        return result
+
+    return _each(move, array)
+
+
+@position.register
+def _position(like: Symbols, axis: int) -> Symbols:
+    return Symbols(node("position", axis, 0))
+
+
+@dataclass(frozen=True, eq=False)
+class TableSymbols:
+    """Stands in for a table: the field of each component, and where its shape is listed."""
+
+    fields: Any
+    lengths: int
+
+
+@pick.register
+def _pick(table: TableSymbols, indices: Sequence[Symbols]) -> Symbols:
+    where = [index.flat()[0] for index in indices]
+    return _each(lambda field: node("pick", field, table.lengths, *where), table.fields)

@@ -1,10 +1,12 @@
-"""The two moves from which every stencil is built, and the mark of formulas that use no others.
+"""The moves from which every stencil is built, and the mark of formulas that use no others.
 
 Arrays are laid out as (*components, *space). Component axes are counted from the front and
 spatial axes from the back, so one formula serves real arrays and the symbols that the fused
 backends pass in their place.
 """
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import singledispatch
 from typing import Any, TypeAlias, TypeVar
 
@@ -56,3 +58,32 @@ def trim(array: Array, axis: int, first: int, last: int) -> Array:
     result[along(axis, slice(first))] = 0
     result[along(axis, slice(max(array.shape[axis] - last, 0), None))] = 0
     return result
+
+
+@singledispatch
+def nearest(array: Array, axis: int, by: int) -> Array:
+    """As `shift`, but with the border's value where that lies outside."""
+    length = array.shape[axis]
+    return np.take(array, np.clip(np.arange(by, length + by, like=array), 0, length - 1), axis)
+
+
+@singledispatch
+def position(like: Array, axis: int) -> Array:
+    """Each pixel's index along a spatial axis."""
+    indices = np.arange(like.shape[axis], dtype=like.dtype, like=like)
+    return indices.reshape(-1, *[1] * (-axis - 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """An array that a formula reads anywhere, with `pick`. It may have any spatial shape."""
+
+    values: Array
+
+
+@singledispatch
+def pick(table: Array, indices: Sequence[Array]) -> Array:
+    """A table's components at whole-numbered positions, which are moved inside if need be."""
+    lengths = table.values.shape[-len(indices) :]
+    inside = (np.clip(i, 0, n - 1).astype(np.intp) for i, n in zip(indices, lengths, strict=True))
+    return table.values[(..., *inside)]

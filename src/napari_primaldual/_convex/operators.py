@@ -25,6 +25,11 @@ class Operator(ABC):
         """An upper bound on ‖K‖, or None to have the solver estimate one."""
         return None
 
+    @property
+    def _reach(self) -> tuple[int, ...] | None:
+        """How far K looks along each spatial axis, where it cannot be traced. None is everywhere."""
+        return None
+
 
 @local
 @dataclass(frozen=True)
@@ -88,3 +93,47 @@ class Gradient(Stencil):
     @property
     def norm(self) -> float:
         return float(self._laplacian_norm() ** 0.5)
+
+
+@local
+@dataclass(frozen=True, eq=False)
+class Scaled(Operator):
+    """factor · K. With its term scaled to match, this gives a block a dual step of its own."""
+
+    k: Operator
+    factor: float
+
+    def forward(self, x: Array) -> Array:
+        return self.factor * self.k.forward(x)
+
+    def adjoint(self, y: Array) -> Array:
+        return self.factor * self.k.adjoint(y)
+
+    @property
+    def norm(self) -> float:
+        return self.factor * bound(self.k)
+
+
+@local
+@dataclass(frozen=True, eq=False)
+class Chain(Operator):
+    """`outer` after `inner`."""
+
+    outer: Operator
+    inner: Operator
+
+    def forward(self, x: Array) -> Array:
+        return self.outer.forward(self.inner.forward(x))
+
+    def adjoint(self, y: Array) -> Array:
+        return self.inner.adjoint(self.outer.adjoint(y))
+
+    @property
+    def norm(self) -> float:
+        return bound(self.outer) * bound(self.inner)
+
+
+def bound(k: Operator) -> float:
+    """The norm bound of an operator that has one."""
+    assert k.norm is not None
+    return k.norm

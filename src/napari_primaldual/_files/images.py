@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._inputs.types import cast
 from .picture import Picture
 from .png import check_fits_png, read_png, write_png
 from .tiff import read_tiff, write_tiff
@@ -61,13 +62,3 @@ def write_image(path: Path, picture: Picture, dtype: Any = None) -> None:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
-
-
-def cast(data: Any, dtype: np.dtype[Any]) -> Any:
-    """Convert with rounding and saturation."""
-    if dtype.kind in "iu" and data.dtype.kind == "f":
-        limits = np.iinfo(dtype)
-        # The largest 32-bit integer has no float32, and would round up and wrap.
-        high = min(limits.max, np.nextafter(data.dtype.type(limits.max + 1), data.dtype.type(0)))
-        data = np.rint(data).clip(limits.min, high)
-    return data.astype(dtype)

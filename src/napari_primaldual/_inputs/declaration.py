@@ -51,12 +51,19 @@ class Declaration:
 _DECLARED: dict[Callable[..., Any], Declaration] = {}
 
 
-def declare(*options: Option) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
+def declare(*options: Option, **shared: Any) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
+    """`shared` gives the defaults of the keywords that the function takes with `**`."""
+
     def decorate(function: Callable[_P, _R]) -> Callable[_P, _R]:
         @wraps(function)
         def checked(*args: _P.args, **kwargs: _P.kwargs) -> _R:
-            return function(*args, **_DECLARED[checked].check(kwargs))
+            return function(*args, **shared | _DECLARED[checked].check(kwargs))
 
+        signature = inspect.signature(function)
+        listed = [p for p in signature.parameters.values() if p.kind != p.VAR_KEYWORD]
+        only = inspect.Parameter.KEYWORD_ONLY
+        listed += [inspect.Parameter(name, only, default=value) for name, value in shared.items()]
+        vars(checked)["__signature__"] = signature.replace(parameters=listed)
         _DECLARED[checked] = Declaration(checked, {option.name: option for option in options})
         return checked
 

@@ -1,9 +1,11 @@
 """Kinds of option. A task declares its options once, for the call, the command and the widget."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from math import inf
 from numbers import Real
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -57,12 +59,13 @@ class Choice(Option):
 
 @dataclass(frozen=True, kw_only=True)
 class Number(Option):
-    """A finite number that is not negative, or with `many` also a sequence of them."""
+    """A finite number, not negative unless `signed`, or with `many` also a sequence of them."""
 
     positive: bool = False
     whole: bool = False
     many: bool = False
     most: float = inf
+    signed: bool = False
 
     def check(self, value: Any) -> Any:
         plain = value.tolist() if isinstance(value, np.ndarray) else value
@@ -86,11 +89,37 @@ class Number(Option):
         if isinstance(number, bool) or not isinstance(number, Real):
             return False
         value = float(number)
-        in_range = 0 <= value <= self.most and value < inf and (value > 0 or not self.positive)
+        above = value > 0 if self.positive else value >= 0 or self.signed
+        in_range = above and value <= self.most and abs(value) < inf
         return in_range and (value.is_integer() or not self.whole)
 
     def _accepted(self) -> str:
         text = "a whole number" if self.whole else "a finite number"
-        text += " above 0" if self.positive else " of 0 or more"
+        text += " above 0" if self.positive else "" if self.signed else " of 0 or more"
         text += f" and at most {self.most:g}" if self.most < inf else ""
         return text + (", or a sequence of them" if self.many else "")
+
+
+@dataclass(frozen=True)
+class Size(Option):
+    """A number of bytes."""
+
+    def check(self, value: Any) -> int:
+        found = re.fullmatch(r"([\d.e+]+) *(?:([kmgt])(i?))?b?", str(value).strip().lower())
+        try:
+            assert found
+            power = " kmgt".index(found[2] or " ")
+            size = int(float(found[1]) * (1024 if found[3] else 1000) ** power)
+        except (AssertionError, ValueError, OverflowError):
+            size = 0
+        if size <= 0:
+            raise self.refusal(value, "a size such as '2GB' or '500MB'")
+        return size
+
+
+@dataclass(frozen=True)
+class Location(Option):
+    def check(self, value: Any) -> Any:
+        if not isinstance(value, str | PathLike):
+            raise self.refusal(value, "a path")
+        return value

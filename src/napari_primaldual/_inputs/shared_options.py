@@ -1,6 +1,6 @@
 """The options that mean the same in every task."""
 
-from .options import Choice, Flag, Number, Option
+from .options import Choice, Flag, Location, Number, Option, Size
 
 WEIGHT = Number(
     "weight",
@@ -65,4 +65,27 @@ BACKEND = Choice(
     "Where the iterations run. NumPy is the slow reference.",
     {"auto": "Automatic", "cpu": "CPU", "numpy": "NumPy", "cupy": "GPU (CuPy)"},
 )
+CHUNKS = Number(
+    "chunks",
+    "Chunk shape",
+    "Solve in chunks of this shape along Z, Y and X. The result is the same. Unset, chunks are "
+    "used only where memory is short.",
+    positive=True,
+    whole=True,
+    many=True,
+)
+MEMORY = Size(
+    "memory",
+    "Memory limit",
+    "How much memory to use, such as 2GB; on a cluster, for each worker. Unset, half of what is "
+    "free.",
+)
+OUT = Location(
+    "out",
+    "Save to",
+    "An OME-Zarr folder to write the result to. A run that is cut short goes on from where it was "
+    "when it is repeated.",
+)
+OVERWRITE = Flag("overwrite", "Overwrite", "Replace the output if it exists.")
 SOLVER_OPTIONS = (TOL, MAX_ITER, ALGORITHM, BACKEND)
+STORAGE_OPTIONS = (CHUNKS, MEMORY, OUT, OVERWRITE)

@@ -80,24 +80,77 @@ class Stack:
         ranges = [range(self.length(letter)) for letter in letters]
         return [dict(zip(letters, position, strict=True)) for position in product(*ranges)]
 
+    def shape(self, letters: str) -> tuple[int, ...]:
+        return tuple(map(self.length, letters))
+
     def view(self, place: Place, order: str) -> Any:
         """The part at `place` in memory, with its axes in `order`; a view, if `data` is an array.
 
         Axes that `order` leaves out must have length one there, and those that the stack lacks
         are given length one.
         """
-        ranges = (place.get(letter, slice(None)) for letter in self.axes)
-        part = self.data[tuple(slice(r, r + 1) if isinstance(r, int) else r for r in ranges)]
-        part = np.asanyarray(part)
-        ranked = sorted(range(part.ndim), key=lambda i: order.find(self.axes[i]))
-        shape = [part.shape[self.axes.index(a)] if a in self.axes else 1 for a in order]
-        return part.transpose(ranked).reshape(shape)
+        return rearrange(in_memory(self.data[self._index(place)]), self.axes, order)
 
-    def read(self, place: Place, order: str, empty: Any = np.empty) -> Floats:
-        """A float copy of `view`, with NaN for masked values."""
+    def read(self, place: Place, order: str) -> Floats:
+        """`view` as floats, with NaN for masked values. It may be a view, and must not change."""
         part = self.view(place, order)
-        values: Floats = empty(part.shape, self.dtype)
-        values[...] = part
-        if np.ma.is_masked(part):
-            values[part.mask] = np.nan
-        return values
+        if isinstance(part, np.ma.MaskedArray):
+            return part.astype(self.dtype).filled(np.nan)
+        return np.asarray(part, self.dtype)
+
+    def write(self, place: Place, order: str, values: Any) -> None:
+        self.data[self._index(place)] = rearrange(values, order, self.axes)
+
+    def _index(self, place: Place) -> tuple[slice, ...]:
+        ranges = (place.get(letter, slice(None)) for letter in self.axes)
+        return tuple(slice(r, r + 1) if isinstance(r, int) else r for r in ranges)
+
+
+@dataclass(frozen=True)
+class Part:
+    """What is at `place` in a stack, as a field with its axes in `order`. It is read on demand."""
+
+    stack: Stack
+    place: Place
+    order: str
+    floats: bool = True
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(1 if a in self.place else self.stack.length(a) for a in self.order)
+
+    @property
+    def dtype(self) -> Any:
+        return self.stack.dtype if self.floats else self.stack.data.dtype
+
+    def __getitem__(self, index: tuple[Any, ...]) -> Any:
+        read = self.stack.read if self.floats else self.stack.view
+        return read(self._at(index), self.order)
+
+    def __setitem__(self, index: tuple[Any, ...], values: Any) -> None:
+        self.stack.write(self._at(index), self.order, values)
+
+    def _at(self, index: tuple[Any, ...]) -> Place:
+        """`index` is an ellipsis, and then a slice for each of the last axes."""
+        return dict(zip(self.order[::-1], index[:0:-1], strict=False)) | dict(self.place)
+
+
+def rearrange(array: Any, axes: str, order: str) -> Any:
+    """An array with the axes `order` in place of `axes`. Those in only one have length one."""
+    ranked = sorted(range(array.ndim), key=lambda i: order.find(axes[i]))
+    shape = [array.shape[axes.index(a)] if a in axes and a != "_" else 1 for a in order]
+    return array.transpose(ranked).reshape(shape)
+
+
+def in_memory(part: Any) -> Any:
+    if hasattr(part, "compute"):
+        # This may itself be a task on Dask, which must not wait for other tasks.
+        local = not any("distributed" in type(v).__module__ for v in _stored_values(part))
+        part = part.compute(scheduler="synchronous" if local else None)
+    return np.asanyarray(part)
+
+
+def _stored_values(part: Any) -> list[Any]:
+    """The first value of each finished layer of a Dask graph, such as a cluster's futures."""
+    layers = getattr(part.__dask_graph__(), "layers", {}).values()
+    return [next(iter(layer.values()), None) for layer in layers if layer.is_materialized()]

@@ -1,19 +1,23 @@
 """The iteration as a generator over explicit state, and the driver that stops it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from math import isfinite, prod, sqrt
+from typing import TypeAlias
 
-from .._backends.choice import make_engine
+from .._backends.choice import Backend
 from .._backends.formulas import Engine, Sums
 from .._backends.memory import aligned_zeros
-from .._backends.threads import thread_count
 from .._convex.grid import Array
 from .._convex.problem import Saddle
-from .report import Check, Outcome
+from .report import Check, Outcome, Stopped
 from .rules import Rule, choose_rule
 
 _SHORTEST_ROUND, _LONGEST_ROUND = 16, 128
+_LARGE = 2**22
+"""Images of more pixels than this start with longer rounds: a round may be a pass over a disk."""
+
+Watch: TypeAlias = Callable[[Check], None]
 
 
 @dataclass(frozen=True)
@@ -21,9 +25,16 @@ class Settings:
     tol: float
     max_iter: int
     algorithm: str = "auto"
-    backend: str = "auto"
+    backend: Backend = field(default_factory=Backend)
     theta: float = 1.0
-    threads: int = field(default_factory=thread_count)
+
+    def met(self, check: Check) -> bool:
+        return self.tol > 0 and check.accuracy <= self.tol
+
+    def progress(self, check: Check) -> float:
+        """The share of the work that is done, as the accuracy falls about as 1 / iterations²."""
+        by_accuracy = sqrt(self.tol / max(check.accuracy, self.tol)) if self.tol else 0.0
+        return min(max(by_accuracy, check.iteration / self.max_iter), 1.0)
 
 
 @dataclass
@@ -42,6 +53,10 @@ class State:
         x[...] = problem.start
         return cls(x, tuple(aligned_zeros(shape, x.dtype) for shape in problem.dual_shapes))
 
+    def restarted(self) -> "State":
+        """The same x and y, as the start of another problem."""
+        return State(self.x, self.y)
+
 
 def rounds(
     problem: Saddle, state: State, rule: Rule, engine: Engine, until: int
@@ -50,11 +65,11 @@ def rounds(
 
     Rounds depend on the iteration count alone, so every backend makes the same ones.
     """
+    shortest = _SHORTEST_ROUND * (3 if prod(problem.start.shape) > _LARGE else 1)
     while state.iteration < until:
-        count = min(max(_SHORTEST_ROUND, state.iteration // 8), _LONGEST_ROUND)
+        count = min(max(shortest, state.iteration // 8), _LONGEST_ROUND)
         steps, tau = rule.steps(state.tau or rule.tau, min(count, until - state.iteration))
-        engine.advance(steps)
-        sums = engine.measure(steps[-1])
+        sums = engine.round(steps)
         state.iteration += len(steps)
         state.tau = rule.rebalanced(tau, sums, state.iteration)
         yield _judge(problem, sums, state.iteration)
@@ -64,24 +79,31 @@ def run(
     problem: Saddle,
     state: State,
     settings: Settings,
-    watch: Callable[[Check], None] | None = None,
+    engine: Engine,
+    watch: Watch | None = None,
+    past: Sequence[Check] = (),
 ) -> Outcome:
-    """Iterate on `state` until it is accurate enough, or has had `max_iter` more iterations."""
+    """Iterate on `state` until it is accurate enough, or has had `max_iter` iterations in all.
+
+    `past` holds the checks that led to `state`, where a run is resumed.
+    """
     rule = choose_rule(problem, settings.algorithm, settings.theta)
-    engine = make_engine(settings.backend, problem, state.x, state.y, settings.threads)
-    history, converged = [], False
-    for check in rounds(problem, state, rule, engine, state.iteration + settings.max_iter):
-        history.append(check)
-        if watch:
-            watch(check)
-        converged = settings.tol > 0 and check.accuracy <= settings.tol
-        if converged:
-            break
-    return Outcome(rule.name, engine.name, converged, tuple(history))
+    history, checks = list(past), rounds(problem, state, rule, engine, settings.max_iter)
+    reason = "max_iter"
+    try:
+        while not (history and settings.met(history[-1])) and (check := next(checks, None)):
+            history.append(check)
+            if watch:
+                watch(check)
+    except Stopped:
+        reason = "stopped"
+    engine.finish()
+    reason = "converged" if settings.met(history[-1]) else reason
+    return Outcome(rule.name, engine.name, reason, tuple(history))
 
 
 def _judge(problem: Saddle, sums: Sums, iteration: int) -> Check:
-    entries, energy = problem.start.size, sums.energy * problem.energy_unit
+    entries, energy = prod(problem.start.shape), sums.energy * problem.energy_unit
     primal = sqrt(sums.primal_residual / entries) / problem.dual_scale
     dual = sqrt(sums.dual_residual / sum(map(prod, problem.dual_shapes))) / problem.scale
     if not isfinite(primal + dual):

@@ -9,6 +9,10 @@ class Cancelled(Exception):  # noqa: N818 (it is a request, not a fault)
     """Raise this in a `callback` to abandon the call, which then raises it too."""
 
 
+class Stopped(Exception):  # noqa: N818
+    """Raise this in a `callback` to end the iterations early, and have the result as it stands."""
+
+
 @dataclass(frozen=True)
 class Check:
     """One look at an iterate."""
@@ -26,8 +30,8 @@ class Progress:
 
     fraction: float
     """An estimate of the share of the work that is done, from 0 to 1. It never falls."""
-    check: Check
-    """The latest check, of whichever frame or channel made it."""
+    check: Check | None
+    """The latest check, of whichever frame or channel made it. None between checks."""
 
 
 class Outcome(NamedTuple):
@@ -35,7 +39,7 @@ class Outcome(NamedTuple):
 
     algorithm: str
     backend: str
-    converged: bool
+    stop_reason: str
     history: tuple[Check, ...]
 
 
@@ -50,12 +54,16 @@ class Report:
     backend: str
     iterations: int
     """The most that any frame or channel took."""
-    stop_reason: Literal["converged", "max_iter"]
+    stop_reason: str
+    """Either "converged", "max_iter", or "stopped" by the callback."""
     history: tuple[Check, ...] = field(repr=False)
     """The checks of the frame or channel that took longest."""
     n_chunks: int = 1
+    """Into how many chunks each frame or channel was cut."""
     n_missing: int = 0
     """How many values were NaN, infinite or masked, and were filled in."""
+    notes: tuple[str, ...] = ()
+    """What was measured, assumed or changed on the way, in plain words."""
 
     @property
     def converged(self) -> bool:
@@ -63,26 +71,29 @@ class Report:
 
     def __str__(self) -> str:
         text = f"Converged after {self.iterations} iterations."
-        if not self.converged:
+        if self.stop_reason == "stopped":
+            text = f"Stopped on request after {self.iterations} iterations, before convergence."
+        elif not self.converged:
             text = (
-                f"Stopped at the limit of {self.iterations} iterations, with an accuracy of "
-                f"{self.history[-1].accuracy:.2g}. Raise the limit (max_iter) to get closer."
+                f"Not converged: stopped at the limit of {self.iterations} iterations, with an "
+                f"accuracy of {self.history[-1].accuracy:.2g}. Raise the limit (max_iter)."
             )
         if self.n_missing:
             text += f" Missing values filled in: {self.n_missing}."
-        return text
+        return " ".join([text, *self.notes])
 
 
-def summarise(
-    outcomes: Sequence[Outcome], parameters: Mapping[str, Any], n_missing: int = 0
-) -> Report:
-    worst = max(outcomes, key=lambda o: (not o.converged, o.history[-1].iteration))
+def summarise(outcomes: Sequence[Outcome], parameters: Mapping[str, Any], **more: Any) -> Report:
+    if not outcomes:  # There was nothing to solve.
+        return Report(parameters, "none", "none", 0, "converged", (), **more)
+    order = ("converged", "max_iter", "stopped")
+    worst = max(outcomes, key=lambda o: (order.index(o.stop_reason), o.history[-1].iteration))
     return Report(
         parameters=parameters,
         algorithm="+".join(sorted({outcome.algorithm for outcome in outcomes})),
         backend=worst.backend,
         iterations=worst.history[-1].iteration,
-        stop_reason="converged" if worst.converged else "max_iter",
+        stop_reason=worst.stop_reason,
         history=worst.history,
-        n_missing=n_missing,
+        **more,
     )

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._backends.choice import Backend
 from .._convex.grid import Array
 from .._convex.operators import Operator, Stencil
 from .._convex.problem import Block, Saddle
@@ -14,9 +15,10 @@ from .._inputs.declaration import declare
 from .._inputs.options import Number
 from .._inputs.shared_options import SOLVER_OPTIONS
 from .._inputs.stack import Floats, as_array
-from .._solver.batch import Callback, Watch, solve_each
-from .._solver.iterate import Settings, State, run
-from .._solver.report import Outcome, Report, summarise
+from .._solver.batch import Callback, Tally
+from .._solver.iterate import Settings
+from .._solver.report import Report, summarise
+from .._solver.workspace import Workspace
 from .results import Result
 
 _POWER_ITERATIONS = 60
@@ -67,14 +69,10 @@ def solve(
     parts run on fused kernels, and others on NumPy. The other keywords are those of `denoise`.
     """
     saddle = _saddle(problem)
-    state = State.fresh(saddle)
-
-    def job(saddle: Saddle, settings: Settings, watch: Watch) -> Outcome:
-        return run(saddle, state, settings, watch)
-
-    settings = Settings(tol, max_iter, algorithm, backend, theta)
-    outcomes = solve_each(job, [saddle], state.x.size, settings, callback)
-    report = summarise(outcomes, {"tol": tol, "max_iter": max_iter, "theta": theta})
+    settings = Settings(tol, max_iter, algorithm, Backend("cpu" if backend == "auto" else backend), theta)
+    work = Workspace(saddle.ndim, settings, Tally(1, callback).teller(0))
+    state = work.minimise(saddle)
+    report = summarise(work.outcomes, {"tol": tol, "max_iter": max_iter, "theta": theta})
     return Solution(state.x, state.y[0] if isinstance(problem.f, Term) else state.y, report)
 
 

@@ -5,10 +5,15 @@ stay representable.
 """
 
 from dataclasses import dataclass
+from math import prod
 
 import numpy as np
 
-from .._inputs.stack import Floats
+from .._backends.memory import aligned_zeros
+from .._convex.grid import Array
+from .._inputs.stack import Floats, Place
+from .._solver.window import Window
+from .._solver.workspace import Workspace
 
 _SAMPLES = 4096
 _OUTLIERS = 0.002
@@ -21,17 +26,52 @@ class Levels:
     span: float
     """The range without its rarest extremes, so that a hot pixel does not loosen `tol`."""
     n_missing: int
+    zero: float
+    """The intensity that becomes zero."""
 
     @classmethod
-    def of(cls, values: Floats) -> "Levels":
-        """Measure `values`, and turn its infinities into NaN."""
-        low, high, n_missing = float(values.min()), float(values.max()), 0
-        if not np.isfinite(high - low):
-            values[np.isinf(values)] = np.nan
-            n_missing = int(np.count_nonzero(np.isnan(values)))
-            low, high = (float(pick.reduce(values, None)) for pick in (np.fmin, np.fmax))
-        sample = np.sort(values.ravel()[:: values.size // _SAMPLES | 1])
-        sample = sample[~np.isnan(sample)]
+    def of(cls, work: Workspace, field: Array, place: Place) -> "Levels":
+        space = work.space_of(field)
+        long_axes = max(1, sum(n > 1 for n in space))
+        stride = int((prod(field.shape) / _SAMPLES) ** (1 / long_axes)) | 1
+
+        def look(window: Window) -> tuple[float, float, int, Floats]:
+            values = window.read(field)
+            sample = values[(..., *(slice(-start % stride, None, stride) for start in window.starts))]
+            low, high, size = float(values.min()), float(values.max()), values.size
+            if not np.isfinite(high - low):
+                values = values[np.isfinite(values)]
+                low, high = float(values.min(initial=np.inf)), float(values.max(initial=-np.inf))
+            return low, high, size - values.size, sample[np.isfinite(sample)]
+
+        lows, highs, missing, samples = zip(*work.collect(look, space), strict=True)
+        low, high, sample = min(lows), max(highs), np.sort(np.concatenate(samples))
+        if low > high:
+            raise ValueError(
+                f"The image has no finite value{describe(place)}, so there is nothing to work "
+                "from. Leave that part out."
+            )
         cut = int(_OUTLIERS * sample.size)
         span = float(sample[-1 - cut]) - float(sample[cut]) if sample.size else 0.0
-        return cls(low, high, span or high - low or abs(high) or 1.0, n_missing)
+        return cls(low, high, span or high - low or abs(high) or 1.0, sum(missing), low)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return (self.low - self.zero) / self.span, (self.high - self.zero) / self.span
+
+    def to_unit(self, values: Floats) -> Floats:
+        """A scaled copy, with NaN for infinities."""
+        scaled = np.subtract(values, self.zero, out=aligned_zeros(values.shape, values.dtype))
+        scaled /= self.span
+        if self.n_missing:
+            scaled[np.isinf(scaled)] = np.nan
+        return scaled
+
+    def from_unit(self, values: Floats) -> Floats:
+        restored = values * self.span
+        restored += self.zero
+        return restored
+
+
+def describe(place: Place) -> str:
+    return " at " + ", ".join(f"{a}={i}" for a, i in place.items()) if place else ""

@@ -1,49 +1,74 @@
-"""The smoothing model with nothing left open, and the rules that fill in what was not given."""
+"""A task's model with nothing left open, and how that is read from and written as keywords."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
-from .._estimation.noise import noise_level
-from .._inputs.stack import Stack
+from .._inputs.camera import Camera
+from .._inputs.options import Choice, Number
+from .priors import Prior
+
+REGULARIZERS = {
+    "auto": "Automatic",
+    "bandlimited": "Blurred by the optics (band-limited)",
+    "tv": "Flat, with sharp edges (TV)",
+    "huber": "Gently shaded (Huber)",
+    "tgv": "Shaded, with sharp edges (TGV)",
+    "hessian": "Smooth (Hessian)",
+    "wavelet": "Textured (wavelets)",
+    "curvelet": "Fibrous (curvelets)",
+}
+REGULARIZER = Choice(
+    "regularizer", "Specimen", "What the clean image is expected to look like.", REGULARIZERS
+)
+HUBER = Number(
+    "huber",
+    "Smallest edge",
+    "Differences between neighbours below this, in intensity units, count as shading, not edges.",
+    positive=True,
+    many=True,
+    only_with=("regularizer", ("huber", "bandlimited", "hessian")),
+)
+BLUR = Number(
+    "blur",
+    "Blur of the optics",
+    "How far the microscope spreads a point, as a standard deviation in pixels.",
+    many=True,
+    only_with=("regularizer", ("bandlimited",)),
+)
+CURVATURE = Number(
+    "curvature",
+    "Stiffness",
+    "How much bending counts beside edges. More avoids flat patches, and softens edges.",
+    many=True,
+    only_with=("regularizer", ("bandlimited", "tgv")),
+)
+PRIOR_OPTIONS = (REGULARIZER, HUBER, BLUR, CURVATURE)
+TGV_CURVATURE = 2.0
 
 
-@dataclass(frozen=True)
-class Model:
+class Model(NamedTuple):
     """The model of one channel."""
 
-    noise: str
-    regularizer: str
-    weight: float
-    huber: float | None
+    noise: str | Camera
+    prior: Prior
 
 
-def resolve_models(
-    stack: Stack,
-    frames: int,
-    *,
-    noise: str,
-    regularizer: str,
-    weight: float | Sequence[float] | None,
-    strength: float,
-    huber: float | Sequence[float] | None,
-) -> list[Model]:
-    channels = stack.length("C")
-    noise = "gaussian" if noise == "auto" else noise
-    if regularizer == "auto":
-        regularizer = "tv" if huber is None else "huber"
-    if huber is not None and regularizer != "huber":
-        raise ValueError(f"huber goes with regularizer='huber', but that is {regularizer!r}.")
-    models = []
-    given = zip(per_channel("weight", weight, channels), per_channel("huber", huber, channels))
-    for channel, (w, alpha) in enumerate(given):
-        if w is None or (alpha is None and regularizer == "huber"):
-            sd, mean = noise_level(stack, channel)
-            unit = {"gaussian": sd, "impulse": 0.7, "poisson": sd / (abs(mean) or 1)}[noise]
-            w = frames**0.5 * unit if w is None else w
-            alpha = alpha or (0.2 * sd or 1.0 if regularizer == "huber" else None)
-        models.append(Model(noise, regularizer, strength * w, alpha))
-    return models
+def by_channel(channels: int, **keywords: Any) -> list[dict[str, Any]]:
+    """The keywords of each channel. "auto" gives way to a regulariser whose option is set."""
+    if keywords["regularizer"] == "auto":
+        shaped = keywords["blur"] is not None or keywords["curvature"] is not None
+        named = "bandlimited" if shaped else "huber" if keywords["huber"] else "auto"
+        keywords["regularizer"] = named
+    for option in (HUBER, BLUR, CURVATURE):
+        assert option.only_with
+        fitting = option.only_with[1]
+        if keywords[option.name] is not None and keywords["regularizer"] not in fitting:
+            raise ValueError(
+                f"{option.name} goes with regularizer={' or '.join(map(repr, fitting))}, but that "
+                f"is {keywords['regularizer']!r}. Leave it unset."
+            )
+    columns = [per_channel(name, value, channels) for name, value in keywords.items()]
+    return [dict(zip(keywords, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
 def per_channel(name: str, value: Any, channels: int) -> tuple[Any, ...]:
@@ -56,7 +81,11 @@ def per_channel(name: str, value: Any, channels: int) -> tuple[Any, ...]:
     return values * (channels // len(values))
 
 
-def as_keywords(models: Sequence[Model]) -> dict[str, Any]:
-    """The keywords that give these models: one value where the channels agree, else a tuple."""
-    columns = {name: tuple(vars(model)[name] for model in models) for name in vars(models[0])}
+def merged(rows: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """The keywords of all channels: one value where they agree, else a tuple."""
+    columns = {name: tuple(row[name] for row in rows) for name in rows[0]}
     return {name: values[0] if len(set(values)) == 1 else values for name, values in columns.items()}
+
+
+def as_keywords(models: Sequence[Model]) -> dict[str, Any]:
+    return merged([{"noise": model.noise, **vars(model.prior)} for model in models])

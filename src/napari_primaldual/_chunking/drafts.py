@@ -1,0 +1,79 @@
+"""The folder in which a run works. A result gets its real name only once it is whole."""
+
+import errno
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from . import journal
+
+_MARK = "run.json"
+
+
+def check_out(out: Path, overwrite: bool, sources: list[Path]) -> None:
+    """Refuse an output before any time is spent on it."""
+    if out.suffix != ".zarr":
+        raise ValueError(f"out must be an OME-Zarr path that ends in .zarr, but is {str(out)!r}.")
+    if not (out.parent.is_dir() and os.access(out.parent, os.W_OK)):
+        raise ValueError(f"{out.parent} is not a folder that can be written to. Choose another.")
+    here = out.resolve()
+    for source in map(Path.resolve, sources):
+        if here.is_relative_to(source) or source.is_relative_to(here):
+            raise ValueError(f"{out} is an input, and inputs are never overwritten. Give a new name.")
+    if out.exists() and not overwrite:
+        raise FileExistsError(f"{out} exists. Give a new name, or ask to overwrite it.")
+    if out.exists() and not any((out / name).exists() for name in ("zarr.json", ".zgroup")):
+        raise FileExistsError(f"{out} exists and is not a Zarr image. Give a new name.")
+
+
+def folders_read_by(data: Any) -> list[Path]:
+    """Where a Zarr array, or those under a Dask array, are stored."""
+    layers = getattr(getattr(data, "dask", None), "layers", {}).values()
+    held = [next(iter(layer.values()), None) for layer in layers if layer.is_materialized()]
+    arrays = [data, *(getattr(item, "value", item) for item in held)]
+    roots = (getattr(getattr(array, "store", None), "root", None) for array in arrays)
+    return [
+        Path(root) / array.path for root, array in zip(roots, arrays, strict=True) if root
+    ]
+
+
+@contextmanager
+def working_folder(out: Path | None, identity: str) -> Iterator[Path]:
+    """A temporary folder, or one beside `out` that outlasts a failure, to be resumed from."""
+    if out is None:
+        import dask
+
+        parent = dask.config.get("temporary-directory", None)
+        folder = Path(tempfile.mkdtemp(prefix="primaldual-", dir=parent))
+    else:
+        folder = out.absolute().with_name(out.name + ".partial")
+        earlier = journal.load(folder / _MARK)
+        if earlier is None and folder.exists() and any(folder.iterdir()):
+            raise FileExistsError(f"{folder} is in the way. Move it, or give another output.")
+        if earlier and earlier["identity"] != identity:
+            shutil.rmtree(folder)
+        folder.mkdir(exist_ok=True)
+        journal.save(folder / _MARK, {"identity": identity})
+    try:
+        yield folder
+    except BaseException as error:
+        if out is None:
+            shutil.rmtree(folder, ignore_errors=True)
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise OSError(
+                f"The disk that holds {folder} is full. Free some space and run again"
+                + (": the work so far is kept." if out else ", or give an output on a larger disk.")
+            ) from error
+        raise
+
+
+def publish(folder: Path, result: Path, out: Path) -> None:
+    if out.exists():
+        shutil.rmtree(folder / "replaced", ignore_errors=True)
+        out.rename(folder / "replaced")
+    result.rename(out)
+    shutil.rmtree(folder)

@@ -1,0 +1,148 @@
+"""Results as multiscale OME-Zarr 0.5, written a chunk at a time."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._inputs.axes import LETTERS
+from .._inputs.stack import Stack, rearrange
+from .._inputs.types import cast
+from .._solver.window import Window
+from .scheduler import run_tasks
+
+ATTRIBUTE = "napari-primaldual"
+"""The key under which the recipe is kept."""
+_COARSEST_SIDE = 512
+_KINDS = {"T": "time", "C": "channel"}
+
+
+@dataclass(frozen=True)
+class Destination:
+    """An `out` path, with what a file or a layer knows beyond the array."""
+
+    path: Path
+    sizes: Mapping[str, float] = field(default_factory=dict)
+    """The step along some axes of the result: micrometres, and seconds for T."""
+    dtype: Any = None
+    """A type to convert the main result to."""
+
+    def __fspath__(self) -> str:
+        return os.fspath(self.path)
+
+
+@dataclass(frozen=True)
+class _Converting:
+    """An array that rounds and saturates what is written to it."""
+
+    array: Any
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(object.__getattribute__(self, "array"), name)
+
+    def __setitem__(self, index: Any, values: Any) -> None:
+        self.array[index] = cast(values, self.array.dtype)
+
+
+def stored_axes(axes: str) -> str:
+    """OME-Zarr wants this order, and at least Y and X."""
+    return "".join(a for a in LETTERS if a in axes or a in "YX")
+
+
+def open_image(folder: Path, lengths: Mapping[str, int], dtype: Any, block: Any) -> Stack:
+    """The finest level of an image, to write to. What an earlier run wrote there stays."""
+    import zarr
+
+    axes = stored_axes("".join(lengths))
+    array = zarr.open_group(folder, mode="a").require_array(
+        "0",
+        shape=tuple(lengths.get(a, 1) for a in axes),
+        dtype=dtype,
+        chunks=tuple(block.get(a, 1) for a in axes),
+        dimension_names=list(axes.lower()),
+    )
+    return Stack(_Converting(array), axes, ())
+
+
+def finish_image(
+    folder: Path,
+    axes: str,
+    steps: Mapping[str, float],
+    calibrated: str,
+    recipe: Mapping[str, Any],
+    workers: int,
+    labels: bool = False,
+) -> None:
+    """Add the coarser levels and the metadata. `calibrated` names the axes that have units."""
+    import zarr
+
+    group = zarr.open_group(folder, mode="r+")
+    axes = stored_axes(axes)
+    level: Any = group["0"]
+    datasets = [_dataset(0, axes, steps, labels)]
+    while max(level.shape[-2:]) > _COARSEST_SIDE:
+        shape = (*level.shape[:-2], *(-(-n // 2) for n in level.shape[-2:]))
+        coarse = group.create_array(
+            str(len(datasets)),
+            shape=shape,
+            dtype=level.dtype,
+            chunks=level.chunks,
+            dimension_names=list(axes.lower()),
+            overwrite=True,
+        )
+        _halve(level, coarse, labels, workers)
+        datasets.append(_dataset(len(datasets), axes, steps, labels))
+        level = coarse
+    described = [
+        {"name": a.lower(), "type": _KINDS.get(a, "space")}
+        | ({"unit": "second" if a == "T" else "micrometer"} if a in calibrated else {})
+        for a in axes
+    ]
+    ome = {"version": "0.5", "multiscales": [{"axes": described, "datasets": datasets}]}
+    attributes: dict[str, Any] = {"ome": ome, ATTRIBUTE: dict(recipe)}
+    group.attrs.update(attributes)
+
+
+def lazy_levels(folder: Path, axes: str) -> list[Any]:
+    """Each level of a result as a Dask array with these axes, the finest first."""
+    import dask.array as da
+    import zarr
+
+    group = zarr.open_group(folder, mode="r")
+    levels = (da.from_zarr(group[name]) for name in sorted(group.array_keys(), key=int))
+    return [rearrange(level, stored_axes(axes), axes) for level in levels]
+
+
+def _dataset(level: int, axes: str, steps: Mapping[str, float], labels: bool) -> dict[str, Any]:
+    sizes = [(steps.get(a, 1.0), 2**level if a in "YX" else 1) for a in axes]
+    shift = [0.0 if labels else step * (factor - 1) / 2 for step, factor in sizes]
+    return {
+        "path": str(level),
+        "coordinateTransformations": [
+            {"type": "scale", "scale": list(map(prod, sizes))},
+            {"type": "translation", "translation": shift},
+        ],
+    }
+
+
+def _halve(fine: Any, coarse: Any, labels: bool, workers: int) -> None:
+    windows = list(Window.whole(coarse.shape).tiles(coarse.chunks))
+    factors = [1] * (fine.ndim - 2) + [2, 2]
+
+    def halve(i: int) -> None:
+        window = windows[i]
+        ends = (np.multiply(end, factors) for end in (window.starts, window.stops))
+        values = Window.clipped(*ends, fine.shape).read(fine)
+        if labels:
+            coarse[window.index] = values[..., ::2, ::2]
+            return
+        odd = [(0, n % factor) for n, factor in zip(values.shape, factors, strict=True)]
+        values = np.pad(values, odd, "edge")
+        mean = sum(0.25 * values[..., i::2, j::2] for i in (0, 1) for j in (0, 1))
+        coarse[window.index] = cast(mean, coarse.dtype)
+
+    run_tasks(halve, range(len(windows)), workers)

@@ -1,0 +1,143 @@
+"""The workspace for an image that is solved in chunks."""
+
+import shutil
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from itertools import count
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._backends.reach import formula_reach
+from .._convex.grid import Array
+from .._convex.problem import Saddle, is_field, map_fields
+from .._solver.iterate import Settings, State, Watch, run
+from .._solver.report import Check, Outcome
+from .._solver.window import Shape, Window
+from .._solver.workspace import Make, Tell, Workspace
+from . import journal
+from .plan import Plan
+from .rounds import ChunkedEngine
+from .scheduler import run_tasks
+from .stores import Stored, remove_with
+
+_Answer = TypeVar("_Answer")
+
+
+class ChunkedWorkspace(Workspace):
+    """Fields are in `folder`, or in memory if that is None. One that fits a chunk is in memory.
+
+    A task makes the same calls whenever it is run. So a run that is repeated in the same folder
+    builds its fields again, and takes up each solve from its last finished round.
+    """
+
+    def __init__(
+        self, ndim: int, settings: Settings, tell: Tell, plan: Plan, folder: Path | None
+    ) -> None:
+        super().__init__(ndim, settings, tell)
+        self.backend = replace(settings.backend, threads=1)
+        self.n_chunks = plan.count
+        self._plan, self._folder, self._numbers = plan, folder, count()
+
+    def collect(self, look: Callable[[Window], _Answer], space: Shape) -> list[_Answer]:
+        return self._each(look, self._windows(space))
+
+    def build(self, make: Make, space: Shape) -> Any:
+        first, *others = self._windows(space)
+        sample = make(first)
+        if not others:
+            return sample
+        several = isinstance(sample, tuple)
+        fields = tuple(
+            self._scratch(part.shape[: -self.ndim] + space, part.dtype)
+            for part in (sample if several else (sample,))
+        )
+
+        def store(window: Window, made: Any) -> list[tuple[float, float]]:
+            parts = made if several else (made,)
+            for field, part in zip(fields, parts, strict=True):
+                field[window.index] = part
+            return [(part.min(), part.max()) for part in parts]
+
+        limits = [store(first, sample)]
+        del sample
+        limits += self._each(lambda window: store(window, make(window)), others)
+        for field, found in zip(fields, np.swapaxes(limits, 0, 1), strict=True):
+            if isinstance(field, Stored):
+                field.limits = (float(found.min()), float(found.max()))
+        return fields if several else fields[0]
+
+    def apply(self, formula: Callable[..., Any], *arguments: Any) -> Any:
+        backend, ndim = self.backend, self.ndim
+        reach = formula_reach(formula, ndim, arguments)
+
+        def make(window: Window) -> Any:
+            outer = window.grown(reach)
+            results = backend.evaluate(formula, ndim, *map_fields(outer.read, arguments))
+            return map_fields(lambda result: result[window.within(outer)], results)
+
+        return self.build(make, self.space_of(next(filter(is_field, arguments))))
+
+    def _solve(
+        self, problem: Saddle, state: State | None, settings: Settings, watch: Watch
+    ) -> tuple[State, Outcome]:
+        if len(self._windows(self.space_of(problem.start))) == 1:
+            return super()._solve(problem, state, settings, watch)
+        name = f"solve-{len(self.outcomes)}"
+        checkpoint = self._folder and self._folder / f"{name}.json"
+        saved = journal.load(checkpoint) if checkpoint else None
+        kept = saved["copy"] if saved else None
+        shapes = (problem.start.shape, *problem.dual_shapes)
+
+        @cache
+        def fields(copy: int) -> tuple[Array, ...]:
+            return tuple(
+                self._field(f"{name}/{copy}/{i}", shape, problem.start.dtype, fresh=copy != kept)
+                for i, shape in enumerate(shapes)
+            )
+
+        history = list(journal.checks_from(saved["history"])) if saved else []
+        if saved:
+            state = State(fields(kept)[0], fields(kept)[1:], saved["tau"], history[-1].iteration)
+        now = state or State(problem.start, ())
+        engine = ChunkedEngine(
+            problem, now, self.backend, self._plan.halo, self.collect, fields, kept
+        )
+
+        def record(check: Check) -> None:
+            history.append(check)
+            if checkpoint:
+                journal.save(checkpoint, {"copy": engine.copy, "tau": now.tau, "history": history})
+            watch(check)
+
+        outcome = run(problem, now, settings, engine, record, tuple(history))
+        if self._folder:
+            for copy in (self._folder / name).iterdir():
+                if copy.name != str(engine.copy):
+                    shutil.rmtree(copy)
+        return now, outcome
+
+    def _windows(self, space: Shape) -> list[Window]:
+        return list(Window.whole(space).tiles(self._plan.tile))
+
+    def _each(self, look: Callable[[Window], _Answer], windows: list[Window]) -> list[_Answer]:
+        return run_tasks(
+            lambda i: look(windows[i]),
+            range(len(windows)),
+            self._plan.workers,
+            lambda _: self._tell(0.0, None),
+        )
+
+    def _field(self, name: str, shape: Shape, dtype: Any, fresh: bool = True) -> Array:
+        if self._folder is None:
+            return np.empty(shape, dtype)
+        return Stored(self._folder / name, shape, dtype, self._plan.block, fresh)
+
+    def _scratch(self, shape: Shape, dtype: Any) -> Array:
+        name = f"field-{next(self._numbers)}"
+        field = self._field(name, shape, dtype)
+        if self._folder:
+            remove_with(field, self._folder / name)
+        return field

@@ -1,0 +1,83 @@
+"""Where a task keeps its arrays and does its work.
+
+A task touches pixels only through a workspace, one window at a time. This one is for images that
+fit in memory, where the window is the whole image. The chunked one has the same methods, so a task
+is written once and gives the same answer at any size.
+
+A field is an array of shape (*components, *space). It may be on disk, so it offers no more than
+`shape`, `dtype`, `min`, `max` and `Window.read`.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeAlias, TypeVar
+
+from .._convex.grid import Array
+from .._convex.problem import Saddle
+from .iterate import Settings, State, Watch, run
+from .report import Check, Outcome
+from .window import Shape, Window
+
+_Answer = TypeVar("_Answer")
+Make: TypeAlias = Callable[[Window], Any]
+"""Gives an array for a window, or a tuple of them. It may run in another process."""
+Tell: TypeAlias = Callable[[float, Check | None], None]
+"""Takes the share of the work that is done, and the latest check."""
+
+
+class Workspace:
+    n_chunks = 1
+
+    def __init__(
+        self, ndim: int, settings: Settings, tell: Tell, memory: dict[Any, State] | None = None
+    ) -> None:
+        self.ndim, self.settings, self.backend = ndim, settings, settings.backend
+        self.outcomes: list[Outcome] = []
+        self.n_missing = 0
+        self._tell, self._done, self._memory = tell, 0.0, memory
+
+    def build(self, make: Make, space: Shape) -> Any:
+        """The field, or the tuple of fields, that `make` gives window by window."""
+        return make(Window.whole(space))
+
+    def collect(self, look: Callable[[Window], _Answer], space: Shape) -> list[_Answer]:
+        """What `look` finds in each window. The windows cover the image once."""
+        return [look(Window.whole(space))]
+
+    def apply(self, formula: Callable[..., Any], *arguments: Any) -> Any:
+        """The fields that a local formula makes of fields and numbers."""
+        return self.backend.evaluate(formula, self.ndim, *arguments)
+
+    def minimise(
+        self, problem: Saddle, state: State | None = None, share: float = 1.0, **changes: Any
+    ) -> State:
+        """Solve a problem, from `state` if given, which is then used up.
+
+        `share` is this problem's part of all the work, and `changes` are to the settings.
+        """
+        settings = replace(self.settings, **changes)
+
+        def watch(check: Check) -> None:
+            self._tell(self._done + share * settings.progress(check), check)
+
+        state, outcome = self._solve(problem, state, settings, watch)
+        self.outcomes.append(outcome)
+        self._done += share
+        return state
+
+    def space_of(self, field: Array) -> Shape:
+        return tuple(field.shape[-self.ndim :])
+
+    def _solve(
+        self, problem: Saddle, state: State | None, settings: Settings, watch: Watch
+    ) -> tuple[State, Outcome]:
+        key = (len(self.outcomes), problem.start.shape, problem.start.dtype, problem.dual_shapes)
+        if state is None and self._memory is not None and key in self._memory:
+            state = self._memory[key].restarted()
+        state = state or State.fresh(problem)
+        if self._memory is not None:
+            for old in [old for old in self._memory if old[0] == key[0]]:
+                del self._memory[old]
+            self._memory[key] = state
+        engine = settings.backend.engine(problem, state.x, state.y)
+        return state, run(problem, state, settings, engine, watch)

@@ -1,0 +1,191 @@
+"""Carries out a job: in memory or in chunks, here or on a cluster, into arrays or onto disk."""
+
+import hashlib
+import shutil
+import zlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from math import prod
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from .._backends.choice import Backend
+from .._backends.threads import thread_count
+from .._chunking import drafts, journal
+from .._chunking.plan import Plan, default_budget, make_plan
+from .._chunking.scheduler import active_client, run_tasks, threads_per_worker
+from .._chunking.stores import check_room
+from .._chunking.workspace import ChunkedWorkspace
+from .._inputs.axes import spatial
+from .._inputs.recipe import as_recipe
+from .._inputs.stack import Part, Stack
+from .._solver.batch import Tally, solve_each
+from .._solver.iterate import Settings
+from .._solver.report import Outcome, summarise
+from .._solver.window import Shape, Window
+from .._solver.workspace import Tell, Workspace
+from .job import Job, Shared
+from .preview import Preview, Survey, Surveyed
+from .targets import DiskTargets, MemoryTargets
+
+_Result = TypeVar("_Result")
+_PIXELS_AT_ONCE = 2**23
+"""Problems run side by side only up to this total size; larger ones share the cores in turn."""
+_COPIES_ON_DISK = 2.5
+"""Fields on disk, checkpoint and all, take this much more than a solve in memory."""
+
+
+class _Done(NamedTuple):
+    outcomes: list[Outcome]
+    n_missing: int
+
+
+def execute(job: Job, shared: Shared, result: Callable[..., _Result]) -> _Result:
+    """`result` of the job's outputs, by their names, and of the report."""
+    if isinstance(shared["callback"], Survey):
+        raise Surveyed(job.parameters, job.notes)
+    client, out = active_client(), shared["out"]
+    budget = int(shared["memory"] or default_budget())
+    sizes = sum(prod(o.lengths.values()) * np.dtype(o.dtype).itemsize for o in job.outputs)
+    result_fits = out is None and sizes <= budget / 2
+    threads = threads_per_worker(client) if client else thread_count()
+    pixel_bytes = job.load * job.stack.dtype.itemsize
+    room = budget - sizes * result_fits
+    plan = make_plan(job.space, pixel_bytes, room, threads, _chunks(job, shared), job.reach)
+    if plan.count > 1 and job.indivisible:
+        raise ValueError(
+            f"{job.indivisible} Leave chunks unset, with memory of at least "
+            f"{2 * pixel_bytes * prod(job.space) / 1e9:.2g} GB, or choose another model."
+        )
+    # A preview or a single small image is not worth the way to a cluster.
+    preview = shared["callback"] if isinstance(shared["callback"], Preview) else None
+    remote = bool(client) and (plan.count > 1 or (len(job.places) > 1 and not preview))
+    backend = Backend("cpu" if shared["backend"] == "auto" else shared["backend"])
+    settings = Settings(shared["tol"], shared["max_iter"], shared["algorithm"], backend)
+    parameters = {**job.parameters, "tol": settings.tol, "max_iter": settings.max_iter}
+    parameters |= {} if settings.algorithm == "auto" else {"algorithm": settings.algorithm}
+    tally = Tally(len(job.places), shared["callback"])
+
+    if result_fits and not (remote or plan.on_disk):
+        in_memory = MemoryTargets(job)
+        done = _Run(job, settings, plan, in_memory.stacks, None, preview).all(tally, False)
+        arrays = in_memory.finish()
+    else:
+        path = None if out is None else Path(out)
+        if path:
+            read = [part.stack.data for part in job.read(job.places[0])]
+            sources = [folder for data in read for folder in drafts.folders_read_by(data)]
+            drafts.check_out(path, shared["overwrite"], sources)
+        recipe = as_recipe(job.name, parameters)
+        asked = (shared["chunks"], shared["memory"], getattr(out, "dtype", None))
+        identity = repr((recipe, job.outputs, asked))
+        with drafts.working_folder(path, hashlib.sha256(identity.encode()).hexdigest()) as folder:
+            plan = journal.first_plan(folder, plan)
+            state_bytes = _COPIES_ON_DISK * pixel_bytes * prod(job.space) * (plan.count > 1)
+            check_room(folder, 1.4 * sizes + state_bytes)
+            targets: Any = DiskTargets(job, plan, folder, out, recipe, result_fits)
+            if result_fits and not remote:
+                targets = MemoryTargets(job, folder)
+            run = _Run(job, settings, plan, targets.stacks, folder, None, resumable=bool(path))
+            done = run.all(tally, remote)
+            arrays = targets.finish()
+    report = summarise(
+        [outcome for part in done for outcome in part.outcomes],
+        parameters,
+        n_chunks=plan.count,
+        n_missing=sum(part.n_missing for part in done),
+        notes=tuple(job.notes),
+    )
+    return result(**{o.name: a for o, a in zip(job.outputs, arrays, strict=True)}, report=report)
+
+
+def _chunks(job: Job, shared: Shared) -> Shape | None:
+    chunks, axes = shared["chunks"], job.stack.axes
+    if chunks is None:
+        return None
+    given = tuple(chunks) if isinstance(chunks, Sequence) else (chunks,) * len(axes)
+    letters = axes if len(given) == len(axes) else spatial(axes)
+    if len(given) != len(letters):
+        raise ValueError(
+            f"chunks must have one length for each spatial axis ({', '.join(letters)}), "
+            f"but got {chunks!r}."
+        )
+    sides = dict(zip(letters, given, strict=True))
+    return tuple(sides.get(a, n) for a, n in zip(job.letters, job.space, strict=True))
+
+
+@dataclass(frozen=True)
+class _Run:
+    job: Job
+    settings: Settings
+    plan: Plan
+    targets: Sequence[Stack]
+    folder: Path | None
+    preview: Preview | None
+    resumable: bool = False
+
+    def all(self, tally: Tally, remote: bool) -> list[_Done]:
+        job, plan = self.job, self.plan
+        if plan.count > 1 or job.in_order:
+            return solve_each(self.one, tally, 1)
+        if remote:
+            alone = self._with_threads(1)
+
+            def tick(finished: range) -> None:
+                for index in finished:
+                    tally.add(index, 1.0, None)
+
+            return run_tasks(
+                lambda index: alone.one(index, lambda *_: None), range(tally.count), 1, tick
+            )
+        workers = max(1, min(tally.count, plan.workers, _PIXELS_AT_ONCE // prod(job.space)))
+        side_by_side = self._with_threads(self.settings.backend.threads // workers)
+        return solve_each(side_by_side.one, tally, workers)
+
+    def one(self, index: int, tell: Tell) -> _Done:
+        """Solve one independent problem, unless an earlier run has."""
+        job, place = self.job, self.job.places[index]
+        parts = job.read(place)
+        folder = self.folder and self.folder / f"part-{index}"
+        work = self._workspace(index, tell, folder)
+        if folder and self.resumable:
+            space = work.space_of(parts[0])
+            sums = work.collect(lambda window: journal.checksum(parts, window), space)
+            checksum = zlib.crc32(np.array(sums, "<u4").data)
+            record = journal.load(folder.with_suffix(".json"))
+            if not record or record["checksum"] != checksum:
+                shutil.rmtree(folder, ignore_errors=True)
+                journal.save(folder.with_suffix(".json"), {"checksum": checksum})
+            elif "outcomes" in record and not job.in_order:
+                tell(1.0, None)
+                return _Done(list(map(journal.outcome_from, record["outcomes"])), record["missing"])
+        make = job.solve(work, place, *parts)
+        orders = (output.order for output in job.outputs)
+        targets = [Part(t, place, order) for t, order in zip(self.targets, orders, strict=True)]
+
+        def write(window: Window) -> None:
+            made = make(window)
+            for target, values in zip(targets, made if len(targets) > 1 else [made], strict=True):
+                target[window.index] = values
+
+        work.collect(write, job.space)
+        if folder and self.resumable and all(o.stop_reason != "stopped" for o in work.outcomes):
+            record = {"checksum": checksum, "outcomes": work.outcomes, "missing": work.n_missing}
+            journal.save(folder.with_suffix(".json"), record)
+        if folder:
+            shutil.rmtree(folder, ignore_errors=True)
+        tell(1.0, None)
+        return _Done(work.outcomes, work.n_missing)
+
+    def _workspace(self, index: int, tell: Tell, folder: Path | None) -> Workspace:
+        ndim = len(self.job.letters)
+        if self.plan.count > 1:
+            return ChunkedWorkspace(ndim, self.settings, tell, self.plan, folder)
+        memory = self.preview.states.setdefault(index, {}) if self.preview else None
+        return Workspace(ndim, self.settings, tell, memory)
+
+    def _with_threads(self, threads: int) -> "_Run":
+        backend = replace(self.settings.backend, threads=max(1, threads))
+        return replace(self, settings=replace(self.settings, backend=backend))
