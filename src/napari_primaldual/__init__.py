@@ -7,8 +7,11 @@ from . import convex
 from ._inputs.camera import Camera
 from ._inputs.recipe import VERSION as _VERSION
 from ._solver.report import Cancelled, Progress, Report, Stopped
+from ._tasks.deconvolution import deconvolve, zoom
 from ._tasks.denoising import denoise, fuse
+from ._tasks.inpainting import inpaint
 from ._tasks.results import ImageResult
+from ._tasks.sampling import reconstruct_fourier
 
 __version__ = _VERSION
 __all__ = [
@@ -19,6 +22,10 @@ __all__ = [
     "Report",
     "Stopped",
     "convex",
+    "deconvolve",
     "denoise",
     "fuse",
+    "inpaint",
+    "reconstruct_fourier",
+    "zoom",
 ]

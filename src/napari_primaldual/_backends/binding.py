@@ -4,6 +4,7 @@ Kernels depend on the structure alone. Arrays and numbers are bound at run time,
 serves every image, weight and spacing.
 """
 
+from collections.abc import Callable
 from math import prod
 from typing import Any, NamedTuple
 
@@ -39,7 +40,9 @@ class Binding:
 
     def __init__(self, space: tuple[int, ...], dtype: np.dtype[Any]) -> None:
         self.space, self.dtype = space, dtype
-        self.fields: list[Array] = []
+        self.arrays: list[tuple[Array, int]] = []
+        """Each with the number of fields in it."""
+        self.field_count = 0
         self.scalars: list[float] = []
         self.lengths = list(space)
         """The shape of the fields, and then of each table."""
@@ -48,7 +51,10 @@ class Binding:
     def outline(self, value: Any) -> Any:
         """Bind the arrays and floats in `value`, and give its structure, which can be hashed."""
         if isinstance(value, tuple):
-            return tuple(self.outline(item) for item in value)
+            return tuple(map(self.outline, value))
+        if isinstance(value, float):
+            self.scalars.append(value)
+            return _Slots("scalar", len(self.scalars) - 1)
         if value is None or isinstance(value, int | str):
             return value
         if isinstance(value, Table):
@@ -59,21 +65,29 @@ class Binding:
             if id(value) not in self._seen:
                 self._seen[id(value)] = self._add(value, self.space)
             return self._seen[id(value)]
-        if isinstance(value, float | np.number | np.ndarray):
-            self.scalars.append(float(value))
-            return _Slots("scalar", len(self.scalars) - 1)
+        if isinstance(value, np.number | np.ndarray):
+            return self.outline(float(value))
         if not is_local(value):
             raise NotFusableError(type(value).__name__)
         return _Part(type(value), tuple((name, self.outline(v)) for name, v in parts(value)))
 
+    def addresses(self, address_of: Callable[[Array], int]) -> list[int]:
+        """Where each field starts."""
+        found: list[int] = []
+        for array, count in self.arrays:
+            first, size = address_of(array), array.nbytes
+            found += range(first, first + size, size // count)
+        return found
+
     def _add(self, array: Array, space: tuple[int, ...]) -> _Slots:
         components = array.shape[: -len(space)]
-        slots = _Slots("load", len(self.fields), components)
+        slots = _Slots("load", self.field_count, components)
         if array.shape != components + space:
             array = np.broadcast_to(array, components + space)
         if not (array.dtype == self.dtype and array.flags.c_contiguous):
             array = array.astype(self.dtype, order="C")
-        self.fields.extend(array.reshape(-1, *space))
+        self.arrays.append((array, prod(components)))
+        self.field_count += prod(components)
         return slots
 
 

@@ -1,6 +1,7 @@
 """Picks the engine for a problem, and the device for a formula."""
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -25,6 +26,10 @@ class Backend:
     def device(self) -> Device:
         return Cpu(self.threads)
 
+    def place(self, array: Array) -> Array:
+        """The array in the memory that this backend works in."""
+        return array
+
     def engine(
         self, problem: Saddle, x: Array, y: Sequence[Array], counted: Array | None = None
     ) -> Engine:
@@ -35,6 +40,12 @@ class Backend:
             except NotFusableError:
                 pass
         return ArrayEngine(problem, x, y, counted)
+
+    def running(self) -> AbstractContextManager[None]:
+        """The context in which this backend's FFTs have its threads."""
+        from scipy.fft import set_workers
+
+        return set_workers(self.threads)  # type: ignore[no-any-return]
 
     def evaluate(self, formula: Callable[..., Any], ndim: int, *arguments: Any) -> Any:
         """A local formula's result, or its tuple of results, on the grid of its first array."""

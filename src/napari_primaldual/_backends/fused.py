@@ -26,6 +26,8 @@ class Device(Protocol):
 
     def zeros(self, shape: tuple[int, ...], dtype: Any) -> Array: ...
 
+    def empty(self, shape: tuple[int, ...], dtype: Any) -> Array: ...
+
     def runner(self, bound: Binding) -> Runner: ...
 
 
@@ -56,7 +58,7 @@ class FusedEngine:
         space = x.shape[-problem.ndim :]
         if problem.ndim < 2:
             raise NotFusableError("a problem with fewer than two spatial axes")
-        self.name, self._x, self._lead = device.name, x, device.zeros(x.shape, x.dtype)
+        self.name, self._x, self._lead = device.name, x, device.empty(x.shape, x.dtype)
         self._outside: list[tuple[Operator, Array, _Applied]] = []
         blocks = []
         for (f, k), part in zip(problem.blocks, y, strict=True):
@@ -110,8 +112,8 @@ def evaluate_fused(
     """The results of a local formula, from one pass over the pixels."""
     bound = Binding(space, dtype)
     outline = bound.outline(arguments)
-    stage, shapes = trace_formula(formula, len(space), outline, len(bound.fields))
-    results = tuple(device.zeros(shape + space, dtype) for shape in shapes)
+    stage, shapes = trace_formula(formula, len(space), outline, bound.field_count)
+    results = tuple(device.empty(shape + space, dtype) for shape in shapes)
     bound.outline(results)
     device.runner(bound).run([stage], [Step(0, 0, 0, 0)])
     return results

@@ -20,7 +20,7 @@ def _one_pixel(value: Any, ndim: int) -> Any:
 def formula_reach(formula: Callable[..., Any], ndim: int, arguments: Any) -> tuple[int, ...]:
     bound = Binding((1,) * ndim, np.dtype(np.float32))
     outline = bound.outline(_one_pixel(arguments, ndim))
-    return trace_formula(formula, ndim, outline, len(bound.fields))[0].reach
+    return trace_formula(formula, ndim, outline, bound.field_count)[0].reach
 
 
 def iteration_reach(problem: Saddle) -> tuple[Array, Array]:

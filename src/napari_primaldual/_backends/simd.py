@@ -3,7 +3,7 @@
 The loop is written in LLVM's vector types, as a Numba intrinsic. Numba's own loops vectorise
 only while LLVM can prove that a handful of arrays do not overlap, and a stage has dozens.
 
-A row is one position on the second-last axis, with all of the last axis and of any earlier ones.
+A row is one position on one axis, which is not the last, with all of the other axes.
 Fields are plain C-ordered arrays with no ghost cells: vectors within reach of a border use masked
 loads and stores, and all others run a copy of the code that has no border cases.
 """
@@ -37,13 +37,13 @@ _INDEX, _LANE = cgutils.intp_t, ir.IntType(32)
 
 
 @cache
-def row_kernel(stage: Stage, dtype: np.dtype[Any]) -> Any:
+def row_kernel(stage: Stage, dtype: np.dtype[Any], axis: int) -> Any:
     """The compiled kernel, a `numba.cfunc` of signature `ROW_KERNEL`."""
 
     @intrinsic
     def body(typing: Any, row: Any, a: Any, b: Any, c: Any, d: Any, e: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            _RowWriter(builder, stage, dtype, *args).write()
+            _RowWriter(builder, stage, dtype, *args).write(axis)
             return context.get_dummy_value()
 
         return ROW_KERNEL, emit
@@ -57,11 +57,11 @@ def row_kernel(stage: Stage, dtype: np.dtype[Any]) -> Any:
 
 
 @cache
-def _vector_bytes() -> int:
+def _features() -> list[str]:
     features = numba.config.CPU_FEATURES
     if features is None:
         features = binding.get_host_cpu_features().flatten()
-    return 64 if "+avx512f" in features else 32
+    return str(features).split(",")
 
 
 class _RowWriter:
@@ -73,7 +73,7 @@ class _RowWriter:
         self.b, self.stage, self.row = builder, stage, row
         self.itemsize = dtype.itemsize
         self.real = ir.FloatType() if dtype == np.float32 else ir.DoubleType()
-        self.lanes = _vector_bytes() // dtype.itemsize
+        self.lanes = (64 if "+avx512f" in _features() else 32) // dtype.itemsize
         self.vector = ir.VectorType(self.real, self.lanes)
         self.suffix = f"v{self.lanes}f{8 * dtype.itemsize}"
         self.fields, self.lengths, scalars, step, self.sums = addresses
@@ -82,21 +82,23 @@ class _RowWriter:
         self.position: list[Any] = []
         self.totals: list[Any] = []
 
-    def write(self) -> None:
-        b = self.b
+    def write(self, row_axis: int) -> None:
+        b, stage = self.b, self.stage
+        # Read before the loops: LLVM cannot know that their stores leave these tables alone.
+        fixed = {n: self._fixed(n) for n in stage.nodes if n.op in (*self.numbers, "load", "pick")}
+        targets = [self._origin(field, (0,) * stage.ndim) for field, _ in stage.stores]
         with ExitStack() as loops:
-            outer = [loops.enter_context(cgutils.for_range(b, n)).index for n in self.shape[:-2]]
-            self.position = [*outer, self.row]
-            self.totals = [cgutils.alloca_once_value(b, self._constant(0)) for _ in self.stage.sums]
-            self._write_line()
+            self.position = [
+                self.row if axis == row_axis else loops.enter_context(cgutils.for_range(b, n)).index
+                for axis, n in enumerate(self.shape[:-1], -stage.ndim)
+            ]
+            self.totals = [cgutils.alloca_once_value(b, self._constant(0)) for _ in stage.sums]
+            self._write_line(fixed, targets)
             for i, total in enumerate(self.totals):
                 self._add_to_sum(i, b.load(total))
 
-    def _write_line(self) -> None:
+    def _write_line(self, fixed: dict[Node, Any], targets: list[Any]) -> None:
         b, stage, length = self.b, self.stage, self.shape[-1]
-        # Read before the loop: LLVM cannot know that the loop's stores leave these tables alone.
-        fixed = {n: self._fixed(n) for n in stage.nodes if n.op in (*self.numbers, "load", "pick")}
-        targets = [self._line(field, (0,) * stage.ndim) for field, _ in stage.stores]
         reach, lanes = _INDEX(stage.reach[-1]), _INDEX(self.lanes)
         last_plain = b.sub(b.sub(length, reach), lanes)
         for axis in range(-stage.ndim, -1):
@@ -113,14 +115,14 @@ class _RowWriter:
         self, x: Any, fixed: dict[Node, Any], targets: list[Any], at_border: bool
     ) -> None:
         b, values = self.b, {}
+        place = self._flat([*self.position, x])
 
         def lanes_within(first: int, last: int) -> Any:
             return self._lanes_within(x, first, last) if at_border else None
 
         for item in self.stage.nodes:
             if item.op == "load":
-                by = item.args[1][-1]
-                value = self._load(b.gep(fixed[item], [x]), lanes_within(-by, by))
+                value = self._load(b.gep(fixed[item], [place]), self._exist(x, item.args[1]) if at_border else None)
             elif item.op == "within" and not at_border:
                 value = None
             elif item.op == "within":
@@ -139,7 +141,7 @@ class _RowWriter:
             values[item] = value
         live = lanes_within(0, 0)
         for target, (_, item) in zip(targets, self.stage.stores, strict=True):
-            self._store(values[item], b.gep(target, [x]), live)
+            self._store(values[item], b.gep(target, [place]), live)
         for total, item in zip(self.totals, self.stage.sums, strict=True):
             part = self._operate("where", [live, values[item], self._constant(0)])
             b.store(b.fadd(b.load(total), part), total)
@@ -156,6 +158,8 @@ class _RowWriter:
             return b.select(b.fcmp_ordered(_EXTREMES[op], *args), *args)
         if op in _FUNCTIONS:
             return self._call(f"llvm.{_FUNCTIONS[op]}.{self.suffix}", self.vector, args)
+        if op == "inverse_root":
+            return self._inverse_root(args[0])
         if op == "negative":
             return b.fneg(args[0])
         if op == "where":
@@ -163,9 +167,25 @@ class _RowWriter:
             return args[1] if args[0] is None else b.select(*args)
         raise NotImplementedError(f"np.{op} has no fused form.")
 
+    def _inverse_root(self, value: Any) -> Any:
+        """In float32 on x86, an estimate and one Newton step: a root and a division cost more."""
+        if self.suffix == "v16f32":
+            args = [value, self._constant(0), ir.IntType(16)(-1)]
+            guess = self._call("llvm.x86.avx512.rsqrt14.ps.512", self.vector, args)
+        elif self.suffix == "v8f32" and "+avx" in _features():
+            guess = self._call("llvm.x86.avx.rsqrt.ps.256", self.vector, [value])
+        else:
+            return self._operate("divide", [self._constant(1), self._operate("sqrt", [value])])
+
+        def times(a: Any, b: Any) -> Any:
+            return self._operate("multiply", [a, b])
+
+        error = self._operate("subtract", [self._constant(3), times(times(value, guess), guess)])
+        return times(times(self._constant(0.5), guess), error)
+
     def _fixed(self, item: Node) -> Any:
         if item.op == "load":
-            return self._line(*item.args)
+            return self._origin(*item.args)
         if item.op == "pick":
             field, first = item.args[:2]
             places = range(first, first + self.stage.ndim)
@@ -173,15 +193,24 @@ class _RowWriter:
             return self._read(self.fields, _INDEX, field), lengths
         return self._splat(self._read(self.numbers[item.op], self.real, item.args[0]))
 
-    def _line(self, field: int, offsets: tuple[int, ...]) -> Any:
-        """A pointer to a neighbouring line, or to this one where that is outside and so masked."""
-        b, index = self.b, _INDEX(0)
-        for axis, here in enumerate(self.position):
-            there = b.add(here, _INDEX(offsets[axis]))
-            there = b.select(b.icmp_unsigned("<", there, self.shape[axis]), there, here)
-            index = b.mul(b.add(index, there), self.shape[axis + 1])
-        base = b.inttoptr(self._read(self.fields, _INDEX, field), self.real.as_pointer())
-        return b.gep(base, [b.add(index, _INDEX(offsets[-1]))])
+    def _flat(self, indices: list[Any]) -> Any:
+        flat = _INDEX(0)
+        for index, length in zip(indices, self.shape, strict=True):
+            flat = self.b.add(self.b.mul(flat, length), index)
+        return flat
+
+    def _origin(self, field: int, offsets: tuple[int, ...]) -> Any:
+        """A pointer to the first pixel's neighbour, which may lie outside the field."""
+        base = self.b.inttoptr(self._read(self.fields, _INDEX, field), self.real.as_pointer())
+        return self.b.gep(base, [self._flat(list(map(_INDEX, offsets)))])
+
+    def _exist(self, x: Any, offsets: tuple[int, ...]) -> Any:
+        """The lanes whose neighbour at these offsets is inside the image."""
+        mask = self._lanes_within(x, -offsets[-1], offsets[-1])
+        for axis, by in enumerate(offsets[:-1], -len(offsets)):
+            if by:
+                mask = self.b.select(self._row_within(axis, -by, by), mask, ir.Constant(mask.type, None))
+        return mask
 
     def _position(self, x: Any, axis: int, offset: int) -> Any:
         here = self._splat(self.b.sitofp([*self.position, x][axis], self.real))

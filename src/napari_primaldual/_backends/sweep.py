@@ -2,10 +2,16 @@
 
 Each pass (a half-step) trails the one before it by the stencil's reach, so a row is worked on many
 times while it is in the cache. Any such order gives the very iterates of whole-image passes.
+
+For several threads the rows are cut into bands that narrow with each pass, and so are independent.
+The wedges between them follow, and then the next burst of iterations. Threads take these pieces
+in turn from one counter, so any number of them, even one, gets through the work.
 """
 
+import ctypes
+import sys
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numba
 import numpy as np
@@ -14,36 +20,34 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from .simd import ROW_KERNEL
-
-
-class Region(NamedTuple):
-    """Pass p covers the rows from `top + p * top_slope` up to `bottom + p * bottom_slope`."""
-
-    top: int
-    top_slope: int
-    bottom: int
-    bottom_slope: int
-
-
-def split_rows(rows: int, bands: int, reach: int) -> tuple[list[Region], list[Region]]:
-    """Bands that narrow with each pass, and so are independent, then the wedges between them."""
-    cuts = [rows * i // bands for i in range(bands + 1)]
-    narrowing = [
-        Region(cuts[i], reach * (i > 0), cuts[i + 1], -reach * (i < bands - 1))
-        for i in range(bands)
-    ]
-    return narrowing, [Region(cut, -reach, cut, reach) for cut in cuts[1:-1]]
+if sys.platform == "win32":
+    _yield = ctypes.windll.kernel32.SwitchToThread
+else:
+    _yield = ctypes.CDLL(None).sched_yield
+YIELD = ctypes.cast(_yield, ctypes.c_void_p).value
+"""The address of the function with which a waiting thread offers its core to another."""
 
 
 @intrinsic
-def _call(typing: Any, address: Any, row: Any, a: Any, b: Any, c: Any, d: Any, e: Any) -> Any:
+def _call(typing: Any, address: Any, arguments: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.intp_t] * len(ROW_KERNEL.args))
-        builder.call(builder.inttoptr(args[0], kind.as_pointer()), args[1:])
+        values = cgutils.unpack_tuple(builder, args[1], len(arguments))
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.intp_t] * len(values))
+        builder.call(builder.inttoptr(args[0], kind.as_pointer()), values)
         return context.get_dummy_value()
 
-    return numba.void(numba.intp, *ROW_KERNEL.args), emit
+    return numba.void(numba.intp, arguments), emit
+
+
+@intrinsic
+def _add(typing: Any, address: Any, amount: Any) -> Any:
+    """Add to a counter atomically, and give its earlier value."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        counter = builder.inttoptr(args[0], cgutils.intp_t.as_pointer())
+        return builder.atomic_rmw("add", counter, args[1], "seq_cst")
+
+    return numba.intp(numba.intp, numba.intp), emit
 
 
 def _compiled(function: Callable[..., None]) -> Callable[..., None]:
@@ -61,25 +65,47 @@ def sweep(
     steps: NDArray[np.uint8],
     tables: tuple[int, int, int],
     sums: NDArray[np.float64],
-    region: tuple[int, int, int, int],
-    reach: int,
-    depth: int,
+    cuts: tuple[int, int, int, int, int],
+    counters: NDArray[np.intp],
+    pause: int,
 ) -> None:
-    """Run every kernel for each row of `steps` (as bytes) on a region, `depth` passes at a time."""
-    fields, shape, scalars = tables
-    top, top_slope, bottom, bottom_slope = region
-    passes = len(steps) * len(kernels)
-    for first in range(0, passes, depth):
-        last = min(first + depth, passes)
-        end = bottom + max(bottom_slope, 0) * last + reach * depth
-        for front in range(top + min(top_slope, 0) * last, end):
-            iteration, stage = divmod(first, len(kernels))
-            for p in range(first, last):
-                row = front - (p - first) * reach
-                if top + p * top_slope <= row < bottom + p * bottom_slope:
-                    step = steps.ctypes.data + iteration * steps.strides[0]
-                    total = sums.ctypes.data + row * sums.strides[0]
-                    _call(kernels[stage], row, fields, shape, scalars, step, total)
-                stage += 1
-                if stage == len(kernels):
-                    iteration, stage = iteration + 1, 0
+    """Run every kernel for each row of `steps` (as bytes), and return when all that is done.
+
+    `cuts` holds the rows, the bands, the steps in a burst, the reach, and the passes in a
+    wavefront. `counters` counts the pieces that were taken, and those that are finished.
+    """
+    fields, lengths, scalars = tables
+    rows, bands, burst, reach, depth = cuts
+    pieces = 2 * bands - 1
+    count = pieces * -(-len(steps) // burst)
+    taken = np.intp(counters.ctypes.data)
+    finished = taken + counters.strides[0]
+    while True:
+        ticket = min(_add(taken, 1), count)
+        turn, piece = divmod(ticket, pieces)
+        while _add(finished, 0) < turn * pieces + (bands if piece >= bands else 0):
+            _call(pause, ())
+        if ticket == count:
+            return
+        if piece < bands:
+            top, top_slope = rows * piece // bands, reach * (piece > 0)
+            bottom, bottom_slope = rows * (piece + 1) // bands, -reach * (piece < bands - 1)
+        else:
+            top = bottom = rows * (piece - bands + 1) // bands
+            top_slope, bottom_slope = -reach, reach
+        passes = min(burst, len(steps) - turn * burst) * len(kernels)
+        for first in range(0, passes, depth):
+            last = min(first + depth, passes)
+            end = bottom + max(bottom_slope, 0) * last + reach * depth
+            for front in range(top + min(top_slope, 0) * last, end):
+                iteration, stage = divmod(first, len(kernels))
+                for p in range(first, last):
+                    row = front - (p - first) * reach
+                    if top + p * top_slope <= row < bottom + p * bottom_slope:
+                        step = np.intp(steps.ctypes.data) + (turn * burst + iteration) * steps.strides[0]
+                        total = np.intp(sums.ctypes.data) + row * sums.strides[0]
+                        _call(kernels[stage], (row, fields, lengths, scalars, step, total))
+                    stage += 1
+                    if stage == len(kernels):
+                        iteration, stage = iteration + 1, 0
+        _add(finished, 1)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from .._convex.grid import nearest, pick, position, shift, trim
+from .._convex.grid import inverse_root, nearest, pick, position, shift, trim
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class Node:
       position(axis, offset): the pixel's index on a spatial axis, plus an offset, and
       within(axis, first, last): whether first ≤ position < length − last on a spatial axis.
     The others are pick(field, lengths, *indices), which reads a table whose shape starts at
-    `lengths` in the list of lengths, `where`, and NumPy ufuncs by name.
+    `lengths` in the list of lengths, `where`, `inverse_root`, and NumPy ufuncs by name.
     """
 
     op: str
@@ -156,6 +156,11 @@ def _nearest(array: Symbols, axis: int, by: int) -> Symbols:
         return result
 
     return _each(move, array)
+
+
+@inverse_root.register
+def _inverse_root(array: Symbols) -> Symbols:
+    return _each(lambda item: node("inverse_root", item), array)
 
 
 @position.register

@@ -1,14 +1,11 @@
 """The threads that kernels run on."""
 
 import os
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import TypeVar
 
 import numba
-
-_Item = TypeVar("_Item")
 
 
 def thread_count() -> int:
@@ -22,14 +19,12 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(thread_count(), "primaldual-kernel")
 
 
-def run_all(work: Callable[[_Item], None], items: Sequence[_Item]) -> None:
-    """Work on all items at once, the first on this thread. `work` must not wait for the pool."""
-    others = [_pool(os.getpid()).submit(work, item) for item in items[1:]]
-    try:
-        for item in items[:1]:
-            work(item)
-    finally:
-        # Kernels hold bare addresses, so not even an interrupt may free their arrays early.
-        wait(others)
-    for future in others:
-        future.result()
+def run_together(work: Callable[[], None], threads: int) -> None:
+    """Call `work` here, and on other threads as they come free.
+
+    It must share itself out, and return only when nothing is left to do. So a helper that is busy
+    elsewhere holds nothing up.
+    """
+    for _ in range(threads - 1):
+        _pool(os.getpid()).submit(work)
+    work()

@@ -1,8 +1,8 @@
-"""Second-order operators. All but `Sharpen` are zero on ramps, right up to the border."""
+"""Second-order operators."""
 
 from dataclasses import dataclass
 from itertools import combinations
-from math import sqrt
+from math import hypot, sqrt
 
 import numpy as np
 
@@ -18,7 +18,7 @@ class Strain(Stencil):
     """The symmetrised derivative of a vector field that lies on the gradient's grid.
 
     The diagonal comes first, and then each mixed entry once, times √2, so that the Euclidean
-    length is the Frobenius norm.
+    length is the Frobenius norm. It is zero for a ramp's gradient, right up to the border.
     """
 
     def forward(self, x: Array) -> Array:
@@ -72,6 +72,61 @@ class Sharpen(Operator):
     @property
     def norm(self) -> float:
         return 1 + self.amount * self.gradient.norm**2
+
+
+@local
+@dataclass(frozen=True, eq=False)
+class Steered(Operator):
+    """u ↦ (Σ Tᵢⱼ ∂ᵢ∂ⱼ u, tension · T ∇u), for a symmetric tensor T between 0 and I.
+
+    `tensor` holds T's diagonal and then its mixed entries, or is None for T = I.
+    """
+
+    gradient: Gradient
+    tensor: Array | None
+    tension: float
+
+    def forward(self, x: Array) -> Array:
+        slopes = self.gradient.forward(x)
+        bend = sum(t * self._second(x, a, b) for a, b, t in self._entries())
+        return np.stack([bend, *self._turned(slopes)])
+
+    def adjoint(self, y: Array) -> Array:
+        bend = sum(self._second(t * y[0], a, b, back=True) for a, b, t in self._entries())
+        return bend + self.gradient.adjoint(np.stack(self._turned(y[1:])))
+
+    @property
+    def norm(self) -> float:
+        return hypot(self.gradient.norm**2, self.tension * self.gradient.norm)
+
+    def _entries(self) -> list[tuple[int, int, Array]]:
+        pairs = tensor_pairs(len(self.gradient.spacing))
+        if self.tensor is None:
+            return [(a, b, 1.0) for a, b in pairs if a == b]
+        return [(a, b, t) for (a, b), t in zip(pairs, self.tensor, strict=True)]
+
+    def _second(self, u: Array, a: int, b: int, back: bool = False) -> Array:
+        """The second derivative along one axis or twice the mixed one, or with `back` its adjoint."""
+        rates = dict(self.gradient._axes())
+        if a == b:
+            return -(rates[a] * rates[a]) * difference_adjoint(difference(u, a), a)
+        for axis in (a, b):
+            u = trim(u, axis, 1, 1) if back else u
+            u = shift(u, axis, 1) - shift(u, axis, -1)
+            u = u if back else trim(u, axis, 1, 1)
+        return (0.5 * rates[a] * rates[b]) * u
+
+    def _turned(self, vector: Array) -> list[Array]:
+        turned: list[Array] = [0.0] * len(vector)
+        for a, b, t in self._entries():
+            for i, j in {(a, b), (b, a)}:
+                turned[i] = turned[i] + t * vector[j]
+        return [self.tension * part for part in turned]
+
+
+def tensor_pairs(ndim: int) -> list[tuple[int, int]]:
+    axes = range(-ndim, 0)
+    return [(a, a) for a in axes] + list(combinations(axes, 2))
 
 
 # Total generalised variation solves for x = (u, v): the image, and then a slope along each axis.

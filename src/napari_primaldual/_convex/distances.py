@@ -32,6 +32,9 @@ class SquaredDistance(_Distance):
         inside = y * (self.target + 0.5 * y / np.maximum(self.weight, TINY))
         return np.where((self.weight <= 0) & (abs(y) > 0), np.inf, inside)
 
+    def prox_conjugate(self, y: Array, step: float) -> Array:
+        return (y - step * self.target) * (self.weight / (self.weight + step))
+
     @property
     def convexity(self) -> float:
         return float(np.min(self.weight))

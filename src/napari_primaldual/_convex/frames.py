@@ -34,7 +34,7 @@ class _Frame(Operator):
 class Wavelets(_Frame):
     """The shift-invariant (stationary) transform, as a bank of filters applied by FFT."""
 
-    def __init__(self, space: tuple[int, ...], dtype: Any, wavelet: str = "sym4") -> None:
+    def __init__(self, space: tuple[int, ...], dtype: Any, wavelet: str = "db2") -> None:
         import pywt
         from scipy.fft import next_fast_len
 

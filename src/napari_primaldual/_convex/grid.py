@@ -74,6 +74,12 @@ def position(like: Array, axis: int) -> Array:
     return indices.reshape(-1, *[1] * (-axis - 1))
 
 
+@singledispatch
+def inverse_root(array: Array) -> Array:
+    """1 / √array, for positive finite values. Processors have a fast way to this."""
+    return 1 / np.sqrt(array)
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """An array that a formula reads anywhere, with `pick`. It may have any spatial shape."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .grid import Array, local
+from .grid import Array, inverse_root, local
 from .terms import TINY, Term, check_not_negative, wall
 
 _ROUNDING = 1 + 1e-5
@@ -36,7 +36,7 @@ class GroupNorm(Term):
         return wall(self._squared(y) > (_ROUNDING * self.weight) ** 2)
 
     def prox_conjugate(self, y: Array, step: float) -> Array:
-        return y * (self.weight / np.maximum(self._length(y), np.maximum(self.weight, TINY)))
+        return y * np.minimum(self.weight * inverse_root(self._squared(y) + TINY), 1.0)
 
     def _squared(self, x: Array) -> Array:
         return (x * x).sum(axis=tuple(range(self.axes)))

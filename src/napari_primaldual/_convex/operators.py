@@ -133,6 +133,25 @@ class Chain(Operator):
         return bound(self.outer) * bound(self.inner)
 
 
+@local
+@dataclass(frozen=True, eq=False)
+class BoxSum(Operator):
+    """The sum over the box of these lengths that starts at each pixel."""
+
+    lengths: tuple[int, ...]
+
+    def forward(self, x: Array) -> Array:
+        return self._summed(x, 1)
+
+    def adjoint(self, y: Array) -> Array:
+        return self._summed(y, -1)
+
+    def _summed(self, x: Array, sign: int) -> Array:
+        for axis, length in enumerate(self.lengths, -len(self.lengths)):
+            x = sum((shift(x, axis, sign * by) for by in range(1, length)), x)
+        return x
+
+
 def bound(k: Operator) -> float:
     """The norm bound of an operator that has one."""
     assert k.norm is not None

@@ -38,6 +38,8 @@ class Saddle:
     """sqrt(τ / σ) for constant steps. None has the solver find it as it goes."""
     energy_unit: float = 1.0
     """What one unit of this problem's energy is worth in the caller's units."""
+    residual_share: float = 1.0
+    """The factor on the residuals that makes a tolerance as strict on them as on the gap."""
 
 
 def is_field(value: object) -> bool:

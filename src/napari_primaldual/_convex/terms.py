@@ -98,7 +98,8 @@ class Bounded(ScalarTerm):
                 f"Bounded takes Zero or one of the distances, but got {type(self.term).__name__}."
                 " Put the bounds into that term's own prox."
             )
-        if not np.all(self.low <= self.high):
+        in_memory = all(np.isscalar(b) or isinstance(b, np.ndarray) for b in (self.low, self.high))
+        if in_memory and not np.all(self.low <= self.high):
             raise ValueError(f"low must not exceed high, but got {self.low!r} and {self.high!r}.")
 
     def value(self, x: Array) -> Array:

@@ -34,6 +34,11 @@ def mixing(correlation: float) -> Floats:
     return taps / np.linalg.norm(taps)  # type: ignore[no-any-return]
 
 
+def coarse_gain(correlation: tuple[float, float]) -> float:
+    """How much stronger the noise is at coarse scales than white noise of the same variance."""
+    return float(np.prod([mixing(amount).sum() for amount in correlation]))
+
+
 def imitate(shape: tuple[int, ...], correlation: tuple[float, float], seed: int = 0) -> Floats:
     """Noise of unit variance, correlated along the last two axes."""
     noise = np.random.default_rng(seed).standard_normal(shape)

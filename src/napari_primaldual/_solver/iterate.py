@@ -114,4 +114,4 @@ def _judge(problem: Saddle, sums: Sums, iteration: int) -> Check:
     if isfinite(sums.gap):
         accuracy = max(sums.gap, 0) / (entries * problem.scale * problem.dual_scale)
         return Check(iteration, energy, accuracy, "gap")
-    return Check(iteration, energy, max(primal, dual), "residual")
+    return Check(iteration, energy, problem.residual_share * max(primal, dual), "residual")

@@ -87,7 +87,7 @@ def summarise(outcomes: Sequence[Outcome], parameters: Mapping[str, Any], **more
     if not outcomes:  # There was nothing to solve.
         return Report(parameters, "none", "none", 0, "converged", (), **more)
     order = ("converged", "max_iter", "stopped")
-    worst = max(outcomes, key=lambda o: (order.index(o.stop_reason), o.history[-1].iteration))
+    worst = max(outcomes[::-1], key=lambda o: (order.index(o.stop_reason), o.history[-1].iteration))
     return Report(
         parameters=parameters,
         algorithm="+".join(sorted({outcome.algorithm for outcome in outcomes})),

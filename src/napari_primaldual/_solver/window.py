@@ -26,9 +26,9 @@ class Window:
     @classmethod
     def clipped(cls, starts: Any, stops: Any, space: Sequence[int]) -> "Window":
         """The part of a box that is inside the image, or else the nearest pixels."""
-        starts = np.clip(starts, 0, np.subtract(space, 1))
-        stops = np.clip(stops, starts + 1, space)
-        return cls(tuple(map(int, starts)), tuple(map(int, stops)), tuple(space))
+        starts = tuple(min(max(int(s), 0), n - 1) for s, n in zip(starts, space, strict=True))
+        stops = tuple(min(max(int(e), s + 1), n) for s, e, n in zip(starts, stops, space, strict=True))
+        return cls(starts, stops, tuple(space))
 
     @property
     def shape(self) -> Shape:
@@ -43,6 +43,8 @@ class Window:
         return field[self.index]
 
     def grown(self, halo: Any) -> "Window":
+        if self.shape == self.space:
+            return self
         return self.clipped(np.subtract(self.starts, halo), np.add(self.stops, halo), self.space)
 
     def within(self, outer: "Window") -> tuple[Any, ...]:
@@ -50,7 +52,31 @@ class Window:
         ends = (np.subtract(end, outer.starts).tolist() for end in (self.starts, self.stops))
         return (..., *map(slice, *ends))
 
+    def overlap(self, other: "Window") -> "Window | None":
+        starts, stops = np.maximum(self.starts, other.starts), np.minimum(self.stops, other.stops)
+        return self.clipped(starts, stops, self.space) if all(starts < stops) else None
+
     def tiles(self, tile: Sequence[int]) -> Iterator["Window"]:
         for starts in product(*map(range, self.starts, self.stops, tile)):
             stops = np.minimum(np.add(starts, tile), self.stops)
             yield Window(starts, tuple(stops.tolist()), self.space)
+
+
+@dataclass(frozen=True)
+class Cropped:
+    """One window of a field, as a field that is read on demand."""
+
+    field: Array
+    window: Window
+
+    @property
+    def shape(self) -> Shape:
+        return (*self.field.shape[: -len(self.window.space)], *self.window.shape)
+
+    @property
+    def dtype(self) -> Any:
+        return self.field.dtype
+
+    def __getitem__(self, index: tuple[Any, ...]) -> Array:
+        parts = zip(index[1:], self.window.starts, strict=True)
+        return self.field[(..., *(slice(s.start + by, s.stop + by) for s, by in parts))]

@@ -79,5 +79,6 @@ class Workspace:
             for old in [old for old in self._memory if old[0] == key[0]]:
                 del self._memory[old]
             self._memory[key] = state
-        engine = settings.backend.engine(problem, state.x, state.y)
-        return state, run(problem, state, settings, engine, watch)
+        with settings.backend.running():
+            engine = settings.backend.engine(problem, state.x, state.y)
+            return state, run(problem, state, settings, engine, watch)

@@ -10,15 +10,12 @@ from .._estimation.camera import estimate_camera
 from .._estimation.risk import Trial
 from .._inputs.camera import Camera
 from .._inputs.stack import Stack
-from .model import TGV_CURVATURE, Model, by_channel
+from .model import Model, by_channel, usual_huber, usual_shape
 from .priors import Prior
 from .tuning import Tuner
 
 _IMPULSE_WEIGHT = 0.7
 """TV-L1 removes specks whose area over perimeter is below the weight: here, up to 2 x 2 pixels."""
-_HUBER = 0.2
-"""In standard deviations of the noise."""
-_USUAL_BLUR, _USUAL_CURVATURE = 1.2, 1.0
 _FRAMES_SAMPLED = 64
 
 
@@ -75,13 +72,8 @@ def _resolve(
     if noise == "auto":
         noise = camera if tuned and camera else "gaussian"
     if camera and regularizer == "huber":
-        huber = huber or _HUBER * camera.sd or 1.0
-    prior = Prior(regularizer, weight or 0.0, huber, blur, curvature)
-    if regularizer == "bandlimited":
-        prior = replace(prior, blur=_USUAL_BLUR if blur is None else blur)
-    if curvature is None:
-        usual = {"bandlimited": _USUAL_CURVATURE, "tgv": TGV_CURVATURE}
-        prior = replace(prior, curvature=usual.get(regularizer))
+        huber = huber or usual_huber(camera)
+    prior = usual_shape(Prior(regularizer, weight or 0.0, huber, blur, curvature))
     if weight is None and not tuned:
         return Model(noise, replace(prior, weight=_IMPULSE_WEIGHT * sqrt(frames)))
     if not (tuned and camera and camera.sd):

@@ -9,7 +9,7 @@ from math import prod
 
 import numpy as np
 
-from .._backends.memory import aligned_zeros
+from .._backends.memory import aligned
 from .._convex.grid import Array
 from .._inputs.stack import Floats, Place
 from .._solver.window import Window
@@ -48,8 +48,8 @@ class Levels:
         low, high, sample = min(lows), max(highs), np.sort(np.concatenate(samples))
         if low > high:
             raise ValueError(
-                f"The image has no finite value{describe(place)}, so there is nothing to work "
-                "from. Leave that part out."
+                f"Every pixel{describe(place)} is masked, NaN or infinite, so there is nothing to "
+                "work from. Leave some pixels known, or leave that part out."
             )
         cut = int(_OUTLIERS * sample.size)
         span = float(sample[-1 - cut]) - float(sample[cut]) if sample.size else 0.0
@@ -61,7 +61,7 @@ class Levels:
 
     def to_unit(self, values: Floats) -> Floats:
         """A scaled copy, with NaN for infinities."""
-        scaled = np.subtract(values, self.zero, out=aligned_zeros(values.shape, values.dtype))
+        scaled = np.subtract(values, self.zero, out=aligned(values.shape, values.dtype))
         scaled /= self.span
         if self.n_missing:
             scaled[np.isinf(scaled)] = np.nan

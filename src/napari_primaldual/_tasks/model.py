@@ -1,6 +1,7 @@
 """A task's model with nothing left open, and how that is read from and written as keywords."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from .._inputs.camera import Camera
@@ -43,7 +44,6 @@ CURVATURE = Number(
     only_with=("regularizer", ("bandlimited", "tgv")),
 )
 PRIOR_OPTIONS = (REGULARIZER, HUBER, BLUR, CURVATURE)
-TGV_CURVATURE = 2.0
 
 
 class Model(NamedTuple):
@@ -69,6 +69,17 @@ def by_channel(channels: int, **keywords: Any) -> list[dict[str, Any]]:
             )
     columns = [per_channel(name, value, channels) for name, value in keywords.items()]
     return [dict(zip(keywords, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def usual_shape(prior: Prior) -> Prior:
+    """The prior with the usual blur and curvature, where it has them and they are not set."""
+    usual = {"bandlimited": {"blur": 1.2, "curvature": 1.0}, "tgv": {"curvature": 2.0}}
+    shape = usual.get(prior.regularizer, {})
+    return replace(prior, **{k: v for k, v in shape.items() if getattr(prior, k) is None})  # type: ignore[arg-type]
+
+
+def usual_huber(camera: Camera) -> float:
+    return 0.2 * camera.sd or 1.0
 
 
 def per_channel(name: str, value: Any, channels: int) -> tuple[Any, ...]:

@@ -1,5 +1,6 @@
 """The regularisers R(u), and the problem data(u) + weight · R(u) for any data term."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import hypot, sqrt
 
@@ -24,6 +25,7 @@ from .._solver.workspace import Workspace
 
 GLOBAL = ("wavelet", "curvelet")
 """The regularisers that look at a whole plane or volume at once."""
+_RESIDUAL_SHARE = 0.03
 
 
 @dataclass(frozen=True)
@@ -62,12 +64,12 @@ def regularised(
     *,
     slope: float,
     span: float = 1.0,
-    data: tuple[Block, float] | None = None,
+    data: Callable[[float], tuple[Block, float]] | None = None,
 ) -> Saddle:
     """min g(u) + weight · R(u) + data(u), for u in units of `span`.
 
-    `weight` is a number or a field, and `slope` the typical size of a dual variable. `data` is a
-    block on the image's grid, with its operator's norm. Channels before the spatial axes are
+    `weight` is a number or a field, and `slope` the typical size of a dual variable. `data` takes
+    the norm of R's operators, and gives a block on the image's grid with the norm of its own. Channels before the spatial axes are
     coupled.
     """
     ndim, shape = len(spacing), start.shape
@@ -91,12 +93,13 @@ def regularised(
     else:
         norm = hypot(*map(bound, operators))
     if data:
-        (f, k), norm = data[0], hypot(norm, data[1])
+        (f, k), own = data(norm)
+        norm = hypot(norm, own)
         if prior.regularizer == "tgv":
             k = OfImage(k, ndim) if is_local(k) else _OfImageAtOnce(k, ndim)
         blocks.append(Block(f, k))
         shapes.append(shape)
-    return Saddle(g, tuple(blocks), start, tuple(shapes), ndim, norm, 1.0, slope)
+    return Saddle(g, tuple(blocks), start, tuple(shapes), ndim, norm, 1.0, slope, residual_share=_RESIDUAL_SHARE)
 
 
 class _OfImageAtOnce(OfImage):

@@ -4,20 +4,34 @@ Pixel i of a halved axis is the mean of pixels 2i and 2i + 1, or of 2i alone at 
 """
 
 from collections.abc import Sequence
+from itertools import product
+from math import prod
 
 import numpy as np
 
-from .._convex.filters import bell, smooth_along
+from .._backends.choice import Backend
+from .._convex.filters import bell, smooth
 from .._convex.grid import Array, along, nearest
 from .._solver.window import Shape, Window
 from .._solver.workspace import Workspace
 
+_TAPS_AT_ONCE = 25
+"""Filters along several axes are fused into one pass up to this many neighbours."""
 
-def blur(work: Workspace, field: Array, sigma: float, spacing: Sequence[float]) -> Array:
-    """A Gaussian blur whose sigma is in units of the spacing."""
-    for axis, step in enumerate(spacing, -len(spacing)):
-        if field.shape[axis] > 1 and sigma > 0.3 * step:
-            field = work.apply(smooth_along, field, axis, bell(sigma / step))
+
+def blur(work: Workspace, field: Array, sigma: float, spacing: Sequence[float], stride: int = 1) -> Array:
+    """A Gaussian blur whose sigma is in units of the spacing.
+
+    A `stride` skips neighbours, which suits a field that is smooth already.
+    """
+    filters = tuple(
+        (axis, bell(sigma / step / stride))
+        for axis, step in enumerate(spacing, -len(spacing))
+        if field.shape[axis] > 1 and sigma > 0.3 * step * stride
+    )
+    at_once = filters and prod(2 * len(taps) - 1 for _, taps in filters) <= _TAPS_AT_ONCE
+    for some in [filters] if at_once else [(one,) for one in filters]:
+        field = work.apply(smooth, field, some, stride)
     return field
 
 
@@ -44,38 +58,71 @@ def shrink(work: Workspace, field: Array, factors: Shape) -> Array:
     return work.build(make, tuple(-(-n // f) for n, f in zip(fine, factors, strict=True)))
 
 
-def enlarged(field: Array, window: Window, factors: Shape) -> Array:
+def halved(work: Workspace, field: Array, factors: Shape) -> Array:
+    """As `shrink`, but with a wider filter against aliasing, for fields without NaN."""
+    fine, backend = work.space_of(field), work.backend
+
+    def make(window: Window) -> Array:
+        ends = (np.multiply(end, factors) for end in (window.starts, window.stops))
+        inner = Window.clipped(*ends, fine)
+        outer = inner.grown(2)
+        smooth = backend.evaluate(_between, len(factors), outer.read(field), factors)
+        return smooth[inner.within(outer)][(..., *(slice(None, None, f) for f in factors))].copy()
+
+    return work.build(make, tuple(-(-n // f) for n, f in zip(fine, factors, strict=True)))
+
+
+def _between(u: Array, factors: Shape) -> Array:
+    for axis in (axis for axis, f in enumerate(factors, -len(factors)) if f == 2):
+        u = 0.375 * (u + nearest(u, axis, 1)) + 0.125 * (nearest(u, axis, -1) + nearest(u, axis, 2))
+    return u
+
+
+def enlarged(backend: Backend, field: Array, window: Window, factors: Shape) -> Array:
     """One window of a field that is stretched by whole factors, with linear interpolation."""
     ends = np.floor_divide(window.starts, factors), -np.floor_divide(np.negative(window.stops), factors)
     source = Window.clipped(*ends, field.shape[-len(factors) :]).grown(np.greater(factors, 1) * 1)
-    values = source.read(field)
-    for axis, factor in enumerate(factors, -len(factors)):
-        if factor > 1:
-            shape = list(values.shape)
-            shape[axis] *= factor
-            stretched = np.empty_like(values, shape=tuple(shape))
-            changes = {by: nearest(values, axis, by) - values for by in (-1, 1)}
-            for phase in range(factor):
-                offset = (phase + 0.5) / factor - 0.5
-                change = abs(offset) * changes[1 if offset > 0 else -1]
-                stretched[along(axis, slice(phase, None, factor))] = values + change
-            values = stretched
+    values, ndim = source.read(field), len(factors)
+    by_axis = [tuple(f if i == axis else 1 for i, f in enumerate(factors)) for axis in range(ndim)]
+    for some in [factors] if prod(factors) <= 8 else by_axis:
+        if prod(some) > 1:
+            phases = backend.evaluate(_phases, ndim, values, some)
+            shape = values.shape[:-ndim] + tuple(np.multiply(values.shape[-ndim:], some).tolist())
+            values = np.empty_like(phases[0], shape=shape)
+            for firsts, phase in zip(product(*map(range, some)), phases, strict=True):
+                values[(..., *map(slice, firsts, [None] * ndim, some))] = phase
     starts = tuple(np.multiply(source.starts, factors).tolist())
     return values[window.within(Window(starts, window.stops, window.space))]
+
+
+def _phases(u: Array, factors: Shape) -> tuple[Array, ...]:
+    phases = [u]
+    for axis, factor in enumerate(factors, -len(factors)):
+        offsets = [(phase + 0.5) / factor - 0.5 for phase in range(factor)]
+        phases = [
+            v + abs(by) * (nearest(v, axis, 1 if by > 0 else -1) - v) if by else v
+            for v in phases
+            for by in offsets
+        ]
+    return tuple(phases)
+
+
+def count_missing(work: Workspace, field: Array) -> int:
+    return sum(work.collect(lambda w: int(np.isnan(w.read(field)).sum()), work.space_of(field)))
 
 
 def fill_holes(work: Workspace, field: Array, spacing: Sequence[float]) -> Array:
     """A first guess for each NaN, from the finest level of a pyramid that has values there."""
     space = work.space_of(field)
-    if not any(work.collect(lambda window: bool(np.isnan(window.read(field)).any()), space)):
+    if not count_missing(work, field):
         return field
-    factors = halving(space, spacing)
+    factors, backend = halving(space, spacing), work.backend
     if max(factors) == 1:
         return np.nan_to_num(field)
     coarse = fill_holes(work, shrink(work, field, factors), np.multiply(spacing, factors).tolist())
 
     def make(window: Window) -> Array:
         values = window.read(field)
-        return np.where(np.isnan(values), enlarged(coarse, window, factors), values)
+        return np.where(np.isnan(values), enlarged(backend, coarse, window, factors), values)
 
     return work.build(make, space)

@@ -6,7 +6,7 @@ from .._convex.distances import SquaredDistance
 from .._convex.grid import Array
 from .._estimation.risk import NOISE, Trial
 from .._estimation.search import descend
-from .._estimation.spectrum import mixing
+from .._estimation.spectrum import coarse_gain
 from .._inputs.camera import Camera
 from .._solver.iterate import Settings, State
 from .._solver.workspace import Workspace
@@ -43,8 +43,7 @@ class Tuner:
             levels = Levels(0, 0, trial.span, 0, trial.zero)
             self._scale = noise_scale(self._work, trial.image, camera, levels, spacing)
         # Correlation gathers the noise at the coarse scales, where the weight has to match it.
-        rows, columns = (float(mixing(amount).sum()) for amount in camera.correlation)
-        self._unit = camera.sd * (rows * columns) ** 1.3
+        self._unit = camera.sd * coarse_gain(camera.correlation) ** 1.3
 
     def weighted(self, prior: Prior) -> tuple[Prior, float]:
         """The prior with its best weight, and its risk."""

@@ -1,0 +1,1 @@
+"""Point spread functions: computed, or made fit for use from a measurement."""

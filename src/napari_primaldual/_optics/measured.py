@@ -1,0 +1,81 @@
+"""Makes a kernel of an array that may be a raw image of a bead. Each change gets a note."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from .._inputs.stack import Floats
+
+_SYMMETRIC = 0.85
+"""A spot correlates this well with its own image, mirrored through its peak."""
+
+
+def checked(psf: Floats, notes: list[str]) -> Floats:
+    """Without a camera's offset, and not negative."""
+    if not np.isfinite(psf).all():
+        raise ValueError("psf holds NaN or infinity. Replace those values, with zero for instance.")
+    if not psf.max() > 0:
+        raise ValueError("psf has no value above zero. Pass an image of a bead, or a model.")
+    shell = np.ones(psf.shape, bool)
+    shell[tuple(slice(1, -1) if n > 2 else slice(None) for n in psf.shape)] = False
+    if shell.sum() >= 16:
+        low, offset, high = np.quantile(psf[shell], [0.16, 0.5, 0.84])
+        # An offset is level all round, whereas the tails of a PSF fall towards the corners.
+        if 0 < offset < 0.5 * psf.max() and high - low < 0.5 * offset:
+            notes.append(f"A background of {offset:.4g} was taken off the PSF.")
+            psf = psf - offset
+            lit = ndimage.uniform_filter(psf, 3) > 0.5 * (high - low) + 1e-9 * offset
+            return np.maximum(psf, 0) * lit  # type: ignore[no-any-return]
+    if psf.min() < -1e-6 * psf.max():
+        notes.append("Negative values in the PSF were set to zero.")
+    return np.maximum(psf, 0)  # type: ignore[no-any-return]
+
+
+def about(psf: Floats, centre: Sequence[int]) -> Floats:
+    """Padded to odd sides, with `centre` in the middle."""
+    spare = [n - 1 - 2 * c for n, c in zip(psf.shape, centre, strict=True)]
+    return np.pad(psf, [(max(more, 0), max(-more, 0)) for more in spare])
+
+
+def centred(psf: Floats, recenter: bool, notes: list[str]) -> Floats:
+    """The centre is at index length // 2, unless the PSF is a spot that lies elsewhere."""
+    middle = np.array(psf.shape) // 2
+    core = np.argwhere(psf >= 0.9 * psf.max())
+    peak = core.mean(axis=0)
+    nearest = np.where(abs(peak - middle) <= 0.5, middle, np.rint(peak)).astype(int)
+    if recenter and any(nearest != middle):
+        moved = about(psf, nearest)
+        symmetry = np.sum(moved * np.flip(moved)) / np.sum(moved**2)
+        # A streak is as bright at its ends as in its middle.
+        body = np.ptp(np.argwhere(psf >= 0.3 * psf.max()), axis=0).max()
+        if symmetry > _SYMMETRIC and np.ptp(core, axis=0).max() <= 0.5 * body:
+            shift = tuple((nearest - middle).tolist())
+            notes.append(f"The PSF's peak was {shift} pixels off its centre, and was moved there.")
+            return moved
+    return about(psf, middle)
+
+
+def resampled(psf: Floats, ratio: Floats, notes: list[str]) -> Floats:
+    """On pixels that are `ratio` times as large as its own."""
+    if np.allclose(ratio, 1, rtol=0.01):
+        return psf
+    notes.append("The PSF was resampled to the image's voxel size.")
+    half = np.array(psf.shape) // 2
+    psf = ndimage.gaussian_filter(psf, np.sqrt(np.maximum(ratio**2 - 1, 0) / 12), mode="constant")
+    sides = np.ceil(half / ratio).astype(int)
+    moved = ndimage.affine_transform(psf, np.diag(ratio), half - sides * ratio, tuple(2 * sides + 1))
+    return np.maximum(moved, 0)  # type: ignore[no-any-return]
+
+
+def fitted(psf: Floats, space: Sequence[int], notes: list[str]) -> Floats:
+    """Without empty borders, no larger than the image, and with a sum of one."""
+    half = np.array(psf.shape) // 2
+    needed = abs(np.argwhere(psf > 1e-7 * psf.max()) - half).max(axis=0)
+    kept = np.minimum(needed, np.array(space) // 2)
+    if any(kept < needed):
+        notes.append(f"The PSF is larger than the image, and was cropped to {tuple((2 * kept + 1).tolist())}.")
+    psf = psf[tuple(map(slice, half - kept, half + kept + 1))]
+    if not psf.sum() > 0:
+        raise ValueError("psf has no light within the image's size of its centre. Recentre it.")
+    return psf / psf.sum()  # type: ignore[no-any-return]

@@ -1,0 +1,60 @@
+"""Reads an image where a flow points."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._backends.choice import Backend
+from .._convex.filters import sample
+from .._convex.grid import Array, Table, position
+from .._solver.window import Window
+
+
+def warped(
+    backend: Backend,
+    image: Array,
+    flow: Array,
+    window: Window,
+    steps: Sequence[float],
+    cubic: bool = True,
+) -> tuple[Array, Array]:
+    """image[x + flow[x] / steps] in a window, and 1 where that is inside the image, else 0."""
+    ndim, here = len(steps), window.read(flow)
+    source = window
+    if window.shape != window.space:  # Only as much is read as the flow reaches.
+        low, high = (pick(here[:ndim].reshape(ndim, -1), axis=1).tolist() for pick in (np.min, np.max))
+        starts = np.floor(np.divide(low, steps)).astype(int) + window.starts - 2
+        stops = np.ceil(np.divide(high, steps)).astype(int) + window.stops + 2
+        source = Window.clipped(starts, stops, window.space)
+
+    def floats(values: Array) -> tuple[float, ...]:
+        return tuple(map(float, values))
+
+    return backend.evaluate(  # type: ignore[no-any-return]
+        _warp,
+        ndim,
+        here,
+        Table(source.read(image)),
+        floats(np.reciprocal(floats(steps))),
+        floats(np.subtract(window.starts, source.starts)),
+        floats(np.negative(window.starts) - 0.5),
+        floats(np.subtract(window.space, window.starts) - 0.5),
+        cubic,
+    )
+
+
+def _warp(
+    flow: Array,
+    image: Table,
+    rates: tuple[float, ...],
+    origin: tuple[float, ...],
+    low: tuple[float, ...],
+    high: tuple[float, ...],
+    cubic: bool,
+) -> tuple[Array, Array]:
+    offsets = [flow[i] * rate for i, rate in enumerate(rates)]
+    inside = np.ones_like(offsets[0])
+    for axis, offset in enumerate(offsets, -len(rates)):
+        place = position(offset, axis) + offset
+        inside = np.where((place > low[axis]) & (place < high[axis]), inside, 0.0)
+    return sample(image, offsets, origin, cubic), inside
