@@ -9,23 +9,30 @@ from ._inputs.recipe import VERSION as _VERSION
 from ._solver.report import Cancelled, Progress, Report, Stopped
 from ._tasks.deconvolution import deconvolve, zoom
 from ._tasks.denoising import denoise, fuse
+from ._tasks.flow import optical_flow, optical_flow_series, stabilize
 from ._tasks.inpainting import inpaint
-from ._tasks.results import ImageResult
+from ._tasks.results import FlowResult, ImageResult, LabelsResult, StableResult
 from ._tasks.sampling import reconstruct_fourier
 
 __version__ = _VERSION
 __all__ = [
     "Camera",
     "Cancelled",
+    "FlowResult",
     "ImageResult",
+    "LabelsResult",
     "Progress",
     "Report",
+    "StableResult",
     "Stopped",
     "convex",
     "deconvolve",
     "denoise",
     "fuse",
     "inpaint",
+    "optical_flow",
+    "optical_flow_series",
     "reconstruct_fourier",
+    "stabilize",
     "zoom",
 ]

@@ -44,6 +44,9 @@ class _Converting:
     def __getattr__(self, name: str) -> Any:
         return getattr(object.__getattribute__(self, "array"), name)
 
+    def __getitem__(self, index: Any) -> Any:
+        return self.array[index]
+
     def __setitem__(self, index: Any, values: Any) -> None:
         self.array[index] = cast(values, self.array.dtype)
 

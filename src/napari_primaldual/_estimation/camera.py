@@ -14,6 +14,7 @@ from .._inputs.camera import Camera
 from .._inputs.stack import Floats, Stack
 from .sample import read_tiles, tile_places, tile_sides
 from .spectrum import BLOCK, COARSE, DCT, FINE, fit_spectrum
+from .white import white_noise
 
 _TILE_PIXELS, _PIXELS = 128**2, 2**18
 _FEWEST_BLOCKS = 12
@@ -34,7 +35,7 @@ def estimate_camera(stack: Stack, channel: int) -> Camera:
     usable = _usable(blocks)
     if usable.sum() < _FEWEST_BLOCKS:
         level = float(np.nanmean(tiles))
-        return Camera(0, level, span * _white_noise((tiles - low) / span), level)
+        return Camera(0, level, span * white_noise((tiles - low) / span), level)
     blocks = blocks[usable]
     fit = _fit(blocks.mean(axis=(1, 2)), blocks)
     if stack.length("T") > 1:
@@ -128,14 +129,3 @@ def _line(light: Floats, variance: Floats, structure: Floats) -> tuple[float, fl
         line = np.maximum(slope * x + intercept, 0.02 * y.mean())
         trust = 1 / np.sqrt(1 + ((y / line - 1) / 0.15) ** 2)
     return float(slope), float(intercept)
-
-
-def _white_noise(tiles: Floats) -> float:
-    """A robust standard deviation, for an image that is too small or too flat for blocks."""
-    detail = tiles
-    for axis in (1, 2):
-        if tiles.shape[axis] > 2:
-            detail = np.diff(detail, 2, axis) / np.sqrt(6)
-    # Clipped and padded regions are exactly flat, and say nothing of the noise.
-    sizes = abs(detail[abs(detail) > 1e-7]) if detail is not tiles else np.empty(0)
-    return 1.4826 * float(np.median(sizes)) if sizes.size else 0.0

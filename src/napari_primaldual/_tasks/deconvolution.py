@@ -1,6 +1,6 @@
 """Deconvolution and zoom: the minimiser of data(A u) + weight · R(u), where A is the microscope."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from math import prod
 from typing import Any, Unpack
@@ -16,7 +16,7 @@ from .._optics.kernels import kernels_for
 from .._optics.models import Psf
 from .denoising import NOISE
 from .driver import execute
-from .job import Job, Output, PerChannel, Shared, task
+from .job import Job, Output, PerChannel, Shared, own, task
 from .model import PRIOR_OPTIONS, as_keywords, by_channel, per_channel
 from .results import ImageResult
 from .unblurring import Imaging, unblur
@@ -67,7 +67,7 @@ _FORM = Choice(
 )
 
 
-@task(*_OPTIONS, _FORM, tol=1e-4, max_iter=2000)
+@task(PSF, *_OPTIONS, _FORM, tol=1e-4, max_iter=2000)
 def deconvolve(
     image: Any,
     psf: Any,
@@ -117,11 +117,11 @@ def deconvolve(
     >>> bool(abs(sharp - bar).max() < 5)
     True
     """
-    job = _job(**_own(locals()), factor=1)
+    job = _job(**own(locals()), factor=1)
     return execute(replace(job, parameters={**job.parameters, "form": form}), shared, ImageResult)
 
 
-@task(*_OPTIONS, tol=1e-4, max_iter=2000)
+@task(FACTOR, PSF, *_OPTIONS, tol=1e-4, max_iter=2000)
 def zoom(
     image: Any,
     factor: int | Sequence[int],
@@ -153,12 +153,9 @@ def zoom(
     >>> zoom(np.eye(10), (2, 3)).image.shape
     (20, 30)
     """
-    job = _job(**_own(locals()), form="dual")
-    return execute(replace(job, name="zoom"), shared, ImageResult)
-
-
-def _own(arguments: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in arguments.items() if name != "shared"}
+    job = _job(**own(locals()), form="dual")
+    arguments = {**job.arguments, "factor": FACTOR.check(factor)}
+    return execute(replace(job, name="zoom", arguments=arguments), shared, ImageResult)
 
 
 def _job(
@@ -193,9 +190,11 @@ def _job(
         fine = np.divide(_each_axis("spacing", spacing, space), list(by_axis.values()))
         ratio = (fine / _each_axis("psf_spacing", psf_spacing, space)).tolist()
     kernels: list[Any] = [None] * channels
+    arguments: dict[str, Any] = {}
     if psf is not None or max(factors) == 1:
         given = PSF.check(psf) if psf is not None else np.ones(1)
         kernels = kernels_for(given, stack, letters, shape, ratio, recenter, notes)
+        arguments = {"psf": given} if isinstance(given, Mapping) else {}
     models, imagings = [], []
     floors = per_channel("background", background, channels)
     for channel, row in enumerate(by_channel(channels, **model)):
@@ -227,6 +226,7 @@ def _job(
         reach=tuple((4 * (reach + np.array(factors))).tolist()),
         indivisible="form='fourier' cannot be chunked." * (form == "fourier") or models[0].prior.indivisible,
         notes=list(dict.fromkeys(notes)),
+        arguments=arguments,
     )
 
 

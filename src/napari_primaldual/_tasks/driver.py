@@ -45,7 +45,7 @@ class _Done(NamedTuple):
 def execute(job: Job, shared: Shared, result: Callable[..., _Result]) -> _Result:
     """`result` of the job's outputs, by their names, and of the report."""
     if isinstance(shared["callback"], Survey):
-        raise Surveyed(job.parameters, job.notes)
+        raise Surveyed(job)
     client, out = active_client(), shared["out"]
     budget = int(shared["memory"] or default_budget())
     sizes = sum(prod(o.lengths.values()) * np.dtype(o.dtype).itemsize for o in job.outputs)
@@ -78,7 +78,7 @@ def execute(job: Job, shared: Shared, result: Callable[..., _Result]) -> _Result
             read = [part.stack.data for part in job.read(job.places[0])]
             sources = [folder for data in read for folder in drafts.folders_read_by(data)]
             drafts.check_out(path, shared["overwrite"], sources)
-        recipe = as_recipe(job.name, parameters)
+        recipe = as_recipe(job.name, {**job.arguments, **parameters})
         asked = (shared["chunks"], shared["memory"], getattr(out, "dtype", None))
         identity = repr((recipe, job.outputs, asked))
         with drafts.working_folder(path, hashlib.sha256(identity.encode()).hexdigest()) as folder:
@@ -158,10 +158,10 @@ class _Run:
             if not record or record["checksum"] != checksum:
                 shutil.rmtree(folder, ignore_errors=True)
                 journal.save(folder.with_suffix(".json"), {"checksum": checksum})
-            elif "outcomes" in record and not job.in_order:
+            elif "outcomes" in record:
                 tell(1.0, None)
                 return _Done(list(map(journal.outcome_from, record["outcomes"])), record["missing"])
-        make = job.solve(work, place, *parts)
+        make = job.solve(work, place, *parts, *self.targets[: job.in_order])
         orders = (output.order for output in job.outputs)
         targets = [Part(t, place, order) for t, order in zip(self.targets, orders, strict=True)]
 

@@ -1,7 +1,7 @@
 """What a task hands to the driver, and the keywords that every task passes on to it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any, NamedTuple, TypeAlias, TypedDict, TypeVar
 
@@ -81,8 +81,12 @@ class Job:
     indivisible: str = ""
     """Why a problem cannot be cut into chunks, if it cannot."""
     in_order: bool = False
-    """Each problem needs what the one before it found."""
+    """Each problem builds on those before it: `solve` also takes the first output, as a stack."""
     notes: Sequence[str] = ()
+    arguments: Mapping[str, Any] = field(default_factory=dict)
+    """Positional arguments that are not arrays, and so belong in the recipe."""
+    learned: Any = None
+    """What was fitted to the whole input and is no keyword, for a preview of a part of it."""
 
     @property
     def space(self) -> Shape:
@@ -93,3 +97,8 @@ def like(stack: Stack, name: str, order: str, without: str = "", dtype: Any = No
     """An output with the axes of the input."""
     lengths = {a: stack.length(a) for a in stack.axes if a not in without}
     return Output(name, lengths, dtype or stack.dtype, order)
+
+
+def own(arguments: Mapping[str, Any], *without: str) -> dict[str, Any]:
+    """A task's arguments, from `locals()`, without the shared keywords and some others."""
+    return {name: value for name, value in arguments.items() if name not in ("shared", *without)}

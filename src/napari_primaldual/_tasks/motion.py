@@ -31,6 +31,9 @@ LEVEL_NOISE = 0.33
 """The share of white noise that is left after halving two axes."""
 _NOISE, _FLOOR = 4.0, 0.01
 """Contrast counts from so many standard deviations of the noise, and this share of the range."""
+_CLARITY = (3.0,)
+"""Below each of these ratios of contrast to noise, one more level shows nothing but noise."""
+_PLAIN_WEIGHT, _PLAIN_BETA = 0.03, 0.01
 _HUBER = 0.04
 _SOFTNESS = 0.1
 """Neighbours whose flow differs by less than this are averaged by the median."""
@@ -46,11 +49,14 @@ class _Effort(NamedTuple):
     neighbours: tuple[int, ...]
     lenience: float
     """A factor on the residuals, and so on how soon each solve ends."""
+    weight: float
+    warps: int
+    finest: int
 
 
 _EFFORTS = {
-    "accurate": _Effort(8, (0.8, 2.0, 1.5), True, 4, (-6, -3, 0, 3, 6), 0.03),
-    "fast": _Effort(12, (0.0, 0.8, 0.8), False, 2, (-3, 0, 3), 0.001),
+    "accurate": _Effort(8, (0.8, 2.0, 1.5), True, 4, (-6, -3, 0, 3, 6), 0.03, 0.35, 3, 0),
+    "fast": _Effort(12, (0.0, 1.5, 1.0), False, 2, (-4, -2, 0, 2, 4), 0.001, 0.35, 1, 1),
 }
 
 
@@ -64,6 +70,29 @@ class Motion:
     beta: float
     warps: int
     finest: int
+
+
+def resolve_motion(
+    clarity: float,
+    *,
+    quality: str,
+    model: str,
+    weight: float | None,
+    strength: float,
+    beta: float | None,
+    warps: int | None,
+    finest: int | None,
+) -> Motion:
+    """`clarity` is the specimen's contrast over the noise."""
+    plain, effort = model == "plain", _EFFORTS[quality]
+    if beta and not plain:
+        raise ValueError("beta goes with model='plain'. The robust model needs none; leave it unset.")
+    if finest is None:
+        finest = effort.finest + sum(clarity < least for least in _CLARITY)
+    if weight is None:
+        weight = _PLAIN_WEIGHT if plain else effort.weight
+    beta = _PLAIN_BETA * plain if beta is None else beta
+    return Motion(quality, model, strength * weight, beta, warps or effort.warps, finest)
 
 
 class _Level(NamedTuple):

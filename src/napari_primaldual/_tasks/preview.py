@@ -3,11 +3,12 @@
 Both travel as the `callback`, so that the public calls need no keyword for them.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from typing import Any
 
 from .._solver.batch import Callback
 from .._solver.report import Progress
+from .job import Job
 
 
 class Preview:
@@ -16,6 +17,8 @@ class Preview:
     def __init__(self) -> None:
         self.callback: Callback | None = None
         self.states: dict[int, dict[Any, Any]] = {}
+        self.learned: Any = None
+        """That of the whole image's job."""
 
     def __call__(self, progress: Progress) -> None:
         if self.callback:
@@ -27,14 +30,14 @@ class Survey(Preview):
 
 
 class Surveyed(Exception):  # noqa: N818 (it is an answer, not a fault)
-    def __init__(self, parameters: Mapping[str, Any], notes: Sequence[str]) -> None:
-        self.parameters, self.notes = dict(parameters), tuple(notes)
+    def __init__(self, job: Job) -> None:
+        self.job = job
 
 
-def survey(function: Callable[..., Any], *inputs: Any, **keywords: Any) -> Surveyed:
-    """The parameters that a call would use. It reads no more than a bounded sample."""
+def survey(function: Callable[..., Any], *inputs: Any, **keywords: Any) -> Job:
+    """The job that a call would carry out. Finding it reads no more than a bounded sample."""
     try:
         function(*inputs, **keywords, callback=Survey())
     except Surveyed as answer:
-        return answer.with_traceback(None)
+        return answer.job
     raise AssertionError(f"{function.__name__} did not go through the driver.")

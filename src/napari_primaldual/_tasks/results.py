@@ -24,3 +24,32 @@ class ImageResult(Result):
 
     image: Floats
     report: Report
+
+
+@dataclass(frozen=True, eq=False)
+class FlowResult(Result):
+    """Motion in pixels, with a component for each spatial axis. `np.asarray` of it is `flow`."""
+
+    flow: Floats
+    illumination: Floats
+    """The smooth change in brightness that motion does not explain, in the units of the input."""
+    report: Report
+
+
+@dataclass(frozen=True, eq=False)
+class StableResult(Result):
+    """A steadied series, and the flow by which each frame was read. `np.asarray` of it is `image`."""
+
+    image: Floats
+    flow: Floats
+    report: Report
+
+
+@dataclass(frozen=True, eq=False)
+class LabelsResult(Result):
+    """A segmentation. `np.asarray` of it is `labels`."""
+
+    labels: NDArray[np.integer[Any]]
+    confidence: Floats
+    """From 0 to 1. It is low where the image speaks against the label, or for another as well."""
+    report: Report
