@@ -13,6 +13,7 @@ from ._tasks.flow import optical_flow, optical_flow_series, stabilize
 from ._tasks.inpainting import inpaint
 from ._tasks.results import FlowResult, ImageResult, LabelsResult, StableResult
 from ._tasks.sampling import reconstruct_fourier
+from ._tasks.segmentation import refine_labels, segment
 
 __version__ = _VERSION
 __all__ = [
@@ -33,6 +34,8 @@ __all__ = [
     "optical_flow",
     "optical_flow_series",
     "reconstruct_fourier",
+    "refine_labels",
+    "segment",
     "stabilize",
     "zoom",
 ]

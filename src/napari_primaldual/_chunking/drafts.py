@@ -4,7 +4,7 @@ import errno
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -14,20 +14,40 @@ from . import journal
 _MARK = "run.json"
 
 
-def check_out(out: Path, overwrite: bool, sources: list[Path]) -> None:
-    """Refuse an output before any time is spent on it."""
-    if out.suffix != ".zarr":
+def check_out(out: Path, overwrite: bool, sources: Sequence[Path]) -> None:
+    if out.suffix.lower() != ".zarr":
         raise ValueError(f"out must be an OME-Zarr path that ends in .zarr, but is {str(out)!r}.")
+    check_destination(out, overwrite, sources)
+
+
+def check_destination(out: Path, overwrite: bool, sources: Sequence[Path]) -> None:
+    """Refuse an output before any time is spent on it."""
     if not (out.parent.is_dir() and os.access(out.parent, os.W_OK)):
         raise ValueError(f"{out.parent} is not a folder that can be written to. Choose another.")
     here = out.resolve()
     for source in map(Path.resolve, sources):
-        if here.is_relative_to(source) or source.is_relative_to(here):
-            raise ValueError(f"{out} is an input, and inputs are never overwritten. Give a new name.")
+        linked = out.exists() and source.exists() and out.samefile(source)
+        if linked or here.is_relative_to(source) or source.is_relative_to(here):
+            raise ValueError(
+                f"{out} is an input or a part of one, and inputs are never changed. Give another name."
+            )
     if out.exists() and not overwrite:
-        raise FileExistsError(f"{out} exists. Give a new name, or ask to overwrite it.")
-    if out.exists() and not any((out / name).exists() for name in ("zarr.json", ".zgroup")):
+        raise FileExistsError(f"{out} exists. Give a new name, or ask for it with overwrite.")
+    zarr = any((out / name).exists() for name in ("zarr.json", ".zgroup"))
+    if out.is_dir() and not zarr:
         raise FileExistsError(f"{out} exists and is not a Zarr image. Give a new name.")
+
+
+@contextmanager
+def explaining_full_disk(folder: Path, remedy: str = "") -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        raise OSError(
+            f"The disk that holds {folder} is full. Free some space and run again{remedy}."
+        ) from error
 
 
 def folders_read_by(data: Any) -> list[Path]:
@@ -58,16 +78,13 @@ def working_folder(out: Path | None, identity: str) -> Iterator[Path]:
             shutil.rmtree(folder)
         folder.mkdir(exist_ok=True)
         journal.save(folder / _MARK, {"identity": identity})
+    remedy = ": the work so far is kept" if out else ", or give an output on a larger disk"
     try:
-        yield folder
-    except BaseException as error:
+        with explaining_full_disk(folder, remedy):
+            yield folder
+    except BaseException:
         if out is None:
             shutil.rmtree(folder, ignore_errors=True)
-        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
-            raise OSError(
-                f"The disk that holds {folder} is full. Free some space and run again"
-                + (": the work so far is kept." if out else ", or give an output on a larger disk.")
-            ) from error
         raise
 
 

@@ -3,7 +3,7 @@
 import json
 import os
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -53,7 +53,7 @@ def outcome_from(record: Sequence[Any]) -> Outcome:
     return Outcome(*record)._replace(history=checks_from(record[-1]))
 
 
-def checksum(fields: Sequence[Array], window: Window) -> int:
+def checksum(fields: Iterable[Array], window: Window) -> int:
     """Tells whether a checkpoint was made from this input."""
     total = 0
     for field in fields:

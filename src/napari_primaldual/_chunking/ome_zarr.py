@@ -27,7 +27,7 @@ class Destination:
 
     path: Path
     sizes: Mapping[str, float] = field(default_factory=dict)
-    """The step along some axes of the result: micrometres, and seconds for T."""
+    """The step along some axes of the input: micrometres, and seconds for T."""
     dtype: Any = None
     """A type to convert the main result to."""
 

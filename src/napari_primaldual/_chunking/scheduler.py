@@ -1,10 +1,12 @@
 """Runs tasks on Dask: on its threads, or on the cluster of an active client."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 _Answer = TypeVar("_Answer")
+_CONNECT_SECONDS = 10
 _TASKS_PER_WORKER = 16
 """Tasks go out in batches, so graphs stay small and a request to cancel is soon heard."""
 
@@ -16,6 +18,24 @@ def active_client() -> Any:
         return sys.modules["distributed"].default_client()
     except ValueError:
         return None
+
+
+@contextmanager
+def connected(address: str | None) -> Iterator[None]:
+    """Have a client of that scheduler be the active one, if there is an address."""
+    if not address:
+        yield
+        return
+    from distributed import Client
+
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS)
+    except (OSError, ValueError) as error:
+        raise OSError(
+            f"No Dask scheduler answers at {address!r}. Check the address, and that it is running."
+        ) from error
+    with client:
+        yield
 
 
 def threads_per_worker(client: Any) -> int:

@@ -1,11 +1,15 @@
 """An image with what its file says about it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
-from .._inputs.axes import spatial
+from .._inputs.axes import LETTERS, spatial
+from .._inputs.stack import as_sliceable
 
+UNNAMED = "?"
+"""Stands for an axis whose meaning the file does not give."""
 _MICROMETRES = {
     **dict.fromkeys(["µm", "μm", "um", "\\u00b5m", "micron", "microns", "micrometer"], 1.0),
     **dict.fromkeys(["nm", "nanometer"], 1e-3),
@@ -14,12 +18,19 @@ _MICROMETRES = {
     **dict.fromkeys(["m", "meter"], 1e6),
     **dict.fromkeys(["å", "\\u212b", "angstrom"], 1e-4),
 }
+_SECONDS = {
+    **dict.fromkeys(["s", "sec", "second"], 1.0),
+    **dict.fromkeys(["ms", "msec", "millisecond"], 1e-3),
+    **dict.fromkeys(["min", "minute"], 60.0),
+    **dict.fromkeys(["h", "hour"], 3600.0),
+}
 
 
-def in_micrometres(size: float | None, unit: str | None) -> float | None:
-    """None where the size or the unit is not known."""
-    factor = _MICROMETRES.get(str(unit).lower().replace("metre", "meter"))
-    return float(size) * factor if size and factor and float(size) > 0 else None
+def calibrated(letter: str, size: Any, unit: Any) -> float | None:
+    """A step in micrometres, or along T in seconds. None where the size or the unit is unknown."""
+    units = _SECONDS if letter == "T" else _MICROMETRES
+    factor = units.get(str(unit).lower().replace("metre", "meter"))
+    return abs(float(size)) * factor if size and factor and float(size) else None
 
 
 @dataclass(frozen=True)
@@ -31,10 +42,31 @@ class Picture:
     colour: bool = False
     """C holds red, green and blue, and alpha if there is a fourth."""
     notes: tuple[str, ...] = ()
-    """What had to be assumed, for the user to read."""
+    """What had to be assumed about the axes, for the user to read."""
 
     @property
     def spacing(self) -> tuple[float, ...] | None:
         """The voxel size, if the file gives all of it."""
         space = spatial(self.axes)
         return tuple(self.sizes[a] for a in space) if set(space) <= set(self.sizes) else None
+
+
+def pictures_in(
+    data: Any, names: Sequence[str], sizes: Mapping[str, float | None], colour: bool = False
+) -> Iterator[Picture]:
+    """An array with axes of any names, as one picture for each position along the foreign ones."""
+    axes, notes = "", []
+    for name, length in zip(names, data.shape, strict=True):
+        free = [a for a in "ZTC" if a not in (*names, *axes)]
+        if name == UNNAMED and free and length > 1:
+            name = free[0]
+            notes.append(
+                f"The file does not say whether its axis of length {length} is depth, time or "
+                f"channels. It was taken as {name}; give --axes if that is wrong."
+            )
+        axes += name if name in tuple(LETTERS) and name not in axes else "-"
+    known = {a: size for a, size in sizes.items() if size and a in axes}
+    ranges = [range(n) if a == "-" else [slice(None)] for a, n in zip(axes, data.shape, strict=True)]
+    for index in product(*ranges):
+        item = as_sliceable(data)[index] if "-" in axes else data
+        yield Picture(item, axes.replace("-", ""), known, colour, tuple(notes))

@@ -22,3 +22,19 @@ def companion(data: Any, image: Stack, name: str, *, planes: bool = True) -> Sta
         f"{name} has shape {tuple(data.shape)}, which does not fit the image's "
         f"{image.shape(image.axes)} with axes {image.axes}. It must have shape {shapes}."
     )
+
+
+def with_channels(data: Any, image: Stack, name: str, axes: str | None = None) -> Stack:
+    """`data` with the image's time and space, and any number of channels.
+
+    They are where `axes` or the image has them, or first, or last, or there are none.
+    """
+    data, plain = as_array(data, name), image.axes.replace("C", "")
+    for own in ((axes or image.axes).upper(), plain, "C" + plain, plain + "C"):
+        lengths = [n for a, n in zip(own, data.shape, strict=False) if a != "C"]
+        if len(own) == len(data.shape) and tuple(lengths) == image.shape(plain):
+            return Stack(data, own, image.spacing)
+    raise ValueError(
+        f"{name} has shape {tuple(data.shape)}, but must have shape {image.shape(plain)}, with or "
+        "without a first or last axis of channels."
+    )

@@ -31,6 +31,9 @@ class Declaration:
         """The default of each parameter, as the function's signature has it."""
         return {n: p.default for n, p in inspect.signature(self.function).parameters.items()}
 
+    def requires(self, name: str) -> bool:
+        return self.defaults[name] is inspect.Parameter.empty
+
     def check(self, keywords: Mapping[str, Any]) -> dict[str, Any]:
         return {name: self._check(name, value) for name, value in keywords.items()}
 

@@ -154,3 +154,13 @@ def _stored_values(part: Any) -> list[Any]:
     """The first value of each finished layer of a Dask graph, such as a cluster's futures."""
     layers = getattr(part.__dask_graph__(), "layers", {}).values()
     return [next(iter(layer.values()), None) for layer in layers if layer.is_materialized()]
+
+
+def as_sliceable(data: Any) -> Any:
+    """An array that can be sliced and transposed without being read."""
+    if isinstance(data, np.ndarray) or hasattr(data, "dask"):
+        return data
+    import dask.array as da
+
+    meta = np.empty((0,) * len(data.shape), data.dtype)
+    return da.from_array(data, getattr(data, "chunks", None) or "auto", name=False, meta=meta)

@@ -50,8 +50,10 @@ class Psf(Option):
         return {"model": value["model"]} | {k: o.check(numbers[k]) for k, o in options.items()}
 
     def parse(self, text: str) -> Any:
-        """From the form "gaussian sigma=1,2,2"."""
+        """From the form "gaussian sigma=1,2,2", or from the sigma alone."""
         model, *settings = text.split() or [""]
+        if not model[:1].isalpha():
+            return self.check({"model": "gaussian", "sigma": MODELS["gaussian"][0].parse(text)})
         options = {option.name: option for option in MODELS.get(model, ())}
         pairs = [setting.partition("=")[::2] for setting in settings]
         return self.check({"model": model} | {k: options[k].parse(v) if k in options else v for k, v in pairs})

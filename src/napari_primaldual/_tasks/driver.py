@@ -27,7 +27,7 @@ from .._solver.report import Outcome, summarise
 from .._solver.window import Shape, Window
 from .._solver.workspace import Tell, Workspace
 from .job import Job, Shared
-from .preview import Preview, Survey, Surveyed
+from .preview import Preview, Witness
 from .targets import DiskTargets, MemoryTargets
 
 _Result = TypeVar("_Result")
@@ -44,8 +44,8 @@ class _Done(NamedTuple):
 
 def execute(job: Job, shared: Shared, result: Callable[..., _Result]) -> _Result:
     """`result` of the job's outputs, by their names, and of the report."""
-    if isinstance(shared["callback"], Survey):
-        raise Surveyed(job)
+    if isinstance(shared["callback"], Witness):
+        shared["callback"].see(job)
     client, out = active_client(), shared["out"]
     budget = int(shared["memory"] or default_budget())
     sizes = sum(prod(o.lengths.values()) * np.dtype(o.dtype).itemsize for o in job.outputs)
@@ -75,7 +75,7 @@ def execute(job: Job, shared: Shared, result: Callable[..., _Result]) -> _Result
     else:
         path = None if out is None else Path(out)
         if path:
-            read = [part.stack.data for part in job.read(job.places[0])]
+            read = [part.stack.data for part in job.read(job.places[0]) if part]
             sources = [folder for data in read for folder in drafts.folders_read_by(data)]
             drafts.check_out(path, shared["overwrite"], sources)
         recipe = as_recipe(job.name, {**job.arguments, **parameters})
@@ -152,7 +152,7 @@ class _Run:
         work = self._workspace(index, tell, folder)
         if folder and self.resumable:
             space = work.space_of(parts[0])
-            sums = work.collect(lambda window: journal.checksum(parts, window), space)
+            sums = work.collect(lambda window: journal.checksum(filter(None, parts), window), space)
             checksum = zlib.crc32(np.array(sums, "<u4").data)
             record = journal.load(folder.with_suffix(".json"))
             if not record or record["checksum"] != checksum:

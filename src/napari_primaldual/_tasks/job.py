@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any, NamedTuple, TypeAlias, TypedDict, TypeVar
 
+from .._inputs.axes import SPACE
 from .._inputs.declaration import declare
 from .._inputs.options import Option
 from .._inputs.shared_options import SOLVER_OPTIONS, STORAGE_OPTIONS
-from .._inputs.stack import Part, Stack
+from .._inputs.stack import Stack
 from .._solver.batch import Callback
 from .._solver.window import Shape
 from .._solver.workspace import Make
@@ -70,7 +71,8 @@ class Job:
     """The axes that are smoothed along."""
     places: Sequence[dict[str, int]]
     """Where the independent problems are, in the input and in the outputs."""
-    read: Callable[[dict[str, int]], Sequence[Part]]
+    read: Callable[[dict[str, int]], Sequence[Any]]
+    """The fields of one problem, each with a `stack`, or None for one that it lacks."""
     solve: Callable[..., Make]
     """Takes a workspace, a place and its parts. Gives what makes the outputs for a window."""
     outputs: Sequence[Output]
@@ -91,6 +93,12 @@ class Job:
     @property
     def space(self) -> Shape:
         return tuple(self.outputs[0].lengths.get(letter, 1) for letter in self.letters)
+
+    def steps_of_result(self, steps: Mapping[str, float]) -> dict[str, float]:
+        """The steps along the result's axes, from those along the input's."""
+        lengths = self.outputs[0].lengths
+        finer = {a: lengths[a] / self.stack.length(a) for a in lengths if a in SPACE}
+        return {a: step / finer.get(a, 1) for a, step in steps.items() if a in lengths}
 
 
 def like(stack: Stack, name: str, order: str, without: str = "", dtype: Any = None) -> Output:

@@ -1,6 +1,6 @@
-"""What a live preview needs of the tasks: their parameters without a solve, and warm starts.
+"""What viewers and commands need of the tasks: a look at the job, and warm starts.
 
-Both travel as the `callback`, so that the public calls need no keyword for them.
+These travel as the `callback`, so that the public calls need no keyword for them.
 """
 
 from collections.abc import Callable
@@ -11,33 +11,49 @@ from .._solver.report import Progress
 from .job import Job
 
 
-class Preview:
-    """A callback that also keeps the last state, from which the next call with it starts."""
+class Witness:
+    """A callback that is also shown the job before it starts, and may refuse it."""
 
-    def __init__(self) -> None:
-        self.callback: Callback | None = None
-        self.states: dict[int, dict[Any, Any]] = {}
-        self.learned: Any = None
-        """That of the whole image's job."""
+    job: Job
+
+    def __init__(
+        self, callback: Callback | None = None, check: Callable[[Job], None] | None = None
+    ) -> None:
+        self.callback, self._check = callback, check
 
     def __call__(self, progress: Progress) -> None:
         if self.callback:
             self.callback(progress)
 
-
-class Survey(Preview):
-    """A callback that ends the call once its parameters are resolved."""
-
-
-class Surveyed(Exception):  # noqa: N818 (it is an answer, not a fault)
-    def __init__(self, job: Job) -> None:
+    def see(self, job: Job) -> None:
         self.job = job
+        if self._check:
+            self._check(job)
 
 
-def survey(function: Callable[..., Any], *inputs: Any, **keywords: Any) -> Job:
-    """The job that a call would carry out. Finding it reads no more than a bounded sample."""
+class Preview(Witness):
+    """A witness that keeps the last state, from which the next call with it starts."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.states: dict[int, dict[Any, Any]] = {}
+        self.learned: Any = None
+        """That of the whole image's job."""
+
+
+class _SurveyedError(Exception):
+    pass
+
+
+def survey(call: Callable[[Witness], Any]) -> Job:
+    """The job that a call with this callback would carry out. Finding it reads a bounded sample."""
+
+    def refuse(job: Job) -> None:
+        raise _SurveyedError
+
+    witness = Witness(check=refuse)
     try:
-        function(*inputs, **keywords, callback=Survey())
-    except Surveyed as answer:
-        return answer.job
-    raise AssertionError(f"{function.__name__} did not go through the driver.")
+        call(witness)
+    except _SurveyedError:
+        return witness.job
+    raise AssertionError("The call did not go through the driver.")

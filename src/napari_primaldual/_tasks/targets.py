@@ -74,10 +74,8 @@ class DiskTargets:
         return [self._root, *(self._root / output.name for output in self._job.outputs[1:])]
 
     def _describe(self, sizes: Mapping[str, float]) -> None:
-        stack, lengths = self._job.stack, self._job.outputs[0].lengths
-        space = spatial(stack.axes)
-        relative = zip(space, stack.steps(space), strict=True)
-        steps = {a: step * stack.length(a) / lengths[a] for a, step in relative} | dict(sizes)
+        stack, space = self._job.stack, spatial(self._job.stack.axes)
+        steps = self._job.steps_of_result({**dict(zip(space, stack.steps(space), strict=True)), **sizes})
         for path, output in zip(self._paths(), self._job.outputs, strict=True):
             axes, workers = "".join(output.lengths), self._plan.workers
             labels = output.name == "labels"

@@ -1,0 +1,47 @@
+"""`napari-primaldual demo`: the main job on a bundled sample."""
+
+import os
+import sys
+from pathlib import Path
+
+import click
+import numpy as np
+
+from .._files.picture import Picture
+from .._files.writing import write_picture
+from .._samples.scenes import noisy_cell
+from .._tasks.denoising import denoise
+
+
+@click.command()
+@click.option(
+    "--output",
+    type=click.Path(path_type=Path),
+    help="Write a before-and-after PNG there, and open no window.",
+)
+def demo(output: Path | None) -> None:
+    """Open napari with a noisy sample and the Denoise widget. With no display, write a PNG."""
+    screens = ("DISPLAY", "WAYLAND_DISPLAY")
+    if output or not (sys.platform in ("win32", "darwin") or any(map(os.environ.get, screens))):
+        _compare(output or Path("primaldual-demo.png"))
+        return
+    import napari
+
+    try:
+        viewer = napari.Viewer()
+    except ImportError as error:
+        raise click.ClickException(
+            f"napari cannot open a window ({error}). Install napari-primaldual with its 'qt' extra."
+        ) from error
+    viewer.open_sample("napari-primaldual", "cell")
+    viewer.window.add_plugin_dock_widget("napari-primaldual", "Denoise")
+    napari.run()
+
+
+def _compare(path: Path) -> None:
+    noisy = noisy_cell()
+    result = denoise(noisy)
+    low, high = np.percentile(result.image, [0.1, 99.9])
+    both = 255 * (np.hstack([noisy, result.image]) - low) / (high - low)
+    write_picture(path.with_suffix(".png"), Picture(both, "YX"), np.uint8)
+    click.echo(f"{result.report} Before and after: {path.with_suffix('.png').resolve()}")

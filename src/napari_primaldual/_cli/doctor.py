@@ -1,0 +1,81 @@
+"""`napari-primaldual doctor`: what this machine has, and whether its backends agree."""
+
+import platform
+import time
+from collections.abc import Callable
+from functools import partial
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+import click
+import numpy as np
+
+from .._backends.gpu import probe
+from .._backends.threads import thread_count
+from .._samples import scenes
+from .._tasks.catalogue import TASKS
+
+_PACKAGES = ("napari-primaldual", "napari", "numpy", "scipy", "numba", "dask", "zarr")
+_ITERATIONS, _AGREEMENT = 32, 1e-3
+
+
+@click.command()
+@click.option("--side", default=128, show_default=True, type=click.IntRange(32, 512), help="Of the test images.")
+def doctor(side: int) -> None:
+    """Print versions, threads and devices, and compare and time each task on each backend."""
+    click.echo(f"Python {platform.python_version()} on {platform.system()} {platform.machine()}")
+    click.echo(", ".join(f"{name} {_version(name)}" for name in _PACKAGES))
+    click.echo(f"Threads: {thread_count()}")
+    gpu = probe()
+    click.echo(f"GPU: {gpu.name or gpu.fault}")
+    backends = ["cpu", *["cupy"] * bool(gpu.name)]
+    click.echo(f"\nSeconds for {_ITERATIONS} iterations a solve (mean difference from NumPy, over the range):")
+    click.echo(f"{'':14}{'numpy':>8}" + "".join(f"{name:>20}" for name in backends))
+    differ = []
+    for name, call in _cases(side).items():
+        seconds, reference = _timed(call, "numpy")
+        line = f"{name:14}{seconds:8.3f}"
+        for backend in backends:
+            _timed(call, backend)  # Compiles the kernels.
+            seconds, result = _timed(call, backend)
+            difference = np.abs(result - reference).mean() / np.ptp(reference)
+            line += f"{seconds:10.3f} ({difference:.1e})"
+            differ += [f"{name} on {backend}"] * (not difference <= _AGREEMENT)
+        click.echo(line)
+    if differ:
+        raise click.ClickException(f"These differ from NumPy: {', '.join(differ)}. Use another backend.")
+    click.echo("All backends agree.")
+
+
+def _version(package: str) -> str:
+    try:
+        return version(package)
+    except PackageNotFoundError:
+        return "missing"
+
+
+def _cases(side: int) -> dict[str, Callable[..., Any]]:
+    def middle(image: Any) -> Any:
+        return image[(..., *(slice(max(n - side, 0) // 2, (n + side) // 2) for n in image.shape[-2:]))]
+
+    image, movie = middle(scenes.noisy_cell()), middle(scenes.moving_cells()[:2])
+    bright = (image > np.median(image)).astype(np.uint8) + 1
+    sparse = np.random.default_rng(0).random(image.shape) < 0.05
+    arguments = {
+        "denoise": (image,),
+        "fuse": (movie,),
+        "inpaint": (image, sparse),
+        "deconvolve": (image, 1.5),
+        "zoom": (image, 2),
+        "optical_flow": tuple(movie),
+        "stabilize": (movie,),
+        "segment": (image, bright * sparse),
+        "refine_labels": (bright,),
+    }
+    return {name: partial(TASKS[name].function, *given) for name, given in arguments.items()}
+
+
+def _timed(call: Callable[..., Any], backend: str) -> tuple[float, Any]:
+    start = time.perf_counter()
+    result = np.asarray(call(backend=backend, tol=0, max_iter=_ITERATIONS), float)
+    return time.perf_counter() - start, result

@@ -1,0 +1,103 @@
+"""`napari-primaldual`: a command for each task, and `run`, `demo` and `doctor`."""
+
+from functools import partial
+from glob import glob
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .._files.batch import explain, run_batch
+from .._files.processing import process
+from .._files.recipes import Recipe, load_recipe, save_recipe
+from .._inputs.recipe import VERSION
+from .._tasks.catalogue import RUNNING, TASKS, Task
+from .demo import demo
+from .doctor import doctor
+from .flags import flag, handling_flags, handling_from
+
+_PATH = click.Path(path_type=Path)
+
+
+class _Commands(click.Group):
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return super().get_command(ctx, cmd_name.replace("_", "-"))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except (click.exceptions.Exit, click.Abort):
+            raise
+        except (ValueError, TypeError, OSError, MemoryError, RuntimeError) as error:
+            raise click.ClickException(explain(error)) from error
+
+
+@click.group(cls=_Commands, commands=[demo, doctor], context_settings={"max_content_width": 100})
+@click.version_option(VERSION)
+def main() -> None:
+    """Restore, register and segment microscopy images."""
+
+
+@main.command(params=handling_flags())
+@click.argument("recipe", type=_PATH)
+@click.argument("inputs", nargs=-1, required=True, type=_PATH)
+@click.option("--output-dir", required=True, type=_PATH, help="Where the results go.")
+@click.option(
+    "--format",
+    "kind",
+    type=click.Choice(["tif", "ome.tif", "ome.zarr", "png"]),
+    default="tif",
+    show_default=True,
+    help="The kind of file to write.",
+)
+def run(recipe: Path, inputs: tuple[Path, ...], output_dir: Path, kind: str, **flags: Any) -> None:
+    """Apply a recipe to many files. Those that are finished are skipped."""
+    loaded = load_recipe(recipe)
+    # Windows leaves patterns to the program.
+    sources = [Path(p) for i in inputs for p in ([] if i.exists() else sorted(glob(str(i)))) or [i]]
+    with handling_from(flags) as handling:
+        summary = run_batch(loaded, sources, output_dir, "." + kind, handling)
+    if summary.failed:
+        raise click.ClickException(str(summary))
+    handling.say(str(summary))
+
+
+def _one_file(task: Task, source: Path, output: Path, save: Path | None, **flags: Any) -> None:
+    files = {one.name: flags.pop(f"{one.name}_file") for one in task.inputs}
+    with handling_from(flags) as handling:
+        parameters = {name: value for name, value in flags.items() if value is not None}
+        if "psf" in files:
+            given = files["psf"]
+            if given and not given.exists() and not given.suffix[1:].isalpha():
+                parameters["psf"] = task.declaration.options["psf"].parse(str(files.pop("psf")))
+        recipe = Recipe(task, parameters, {name: path for name, path in files.items() if path})
+        process(recipe, source, output, handling)
+    if save:
+        save_recipe(save, recipe)
+
+
+def _command(task: Task) -> click.Command:
+    declared = task.declaration
+    params: list[click.Parameter] = [
+        click.Argument(["source"], type=_PATH, metavar="INPUT"),
+        click.Argument(["output"], type=_PATH),
+    ]
+    for one in task.inputs:
+        text = one.help + " Or a model, such as 'gaussian sigma=1.5'." * (one.name == "psf")
+        required = one.required or declared.requires(one.name)
+        params.append(click.Option([f"--{one.name}", f"{one.name}_file"], type=_PATH, help=text, required=required))
+    for name, option in declared.options.items():
+        if name not in (*RUNNING, "psf"):
+            required = declared.requires(name)
+            params.append(flag(option, None if required else declared.defaults[name], required))
+    params.append(click.Option(["--save-recipe", "save"], type=_PATH, help="Also write these settings as a recipe."))
+    return click.Command(
+        task.name.replace("_", "-"),
+        callback=partial(_one_file, task),
+        params=params + handling_flags(),
+        help=declared.summary,
+    )
+
+
+for _task in TASKS.values():
+    main.add_command(_command(_task))
