@@ -17,6 +17,7 @@ from ._convex.norms import GroupNorm, HuberNorm
 from ._convex.operators import Gradient, Identity, Operator
 from ._convex.terms import Bounded, Term, Zero
 from ._tasks.general import Problem, Solution, solve
+from ._tasks.splitting import davis_yin, douglas_rachford
 
 __all__ = [
     "AbsoluteDistance",
@@ -32,5 +33,7 @@ __all__ = [
     "SquaredDistance",
     "Term",
     "Zero",
+    "davis_yin",
+    "douglas_rachford",
     "solve",
 ]

@@ -23,9 +23,13 @@ class ArrayEngine:
             x[...], lead = primal_step(g, blocks, x, y, step)
             for block, part in zip(blocks, y, strict=True):
                 part[...] = dual_step(block, lead, part, step)
+        return self._measure(steps[-1])
+
+    def _measure(self, step: Step) -> Sums:
+        g, blocks, x, y = self._problem.g, self._problem.blocks, self._x, self._y
         # Branch-free formulas also work out the branch that they drop, which may hold inf − inf.
         with np.errstate(invalid="ignore", over="ignore"):
-            sums = measures(g, blocks, x, y, self._problem.start, self._counted, steps[-1])
+            sums = measures(g, blocks, x, y, self._problem.start, self._counted, step)
         totals = [np.asarray(total, np.float64, like=x) for total in sums]
         return Sums(*np.stack(totals).tolist())
 

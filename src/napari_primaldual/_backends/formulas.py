@@ -52,7 +52,7 @@ def primal_step(
     g: Term, blocks: Sequence[Block], x: Array, y: Sequence[Array], step: Step
 ) -> tuple[Array, Array]:
     """The next x, and the extrapolated point for the dual step."""
-    new = g.prox(x - step.tau * _pull(blocks, y), step.tau)
+    new = g.prox(x - step.tau * pull(blocks, y), step.tau)
     return _relax(x, new, step), new + step.theta * (new - x)
 
 
@@ -81,9 +81,9 @@ def measures(
         values = values if counted is None else np.where(counted > 0, values, 0.0)
         return np.sum(values, dtype=np.float64)
 
-    pull = _pull(blocks, y)
-    energy, conjugates = total(g.value(x)), total(g.conjugate(-pull))
-    primal = total((x - g.prox(x - step.tau * pull, step.tau)) ** 2) / step.tau**2
+    pulled = pull(blocks, y)
+    energy, conjugates = total(g.value(x)), total(g.conjugate(-pulled))
+    primal = total((x - g.prox(x - step.tau * pulled, step.tau)) ** 2) / step.tau**2
     dual = travel = 0.0
     for (f, k), part in zip(blocks, y, strict=True):
         image = k.forward(x)
@@ -95,7 +95,8 @@ def measures(
     return Sums(energy, energy + conjugates, primal, dual, total((x - start) ** 2), travel)
 
 
-def _pull(blocks: Sequence[Block], y: Sequence[Array]) -> Array:
+def pull(blocks: Sequence[Block], y: Sequence[Array]) -> Array:
+    """Kᵀ y."""
     return sum(block.k.adjoint(part) for block, part in zip(blocks, y, strict=True))
 
 

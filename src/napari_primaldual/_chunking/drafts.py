@@ -61,6 +61,10 @@ def folders_read_by(data: Any) -> list[Path]:
     ]
 
 
+def draft_of(out: Path) -> Path:
+    return out.absolute().with_name(out.name + ".partial")
+
+
 @contextmanager
 def working_folder(out: Path | None, identity: str) -> Iterator[Path]:
     """A temporary folder, or one beside `out` that outlasts a failure, to be resumed from."""
@@ -70,7 +74,7 @@ def working_folder(out: Path | None, identity: str) -> Iterator[Path]:
         parent = dask.config.get("temporary-directory", None)
         folder = Path(tempfile.mkdtemp(prefix="primaldual-", dir=parent))
     else:
-        folder = out.absolute().with_name(out.name + ".partial")
+        folder = draft_of(out)
         earlier = journal.load(folder / _MARK)
         if earlier is None and folder.exists() and any(folder.iterdir()):
             raise FileExistsError(f"{folder} is in the way. Move it, or give another output.")

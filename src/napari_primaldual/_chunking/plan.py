@@ -60,7 +60,7 @@ class Plan:
 def make_plan(
     space: Shape,
     pixel_bytes: float,
-    budget: int,
+    budget: float,
     workers: int,
     chunks: Shape | None = None,
     reach: Shape | None = None,

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from math import inf
 from typing import Any, TypeVar
 
 _Answer = TypeVar("_Answer")
@@ -40,6 +41,12 @@ def connected(address: str | None) -> Iterator[None]:
 
 def threads_per_worker(client: Any) -> int:
     return int(max(client.nthreads().values(), default=1))
+
+
+def memory_per_worker(client: Any) -> float:
+    """Half the limit of the smallest worker. Dask holds a worker back well before its limit."""
+    limits = (worker["memory_limit"] for worker in client.scheduler_info()["workers"].values())
+    return float(min(filter(None, limits), default=inf) / 2)
 
 
 class _Opaque:

@@ -35,6 +35,9 @@ class SquaredDistance(_Distance):
     def prox_conjugate(self, y: Array, step: float) -> Array:
         return (y - step * self.target) * (self.weight / (self.weight + step))
 
+    def gradient(self, x: Array) -> Array:
+        return self.weight * (x - self.target)
+
     @property
     def convexity(self) -> float:
         return float(np.min(self.weight))

@@ -11,13 +11,17 @@ from .operators import Operator
 from .terms import Term
 
 
+def is_on_device(array: Array) -> bool:
+    return type(array).__module__.partition(".")[0] == "cupy"
+
+
 def on_host(array: Array) -> Array:
-    return array.get() if hasattr(array, "__cuda_array_interface__") else array
+    return array.get() if is_on_device(array) else array
 
 
 def fft_of(array: Array) -> Any:
     """The FFT library for the device that an array is on."""
-    if hasattr(array, "__cuda_array_interface__"):
+    if is_on_device(array):
         import cupyx.scipy.fft
 
         return cupyx.scipy.fft

@@ -68,6 +68,9 @@ class HuberNorm(GroupNorm):
     def prox_conjugate(self, y: Array, step: float) -> Array:
         return super().prox_conjugate(y * (1 / (1 + step * self._softness())), step)
 
+    def gradient(self, x: Array) -> Array:
+        return self.weight * x / np.maximum(self._length(x), self.alpha)
+
     @property
     def conjugate_convexity(self) -> float:
         return self.alpha / max(float(np.max(self.weight)), TINY)

@@ -60,8 +60,8 @@ def map_fields(change: Callable[[Array], Array], value: Any) -> Any:
             if id(item) not in changed:
                 changed[id(item)] = change(item)
             return changed[id(item)]
-        if isinstance(item, tuple):
-            return getattr(item, "_make", tuple)(map(visit, item))
+        if isinstance(item, tuple | list):
+            return getattr(item, "_make", type(item))(map(visit, item))
         if not dataclasses.is_dataclass(item):
             return item
         whole = getattr(item, "whole", ())

@@ -33,6 +33,10 @@ class Term(ABC):
         """The prox of f*, by Moreau's identity unless overridden."""
         return y - step * self.prox(y / step, 1 / step)
 
+    def gradient(self, x: Array) -> Array:
+        """∇f(x), for a smooth f. Only `davis_yin` needs it."""
+        raise NotImplementedError(f"{type(self).__name__} has no gradient. Give it one.")
+
     @property
     def convexity(self) -> float:
         """The largest γ known for which f − γ/2 ‖·‖² is convex."""

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from .._convex.fourier import is_on_device, on_host
 from .axes import LETTERS, resolve_axes, resolve_spacing, spatial
 
 Place: TypeAlias = Mapping[str, int | slice]
@@ -147,7 +148,7 @@ def in_memory(part: Any) -> Any:
         # This may itself be a task on Dask, which must not wait for other tasks.
         local = not any("distributed" in type(v).__module__ for v in _stored_values(part))
         part = part.compute(scheduler="synchronous" if local else None)
-    return np.asanyarray(part)
+    return np.asanyarray(on_host(part))
 
 
 def _stored_values(part: Any) -> list[Any]:
@@ -158,7 +159,7 @@ def _stored_values(part: Any) -> list[Any]:
 
 def as_sliceable(data: Any) -> Any:
     """An array that can be sliced and transposed without being read."""
-    if isinstance(data, np.ndarray) or hasattr(data, "dask"):
+    if isinstance(data, np.ndarray) or hasattr(data, "dask") or is_on_device(data):
         return data
     import dask.array as da
 

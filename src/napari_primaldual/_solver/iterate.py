@@ -8,6 +8,7 @@ from typing import TypeAlias
 from .._backends.choice import Backend
 from .._backends.formulas import Engine, Sums
 from .._backends.memory import aligned_zeros
+from .._convex.fourier import on_host
 from .._convex.grid import Array
 from .._convex.problem import Saddle
 from .report import Check, Outcome, Stopped
@@ -50,7 +51,7 @@ class State:
     @classmethod
     def fresh(cls, problem: Saddle) -> "State":
         x = aligned_zeros(problem.start.shape, problem.start.dtype)
-        x[...] = problem.start
+        x[...] = on_host(problem.start)
         return cls(x, tuple(aligned_zeros(shape, x.dtype) for shape in problem.dual_shapes))
 
     def restarted(self) -> "State":
@@ -68,7 +69,7 @@ def rounds(
     shortest = _SHORTEST_ROUND * (3 if prod(problem.start.shape) > _LARGE else 1)
     while state.iteration < until:
         count = min(max(shortest, state.iteration // 8), _LONGEST_ROUND)
-        steps, tau = rule.steps(state.tau or rule.tau, min(count, until - state.iteration))
+        steps, tau = rule.steps(state.tau or rule.tau, state.iteration, min(count, until - state.iteration))
         sums = engine.round(steps)
         state.iteration += len(steps)
         state.tau = rule.rebalanced(tau, sums, state.iteration)

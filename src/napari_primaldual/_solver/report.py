@@ -64,6 +64,8 @@ class Report:
     """How many values were NaN, infinite or masked, and were filled in."""
     notes: tuple[str, ...] = ()
     """What was measured, assumed or changed on the way, in plain words."""
+    backend_reason: str = ""
+    """Why `backend="auto"` chose what it did."""
 
     @property
     def converged(self) -> bool:

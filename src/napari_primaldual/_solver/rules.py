@@ -1,4 +1,4 @@
-"""Step rules: Algorithms 1 to 3 of Chambolle and Pock, J. Math. Imaging Vis. 40 (2011)."""
+"""Step rules: Algorithms 1 to 4 of Chambolle and Pock, J. Math. Imaging Vis. 40 (2011)."""
 
 from dataclasses import dataclass
 from math import sqrt
@@ -7,6 +7,7 @@ import numpy as np
 
 from .._backends.formulas import Step, Sums
 from .._convex.problem import Saddle
+from .methods import METHODS
 
 _SAFETY = 0.999
 """Keeps τσ‖K‖² strictly below one."""
@@ -16,6 +17,8 @@ _CONVEXITY_USED = 0.35
 """Algorithm 2 holds for any γ up to the true one, and is faster with less."""
 _FIRST_STEP = 5.0
 """γτ at the start of Algorithm 2."""
+_FIRST_ARROW_STEP = 0.3
+"""The same without extrapolation, where τσ‖K‖² may be four."""
 _USEFUL_RATE = 0.2
 """Algorithm 3 gains a factor 1 + μ with each iteration. Below this μ, Algorithm 2 is sooner done."""
 _FIRST_BALANCE = 0.1
@@ -38,17 +41,22 @@ class Rule:
     gamma: float = 0.0
     smallest_tau: float = 0.0
     adaptive: bool = False
+    restarts: bool = False
+    """Algorithm 4: start afresh after 1, 2, 4, … iterations, from the last iterate, with τ halved."""
 
-    def steps(self, tau: float, count: int) -> tuple[list[Step], float]:
-        """The next `count` steps from `tau` on, and the τ that follows them."""
+    def steps(self, tau: float, done: int, count: int) -> tuple[list[Step], float]:
+        """The `count` steps from `tau` on that follow `done` others, and the τ after them."""
         steps = []
-        for left in range(count, 0, -1):
-            shrink = 1 / sqrt(1 + 2 * self.gamma * tau) if tau > self.smallest_tau else 1.0
+        for number in range(done + 1, done + count + 1):
+            shrink = 1 / sqrt(1 + 2 * self.gamma * tau)
+            theta = self.theta * shrink
+            if self.restarts and (number + 1).bit_count() == 1:
+                shrink, theta = 0.5, 0.0
+            if tau <= self.smallest_tau:
+                shrink, theta = 1.0, self.theta
             # A relaxed iterate may lie outside the constraints, so none is measured or returned.
-            rho = self.rho if left > 1 else 1.0
-            steps.append(
-                Step(tau, self.sigma * self.tau / (tau * shrink), self.theta * shrink, rho)
-            )
+            rho = self.rho if number < done + count else 1.0
+            steps.append(Step(tau, self.sigma * self.tau / (tau * shrink), theta, rho))
             tau *= shrink
         return steps, tau
 
@@ -69,25 +77,33 @@ def choose_rule(problem: Saddle, algorithm: str, theta: float = 1.0) -> Rule:
     mu = 2 * sqrt(gamma * delta) * length
     if algorithm == "auto" and theta == 1 and gamma > 0:
         algorithm = "linear" if mu > _USEFUL_RATE else "accelerated"
+    balance = problem.balance or _FIRST_BALANCE * problem.scale / problem.dual_scale
     if algorithm in ("auto", "basic"):
-        balance = problem.balance or _FIRST_BALANCE * problem.scale / problem.dual_scale
         rho = _RELAXATION if theta == 1 else 1.0
         adaptive = problem.balance is None
         return Rule("basic", length * balance, length / balance, theta, rho, adaptive=adaptive)
     if theta != 1:
         raise ValueError(f"algorithm={algorithm!r} sets theta itself. Use algorithm='basic'.")
+    if algorithm in METHODS:  # These have steps of their own, and only measure with the rule's.
+        return Rule(algorithm, length * balance, length / balance)
+    if algorithm == "arrow-hurwicz" and gamma == 0:
+        return Rule(algorithm, length * balance, length / balance, theta=0.0)
     if gamma == 0:
         raise ValueError(
             f"algorithm={algorithm!r} needs a strongly convex G, such as a Gaussian data term "
             "with no missing pixels, and this problem has none. Use 'auto' or 'basic'."
         )
+    # Shorter steps would be lost in the rounding of x, or be slower than Algorithm 3's.
+    floor = max(sqrt(np.finfo(problem.start.dtype).eps), mu / 2) / gamma
+    used = _CONVEXITY_USED * gamma
     if algorithm == "accelerated":
         tau = _FIRST_STEP / gamma
-        # Shorter steps would be lost in the rounding of x, or be slower than Algorithm 3's.
-        floor = max(sqrt(np.finfo(problem.start.dtype).eps), mu / 2) / gamma
-        return Rule(
-            algorithm, tau, length**2 / tau, gamma=_CONVEXITY_USED * gamma, smallest_tau=floor
-        )
+        return Rule(algorithm, tau, length**2 / tau, gamma=used, smallest_tau=floor)
+    if algorithm == "restarted":
+        return Rule(algorithm, 4 / gamma, length**2 * gamma / 4, smallest_tau=floor, restarts=True)
+    if algorithm == "arrow-hurwicz":
+        tau = _FIRST_ARROW_STEP / gamma
+        return Rule(algorithm, tau, 4 * length**2 / tau, 0.0, gamma=2 * used, smallest_tau=floor)
     if delta == 0:
         raise ValueError(
             "algorithm='linear' needs a smooth F, such as the Huber regulariser, and this "

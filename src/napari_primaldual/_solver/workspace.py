@@ -10,11 +10,13 @@ A field is an array of shape (*components, *space). It may be on disk, so it off
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
 from .._convex.grid import Array
 from .._convex.problem import Saddle
 from .iterate import Settings, State, Watch, run
+from .methods import METHODS, MethodEngine
 from .report import Check, Outcome
 from .window import Shape, Window
 
@@ -80,5 +82,7 @@ class Workspace:
                 del self._memory[old]
             self._memory[key] = state
         with settings.backend.running():
-            engine = settings.backend.engine(problem, state.x, state.y)
+            other = partial(MethodEngine, method=settings.algorithm)
+            whole = other if settings.algorithm in METHODS else None
+            engine = settings.backend.engine(problem, state.x, state.y, whole=whole)
             return state, run(problem, state, settings, engine, watch)

@@ -1,5 +1,6 @@
 """Deconvolution and zoom: the minimiser of data(A u) + weight · R(u), where A is the microscope."""
 
+import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from math import prod
@@ -227,6 +228,7 @@ def _job(
         indivisible="form='fourier' cannot be chunked." * (form == "fourier") or models[0].prior.indivisible,
         notes=list(dict.fromkeys(notes)),
         arguments=arguments,
+        fingerprint=repr([zlib.crc32(np.asarray(k, float).tobytes()) for k in kernels]),
     )
 
 

@@ -12,29 +12,30 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from .._backends.choice import Backend
-from .._backends.threads import thread_count
+from .._backends.cuda import DeviceMemoryError, to_device
 from .._chunking import drafts, journal
-from .._chunking.plan import Plan, default_budget, make_plan
-from .._chunking.scheduler import active_client, run_tasks, threads_per_worker
+from .._chunking.plan import Plan
+from .._chunking.scheduler import active_client, run_tasks
 from .._chunking.stores import check_room
 from .._chunking.workspace import ChunkedWorkspace
-from .._inputs.axes import spatial
+from .._convex.fourier import is_on_device
 from .._inputs.recipe import as_recipe
 from .._inputs.stack import Part, Stack
 from .._solver.batch import Tally, solve_each
 from .._solver.iterate import Settings
 from .._solver.report import Outcome, summarise
-from .._solver.window import Shape, Window
+from .._solver.window import Window
 from .._solver.workspace import Tell, Workspace
 from .job import Job, Shared
+from .layout import Layout, disk_bytes
 from .preview import Preview, Witness
 from .targets import DiskTargets, MemoryTargets
 
 _Result = TypeVar("_Result")
 _PIXELS_AT_ONCE = 2**23
 """Problems run side by side only up to this total size; larger ones share the cores in turn."""
-_COPIES_ON_DISK = 2.5
-"""Fields on disk, checkpoint and all, take this much more than a solve in memory."""
+_RETRIES = 4
+"""When the GPU runs out of memory, with chunks of half the size each time."""
 
 
 class _Done(NamedTuple):
@@ -46,74 +47,62 @@ def execute(job: Job, shared: Shared, result: Callable[..., _Result]) -> _Result
     """`result` of the job's outputs, by their names, and of the report."""
     if isinstance(shared["callback"], Witness):
         shared["callback"].see(job)
-    client, out = active_client(), shared["out"]
-    budget = int(shared["memory"] or default_budget())
-    sizes = sum(prod(o.lengths.values()) * np.dtype(o.dtype).itemsize for o in job.outputs)
-    result_fits = out is None and sizes <= budget / 2
-    threads = threads_per_worker(client) if client else thread_count()
-    pixel_bytes = job.load * job.stack.dtype.itemsize
-    room = budget - sizes * result_fits
-    plan = make_plan(job.space, pixel_bytes, room, threads, _chunks(job, shared), job.reach)
-    if plan.count > 1 and job.indivisible:
-        raise ValueError(
-            f"{job.indivisible} Leave chunks unset, with memory of at least "
-            f"{2 * pixel_bytes * prod(job.space) / 1e9:.2g} GB, or choose another model."
-        )
-    # A preview or a single small image is not worth the way to a cluster.
-    preview = shared["callback"] if isinstance(shared["callback"], Preview) else None
-    remote = bool(client) and (plan.count > 1 or (len(job.places) > 1 and not preview))
-    backend = Backend("cpu" if shared["backend"] == "auto" else shared["backend"])
+    on_gpu = job.on_device or is_on_device(job.stack.data)
+    backend = Backend.choose(shared["backend"], prod(job.space), on_gpu)
     settings = Settings(shared["tol"], shared["max_iter"], shared["algorithm"], backend)
     parameters = {**job.parameters, "tol": settings.tol, "max_iter": settings.max_iter}
     parameters |= {} if settings.algorithm == "auto" else {"algorithm": settings.algorithm}
-    tally = Tally(len(job.places), shared["callback"])
-
-    if result_fits and not (remote or plan.on_disk):
-        in_memory = MemoryTargets(job)
-        done = _Run(job, settings, plan, in_memory.stacks, None, preview).all(tally, False)
-        arrays = in_memory.finish()
-    else:
-        path = None if out is None else Path(out)
-        if path:
-            read = [part.stack.data for part in job.read(job.places[0]) if part]
-            sources = [folder for data in read for folder in drafts.folders_read_by(data)]
-            drafts.check_out(path, shared["overwrite"], sources)
-        recipe = as_recipe(job.name, {**job.arguments, **parameters})
-        asked = (shared["chunks"], shared["memory"], getattr(out, "dtype", None))
-        identity = repr((recipe, job.outputs, asked))
-        with drafts.working_folder(path, hashlib.sha256(identity.encode()).hexdigest()) as folder:
-            plan = journal.first_plan(folder, plan)
-            state_bytes = _COPIES_ON_DISK * pixel_bytes * prod(job.space) * (plan.count > 1)
-            check_room(folder, 1.4 * sizes + state_bytes)
-            targets: Any = DiskTargets(job, plan, folder, out, recipe, result_fits)
-            if result_fits and not remote:
-                targets = MemoryTargets(job, folder)
-            run = _Run(job, settings, plan, targets.stacks, folder, None, resumable=bool(path))
-            done = run.all(tally, remote)
-            arrays = targets.finish()
+    layout = Layout.of(job, shared, backend)
+    for retries_left in range(_RETRIES, -1, -1):
+        try:
+            done, arrays = _attempt(job, shared, settings, layout, parameters)
+            break
+        except DeviceMemoryError:
+            if not retries_left:
+                raise
+            layout = layout.halved(job, shared)
+            if shared["out"]:
+                shutil.rmtree(drafts.draft_of(Path(shared["out"])))
     report = summarise(
         [outcome for part in done for outcome in part.outcomes],
         parameters,
-        n_chunks=plan.count,
+        n_chunks=layout.plan.count,
         n_missing=sum(part.n_missing for part in done),
         notes=tuple(job.notes),
+        backend_reason=backend.reason,
     )
+    if on_gpu and layout.result_fits:
+        arrays = to_device(arrays)
     return result(**{o.name: a for o, a in zip(job.outputs, arrays, strict=True)}, report=report)
 
 
-def _chunks(job: Job, shared: Shared) -> Shape | None:
-    chunks, axes = shared["chunks"], job.stack.axes
-    if chunks is None:
-        return None
-    given = tuple(chunks) if isinstance(chunks, Sequence) else (chunks,) * len(axes)
-    letters = axes if len(given) == len(axes) else spatial(axes)
-    if len(given) != len(letters):
-        raise ValueError(
-            f"chunks must have one length for each spatial axis ({', '.join(letters)}), "
-            f"but got {chunks!r}."
-        )
-    sides = dict(zip(letters, given, strict=True))
-    return tuple(sides.get(a, n) for a, n in zip(job.letters, job.space, strict=True))
+def _attempt(
+    job: Job, shared: Shared, settings: Settings, layout: Layout, parameters: dict[str, Any]
+) -> tuple[list[_Done], list[Any]]:
+    out, plan, callback = shared["out"], layout.plan, shared["callback"]
+    preview = callback if isinstance(callback, Preview) else None
+    # A preview or a single small image is not worth the way to a cluster.
+    remote = bool(active_client()) and (plan.count > 1 or (len(job.places) > 1 and not preview))
+    tally = Tally(len(job.places), callback)
+    if layout.result_fits and not (remote or plan.on_disk):
+        in_memory = MemoryTargets(job)
+        done = _Run(job, settings, plan, in_memory.stacks, None, preview).all(tally, False)
+        return done, in_memory.finish()
+    path = None if out is None else Path(out)
+    if path:
+        read = [part.stack.data for part in job.read(job.places[0]) if part]
+        drafts.check_out(path, shared["overwrite"], [f for data in read for f in drafts.folders_read_by(data)])
+    recipe = as_recipe(job.name, {**job.arguments, **parameters})
+    identity = repr((recipe, job.outputs, shared["chunks"], shared["memory"], getattr(out, "dtype", None)))
+    identity += job.fingerprint
+    with drafts.working_folder(path, hashlib.sha256(identity.encode()).hexdigest()) as folder:
+        plan = journal.first_plan(folder, plan)
+        check_room(folder, disk_bytes(job, plan))
+        targets: Any = DiskTargets(job, plan, folder, out, recipe, layout.result_fits)
+        if layout.result_fits and not remote:
+            targets = MemoryTargets(job, folder)
+        run = _Run(job, settings, plan, targets.stacks, folder, None, resumable=bool(path))
+        return run.all(tally, remote), targets.finish()
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from .._backends.choice import Backend
+from .._backends.cuda import to_device
+from .._convex.fourier import is_on_device, on_host
 from .._convex.grid import Array
 from .._convex.operators import Operator, Stencil
-from .._convex.problem import Block, Saddle
+from .._convex.problem import Block, Saddle, map_fields
 from .._convex.terms import Term
 from .._inputs.declaration import declare
 from .._inputs.options import Number
@@ -68,27 +70,39 @@ def solve(
     of the basic algorithm, whose convergence is proved for 1 only. Problems made of built-in
     parts run on fused kernels, and others on NumPy. The other keywords are those of `denoise`.
     """
-    saddle = _saddle(problem)
-    settings = Settings(tol, max_iter, algorithm, Backend("cpu" if backend == "auto" else backend), theta)
-    work = Workspace(saddle.ndim, settings, Tally(1, callback).teller(0))
+    on_gpu = is_on_device(problem.x0)
+    # A caller's own terms may hold arrays, so the work is done where x0 is unless asked otherwise.
+    chosen = Backend.choose(backend, 0, on_gpu)
+    saddle = _saddle(problem if chosen.name == "cupy" else map_fields(on_host, problem))
+    work = Workspace(saddle.ndim, Settings(tol, max_iter, algorithm, chosen, theta), Tally(1, callback).teller(0))
     state = work.minimise(saddle)
+    x, y = to_device((state.x, state.y)) if on_gpu else (state.x, state.y)
     report = summarise(work.outcomes, {"tol": tol, "max_iter": max_iter, "theta": theta})
-    return Solution(state.x, state.y[0] if isinstance(problem.f, Term) else state.y, report)
+    return Solution(x, y[0] if isinstance(problem.f, Term) else y, report)
 
 
-def _saddle(problem: Problem) -> Saddle:
-    blocks = _blocks(problem)
-    given = np.asarray(as_array(problem.x0, "x0"))
+def first_iterate(x0: Any) -> Array:
+    given = as_array(x0, "x0")
+    given = given if is_on_device(given) else np.asarray(given)
     start = given.astype(np.float32 if given.dtype == np.float32 else np.float64, order="C")
     if start.ndim == 0 or not np.isfinite(start).all():
         raise ValueError("x0 must be an array of finite numbers with at least one axis.")
+    return start
+
+
+def _random_like(array: Array, seed: int) -> Array:
+    return np.asarray(np.random.default_rng(seed).standard_normal(array.shape), array.dtype, like=array)
+
+
+def _saddle(problem: Problem) -> Saddle:
+    blocks, start = _blocks(problem), first_iterate(problem.x0)
     ndim = max([len(k.spacing) for _, k in blocks if isinstance(k, Stencil)], default=0)
     if ndim > start.ndim:
         raise ValueError(f"k works on {ndim} axes, but x0 has shape {start.shape}.")
-    probe = np.random.default_rng(0).standard_normal(start.shape).astype(start.dtype)
+    probe = _random_like(start, 0)
     images = [_checked_image(block, probe) for block in blocks]
     _check_shape("g.prox", problem.g.prox(start, 1.0), start)
-    norm = float(np.linalg.norm([k.norm or _estimate_norm(k, probe) for _, k in blocks])) or 1.0
+    norm = float(np.linalg.norm([k.norm or estimate_norm(k, start) for _, k in blocks])) or 1.0
     scale, dual_scale = _scales(problem.g, blocks, start, probe, norm)
     shapes = tuple(image.shape for image in images)
     return Saddle(problem.g, blocks, start, shapes, ndim, norm, scale, dual_scale)
@@ -108,12 +122,12 @@ def _blocks(problem: Problem) -> tuple[Block, ...]:
 def _checked_image(block: Block, probe: Array) -> Array:
     """K of the probe, once the block has passed the tests that catch most slips."""
     name = type(block.k).__name__
-    image = np.asarray(block.k.forward(probe))
-    dual = np.random.default_rng(1).standard_normal(image.shape).astype(probe.dtype) + image
+    image = np.asarray(block.k.forward(probe), like=probe)
+    dual = _random_like(image, 1) + image
     back = block.k.adjoint(dual)
     _check_shape(f"{name}.adjoint", back, probe)
     _check_shape(f"{type(block.f).__name__}.prox", block.f.prox_conjugate(image, 1.0), image)
-    left, right = np.sum(image * dual, dtype=float), np.sum(probe * back, dtype=float)
+    left, right = (float(np.sum(p, dtype=float)) for p in (image * dual, probe * back))
     if not abs(left - right) <= 1e-4 * np.linalg.norm(image) * np.linalg.norm(dual):
         raise ValueError(
             f"{name}.adjoint is not the adjoint of {name}.forward: on random arrays "
@@ -127,8 +141,8 @@ def _check_shape(source: str, result: Array, wanted: Array) -> None:
         raise ValueError(f"{source} must return shape {wanted.shape}, not {np.shape(result)}.")
 
 
-def _estimate_norm(k: Operator, probe: Array) -> float:
-    length = 0.0
+def estimate_norm(k: Operator, like: Array) -> float:
+    length, probe = 0.0, _random_like(like, 0)
     for _ in range(_POWER_ITERATIONS):
         probe = k.adjoint(k.forward(probe / (np.linalg.norm(probe) or 1.0)))
         length = float(np.linalg.norm(probe))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
+from .._convex.fourier import is_on_device
 from .._estimation.camera import estimate_camera
 from .._inputs.camera import Camera
 from .._inputs.companions import companion
@@ -15,7 +16,17 @@ from .driver import execute
 from .filling import SPLINES, fill
 from .job import Job, PerChannel, Shared, like, task
 from .masking import Masked
-from .model import BLUR, CURVATURE, HUBER, REGULARIZER, REGULARIZERS, by_channel, merged, usual_huber, usual_shape
+from .model import (
+    BLUR,
+    CURVATURE,
+    HUBER,
+    REGULARIZER,
+    REGULARIZERS,
+    by_channel,
+    merged,
+    usual_huber,
+    usual_shape,
+)
 from .priors import Prior
 from .results import ImageResult
 from .smoothing import smoothing_job
@@ -118,7 +129,7 @@ def inpaint(
         job = smoothing_job(stack, fused=False, couple_channels=False, **data, **shape)
     parameters = {k: v for k, v in job.parameters.items() if k not in ("couple_channels", "smooth_time")}
     parameters |= {"labels": labels, "above": above, "below": below, "spike": spike}
-    job = replace(job, name="inpaint", parameters=parameters | {"denoise": jointly})
+    job = replace(job, name="inpaint", parameters=parameters | {"denoise": jointly}, on_device=is_on_device(image))
     return execute(job, shared, ImageResult)
 
 

@@ -89,6 +89,10 @@ class Job:
     """Positional arguments that are not arrays, and so belong in the recipe."""
     learned: Any = None
     """What was fitted to the whole input and is no keyword, for a preview of a part of it."""
+    fingerprint: str = ""
+    """Tells apart runs that differ in what neither `parameters` nor `read` shows, such as a PSF."""
+    on_device: bool = False
+    """The input is on a GPU, though `stack` does not show it."""
 
     @property
     def space(self) -> Shape:

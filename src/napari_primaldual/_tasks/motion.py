@@ -118,7 +118,7 @@ def find_flow(work: Workspace, pair: Array, noise: Numbers, motion: Motion, step
         level = levels.pop()
         space = work.space_of(level.pair)
         if flow is None:
-            flow = work.build(lambda w: backend.device.zeros((components, *w.shape), dtype), space)
+            flow = work.build(lambda w: np.zeros((components, *w.shape), dtype), space)
         else:
             growth = float(min(np.multiply(level.steps, level.factors)))
             flow = work.apply(formulas.stretched, flow, growth, ndim)

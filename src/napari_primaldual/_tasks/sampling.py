@@ -6,7 +6,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from .._convex.fourier import SpectralDistance
+from .._convex.fourier import SpectralDistance, is_on_device
 from .._convex.grid import Array
 from .._inputs.shared_options import SPACING, STRENGTH, WEIGHT
 from .._inputs.stack import Part, Stack, as_array, in_memory
@@ -77,8 +77,8 @@ def reconstruct_fourier(
     prior = usual_shape(Prior(weight=strength * (_WEIGHT * span if weight is None else weight), **shape))
 
     def solve(work: Workspace, place: Any, part: Array) -> Make:
-        start = work.backend.place(rough / span)
-        g = SpectralDistance(*(work.backend.place(a) for a in (measured.astype(rough.dtype), spectrum / span)))
+        start = rough / span
+        g = SpectralDistance(measured.astype(rough.dtype), spectrum / span)
         slope = max(prior.weight / span, 1e-6)
         problem = regularised(work, g, start, prior, prior.weight / span, stack.spacing, slope=slope)
         x = work.minimise(replace(problem, balance=_BALANCE / slope, energy_unit=span**2)).x
@@ -98,7 +98,7 @@ def reconstruct_fourier(
         indivisible="Each Fourier sample depends on every pixel, so this cannot be chunked.",
         notes=["The mean was not sampled, so the result's offset is arbitrary."] * (not measured.flat[0]),
     )
-    return execute(job, shared, ImageResult)
+    return execute(replace(job, on_device=is_on_device(samples)), shared, ImageResult)
 
 
 def _spectrum(samples: Any, mask: Any) -> tuple[Array, Array]:

@@ -86,6 +86,7 @@ def segmenting_job(
         indivisible=potts.indivisible(count),
         notes=learned.notes,
         learned=learned,
+        fingerprint=repr(learned),
     )
 
 
