@@ -39,7 +39,11 @@ class Backend:
         if pixels < _GPU_PIXELS and not input_on_device:
             return cls("cpu", reason="The image is too small to gain from a GPU.")
         found = gpu.probe()
-        return cls("cupy", reason=f"{found.name} passed its self-check.") if found.name else cls("cpu", reason=found.fault)
+        return (
+            cls("cupy", reason=f"{found.name} passed its self-check.")
+            if found.name
+            else cls("cpu", reason=found.fault)
+        )
 
     def engine(
         self,
@@ -81,7 +85,9 @@ class Backend:
         grid = (first.shape[-ndim:], first.dtype)
         if self.name == "cupy":
             with on_device() as cupy:
-                results = tuple(map(on_host, evaluate_fused(Cuda(cupy), formula, to_device(arguments), *grid)))
+                results = tuple(
+                    map(on_host, evaluate_fused(Cuda(cupy), formula, to_device(arguments), *grid))
+                )
         else:
             results = evaluate_fused(Cpu(self.threads), formula, arguments, *grid)
         return results if len(results) > 1 else results[0]

@@ -67,7 +67,9 @@ class _Runner:
 
     def _sweep(self, stages: Sequence[Stage], steps: Sequence[Step], sums: Array) -> None:
         dtype = self._bound.dtype
-        kernels = np.array([row_kernel(stage, dtype, self._axis).address for stage in stages], np.intp)
+        kernels = np.array(
+            [row_kernel(stage, dtype, self._axis).address for stage in stages], np.intp
+        )
         table = np.array(steps, dtype).view(np.uint8)
         reach = max(stage.reach[self._axis] for stage in stages) if len(stages) > 1 else 0
         depth = max(_MIN_DEPTH, _CACHE_BYTES // (max(reach, 1) * self._row_bytes))

@@ -37,7 +37,9 @@ def on_device() -> Iterator[Any]:
         with cupy.cuda.Device(device_number(cupy.cuda.runtime.getDeviceCount())):
             yield cupy
     except cupy.cuda.memory.OutOfMemoryError as error:
-        raise DeviceMemoryError(f"The GPU ran out of memory ({error}). Use backend='cpu'.") from None
+        raise DeviceMemoryError(
+            f"The GPU ran out of memory ({error}). Use backend='cpu'."
+        ) from None
 
 
 def device_number(count: int) -> int:
@@ -115,7 +117,12 @@ class DeviceEngine:
     name = "cupy"
 
     def __init__(
-        self, make: Callable[..., Engine], problem: Saddle, x: Array, y: Sequence[Array], counted: Array | None
+        self,
+        make: Callable[..., Engine],
+        problem: Saddle,
+        x: Array,
+        y: Sequence[Array],
+        counted: Array | None,
     ) -> None:
         self._homes = (x, *y)
         problem, x, y, counted = to_device((problem, x, tuple(y), counted))

@@ -86,7 +86,12 @@ class _Writer:
             return f"{args[0]} {_EXTREMES[op]} {args[1]} ? {args[0]} : {args[1]}"
         if op in _FUNCTIONS:
             return f"{_FUNCTIONS[op]}{'f' * self.single}({', '.join(args)})"
-        forms = {"negative": "-{}", "where": "{} ? {} : {}", "scalar": "scalars[{}]", "step": "step{}"}
+        forms = {
+            "negative": "-{}",
+            "where": "{} ? {} : {}",
+            "scalar": "scalars[{}]",
+            "step": "step{}",
+        }
         if op in forms:
             return forms[op].format(*args)
         if op in ("constant", "position", "within", "load", "pick"):

@@ -15,7 +15,9 @@ from .cuda import DeviceEngine, on_device
 from .formulas import Step
 from .fused import FusedEngine
 
-_INSTALL = "Install napari-primaldual with the extra 'cuda12' or 'cuda13', to match the NVIDIA driver."
+_INSTALL = (
+    "Install napari-primaldual with the extra 'cuda12' or 'cuda13', to match the NVIDIA driver."
+)
 _SHARE_OF_FREE = 0.7
 
 
@@ -32,12 +34,18 @@ def probe() -> Gpu:
         if find_spec("cupy") is None:
             return Gpu(fault=f"CuPy is not installed. {_INSTALL}")
         with on_device() as cupy:
-            name = cupy.cuda.runtime.getDeviceProperties(cupy.cuda.runtime.getDevice())["name"].decode()
+            name = cupy.cuda.runtime.getDeviceProperties(cupy.cuda.runtime.getDevice())[
+                "name"
+            ].decode()
         if not _agrees():
-            return Gpu(fault=f"{name} failed a self-check against the CPU. Update its driver and CuPy.")
+            return Gpu(
+                fault=f"{name} failed a self-check against the CPU. Update its driver and CuPy."
+            )
     except Exception as error:  # A broken installation raises all kinds.
         cause = " ".join(str(error).split())[:160]
-        return Gpu(fault=f"CuPy finds no working GPU ({cause}). It needs an NVIDIA card and its driver. {_INSTALL}")
+        return Gpu(
+            fault=f"CuPy finds no working GPU ({cause}). It needs an NVIDIA card and its driver. {_INSTALL}"
+        )
     return Gpu(name)
 
 

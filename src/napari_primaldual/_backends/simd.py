@@ -122,7 +122,9 @@ class _RowWriter:
 
         for item in self.stage.nodes:
             if item.op == "load":
-                value = self._load(b.gep(fixed[item], [place]), self._exist(x, item.args[1]) if at_border else None)
+                value = self._load(
+                    b.gep(fixed[item], [place]), self._exist(x, item.args[1]) if at_border else None
+                )
             elif item.op == "within" and not at_border:
                 value = None
             elif item.op == "within":
@@ -209,7 +211,9 @@ class _RowWriter:
         mask = self._lanes_within(x, -offsets[-1], offsets[-1])
         for axis, by in enumerate(offsets[:-1], -len(offsets)):
             if by:
-                mask = self.b.select(self._row_within(axis, -by, by), mask, ir.Constant(mask.type, None))
+                mask = self.b.select(
+                    self._row_within(axis, -by, by), mask, ir.Constant(mask.type, None)
+                )
         return mask
 
     def _position(self, x: Any, axis: int, offset: int) -> Any:

@@ -102,7 +102,10 @@ def sweep(
                 for p in range(first, last):
                     row = front - (p - first) * reach
                     if top + p * top_slope <= row < bottom + p * bottom_slope:
-                        step = np.intp(steps.ctypes.data) + (turn * burst + iteration) * steps.strides[0]
+                        step = (
+                            np.intp(steps.ctypes.data)
+                            + (turn * burst + iteration) * steps.strides[0]
+                        )
                         total = np.intp(sums.ctypes.data) + row * sums.strides[0]
                         _call(kernels[stage], (row, fields, lengths, scalars, step, total))
                     stage += 1

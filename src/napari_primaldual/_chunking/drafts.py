@@ -56,9 +56,15 @@ def folders_read_by(data: Any) -> list[Path]:
     held = [next(iter(layer.values()), None) for layer in layers if layer.is_materialized()]
     arrays = [data, *(getattr(item, "value", item) for item in held)]
     roots = (getattr(getattr(array, "store", None), "root", None) for array in arrays)
-    return [
-        Path(root) / array.path for root, array in zip(roots, arrays, strict=True) if root
-    ]
+    return [Path(root) / array.path for root, array in zip(roots, arrays, strict=True) if root]
+
+
+def temporary_folder() -> Path:
+    import dask
+
+    return Path(
+        tempfile.mkdtemp(prefix="primaldual-", dir=dask.config.get("temporary-directory", None))
+    )
 
 
 def draft_of(out: Path) -> Path:
@@ -69,10 +75,7 @@ def draft_of(out: Path) -> Path:
 def working_folder(out: Path | None, identity: str) -> Iterator[Path]:
     """A temporary folder, or one beside `out` that outlasts a failure, to be resumed from."""
     if out is None:
-        import dask
-
-        parent = dask.config.get("temporary-directory", None)
-        folder = Path(tempfile.mkdtemp(prefix="primaldual-", dir=parent))
+        folder = temporary_folder()
     else:
         folder = draft_of(out)
         earlier = journal.load(folder / _MARK)

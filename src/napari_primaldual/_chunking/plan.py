@@ -74,7 +74,9 @@ def make_plan(
         workers = max(1, min(workers, int(pixels // window)))
         return Plan(space, tile, halo, workers, 2 * prod(space) + workers * window > pixels)
     if prod(space) <= pixels:
-        return Plan(space, space, (0,) * len(space), min(workers, int(pixels // prod(space))), False)
+        return Plan(
+            space, space, (0,) * len(space), min(workers, int(pixels // prod(space))), False
+        )
     least = np.maximum(reach or 0, 2)
     for count in range(workers, 0, -1):
         window = _largest_window(space, pixels / count)

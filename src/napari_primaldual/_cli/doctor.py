@@ -20,7 +20,13 @@ _ITERATIONS, _AGREEMENT = 32, 1e-3
 
 
 @click.command()
-@click.option("--side", default=128, show_default=True, type=click.IntRange(32, 512), help="Of the test images.")
+@click.option(
+    "--side",
+    default=128,
+    show_default=True,
+    type=click.IntRange(32, 512),
+    help="Of the test images.",
+)
 def doctor(side: int) -> None:
     """Print versions, threads and devices, and compare and time each task on each backend."""
     click.echo(f"Python {platform.python_version()} on {platform.system()} {platform.machine()}")
@@ -29,7 +35,9 @@ def doctor(side: int) -> None:
     gpu = probe()
     click.echo(f"GPU: {gpu.name or gpu.fault}")
     backends = ["cpu", *["cupy"] * bool(gpu.name)]
-    click.echo(f"\nSeconds for {_ITERATIONS} iterations a solve (mean difference from NumPy, over the range):")
+    click.echo(
+        f"\nSeconds for {_ITERATIONS} iterations a solve (mean difference from NumPy, over the range):"
+    )
     click.echo(f"{'':14}{'numpy':>8}" + "".join(f"{name:>20}" for name in backends))
     differ = []
     for name, call in _cases(side).items():
@@ -43,7 +51,9 @@ def doctor(side: int) -> None:
             differ += [f"{name} on {backend}"] * (not difference <= _AGREEMENT)
         click.echo(line)
     if differ:
-        raise click.ClickException(f"These differ from NumPy: {', '.join(differ)}. Use another backend.")
+        raise click.ClickException(
+            f"These differ from NumPy: {', '.join(differ)}. Use another backend."
+        )
     click.echo("All backends agree.")
 
 
@@ -56,7 +66,9 @@ def _version(package: str) -> str:
 
 def _cases(side: int) -> dict[str, Callable[..., Any]]:
     def middle(image: Any) -> Any:
-        return image[(..., *(slice(max(n - side, 0) // 2, (n + side) // 2) for n in image.shape[-2:]))]
+        return image[
+            (..., *(slice(max(n - side, 0) // 2, (n + side) // 2) for n in image.shape[-2:]))
+        ]
 
     image, movie = middle(scenes.noisy_cell()), middle(scenes.moving_cells()[:2])
     bright = (image > np.median(image)).astype(np.uint8) + 1

@@ -55,10 +55,15 @@ def handling_flags() -> list[click.Parameter]:
 def handling_from(flags: dict[str, Any]) -> Iterator[Handling]:
     """Takes those of `handling_flags` out of `flags`, and shows progress while it lasts."""
     quiet, address = flags.pop("quiet"), flags.pop("scheduler")
-    keywords = {name: value for name in ("backend", "chunks", "memory") if (value := flags.pop(name))}
+    keywords = {
+        name: value for name in ("backend", "chunks", "memory") if (value := flags.pop(name))
+    }
     switches = {name: flags.pop(name) for name in ("overwrite", "keep_type", "all_outputs")}
     form = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-    with connected(address), tqdm(total=1, bar_format=form, leave=False, disable=quiet or None) as bar:
+    with (
+        connected(address),
+        tqdm(total=1, bar_format=form, leave=False, disable=quiet or None) as bar,
+    ):
 
         def progress(now: Progress) -> None:
             bar.update(now.fraction - bar.n)

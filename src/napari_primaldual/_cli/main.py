@@ -85,12 +85,20 @@ def _command(task: Task) -> click.Command:
     for one in task.inputs:
         text = one.help + " Or a model, such as 'gaussian sigma=1.5'." * (one.name == "psf")
         required = one.required or declared.requires(one.name)
-        params.append(click.Option([f"--{one.name}", f"{one.name}_file"], type=_PATH, help=text, required=required))
+        params.append(
+            click.Option(
+                [f"--{one.name}", f"{one.name}_file"], type=_PATH, help=text, required=required
+            )
+        )
     for name, option in declared.options.items():
         if name not in (*RUNNING, "psf"):
             required = declared.requires(name)
             params.append(flag(option, None if required else declared.defaults[name], required))
-    params.append(click.Option(["--save-recipe", "save"], type=_PATH, help="Also write these settings as a recipe."))
+    params.append(
+        click.Option(
+            ["--save-recipe", "save"], type=_PATH, help="Also write these settings as a recipe."
+        )
+    )
     return click.Command(
         task.name.replace("_", "-"),
         callback=partial(_one_file, task),

@@ -24,7 +24,10 @@ def smooth(u: Array, filters: tuple[tuple[int, Taps], ...], stride: int = 1) -> 
 
     def weighted(v: Array) -> Array:
         for axis, taps in filters:
-            pairs = [shift(v, axis, i * stride) + shift(v, axis, -i * stride) for i in range(1, len(taps))]
+            pairs = [
+                shift(v, axis, i * stride) + shift(v, axis, -i * stride)
+                for i in range(1, len(taps))
+            ]
             v = sum((tap * pair for tap, pair in zip(taps[1:], pairs, strict=True)), taps[0] * v)
         return v
 
@@ -57,7 +60,12 @@ def sample(table: Table, offsets: Sequence[Array], origin: Sequence[float], cubi
         s = 1 - t
         weights = [s, t]
         if cubic:
-            weights = [-0.5 * t * s * s, s + t * s * (1 - 1.5 * t), t + t * s * (1 - 1.5 * s), -0.5 * t * t * s]
+            weights = [
+                -0.5 * t * s * s,
+                s + t * s * (1 - 1.5 * t),
+                t + t * s * (1 - 1.5 * s),
+                -0.5 * t * t * s,
+            ]
         choices.append([(place + by, weight) for by, weight in enumerate(weights, -cubic)])
 
     def interpolate(indices: list[Array]) -> Array:

@@ -89,7 +89,11 @@ class Convolution(Operator):
         more = [max(n // 2 - m, 0) for n, m in zip(self.kernel.shape, self.margin, strict=True)]
         shape = tuple(next_fast_len(n + 2 * w, True) for n, w in zip(space, more, strict=True))
         inner = zip(self._inner(space), more, strict=True)
-        return [(w, w) for w in more], shape, tuple(slice(s.start + w, s.stop + w) for s, w in inner)
+        return (
+            [(w, w) for w in more],
+            shape,
+            tuple(slice(s.start + w, s.stop + w) for s, w in inner),
+        )
 
     def _filtered(self, values: Array, shape: tuple[int, ...], back: bool) -> Array:
         key, fft = (shape, values.dtype, type(values)), fft_of(values)

@@ -23,7 +23,9 @@ class _Frame(Operator):
 
     def __init__(self, space: tuple[int, ...], padded: tuple[int, ...]) -> None:
         self._padded, self._axes = padded, tuple(range(-len(space), 0))
-        self._widths = [((m - n) // 2, m - n - (m - n) // 2) for n, m in zip(space, padded, strict=True)]
+        self._widths = [
+            ((m - n) // 2, m - n - (m - n) // 2) for n, m in zip(space, padded, strict=True)
+        ]
         self._copies = float(fold(np.ones(padded, np.float32), self._widths).max())
 
     @property
@@ -38,14 +40,20 @@ class Wavelets(_Frame):
         import pywt
         from scipy.fft import next_fast_len
 
-        super().__init__(space, tuple(next_fast_len(n + 2 * _BORDER, True) if n > 1 else 1 for n in space))
+        super().__init__(
+            space, tuple(next_fast_len(n + 2 * _BORDER, True) if n > 1 else 1 for n in space)
+        )
         levels = int(np.clip(np.log2(max(space)) - 2, 1, 4))
         taps = np.array(pywt.Wavelet(wavelet).filter_bank[:2]) / np.sqrt(2)
-        frequencies = np.ix_(*map(np.fft.fftfreq, self._padded[:-1]), np.fft.rfftfreq(self._padded[-1]))
+        frequencies = np.ix_(
+            *map(np.fft.fftfreq, self._padded[:-1]), np.fft.rfftfreq(self._padded[-1])
+        )
         bands, low = [], np.ones(())
         for level in range(levels):
             turns = (np.exp(-2j * np.pi * 2**level * f) for f in frequencies)
-            pairs = [[np.polyval(tap, turn) for tap in taps[: 1 + (turn.size > 1)]] for turn in turns]
+            pairs = [
+                [np.polyval(tap, turn) for tap in taps[: 1 + (turn.size > 1)]] for turn in turns
+            ]
             low, *details = (reduce(np.multiply, choice, low) for choice in product(*pairs))
             bands += [_LEVEL_WEIGHT**level * detail for detail in details]
         self._bank = np.array(bands or [0 * low], np.result_type(dtype, np.complex64))

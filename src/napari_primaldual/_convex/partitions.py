@@ -103,7 +103,9 @@ class ManyPairedBalls(PairedBalls):
         return result.reshape(y.shape)
 
 
-def _dykstra_cycle(vectors: list[Array], taken: dict[tuple[int, int], Array], weight: Array) -> None:
+def _dykstra_cycle(
+    vectors: list[Array], taken: dict[tuple[int, int], Array], weight: Array
+) -> None:
     """Project onto each pair's constraint, after giving back what that took the last time."""
     for i, j in combinations(range(len(vectors)), 2):
         last = taken.get((i, j), 0.0)

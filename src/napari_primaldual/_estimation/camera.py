@@ -66,7 +66,9 @@ def _frame_pairs(
     last = stack.length("T") - 2
     starts = [min(place["T"].start, last) for place in places]
     twice = [p | {"T": slice(t, t + 2)} for p, t in zip(places, starts, strict=True)]
-    first, second = ((_blocks(t) - low) / span for t in read_tiles(stack, twice, "T" + plane).swapaxes(0, 1))
+    first, second = (
+        (_blocks(t) - low) / span for t in read_tiles(stack, twice, "T" + plane).swapaxes(0, 1)
+    )
     usable = _usable(first) & _usable(second) & (first != second).any(axis=(1, 2))
     if usable.sum() < _FEWEST_BLOCKS:
         return None
@@ -101,7 +103,9 @@ def _fit(means: Floats, blocks: Floats) -> _Fit:
     expected = read + gain * np.maximum(means - dark, 0)
     if not expected.mean() > 1e-14:
         return 0.0, dark, 0.0, dark, (0.0, 0.0)
-    scale, correlation = fit_spectrum(power / np.maximum(expected, 0.02 * expected.mean())[:, None, None])
+    scale, correlation = fit_spectrum(
+        power / np.maximum(expected, 0.02 * expected.mean())[:, None, None]
+    )
     level = dark + float(np.maximum(means - dark, 0).mean())
     return scale * gain, dark, scale * read, level, correlation
 
@@ -113,7 +117,10 @@ def _line(light: Floats, variance: Floats, structure: Floats) -> tuple[float, fl
     # Bright blocks are few and matter most, so the classes get smaller towards the bright end.
     ends = 1 - np.linspace(1, 0, count + 1)[1:-1] ** 1.5
     bins = np.split(order, (ends * len(order)).astype(int))
-    bins = [b[np.argsort(structure[b], kind="stable")[: max(len(b) // 2, _BLOCKS_PER_BIN // 2)]] for b in bins]
+    bins = [
+        b[np.argsort(structure[b], kind="stable")[: max(len(b) // 2, _BLOCKS_PER_BIN // 2)]]
+        for b in bins
+    ]
     x, y = (np.array([np.median(values[b]) for b in bins]) for values in (light, variance))
     y /= gammaincinv(FINE.sum() / 2, 0.5) / (FINE.sum() / 2)
     if count < 3 or not x.max() > 0 or not y.max() > 0:

@@ -27,7 +27,11 @@ class Classifier:
 
     @classmethod
     def fit(
-        cls, samples: Floats, classes: NDArray[np.intp], importance: Sequence[float], balanced: bool = True
+        cls,
+        samples: Floats,
+        classes: NDArray[np.intp],
+        importance: Sequence[float],
+        balanced: bool = True,
     ) -> "Classifier":
         """`samples` has a row for each feature. One of less `importance` needs more evidence."""
         counts = np.bincount(classes)
@@ -56,7 +60,10 @@ class Classifier:
         theta = best.reshape(len(counts), -1) @ whiten
         by_feature = theta[:, :-1].reshape(len(counts), len(samples), -1).swapaxes(0, 1).tolist()
         tables = (tuple(map(tuple, table)) for table in by_feature)
-        return cls(tuple(theta[:, -1].tolist()), tuple(zip(centres.tolist(), scales.tolist(), tables, strict=True)))
+        return cls(
+            tuple(theta[:, -1].tolist()),
+            tuple(zip(centres.tolist(), scales.tolist(), tables, strict=True)),
+        )
 
 
 def _basis(x: Array) -> list[Array]:

@@ -46,7 +46,9 @@ def specimen_contrast(
             near, far = (ndimage.gaussian_filter(values, (0, *(s * sigma))) for s in (0.8, 1.25))
             return (near - far) ** 2  # type: ignore[no-any-return]
 
-        whole = ~ndimage.maximum_filter(~known, (1, *[5] * len(letters))) if not known.all() else known
+        whole = (
+            ~ndimage.maximum_filter(~known, (1, *[5] * len(letters))) if not known.all() else known
+        )
         floor = band(noise).mean()
         power = band(tiles)[whole if whole.any() else ...].mean() - floor
         if power > _CLEAR * floor:
@@ -54,8 +56,16 @@ def specimen_contrast(
     shape = tuple(_FREQUENCIES if a != "_" else 1 for a in letters)
     cycles = np.ix_(*map(np.fft.fftfreq, shape[:-1]), np.fft.rfftfreq(shape[-1]))
     square = sum((2 * np.pi * f / step) ** 2 for f, step in zip(cycles, steps, strict=True))
-    gradient = sum((2 * np.sin(np.pi * f) / step) ** 2 for f, step in zip(cycles, steps, strict=True))
-    spectrum = np.where(square > 0, square, np.inf) ** (-max(sum(n > 1 for n in shape) - 1, 0.1) / 2)
-    passed = np.exp(-0.5 * (0.8 * width) ** 2 * square) - np.exp(-0.5 * (1.25 * width) ** 2 * square)
+    gradient = sum(
+        (2 * np.sin(np.pi * f) / step) ** 2 for f, step in zip(cycles, steps, strict=True)
+    )
+    spectrum = np.where(square > 0, square, np.inf) ** (
+        -max(sum(n > 1 for n in shape) - 1, 0.1) / 2
+    )
+    passed = np.exp(-0.5 * (0.8 * width) ** 2 * square) - np.exp(
+        -0.5 * (1.25 * width) ** 2 * square
+    )
     seen = np.sum(spectrum * abs(passed * transfer(kernel, shape, tiles)) ** 2)
-    return unit * float(np.sqrt(max(power, 0.1 * floor) * np.sum(spectrum * gradient) / (seen or 1)))
+    return unit * float(
+        np.sqrt(max(power, 0.1 * floor) * np.sum(spectrum * gradient) / (seen or 1))
+    )

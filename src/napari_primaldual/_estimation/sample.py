@@ -9,7 +9,9 @@ import numpy as np
 from .._inputs.stack import Floats, Stack
 
 
-def tile_places(stack: Stack, channel: int, sides: Mapping[str, int], pixels: int) -> list[dict[str, Any]]:
+def tile_places(
+    stack: Stack, channel: int, sides: Mapping[str, int], pixels: int
+) -> list[dict[str, Any]]:
     """Tiles of at most these sides, and of one along other axes, with about `pixels` in all."""
     counts = {a: -(-stack.length(a) // sides.get(a, 1)) for a in "TZYX"}
     sizes = {a: stack.length(a) // n for a, n in counts.items()}

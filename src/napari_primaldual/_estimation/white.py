@@ -33,6 +33,10 @@ def noise_and_contrast(stack: Stack, channel: int) -> tuple[float, float]:
     noise = white_noise(tiles)
     if tiles.shape[2] < 2 * _BLOCK:
         return span * noise, span
-    means = tiles[..., : tiles.shape[2] // _BLOCK * _BLOCK].reshape(*tiles.shape[:2], -1, _BLOCK).mean(-1)
+    means = (
+        tiles[..., : tiles.shape[2] // _BLOCK * _BLOCK]
+        .reshape(*tiles.shape[:2], -1, _BLOCK)
+        .mean(-1)
+    )
     power = np.mean(np.nan_to_num(np.diff(means)) ** 2) - 2 * noise**2 / _BLOCK
     return span * noise, span * float(np.sqrt(max(power, 0)))

@@ -18,7 +18,9 @@ class Summary:
 
     def __str__(self) -> str:
         counts = f"{len(self.done)} done, {len(self.skipped)} skipped as finished, {len(self.failed)} failed."
-        return "\n".join([counts, *(f"{path.name}: {cause}" for path, cause in self.failed.items())])
+        return "\n".join(
+            [counts, *(f"{path.name}: {cause}" for path, cause in self.failed.items())]
+        )
 
 
 def explain(error: BaseException) -> str:

@@ -66,7 +66,9 @@ def pictures_in(
             )
         axes += name if name in tuple(LETTERS) and name not in axes else "-"
     known = {a: size for a, size in sizes.items() if size and a in axes}
-    ranges = [range(n) if a == "-" else [slice(None)] for a, n in zip(axes, data.shape, strict=True)]
+    ranges = [
+        range(n) if a == "-" else [slice(None)] for a, n in zip(axes, data.shape, strict=True)
+    ]
     for index in product(*ranges):
         item = as_sliceable(data)[index] if "-" in axes else data
         yield Picture(item, axes.replace("-", ""), known, colour, tuple(notes))

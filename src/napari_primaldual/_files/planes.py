@@ -10,7 +10,10 @@ EAGER_BYTES = 2**27
 
 
 def by_plane(
-    read: Callable[[tuple[int, ...]], Any], counts: tuple[int, ...], plane: tuple[int, ...], dtype: Any
+    read: Callable[[tuple[int, ...]], Any],
+    counts: tuple[int, ...],
+    plane: tuple[int, ...],
+    dtype: Any,
 ) -> Any:
     """The array of shape counts + plane, where `read` gives the plane at a position."""
     import dask.array as da

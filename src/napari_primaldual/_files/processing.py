@@ -38,11 +38,17 @@ class Handling:
 def process(recipe: Recipe, source: Path, target: Path, handling: Handling) -> list[Report]:
     """A report for each image of the source that was solved. Several get numbered targets."""
     ending(target)
-    files = {k: Path(str(path).replace("{stem}", stem(source))) for k, path in recipe.inputs.items()}
+    files = {
+        k: Path(str(path).replace("{stem}", stem(source))) for k, path in recipe.inputs.items()
+    }
     sources, pictures = [source, *files.values()], read_pictures(source)
-    targets = [beside(target, str(i + 1)) for i in range(len(pictures))] if pictures[1:] else [target]
+    targets = (
+        [beside(target, str(i + 1)) for i in range(len(pictures))] if pictures[1:] else [target]
+    )
     wanted = [
-        i for i, path in enumerate(targets) if handling.overwrite or not (handling.skip_finished and path.exists())
+        i
+        for i, path in enumerate(targets)
+        if handling.overwrite or not (handling.skip_finished and path.exists())
     ]
     for i in wanted:
         for path in _files_for(recipe, targets[i], handling):
@@ -50,7 +56,9 @@ def process(recipe: Recipe, source: Path, target: Path, handling: Handling) -> l
     others = {name: read_pictures(path) for name, path in files.items()} if wanted else {}
     reports = []
     for i in wanted:
-        arrays = {name: found[i if len(found) == len(pictures) else 0] for name, found in others.items()}
+        arrays = {
+            name: found[i if len(found) == len(pictures) else 0] for name, found in others.items()
+        }
         reports.append(_solve(recipe, pictures[i], arrays, targets[i], handling))
         handling.say(f"Wrote {targets[i]}. {reports[-1]}")
     return reports
@@ -64,7 +72,11 @@ def _files_for(recipe: Recipe, target: Path, handling: Handling) -> list[Path]:
 
 
 def _solve(
-    recipe: Recipe, picture: Picture, others: Mapping[str, Picture], target: Path, handling: Handling
+    recipe: Recipe,
+    picture: Picture,
+    others: Mapping[str, Picture],
+    target: Path,
+    handling: Handling,
 ) -> Report:
     task, kind = recipe.task, target.suffix.lower()
     as_stored, picture = picture.axes, _understood(picture, recipe, handling.say)
@@ -85,12 +97,24 @@ def _solve(
 
     witness = Witness(handling.progress, check)
     if kind == ".zarr":
-        keywords |= {"out": Destination(target, picture.sizes, dtype), "overwrite": handling.overwrite}
-    result, main = task.call(picture.data, keywords | {"callback": witness}, picture.colour and kind != ".zarr")
+        keywords |= {
+            "out": Destination(target, picture.sizes, dtype),
+            "overwrite": handling.overwrite,
+        }
+    result, main = task.call(
+        picture.data, keywords | {"callback": witness}, picture.colour and kind != ".zarr"
+    )
     if kind != ".zarr":
         job = witness.job
         stored = as_recipe(task.name, {**job.arguments, **result.report.parameters})
-        _write(job, [main, *(getattr(result, n) for n in task.outputs[1:])], picture, _files_for(recipe, target, handling), dtype, stored)
+        _write(
+            job,
+            [main, *(getattr(result, n) for n in task.outputs[1:])],
+            picture,
+            _files_for(recipe, target, handling),
+            dtype,
+            stored,
+        )
     report: Report = result.report
     return report
 
@@ -102,7 +126,9 @@ def _write(
     for i, path in reversed(list(enumerate(paths))):
         output = job.outputs[i]
         colour = source.colour and output.name == "image"
-        picture = Picture(arrays[i], "".join(output.lengths), job.steps_of_result(source.sizes), colour)
+        picture = Picture(
+            arrays[i], "".join(output.lengths), job.steps_of_result(source.sizes), colour
+        )
         write_picture(path, picture, None if i else dtype, recipe)
 
 

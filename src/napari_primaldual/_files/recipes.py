@@ -70,13 +70,17 @@ def _parse(stored: Any, folder: Path) -> Recipe:
         raise ValueError("It must be an object with 'format', 'task' and 'parameters'")
     number = stored.get("format")
     if isinstance(number, int) and number > FORMAT:
-        raise ValueError(f"Its format {number} is from a newer napari-primaldual. Upgrade to use it")
+        raise ValueError(
+            f"Its format {number} is from a newer napari-primaldual. Upgrade to use it"
+        )
     _check_keys(stored, _KEYS, "key")
     if number != FORMAT or "task" not in stored:
         raise ValueError(f'It needs "format": {FORMAT} and a "task"')
     task = task_named(stored["task"])
     parameters, inputs = (stored.get(key) or {} for key in ("parameters", "inputs"))
-    _check_keys(parameters, [n for n in task.declaration.options if n not in _NOT_STORED], "parameter")
+    _check_keys(
+        parameters, [n for n in task.declaration.options if n not in _NOT_STORED], "parameter"
+    )
     _check_keys(inputs, [one.name for one in task.inputs], "input")
     if not all(isinstance(name, str) for name in inputs.values()):
         raise ValueError(f"Each input must be the name of a file, but they are {inputs!r}")
@@ -91,4 +95,6 @@ def _check_keys(given: Any, known: Any, kind: str) -> None:
         if key not in known:
             close = get_close_matches(key.lower(), known, 1)
             hint = f"Did you mean {close[0]!r}? " if close else ""
-            raise ValueError(f"It has no {kind} {key!r}. {hint}It takes {', '.join(known) or 'none'}")
+            raise ValueError(
+                f"It has no {kind} {key!r}. {hint}It takes {', '.join(known) or 'none'}"
+            )

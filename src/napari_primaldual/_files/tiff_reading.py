@@ -57,7 +57,9 @@ def _check_whole(file: Any, series: Any) -> None:
     if series.is_multifile or last is None:
         return
     packed = series.keyframe.compression != tifffile.COMPRESSION.NONE
-    if series.size * series.keyframe.bitspersample / 8 > size * (_MOST_COMPRESSION if packed else 1):
+    if series.size * series.keyframe.bitspersample / 8 > size * (
+        _MOST_COMPRESSION if packed else 1
+    ):
         raise ValueError(f"it declares the shape {series.shape}, but has only {size} bytes")
     if max(map(sum, zip(last.dataoffsets, last.databytecounts, strict=False))) > size:
         raise ValueError("it ends before its last plane does")
@@ -97,7 +99,9 @@ class _Lazy:
     def _decoder(self) -> Any:
         import zarr
 
-        return zarr.open(tifffile.imread(self.path, series=self.number, level=0, aszarr=True), mode="r")
+        return zarr.open(
+            tifffile.imread(self.path, series=self.number, level=0, aszarr=True), mode="r"
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.path, self.number, self.shape, self.dtype, self.offset)
@@ -108,7 +112,9 @@ def _sizes(file: Any, number: int) -> dict[str, float | None]:
         every = ElementTree.fromstring(file.ome_metadata).findall(".//{*}Pixels")
         get: Any = every[number].get if number < len(every) else {}.get
         keys = {a: (f"PhysicalSize{a}", "µm") for a in "ZYX"} | {"T": ("TimeIncrement", "s")}
-        return {a: calibrated(a, get(key), get(key + "Unit", unit)) for a, (key, unit) in keys.items()}
+        return {
+            a: calibrated(a, get(key), get(key + "Unit", unit)) for a, (key, unit) in keys.items()
+        }
     if file.is_lsm:
         sizes = {a: calibrated(a, file.lsm_metadata[f"VoxelSize{a}"], "m") for a in "ZYX"}
         return sizes | {"T": calibrated("T", file.lsm_metadata.get("TimeIntervall"), "s")}

@@ -20,14 +20,22 @@ _PLANE_PIXELS, _TILE = 2**25, 1024
 
 
 def write_tiff(
-    path: Path, picture: Picture, dtype: np.dtype[Any], recipe: Mapping[str, Any] | None, *, ome: bool
+    path: Path,
+    picture: Picture,
+    dtype: np.dtype[Any],
+    recipe: Mapping[str, Any] | None,
+    *,
+    ome: bool,
 ) -> None:
     """ImageJ's form where that can hold the picture and `ome` is not asked for."""
     sizes, stack = picture.sizes, Stack(picture.data, picture.axes, ())
     rgb = picture.colour and dtype == np.uint8 and stack.length("C") in (3, 4)
     order = "TZYXC" if rgb else "TZCYX"
     shape = stack.shape(order)
-    big, tiled = prod(shape) * dtype.itemsize > _CLASSIC_BYTES, prod(stack.shape("YX")) > _PLANE_PIXELS
+    big, tiled = (
+        prod(shape) * dtype.itemsize > _CLASSIC_BYTES,
+        prod(stack.shape("YX")) > _PLANE_PIXELS,
+    )
     metadata: dict[str, Any] = {"axes": "TZYXS" if rgb else order}
     options: dict[str, Any] = {"photometric": "rgb" if rgb else "minisblack"}
     if ome or big or tiled or dtype not in (np.uint8, np.uint16, np.float32):
@@ -61,4 +69,6 @@ def _pieces(stack: Stack, order: str, tiled: bool) -> Iterator[Any]:
     for place in stack.places(outer):
         for y in range(0, height, _TILE):
             for x in range(0, width, _TILE):
-                yield stack.view({**place, "Y": slice(y, y + _TILE), "X": slice(x, x + _TILE)}, inner)
+                yield stack.view(
+                    {**place, "Y": slice(y, y + _TILE), "X": slice(x, x + _TILE)}, inner
+                )

@@ -69,7 +69,9 @@ def read_lif(path: Path) -> Iterator[Picture]:
                 image.shape[outer:],
                 image.dtype,
             )
-            steps = {a: np.diff(c).mean() for a, c in image.coords.items() if a in "TZYX" and len(c) > 1}
+            steps = {
+                a: np.diff(c).mean() for a, c in image.coords.items() if a in "TZYX" and len(c) > 1
+            }
             sizes = {a: calibrated(a, step, "s" if a == "T" else "m") for a, step in steps.items()}
             # Wavelengths are channels, unless there are channels as well.
             spectral = "S" if colour or "C" in image.dims else "λΛ"

@@ -37,7 +37,9 @@ def _image(group: Any) -> Iterator[Picture]:
     names = [_KINDS.get(axis.type, axis.name.upper()) for axis in described.axes]
     steps = list(finest.coordinateTransformations[0].scale)
     if described.coordinateTransformations:
-        steps = [a * b for a, b in zip(steps, described.coordinateTransformations[0].scale, strict=True)]
+        steps = [
+            a * b for a, b in zip(steps, described.coordinateTransformations[0].scale, strict=True)
+        ]
     sizes = {
         name: calibrated(name, step, axis.unit)
         for name, step, axis in zip(names, steps, described.axes, strict=True)

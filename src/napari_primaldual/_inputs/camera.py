@@ -32,7 +32,9 @@ class Camera:
         for field in fields(self):
             pair = field.name == "correlation"
             signed = field.name in ("offset", "level")
-            option = Number(field.name, "", "", signed=signed, many=pair, most=1 if pair else np.inf)
+            option = Number(
+                field.name, "", "", signed=signed, many=pair, most=1 if pair else np.inf
+            )
             value = option.check(getattr(self, field.name))
             if pair and np.shape(value) != (2,):
                 raise option.refusal(value, "two numbers")

@@ -57,7 +57,16 @@ ALGORITHM = Choice(
     "algorithm",
     "Algorithm",
     "All reach the same result; automatic takes the fastest that fits.",
-    {"auto": "Automatic", "basic": "Basic", "accelerated": "Accelerated", "linear": "Linear", "restarted": "Restarted", "arrow-hurwicz": "Arrow-Hurwicz", "fista": "FISTA", "admm": "ADMM"},
+    {
+        "auto": "Automatic",
+        "basic": "Basic",
+        "accelerated": "Accelerated",
+        "linear": "Linear",
+        "restarted": "Restarted",
+        "arrow-hurwicz": "Arrow-Hurwicz",
+        "fista": "FISTA",
+        "admm": "ADMM",
+    },
 )
 BACKEND = Choice(
     "backend",

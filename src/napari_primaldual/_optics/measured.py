@@ -64,7 +64,9 @@ def resampled(psf: Floats, ratio: Floats, notes: list[str]) -> Floats:
     half = np.array(psf.shape) // 2
     psf = ndimage.gaussian_filter(psf, np.sqrt(np.maximum(ratio**2 - 1, 0) / 12), mode="constant")
     sides = np.ceil(half / ratio).astype(int)
-    moved = ndimage.affine_transform(psf, np.diag(ratio), half - sides * ratio, tuple(2 * sides + 1))
+    moved = ndimage.affine_transform(
+        psf, np.diag(ratio), half - sides * ratio, tuple(2 * sides + 1)
+    )
     return np.maximum(moved, 0)  # type: ignore[no-any-return]
 
 
@@ -74,7 +76,9 @@ def fitted(psf: Floats, space: Sequence[int], notes: list[str]) -> Floats:
     needed = abs(np.argwhere(psf > 1e-7 * psf.max()) - half).max(axis=0)
     kept = np.minimum(needed, np.array(space) // 2)
     if any(kept < needed):
-        notes.append(f"The PSF is larger than the image, and was cropped to {tuple((2 * kept + 1).tolist())}.")
+        notes.append(
+            f"The PSF is larger than the image, and was cropped to {tuple((2 * kept + 1).tolist())}."
+        )
     psf = psf[tuple(map(slice, half - kept, half + kept + 1))]
     if not psf.sum() > 0:
         raise ValueError("psf has no light within the image's size of its centre. Recentre it.")

@@ -12,12 +12,22 @@ from .._inputs.stack import Floats
 
 _OPTICS = (
     Number("na", "Numerical aperture", "Of the objective.", positive=True, most=1.7),
-    Number("wavelength", "Emission (µm)", "The wavelength of the light, in µm.", positive=True, most=3),
+    Number(
+        "wavelength", "Emission (µm)", "The wavelength of the light, in µm.", positive=True, most=3
+    ),
     Number("index", "Refractive index", "Of the immersion medium.", positive=True, most=2),
     Number("voxel", "Voxel size (µm)", "Along each spatial axis, in µm.", positive=True, many=True),
 )
 MODELS: dict[str, tuple[Number, ...]] = {
-    "gaussian": (Number("sigma", "Width (pixels)", "The standard deviation: one value, or one for each spatial axis.", many=True, most=200),),
+    "gaussian": (
+        Number(
+            "sigma",
+            "Width (pixels)",
+            "The standard deviation: one value, or one for each spatial axis.",
+            many=True,
+            most=200,
+        ),
+    ),
     "motion": (
         Number("length", "Length (pixels)", "How far the scene moved.", positive=True, most=1000),
         Number("angle", "Angle (degrees)", "Anticlockwise from the X axis.", signed=True),
@@ -42,7 +52,9 @@ class Psf(Option):
         if not isinstance(value, Mapping):
             return value
         if value.get("model") not in MODELS:
-            raise self.refusal(value, "an array, or have a model of " + ", ".join(map(repr, MODELS)))
+            raise self.refusal(
+                value, "an array, or have a model of " + ", ".join(map(repr, MODELS))
+            )
         options = {option.name: option for option in MODELS[value["model"]]}
         numbers = {k: v for k, v in _DEFAULTS.items() if k in options} | dict(value)
         if set(numbers) != {"model", *options}:
@@ -56,7 +68,9 @@ class Psf(Option):
             return self.check({"model": "gaussian", "sigma": MODELS["gaussian"][0].parse(text)})
         options = {option.name: option for option in MODELS.get(model, ())}
         pairs = [setting.partition("=")[::2] for setting in settings]
-        return self.check({"model": model} | {k: options[k].parse(v) if k in options else v for k, v in pairs})
+        return self.check(
+            {"model": model} | {k: options[k].parse(v) if k in options else v for k, v in pairs}
+        )
 
 
 def compute(model: Mapping[str, Any], letters: str) -> Floats:
@@ -101,7 +115,12 @@ def _motion(letters: str, length: float, angle: float) -> Floats:
 
 
 def _microscope(
-    letters: str, na: float, wavelength: float, index: float, voxel: Floats, pinhole: float | None = None
+    letters: str,
+    na: float,
+    wavelength: float,
+    index: float,
+    voxel: Floats,
+    pinhole: float | None = None,
 ) -> Floats:
     """The scalar Debye integral for an objective without aberration."""
     if na >= index:
@@ -117,7 +136,9 @@ def _microscope(
     side = max(_RINGS * airy, half_depth * na / index * (pinhole is None))
     radii = [half_depth / sizes.get("Z", 1), side / pixel[0], side / pixel[1]]
     if np.prod(np.add(radii, 1)) > 2**23:
-        raise ValueError(f"A voxel of {voxel.tolist()} µm makes the psf huge. Check that it is in µm.")
+        raise ValueError(
+            f"A voxel of {voxel.tolist()} µm makes the psf huge. Check that it is in µm."
+        )
     # Each pixel is the mean of finer samples, which matters where the image is undersampled.
     fine = int(np.clip(np.ceil(4 * max(pixel) / airy), 1, 15)) | 1
     z, y, x = _offsets([radii[0], *(fine * np.ceil(r) + fine // 2 for r in radii[1:])])
@@ -129,11 +150,17 @@ def _microscope(
         psf = signal.fftconvolve(psf, opening, "same", axes=(1, 2)).clip(0)
         psf *= _intensity(radius, heights, na, _STOKES * wavelength, index)
     psf = psf.reshape(len(psf), -1, fine, psf.shape[2] // fine, fine).mean(axis=(2, 4))
-    psf = psf[tuple(slice(None) if a in letters else n // 2 for a, n in zip("ZYX", psf.shape, strict=True))]
+    psf = psf[
+        tuple(
+            slice(None) if a in letters else n // 2 for a, n in zip("ZYX", psf.shape, strict=True)
+        )
+    ]
     return psf.transpose([sorted(letters, key="ZYX".index).index(a) for a in letters])  # type: ignore[no-any-return]
 
 
-def _intensity(radius: Floats, heights: Floats, na: float, wavelength: float, index: float) -> Floats:
+def _intensity(
+    radius: Floats, heights: Floats, na: float, wavelength: float, index: float
+) -> Floats:
     wavenumber = 2 * np.pi * index / wavelength
     nodes, weights = np.polynomial.legendre.leggauss(160)
     angles = (nodes + 1) / 2 * np.arcsin(na / index)

@@ -69,7 +69,9 @@ def rounds(
     shortest = _SHORTEST_ROUND * (3 if prod(problem.start.shape) > _LARGE else 1)
     while state.iteration < until:
         count = min(max(shortest, state.iteration // 8), _LONGEST_ROUND)
-        steps, tau = rule.steps(state.tau or rule.tau, state.iteration, min(count, until - state.iteration))
+        steps, tau = rule.steps(
+            state.tau or rule.tau, state.iteration, min(count, until - state.iteration)
+        )
         sums = engine.round(steps)
         state.iteration += len(steps)
         state.tau = rule.rebalanced(tau, sums, state.iteration)

@@ -36,7 +36,10 @@ def fista(problem: Saddle, x: Array, y: Sequence[Array]) -> Iterates:
     y = [part.copy() for part in y]
     while True:
         x = g._maximiser(-pull(blocks, lead))
-        new = [f.prox_conjugate(p + sigma * k.forward(x), sigma) for (f, k), p in zip(blocks, lead, strict=True)]
+        new = [
+            f.prox_conjugate(p + sigma * k.forward(x), sigma)
+            for (f, k), p in zip(blocks, lead, strict=True)
+        ]
         t, before = (1 + sqrt(1 + 4 * t * t)) / 2, t
         lead, y = [p + (before - 1) / t * (p - q) for p, q in zip(new, y, strict=True)], new
         yield g._maximiser(-pull(blocks, y)), y
@@ -56,11 +59,15 @@ def admm(problem: Saddle, x: Array, y: Sequence[Array], penalty: float = _PENALT
     rho, fft = penalty * problem.dual_scale / problem.scale, fft_of(x)
     axes = tuple(range(-len(k.spacing), 0))
     waves = np.ix_(*(2 * np.sin(np.pi / 2 * np.arange(n) / n) for n in x.shape[axes[0] :]))
-    laplacian = np.asarray(sum((w / h) ** 2 for w, h in zip(waves, k.spacing, strict=True)), x.dtype, like=x)
+    laplacian = np.asarray(
+        sum((w / h) ** 2 for w, h in zip(waves, k.spacing, strict=True)), x.dtype, like=x
+    )
     squares = g if type(g) is SquaredDistance and not is_field(g.weight) and g.weight > 0 else None
     z, v, q = k.forward(x), x, np.zeros_like(x)
     while True:
-        hold, towards = (squares.weight, squares.weight * squares.target) if squares else (rho, rho * v - q)
+        hold, towards = (
+            (squares.weight, squares.weight * squares.target) if squares else (rho, rho * v - q)
+        )
         spectrum = fft.dctn(towards + k.adjoint(rho * z - p), axes=axes)
         x = fft.idctn(spectrum / (hold + rho * laplacian), axes=axes)
         moved = p + rho * k.forward(x)
@@ -71,7 +78,10 @@ def admm(problem: Saddle, x: Array, y: Sequence[Array], penalty: float = _PENALT
         yield v, [p]
 
 
-METHODS: dict[str, Callable[[Saddle, Array, Sequence[Array]], Iterates]] = {"fista": fista, "admm": admm}
+METHODS: dict[str, Callable[[Saddle, Array, Sequence[Array]], Iterates]] = {
+    "fista": fista,
+    "admm": admm,
+}
 
 
 class MethodEngine(ArrayEngine):

@@ -27,7 +27,9 @@ class Window:
     def clipped(cls, starts: Any, stops: Any, space: Sequence[int]) -> "Window":
         """The part of a box that is inside the image, or else the nearest pixels."""
         starts = tuple(min(max(int(s), 0), n - 1) for s, n in zip(starts, space, strict=True))
-        stops = tuple(min(max(int(e), s + 1), n) for s, e, n in zip(starts, stops, space, strict=True))
+        stops = tuple(
+            min(max(int(e), s + 1), n) for s, e, n in zip(starts, stops, space, strict=True)
+        )
         return cls(starts, stops, tuple(space))
 
     @property

@@ -45,13 +45,18 @@ class Scaling:
     def of(cls, stack: Stack) -> "Scaling":
         found, work, steps = [], plain_workspace(len(stack.space)), stack.steps(stack.space)
         for channel in range(stack.length("C")):
-            places = tile_places(stack, channel, tile_sides(stack, stack.space, _TILE_PIXELS), _PIXELS)
+            places = tile_places(
+                stack, channel, tile_sides(stack, stack.space, _TILE_PIXELS), _PIXELS
+            )
             tiles = read_tiles(stack, places, stack.space)
             known = tiles[~np.isnan(tiles)]
             low, high = np.percentile(known, [0.1, 99.9]).tolist() if known.size else (0.0, 0.0)
             span = high - low or float(np.ptp(known) if known.size else 0) or abs(high) or 1.0
             unit = fill_holes(work, ((tiles - low) / span).astype(np.float32), steps)
-            squares = [(Gradient(steps).forward(blur(work, tile, 1.0, steps)) ** 2).sum(0).mean() for tile in unit]
+            squares = [
+                (Gradient(steps).forward(blur(work, tile, 1.0, steps)) ** 2).sum(0).mean()
+                for tile in unit
+            ]
             found.append((low, span, max(float(np.sqrt(np.mean(squares))), 1e-3)))
         return cls(*zip(*found, strict=True))
 
@@ -97,7 +102,10 @@ def _gathered(near: Array, far: Array, *blurs: Array) -> Array:
 
 
 def votes(
-    work: Workspace, classifiers: Sequence[Classifier], fields: Iterator[Array], space: tuple[int, ...]
+    work: Workspace,
+    classifiers: Sequence[Classifier],
+    fields: Iterator[Array],
+    space: tuple[int, ...],
 ) -> list[Array]:
     """Each classifier's log-probabilities. One that knows fewer features stops short."""
 

@@ -56,7 +56,9 @@ class Task:
         axis = axes.index("C") - len(axes)
         colours, alpha = split_alpha(data, axis)
         cut = {
-            name: split_alpha(value, axis)[0] if getattr(value, "shape", ()) == data.shape else value
+            name: split_alpha(value, axis)[0]
+            if getattr(value, "shape", ()) == data.shape
+            else value
             for name, value in keywords.items()
         }
         result, main = self.call(colours, cut)

@@ -73,9 +73,13 @@ class Means:
     def of(cls, samples: Floats, classes: NDArray[np.intp], before: Any = None) -> "Means":
         """`samples` has a row for each channel. An empty class keeps the mean that it had `before`."""
         count = classes.max() + 1 if before is None else len(before)
-        means = [samples[:, classes == i].mean(1) if i in classes else before[i] for i in range(count)]
+        means = [
+            samples[:, classes == i].mean(1) if i in classes else before[i] for i in range(count)
+        ]
         variance = np.mean(np.sum((samples.T - np.array(means)[classes]) ** 2, 1))
-        return cls(tuple(map(tuple, np.array(means).tolist())), max(float(variance) ** 0.5, _LEAST_SPREAD))
+        return cls(
+            tuple(map(tuple, np.array(means).tolist())), max(float(variance) ** 0.5, _LEAST_SPREAD)
+        )
 
     @classmethod
     def clustered(cls, image: Stack, scaling: Scaling, count: int, potts: Potts) -> "Means":
@@ -115,7 +119,9 @@ def _k_means(points: Floats, count: int) -> Floats:
 
 
 def _distances(unit: Array, means: tuple[tuple[float, ...], ...], factor: float) -> Array:
-    squares = np.stack([sum((c - m) ** 2 for c, m in zip(unit, mean, strict=True)) for mean in means])
+    squares = np.stack(
+        [sum((c - m) ** 2 for c, m in zip(unit, mean, strict=True)) for mean in means]
+    )
     return factor * (squares - reduce(np.minimum, squares))
 
 

@@ -37,7 +37,14 @@ class Colouring:
     steps: tuple[float, ...]
 
     @classmethod
-    def of(cls, work: Workspace, owners: Array, sigma: float, steps: tuple[float, ...], also: tuple[int, ...] = ()) -> "Colouring":
+    def of(
+        cls,
+        work: Workspace,
+        owners: Array,
+        sigma: float,
+        steps: tuple[float, ...],
+        also: tuple[int, ...] = (),
+    ) -> "Colouring":
         """Labels reach about 2.5 sigma beyond their pixels. The lowest has colour 0 to itself.
 
         Those in `also` count even if no pixel has them.

@@ -40,7 +40,11 @@ _OPTIONS = (
     NOISE,
     *PRIOR_OPTIONS,
     WEIGHT,
-    Flag("nonnegative", "Nothing below background", "Keep the result from dipping below the background."),
+    Flag(
+        "nonnegative",
+        "Nothing below background",
+        "Keep the result from dipping below the background.",
+    ),
     Number(
         "background",
         "Background",
@@ -206,8 +210,14 @@ def _job(
     nonnegative = nonnegative and all(imaging.floor is not None for imaging in imagings)
     if not nonnegative:
         imagings = [replace(imaging, floor=None) for imaging in imagings]
-    parameters = as_keywords(models) | {"axes": stack.axes, "spacing": spacing if ratio else stack.spacing}
-    parameters |= {"nonnegative": nonnegative, "background": background or (0.0 if nonnegative else None)}
+    parameters = as_keywords(models) | {
+        "axes": stack.axes,
+        "spacing": spacing if ratio else stack.spacing,
+    }
+    parameters |= {
+        "nonnegative": nonnegative,
+        "background": background or (0.0 if nonnegative else None),
+    }
     parameters |= {"psf_spacing": psf_spacing, "recenter": recenter}
     reach = np.max([np.shape(k) for k in kernels], axis=0) // 2 if psf is not None else 0
     enlargement = prod(np.add(shape, 2 * np.array(imagings[0].margin(shape))) / shape)
@@ -225,7 +235,8 @@ def _job(
         outputs=[Output("image", lengths, stack.dtype, letters)],
         load=(8 + max(m.prior.load(len(steps)) for m in models)) * enlargement + transforms,
         reach=tuple((4 * (reach + np.array(factors))).tolist()),
-        indivisible="form='fourier' cannot be chunked." * (form == "fourier") or models[0].prior.indivisible,
+        indivisible="form='fourier' cannot be chunked." * (form == "fourier")
+        or models[0].prior.indivisible,
         notes=list(dict.fromkeys(notes)),
         arguments=arguments,
         fingerprint=repr([zlib.crc32(np.asarray(k, float).tobytes()) for k in kernels]),

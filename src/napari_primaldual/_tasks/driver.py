@@ -48,7 +48,9 @@ def execute(job: Job, shared: Shared, result: Callable[..., _Result]) -> _Result
     if isinstance(shared["callback"], Witness):
         shared["callback"].see(job)
     on_gpu = job.on_device or is_on_device(job.stack.data)
-    backend = Backend.choose(shared["backend"], prod(job.space), on_gpu)
+    backend = Backend("cpu", reason="A cluster uses GPUs only when asked to.")
+    if shared["backend"] != "auto" or not active_client():
+        backend = Backend.choose(shared["backend"], prod(job.space), on_gpu)
     settings = Settings(shared["tol"], shared["max_iter"], shared["algorithm"], backend)
     parameters = {**job.parameters, "tol": settings.tol, "max_iter": settings.max_iter}
     parameters |= {} if settings.algorithm == "auto" else {"algorithm": settings.algorithm}
@@ -91,9 +93,13 @@ def _attempt(
     path = None if out is None else Path(out)
     if path:
         read = [part.stack.data for part in job.read(job.places[0]) if part]
-        drafts.check_out(path, shared["overwrite"], [f for data in read for f in drafts.folders_read_by(data)])
+        drafts.check_out(
+            path, shared["overwrite"], [f for data in read for f in drafts.folders_read_by(data)]
+        )
     recipe = as_recipe(job.name, {**job.arguments, **parameters})
-    identity = repr((recipe, job.outputs, shared["chunks"], shared["memory"], getattr(out, "dtype", None)))
+    identity = repr(
+        (recipe, job.outputs, shared["chunks"], shared["memory"], getattr(out, "dtype", None))
+    )
     identity += job.fingerprint
     with drafts.working_folder(path, hashlib.sha256(identity.encode()).hexdigest()) as folder:
         plan = journal.first_plan(folder, plan)

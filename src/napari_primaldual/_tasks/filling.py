@@ -40,7 +40,9 @@ def fill(
     for box in boxes:
         part = Cropped(image, box)
         levels = Levels.of(work, part, place)
-        known = work.build(lambda w, part=part, levels=levels: levels.to_unit(w.read(part)), box.shape)  # type: ignore[misc]
+        known = work.build(
+            lambda w, part=part, levels=levels: levels.to_unit(w.read(part)), box.shape
+        )  # type: ignore[misc]
         share = prod(box.shape) / sum(prod(other.shape) for other in boxes)
         filled.append((levels, _solve(work, known, levels, prior, steps, share)))
 
@@ -117,14 +119,18 @@ def _solve(
         k = Steered(Gradient(steps), tensor, _TENSION)
         block, shape = Block(SquaredDistance(), k), (1 + len(space), *space)
         # This damps the slowest mode of the widest hole critically.
-        problem = Saddle(fixed, (block,), start, (shape,), len(space), k.norm, scale, scale, balance)
+        problem = Saddle(
+            fixed, (block,), start, (shape,), len(space), k.norm, scale, scale, balance
+        )
         return work.minimise(problem, share=0.4 * share).x
 
     x = smoothest(start, None)
     if prior.regularizer == "spline":
         return x
     structure = work.apply(_products, blur(work, x, _DETAIL, steps), tuple(1 / h for h in steps))
-    return smoothest(x, work.apply(_steering, blur(work, structure, _NEIGHBOURHOOD, steps), len(space)))
+    return smoothest(
+        x, work.apply(_steering, blur(work, structure, _NEIGHBOURHOOD, steps), len(space))
+    )
 
 
 def _coarse_start(
@@ -148,7 +154,9 @@ def _coarse_start(
 
     def make(window: Window) -> Array:
         values = window.read(known)
-        return np.where(np.isnan(values), plain.image(enlarged(backend, x, window, factors)), values)
+        return np.where(
+            np.isnan(values), plain.image(enlarged(backend, x, window, factors)), values
+        )
 
     return work.build(make, space)
 
@@ -158,8 +166,12 @@ def _widest_hole(work: Workspace, known: Array, steps: tuple[float, ...]) -> flo
     space = work.space_of(known)
     factors = halving(space, steps)
     if max(factors) == 1 or not count_missing(work, known):
-        return max(step for step, factor in zip(steps, factors, strict=True) if factor == max(factors))
-    return _widest_hole(work, shrink(work, known, factors), tuple(np.multiply(steps, factors).tolist()))
+        return max(
+            step for step, factor in zip(steps, factors, strict=True) if factor == max(factors)
+        )
+    return _widest_hole(
+        work, shrink(work, known, factors), tuple(np.multiply(steps, factors).tolist())
+    )
 
 
 def _products(u: Array, rates: tuple[float, ...]) -> Array:

@@ -29,7 +29,10 @@ class _Reference(Number):
 
 _OPTIONS = (
     AXES,
-    replace(STRENGTH, help="Below 1 lets small parts move by themselves; above 1 makes the motion stiffer."),
+    replace(
+        STRENGTH,
+        help="Below 1 lets small parts move by themselves; above 1 makes the motion stiffer.",
+    ),
     Choice(
         "quality",
         "Quality",

@@ -45,7 +45,10 @@ def flow_job(first: Stack, second: Stack | None, **keywords: Any) -> Job:
         places=[{"T": t} for t in range(frames.get("T", 1))],
         read=read,
         solve=pairs.measure,
-        outputs=[_flow_output(first, frames), lighting._replace(lengths={**lighting.lengths, **frames})],
+        outputs=[
+            _flow_output(first, frames),
+            lighting._replace(lengths={**lighting.lengths, **frames}),
+        ],
         load=_load(first),
     )
 
@@ -67,7 +70,9 @@ def steadying_job(stack: Stack, *, reference: int | str, strength: float, **keyw
         if running:
             recent = slice(max(place["T"] - _TEMPLATE_FRAMES, 0), place["T"])
             before = Part(done, {"T": recent}, "T" + order)
-            template = work.build(lambda w: w.read(before).mean(0, stack.dtype), work.space_of(frame))
+            template = work.build(
+                lambda w: w.read(before).mean(0, stack.dtype), work.space_of(frame)
+            )
         return pairs.steady(work, place, template, frame)
 
     return Job(
@@ -169,7 +174,9 @@ class _Pairs:
         if flow.shape[0] > ndim:
             return lambda window: beta * window.read(flow)[ndim:]
         space, moving = work.space_of(flow), work.apply(_second, pair)
-        seen = work.build(partial(warped, backend, moving, flow, steps=self.steps, cubic=False), space)
+        seen = work.build(
+            partial(warped, backend, moving, flow, steps=self.steps, cubic=False), space
+        )
         change, factors = work.apply(_change, pair, *seen), np.ones(ndim, int)
         for _ in range(2):
             more = halving(work.space_of(change), (factors * self.steps).tolist())

@@ -74,7 +74,9 @@ def solve(
     # A caller's own terms may hold arrays, so the work is done where x0 is unless asked otherwise.
     chosen = Backend.choose(backend, 0, on_gpu)
     saddle = _saddle(problem if chosen.name == "cupy" else map_fields(on_host, problem))
-    work = Workspace(saddle.ndim, Settings(tol, max_iter, algorithm, chosen, theta), Tally(1, callback).teller(0))
+    work = Workspace(
+        saddle.ndim, Settings(tol, max_iter, algorithm, chosen, theta), Tally(1, callback).teller(0)
+    )
     state = work.minimise(saddle)
     x, y = to_device((state.x, state.y)) if on_gpu else (state.x, state.y)
     report = summarise(work.outcomes, {"tol": tol, "max_iter": max_iter, "theta": theta})
@@ -91,7 +93,9 @@ def first_iterate(x0: Any) -> Array:
 
 
 def _random_like(array: Array, seed: int) -> Array:
-    return np.asarray(np.random.default_rng(seed).standard_normal(array.shape), array.dtype, like=array)
+    return np.asarray(
+        np.random.default_rng(seed).standard_normal(array.shape), array.dtype, like=array
+    )
 
 
 def _saddle(problem: Problem) -> Saddle:

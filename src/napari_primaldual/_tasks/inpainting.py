@@ -127,9 +127,16 @@ def inpaint(
     else:
         data = {"noise": noise, "weight": weight, "strength": strength}
         job = smoothing_job(stack, fused=False, couple_channels=False, **data, **shape)
-    parameters = {k: v for k, v in job.parameters.items() if k not in ("couple_channels", "smooth_time")}
+    parameters = {
+        k: v for k, v in job.parameters.items() if k not in ("couple_channels", "smooth_time")
+    }
     parameters |= {"labels": labels, "above": above, "below": below, "spike": spike}
-    job = replace(job, name="inpaint", parameters=parameters | {"denoise": jointly}, on_device=is_on_device(image))
+    job = replace(
+        job,
+        name="inpaint",
+        parameters=parameters | {"denoise": jointly},
+        on_device=is_on_device(image),
+    )
     return execute(job, shared, ImageResult)
 
 

@@ -69,10 +69,14 @@ class Labeller:
         owners = work.build(lambda window: window.read(labels), work.space_of(labels))
         colouring = Colouring.of(work, owners, max(2.0, self.potts.weight), self.steps)
         potts = Potts(_CONFIDENT * self.potts.weight, self.potts.relaxation)
-        barred = (potts.forbidding(self.steps) + _CONFIDENT) * (len(colouring.values) > colouring.count)
+        barred = (potts.forbidding(self.steps) + _CONFIDENT) * (
+            len(colouring.values) > colouring.count
+        )
         kept = 1.0 if image is None else _KEPT
         costs = work.apply(_refining_costs, *colouring.presence(work), kept, float(barred))
-        return Labeller(potts, 0, self.steps, None)._solved(work, costs, lengths, colouring.labels, None)
+        return Labeller(potts, 0, self.steps, None)._solved(
+            work, costs, lengths, colouring.labels, None
+        )
 
     def _seen(self, work: Workspace, image: Array) -> tuple[Array, Array]:
         assert self.scaling
@@ -91,8 +95,12 @@ class Labeller:
 
         return work.build(make, work.space_of(costs))
 
-    def _solved(self, work: Workspace, costs: Array, lengths: Array, labels: Any, seeds: Array | None) -> Make:
-        chosen, confidence = work.apply(decide, self.potts.shares(work, costs, lengths, self.steps), costs)
+    def _solved(
+        self, work: Workspace, costs: Array, lengths: Array, labels: Any, seeds: Array | None
+    ) -> Make:
+        chosen, confidence = work.apply(
+            decide, self.potts.shares(work, costs, lengths, self.steps), costs
+        )
 
         def make(window: Window) -> tuple[Array, Array]:
             found = labels(window, window.read(chosen).astype(np.intp))

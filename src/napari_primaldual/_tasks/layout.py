@@ -38,22 +38,37 @@ class Layout:
         if client and not shared["memory"]:
             room = min(room, memory_per_worker(client))
         if backend.name == "cupy":
-            return cls._planned(job, shared, result_fits, room, gpu.free_bytes(), 1, _chunks(job, shared))
+            return cls._planned(
+                job, shared, result_fits, room, gpu.free_bytes(), 1, _chunks(job, shared)
+            )
         return cls._planned(job, shared, result_fits, room, room, threads, _chunks(job, shared))
 
     def halved(self, job: Job, shared: Shared) -> "Layout":
         """With chunks that need half as much."""
         plan = self.plan
         window = prod(np.minimum(job.space, np.add(plan.tile, np.multiply(plan.halo, 2))).tolist())
-        return self._planned(job, shared, self.result_fits, self.room, window * _pixel_bytes(job) / 2, 1, None)
+        return self._planned(
+            job, shared, self.result_fits, self.room, window * _pixel_bytes(job) / 2, 1, None
+        )
 
     @classmethod
     def _planned(
-        cls, job: Job, shared: Shared, result_fits: bool, room: float, working: float, threads: int, chunks: Shape | None
+        cls,
+        job: Job,
+        shared: Shared,
+        result_fits: bool,
+        room: float,
+        working: float,
+        threads: int,
+        chunks: Shape | None,
     ) -> "Layout":
         whole = _pixel_bytes(job) * prod(job.space)
-        plan = make_plan(job.space, _pixel_bytes(job), min(room, working), threads, chunks, job.reach)
-        reason = job.indivisible or f"algorithm={shared['algorithm']!r} cannot be chunked." * (shared["algorithm"] in METHODS)
+        plan = make_plan(
+            job.space, _pixel_bytes(job), min(room, working), threads, chunks, job.reach
+        )
+        reason = job.indivisible or f"algorithm={shared['algorithm']!r} cannot be chunked." * (
+            shared["algorithm"] in METHODS
+        )
         if plan.count > 1 and reason:
             raise ValueError(
                 f"{reason} Leave chunks unset, with memory of at least {2 * whole / 1e9:.2g} GB, "

@@ -37,7 +37,9 @@ class Levels:
 
         def look(window: Window) -> tuple[float, float, int, Floats]:
             values = window.read(field)
-            sample = values[(..., *(slice(-start % stride, None, stride) for start in window.starts))]
+            sample = values[
+                (..., *(slice(-start % stride, None, stride) for start in window.starts))
+            ]
             low, high, size = float(values.min()), float(values.max()), values.size
             if not np.isfinite(high - low):
                 values = values[np.isfinite(values)]

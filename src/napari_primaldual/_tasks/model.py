@@ -95,7 +95,9 @@ def per_channel(name: str, value: Any, channels: int) -> tuple[Any, ...]:
 def merged(rows: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     """The keywords of all channels: one value where they agree, else a tuple."""
     columns = {name: tuple(row[name] for row in rows) for name in rows[0]}
-    return {name: values[0] if len(set(values)) == 1 else values for name, values in columns.items()}
+    return {
+        name: values[0] if len(set(values)) == 1 else values for name, values in columns.items()
+    }
 
 
 def as_keywords(models: Sequence[Model]) -> dict[str, Any]:

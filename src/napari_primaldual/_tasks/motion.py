@@ -86,7 +86,9 @@ def resolve_motion(
     """`clarity` is the specimen's contrast over the noise."""
     plain, effort = model == "plain", _EFFORTS[quality]
     if beta and not plain:
-        raise ValueError("beta goes with model='plain'. The robust model needs none; leave it unset.")
+        raise ValueError(
+            "beta goes with model='plain'. The robust model needs none; leave it unset."
+        )
     if finest is None:
         finest = effort.finest + sum(clarity < least for least in _CLARITY)
     if weight is None:
@@ -103,7 +105,9 @@ class _Level(NamedTuple):
     floors: Numbers
 
 
-def find_flow(work: Workspace, pair: Array, noise: Numbers, motion: Motion, steps: Numbers) -> Array:
+def find_flow(
+    work: Workspace, pair: Array, noise: Numbers, motion: Motion, steps: Numbers
+) -> Array:
     """The flow in units of the shortest voxel side, and in the plain model then the field w.
 
     `pair` has the shape (2, channels, *space). It is in unit levels, as is each channel's `noise`.
@@ -128,7 +132,9 @@ def find_flow(work: Workspace, pair: Array, noise: Numbers, motion: Motion, step
     return flow
 
 
-def _pyramid(work: Workspace, pair: Array, steps: Numbers, noise: Numbers, coarsest: int) -> list[_Level]:
+def _pyramid(
+    work: Workspace, pair: Array, steps: Numbers, noise: Numbers, coarsest: int
+) -> list[_Level]:
     levels, left = [], 1.0
     while True:
         factors = halving(work.space_of(pair), steps, coarsest)
@@ -186,16 +192,32 @@ def _problem(
         vectors, targets = others
         blocks.append(Block(AbsoluteDistance(targets), Dots(vectors)))
         shapes.append(targets.shape)
-        squares = work.collect(lambda w: float((w.read(vectors) ** 2).sum((0, 1)).max()), work.space_of(flow))
+        squares = work.collect(
+            lambda w: float((w.read(vectors) ** 2).sum((0, 1)).max()), work.space_of(flow)
+        )
         norm = hypot(norm, sqrt(max(squares)))
     g, size = AbsoluteResidual(slopes, target), max(weight, 1e-3)
     return Saddle(
-        g, tuple(blocks), flow, tuple(shapes), ndim, norm, 1.0, size, 1 / size, residual_share=effort.lenience
+        g,
+        tuple(blocks),
+        flow,
+        tuple(shapes),
+        ndim,
+        norm,
+        1.0,
+        size,
+        1 / size,
+        residual_share=effort.lenience,
     )
 
 
 def _filtered(
-    work: Workspace, level: _Level, flow: Array, parts: tuple[Array, ...], rates: Numbers, effort: _Effort
+    work: Workspace,
+    level: _Level,
+    flow: Array,
+    parts: tuple[Array, ...],
+    rates: Numbers,
+    effort: _Effort,
 ) -> Array:
     """The flow without outliers, and with its jumps moved to the edges of the image."""
     for axis in range(-work.ndim, 0) if effort.cubic else ():
@@ -207,6 +229,13 @@ def _filtered(
     for step in range(effort.median_steps):
         softness = _SOFTNESS if step else 100 * _SOFTNESS  # The first step gives about the mean.
         guess = work.apply(
-            formulas.towards_median, flow, guess, level.pair, trusted, level.floors, softness, offsets
+            formulas.towards_median,
+            flow,
+            guess,
+            level.pair,
+            trusted,
+            level.floors,
+            softness,
+            offsets,
         )
     return guess

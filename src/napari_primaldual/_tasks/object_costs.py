@@ -46,15 +46,21 @@ class Objects:
     ) -> "Objects":
         steps, channels = image.steps(image.space), image.length("C")
         needed = [background, next(value for value in strokes.counts if value != background)]
-        found = [_examples(tile, background, steps) for tile in strokes.sample(image, scaling, needed)]
-        painted, kinds, flooded, inside = (np.concatenate(parts, -1) for parts in zip(*found, strict=True))
+        found = [
+            _examples(tile, background, steps) for tile in strokes.sample(image, scaling, needed)
+        ]
+        painted, kinds, flooded, inside = (
+            np.concatenate(parts, -1) for parts in zip(*found, strict=True)
+        )
         if radius is None:
             radius = float(np.ceil(1.5 * np.percentile(flooded[-1, inside == 1], 99.5) + 8))
         flooded[-1] = _nearness(flooded[-1], radius)
         few = spread(np.ones(len(inside), bool), 2 * _SAMPLES)
         importance = (*_IMPORTANCE * channels, _OF_DISTANCE)
         outlines = Classifier.fit(flooded[:, few], inside[few], importance, balanced=False)
-        return cls(background, radius, Classifier.fit(painted, kinds, IMPORTANCE * channels), outlines)
+        return cls(
+            background, radius, Classifier.fit(painted, kinds, IMPORTANCE * channels), outlines
+        )
 
     def odds(self, work: Workspace, unit: Array, seeds: Array, steps: tuple[float, ...]) -> Array:
         """The log-odds that a pixel is inside some object."""
@@ -68,7 +74,9 @@ class Objects:
         nearness = work.build(distances, space)
         fields = chain(features(work, unit, steps), [nearness])
         both = votes(work, [self.dots, self.outlines], fields, space)
-        return work.apply(_combined, *both, nearness, float(_nearness(0.999 * self.radius, self.radius)))
+        return work.apply(
+            _combined, *both, nearness, float(_nearness(0.999 * self.radius, self.radius))
+        )
 
     def owners(self, work: Workspace, odds: Array, seeds: Array, steps: tuple[float, ...]) -> Array:
         """The label that each pixel in or just beside an object would have, and else 0.
@@ -81,7 +89,9 @@ class Objects:
 
         def make(window: Window) -> Array:
             result = np.zeros(window.shape, np.int64)
-            near = Window.clipped(window.starts // side * side, -(np.negative(window.stops) // side) * side, space)
+            near = Window.clipped(
+                window.starts // side * side, -(np.negative(window.stops) // side) * side, space
+            )
             for tile in near.tiles(side.tolist()):
                 outer, part = tile.grown(halo), tile.overlap(window)
                 assert part
@@ -127,7 +137,9 @@ def _examples(tile: Tile, background: int, steps: tuple[float, ...]) -> tuple[An
     inner[tile.inner] = True
     painted = np.concatenate([spread(inner & (kinds == kind), _SAMPLES // 4) for kind in (1, 2)])
     near = inner & (_distance_to(inside, steps) < _RIM) & bool((kinds == 1).any())
-    flooded = np.concatenate([spread(near | (inner & (kinds == 1)), _SAMPLES), painted[-1:], painted[:1]])
+    flooded = np.concatenate(
+        [spread(near | (inner & (kinds == 1)), _SAMPLES), painted[-1:], painted[:1]]
+    )
     both = np.concatenate([painted, flooded])
     rows = [field.reshape(len(field), -1)[:, both] for field in features(work, tile.image, steps)]
     first, second = np.split(np.concatenate(rows).astype(float), [len(painted)], 1)
@@ -136,7 +148,11 @@ def _examples(tile: Tile, background: int, steps: tuple[float, ...]) -> tuple[An
 
 
 def _distance_to(chosen: Array, steps: tuple[float, ...]) -> Array:
-    return ndimage.distance_transform_edt(~chosen, steps) if chosen.any() else np.full(chosen.shape, 1e9)
+    return (
+        ndimage.distance_transform_edt(~chosen, steps)
+        if chosen.any()
+        else np.full(chosen.shape, 1e9)
+    )
 
 
 def _nearness(distance: Array, radius: float) -> Array:

@@ -64,7 +64,16 @@ class Potts:
         size, shapes = max(self.weight, 0.1), ((work.ndim, *start.shape),)
         blocks = (Block(f, gradient),)
         problem = Saddle(
-            g, blocks, start, shapes, work.ndim, gradient.norm, 1.0, size, 1 / size, residual_share=0.03
+            g,
+            blocks,
+            start,
+            shapes,
+            work.ndim,
+            gradient.norm,
+            1.0,
+            size,
+            1 / size,
+            residual_share=0.03,
         )
         x = work.minimise(problem, share=share).x
         return work.apply(_both_shares, x) if labels == 2 else x

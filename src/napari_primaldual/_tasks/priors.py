@@ -50,7 +50,9 @@ class Prior:
 
     @property
     def indivisible(self) -> str:
-        text = f"regularizer={self.regularizer!r} ties each pixel to all others, so cannot be chunked."
+        text = (
+            f"regularizer={self.regularizer!r} ties each pixel to all others, so cannot be chunked."
+        )
         return text * (self.regularizer in GLOBAL)
 
 
@@ -99,7 +101,17 @@ def regularised(
             k = OfImage(k, ndim) if is_local(k) else _OfImageAtOnce(k, ndim)
         blocks.append(Block(f, k))
         shapes.append(shape)
-    return Saddle(g, tuple(blocks), start, tuple(shapes), ndim, norm, 1.0, slope, residual_share=_RESIDUAL_SHARE)
+    return Saddle(
+        g,
+        tuple(blocks),
+        start,
+        tuple(shapes),
+        ndim,
+        norm,
+        1.0,
+        slope,
+        residual_share=_RESIDUAL_SHARE,
+    )
 
 
 class _OfImageAtOnce(OfImage):

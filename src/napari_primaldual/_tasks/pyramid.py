@@ -19,7 +19,9 @@ _TAPS_AT_ONCE = 25
 """Filters along several axes are fused into one pass up to this many neighbours."""
 
 
-def blur(work: Workspace, field: Array, sigma: float, spacing: Sequence[float], stride: int = 1) -> Array:
+def blur(
+    work: Workspace, field: Array, sigma: float, spacing: Sequence[float], stride: int = 1
+) -> Array:
     """A Gaussian blur whose sigma is in units of the spacing.
 
     A `stride` skips neighbours, which suits a field that is smooth already.
@@ -80,7 +82,10 @@ def _between(u: Array, factors: Shape) -> Array:
 
 def enlarged(backend: Backend, field: Array, window: Window, factors: Shape) -> Array:
     """One window of a field that is stretched by whole factors, with linear interpolation."""
-    ends = np.floor_divide(window.starts, factors), -np.floor_divide(np.negative(window.stops), factors)
+    ends = (
+        np.floor_divide(window.starts, factors),
+        -np.floor_divide(np.negative(window.stops), factors),
+    )
     source = Window.clipped(*ends, field.shape[-len(factors) :]).grown(np.greater(factors, 1) * 1)
     values, ndim = source.read(field), len(factors)
     by_axis = [tuple(f if i == axis else 1 for i, f in enumerate(factors)) for axis in range(ndim)]

@@ -74,13 +74,17 @@ def reconstruct_fourier(
     stack = Stack.of(rough, "ZYX"[-rough.ndim :], spacing, name="samples")
     span, axes = float(np.ptp(rough)) or 1.0, stack.axes
     (shape,) = by_channel(1, regularizer=regularizer, huber=None, blur=blur, curvature=curvature)
-    prior = usual_shape(Prior(weight=strength * (_WEIGHT * span if weight is None else weight), **shape))
+    prior = usual_shape(
+        Prior(weight=strength * (_WEIGHT * span if weight is None else weight), **shape)
+    )
 
     def solve(work: Workspace, place: Any, part: Array) -> Make:
         start = rough / span
         g = SpectralDistance(measured.astype(rough.dtype), spectrum / span)
         slope = max(prior.weight / span, 1e-6)
-        problem = regularised(work, g, start, prior, prior.weight / span, stack.spacing, slope=slope)
+        problem = regularised(
+            work, g, start, prior, prior.weight / span, stack.spacing, slope=slope
+        )
         x = work.minimise(replace(problem, balance=_BALANCE / slope, energy_unit=span**2)).x
         return lambda window: span * prior.image(window.read(x))
 
@@ -96,7 +100,8 @@ def reconstruct_fourier(
         outputs=[like(stack, "image", axes)],
         load=16 + 2 * prior.load(rough.ndim),
         indivisible="Each Fourier sample depends on every pixel, so this cannot be chunked.",
-        notes=["The mean was not sampled, so the result's offset is arbitrary."] * (not measured.flat[0]),
+        notes=["The mean was not sampled, so the result's offset is arbitrary."]
+        * (not measured.flat[0]),
     )
     return execute(replace(job, on_device=is_on_device(samples)), shared, ImageResult)
 

@@ -15,7 +15,10 @@ from .segmentation_jobs import refining_job, segmenting_job
 
 _SMOOTHING = (
     AXES,
-    replace(STRENGTH, help="Below 1 keeps small details; above 1 gives smoother outlines and fewer specks."),
+    replace(
+        STRENGTH,
+        help="Below 1 keeps small details; above 1 gives smoother outlines and fewer specks.",
+    ),
     Number("weight", "Weight", "What a border costs for each pixel of its length."),
     Number(
         "edges",

@@ -63,14 +63,20 @@ def segmenting_job(
             parts[2] = Part(maps, place, "C" + letters)
         return parts
 
-    def solve(work: Workspace, place: dict[str, int], pixels: Any, painted: Any, given: Any) -> Make:
+    def solve(
+        work: Workspace, place: dict[str, int], pixels: Any, painted: Any, given: Any
+    ) -> Make:
         if mode == "objects":
             return labeller.objects(work, model, pixels, painted)
-        return labeller.classes(work, np.array(learned.values, dtype), model, pixels, painted, given)
+        return labeller.classes(
+            work, np.array(learned.values, dtype), model, pixels, painted, given
+        )
 
     if mode == "objects":
         asked |= {"background": model.background, "radius": model.radius}
-    parameters = asked | vars(potts) | {"edges": edges, "axes": stack.axes, "spacing": stack.spacing}
+    parameters = (
+        asked | vars(potts) | {"edges": edges, "axes": stack.axes, "spacing": stack.spacing}
+    )
     reach = 2 * model.radius if mode == "objects" else REACH / 4
     return Job(
         name="segment",
@@ -91,7 +97,10 @@ def segmenting_job(
 
 
 def _outputs(stack: Stack, dtype: Any) -> list[Output]:
-    return [like(stack, name, stack.space, "C", kind) for name, kind in (("labels", dtype), ("confidence", np.float32))]
+    return [
+        like(stack, name, stack.space, "C", kind)
+        for name, kind in (("labels", dtype), ("confidence", np.float32))
+    ]
 
 
 def _learn(
@@ -110,19 +119,29 @@ def _learn(
     counts = strokes.counts if strokes else Counter()
     values = sorted(counts)
     if values and values[0] < 0:
-        raise ValueError(f"seeds must not be negative, but hold {values[0]}. Use 0 where nothing is painted.")
+        raise ValueError(
+            f"seeds must not be negative, but hold {values[0]}. Use 0 where nothing is painted."
+        )
     if mode == "objects":
         if maps or n_classes:
-            raise ValueError("n_classes and probabilities go with mode='classes'. Leave them unset.")
+            raise ValueError(
+                "n_classes and probabilities go with mode='classes'. Leave them unset."
+            )
         if not strokes or len(values) < 2 or (background and background not in values):
             raise ValueError(
                 f"The seeds hold {_described(values)}. Paint some strokes on the background with "
                 f"{f'label {background}' if background else 'one label'}, and a dot in each object, "
                 "each with a label of its own."
             )
-        notes = () if background else (f"Label {(background := _background(counts))} is the background.",)
+        notes = (
+            ()
+            if background
+            else (f"Label {(background := _background(counts))} is the background.",)
+        )
         scaling = Scaling.of(stack)
-        return _Learned(scaling, values, Objects.of(stack, scaling, strokes, background, radius), notes)
+        return _Learned(
+            scaling, values, Objects.of(stack, scaling, strokes, background, radius), notes
+        )
     if maps:
         classes = list(range(1, maps.length("C") + 1))
         if not 2 <= len(classes) <= MOST_LABELS or not set(values) <= set(classes):
@@ -133,7 +152,11 @@ def _learn(
         return _Learned(Scaling.of(stack), classes, None)
     if n_classes and n_classes > 1 and not values:
         scaling = Scaling.of(stack)
-        return _Learned(scaling, list(range(1, n_classes + 1)), Means.clustered(stack, scaling, n_classes, potts))
+        return _Learned(
+            scaling,
+            list(range(1, n_classes + 1)),
+            Means.clustered(stack, scaling, n_classes, potts),
+        )
     if not strokes or len(values) < 2:
         raise ValueError(
             f"The seeds hold {_described(values)}. Paint strokes with two labels or more, such as 1 "
@@ -146,7 +169,9 @@ def _learn(
         )
     scaling = Scaling.of(stack)
     if data_term == "mean":
-        return _Learned(scaling, values, Means.of(*painted_samples(stack, scaling, strokes, values, False)))
+        return _Learned(
+            scaling, values, Means.of(*painted_samples(stack, scaling, strokes, values, False))
+        )
     return _Learned(scaling, values, Taught.of(stack, scaling, strokes, values))
 
 
@@ -178,7 +203,9 @@ def refining_job(
     own = axes.upper().replace("C", "") if axes and len(axes) > len(labels.shape) else axes
     stack = Stack.of(labels, own, spacing, name="labels")
     if stack.length("C") > 1:
-        raise ValueError(f"labels must have no channels, but have axes {stack.axes}. Refine each by itself.")
+        raise ValueError(
+            f"labels must have no channels, but have axes {stack.axes}. Refine each by itself."
+        )
     letters, steps = stack.space, stack.steps(stack.space)
     guide = None if image is None else with_channels(image, stack, "image", axes)
     usual = _SNAPPING if guide else _REFINING
@@ -187,11 +214,15 @@ def refining_job(
     labeller = Labeller(potts, edges, steps, scaling)
     return Job(
         name="refine_labels",
-        parameters=vars(potts) | {"edges": edges, "axes": axes.upper() if axes else stack.axes, "spacing": stack.spacing},
+        parameters=vars(potts)
+        | {"edges": edges, "axes": axes.upper() if axes else stack.axes, "spacing": stack.spacing},
         stack=stack,
         letters=letters,
         places=stack.places("T"),
-        read=lambda place: [Marks(stack, place, letters), guide and Part(guide, place, "C" + letters)],
+        read=lambda place: [
+            Marks(stack, place, letters),
+            guide and Part(guide, place, "C" + letters),
+        ],
         solve=lambda work, _, marks, pixels: labeller.refined(work, marks, pixels),
         outputs=_outputs(stack, label_type(stack)),
         load=potts.load(_COLOURS, len(letters)) + 2 * _COLOURS,

@@ -40,7 +40,9 @@ def smoothing_job(
         letters=letters,
         places=stack.places("".join(a for a in output.lengths if a in "TC" and a not in inner)),
         read=lambda place: [Part(stack, place, ("T" if fused else "_") + inner)],
-        solve=lambda work, place, part: _smooth(work, place, part, models[place.get("C", 0)], steps),
+        solve=lambda work, place, part: _smooth(
+            work, place, part, models[place.get("C", 0)], steps
+        ),
         outputs=[output],
         load=load * (stack.length("C") if coupled else 1),
         indivisible=models[0].prior.indivisible,

@@ -84,7 +84,9 @@ def davis_yin(
     if step and step >= longest:
         raise ValueError(f"step must be below 2 / L = {longest:.6g}, but got {step!r}.")
     step = step or longest / 2
-    return _run("davis-yin", _split(f, g, h, k, start, step), step, Settings(tol, max_iter), callback)
+    return _run(
+        "davis-yin", _split(f, g, h, k, start, step), step, Settings(tol, max_iter), callback
+    )
 
 
 def _split(

@@ -43,13 +43,19 @@ class Marks:
         values = Part(self.stack, self.place, "C" + self.letters, floats=False)[index]
         values = values[0] if len(values) == 1 else values.max(0)
         if values.dtype.kind == "f" and not np.array_equal(values, np.floor(np.nan_to_num(values))):
-            raise ValueError("Labels must be whole numbers, but these have fractions or NaN. Pass a label image.")
+            raise ValueError(
+                "Labels must be whole numbers, but these have fractions or NaN. Pass a label image."
+            )
         return np.asarray(values, label_type(self.stack))
 
 
 def label_type(stack: Stack) -> np.dtype[Any]:
     dtype = stack.data.dtype
-    return dtype.newbyteorder("=") if dtype.kind in "iu" else np.dtype(np.uint8 if dtype.kind == "b" else np.int32)
+    return (
+        dtype.newbyteorder("=")
+        if dtype.kind in "iu"
+        else np.dtype(np.uint8 if dtype.kind == "b" else np.int32)
+    )
 
 
 @dataclass(frozen=True)
@@ -68,7 +74,13 @@ class Strokes:
                 painted = window.read(marks)
                 values, counts = np.unique(painted[painted != 0], return_counts=True)
                 if values.size:
-                    tiles.append((place["T"], window, Counter(dict(zip(values.tolist(), counts.tolist(), strict=True)))))
+                    tiles.append(
+                        (
+                            place["T"],
+                            window,
+                            Counter(dict(zip(values.tolist(), counts.tolist(), strict=True))),
+                        )
+                    )
         return cls(seeds, letters, tiles)
 
     @property
@@ -96,4 +108,8 @@ class Strokes:
 def spread(chosen: NDArray[np.bool_], most: int) -> NDArray[np.intp]:
     """The flat indices of at most so many of the chosen pixels."""
     indices = np.flatnonzero(chosen)
-    return indices if len(indices) <= most else np.random.default_rng(0).choice(indices, most, replace=False)
+    return (
+        indices
+        if len(indices) <= most
+        else np.random.default_rng(0).choice(indices, most, replace=False)
+    )

@@ -21,7 +21,9 @@ class MemoryTargets:
     def __init__(self, job: Job, scratch: Path | None = None) -> None:
         self._scratch = scratch
         self.stacks = [
-            Stack(np.empty(list(output.lengths.values()), output.dtype), "".join(output.lengths), ())
+            Stack(
+                np.empty(list(output.lengths.values()), output.dtype), "".join(output.lengths), ()
+            )
             for output in job.outputs
         ]
 
@@ -75,7 +77,9 @@ class DiskTargets:
 
     def _describe(self, sizes: Mapping[str, float]) -> None:
         stack, space = self._job.stack, spatial(self._job.stack.axes)
-        steps = self._job.steps_of_result({**dict(zip(space, stack.steps(space), strict=True)), **sizes})
+        steps = self._job.steps_of_result(
+            {**dict(zip(space, stack.steps(space), strict=True)), **sizes}
+        )
         for path, output in zip(self._paths(), self._job.outputs, strict=True):
             axes, workers = "".join(output.lengths), self._plan.workers
             labels = output.name == "labels"

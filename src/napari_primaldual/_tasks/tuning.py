@@ -58,7 +58,13 @@ class Tuner:
     def best(self, blur: float | None, curvature: float | None) -> Prior:
         """The best band-limited prior, among those that keep what is given."""
         ladder = [
-            Prior("bandlimited", 0, None, b if blur is None else blur, c if curvature is None else curvature)
+            Prior(
+                "bandlimited",
+                0,
+                None,
+                b if blur is None else blur,
+                c if curvature is None else curvature,
+            )
             for b, c in _SHAPES
         ]
         best, least = self.weighted(ladder[_FIRST_SHAPE])

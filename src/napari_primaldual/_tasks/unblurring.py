@@ -96,7 +96,9 @@ def unblur(
         """Each of the image's pixels at its first place on that grid, and where those are."""
         target, counted = np.zeros((2, *window.shape), image.dtype)
         if common := window.overlap(seen):
-            ends = (-(-np.subtract(end, margin) // factors) for end in (common.starts, common.stops))
+            ends = (
+                -(-np.subtract(end, margin) // factors) for end in (common.starts, common.stops)
+            )
             source = Window(*(tuple(end.tolist()) for end in ends), work_space)  # type: ignore[call-arg]
             first = np.multiply(source.starts, factors) + margin - window.starts
             last = np.subtract(common.stops, window.starts)
@@ -127,14 +129,23 @@ def unblur(
         return Block(DISTANCES[kind](*work.build(scaled, domain)), k), _DATA_GAIN * norm
 
     slope = max(typical, 1e-4)
-    problem = regularised(work, g, start, prior, weight, steps, slope=slope, span=levels.span, data=data)
+    problem = regularised(
+        work, g, start, prior, weight, steps, slope=slope, span=levels.span, data=data
+    )
     problem = replace(
-        problem, energy_unit=unit * levels.span, balance=_BALANCE / slope, residual_share=_RESIDUAL_SHARE
+        problem,
+        energy_unit=unit * levels.span,
+        balance=_BALANCE / slope,
+        residual_share=_RESIDUAL_SHARE,
     )
     if imaging.fourier:
-        rough = work.minimise(problem, share=0.2, tol=0, max_iter=_BORDER_ITERATIONS, algorithm="auto")
+        rough = work.minimise(
+            problem, share=0.2, tol=0, max_iter=_BORDER_ITERATIONS, algorithm="auto"
+        )
         work.outcomes.pop()
-        problem = _in_fourier_form(problem, prior.image(rough.x), imaging, *observed(Window.whole(domain)))
+        problem = _in_fourier_form(
+            problem, prior.image(rough.x), imaging, *observed(Window.whole(domain))
+        )
     x = work.minimise(problem).x
 
     def make(window: Window) -> Array:
@@ -144,7 +155,9 @@ def unblur(
     return make
 
 
-def _operator(imaging: Imaging, margin: Shape, domain: Shape, norm: float) -> tuple[Operator, float]:
+def _operator(
+    imaging: Imaging, margin: Shape, domain: Shape, norm: float
+) -> tuple[Operator, float]:
     """gain · A with that norm, and the gain. The subsampling is left to the term's weights."""
     size = prod(imaging.factors)
     if imaging.kernel is None:

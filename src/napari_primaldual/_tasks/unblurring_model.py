@@ -43,14 +43,24 @@ def resolve_model(
         noise = camera if weight is None else "gaussian"
     if shape["regularizer"] == "auto":
         finer = min(imaging.factors) ** 0.5
-        smooth = {"regularizer": "bandlimited", "blur": _BLUR * finer, "curvature": _CURVATURE * finer**2}
+        smooth = {
+            "regularizer": "bandlimited",
+            "blur": _BLUR * finer,
+            "curvature": _CURVATURE * finer**2,
+        }
         shape |= smooth if weight is None else {"regularizer": "tv"}
     if shape["regularizer"] == "huber":
         shape["huber"] = shape["huber"] or usual_huber(camera)
     prior = usual_shape(Prior(weight=weight or 0.0, **shape))
     if weight is None:
-        sharp = replace(imaging, kernel=np.ones([1] * len(steps))) if imaging.kernel is None else imaging
-        contrast = specimen_contrast(stack, channel, camera, sharp.blur, letters, imaging.factors, steps)
+        sharp = (
+            replace(imaging, kernel=np.ones([1] * len(steps)))
+            if imaging.kernel is None
+            else imaging
+        )
+        contrast = specimen_contrast(
+            stack, channel, camera, sharp.blur, letters, imaging.factors, steps
+        )
         sd = max(camera.sd * coarse_gain(camera.correlation), _LEAST_NOISE * contrast)
         weight = _PRIOR_STRENGTH * sd * (sd / contrast) if contrast else 0.0
         # Beyond this the prior would flatten the image more than a denoiser does.

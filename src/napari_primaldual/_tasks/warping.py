@@ -22,7 +22,9 @@ def warped(
     ndim, here = len(steps), window.read(flow)
     source = window
     if window.shape != window.space:  # Only as much is read as the flow reaches.
-        low, high = (pick(here[:ndim].reshape(ndim, -1), axis=1).tolist() for pick in (np.min, np.max))
+        low, high = (
+            pick(here[:ndim].reshape(ndim, -1), axis=1).tolist() for pick in (np.min, np.max)
+        )
         starts = np.floor(np.divide(low, steps)).astype(int) + window.starts - 2
         stops = np.ceil(np.divide(high, steps)).astype(int) + window.stops + 2
         source = Window.clipped(starts, stops, window.space)

@@ -1,0 +1,1 @@
+"""Sample data that needs no download. All noise, blur and motion in it are simulated."""

@@ -1,0 +1,91 @@
+"""Work off the main thread. What it has to say is queued, and a timer hands it over."""
+
+from collections.abc import Callable
+from functools import partial
+from queue import SimpleQueue
+from threading import Lock, Thread
+from typing import Any
+
+from qtpy.QtCore import QObject, QTimer
+
+from .._solver.report import Cancelled
+
+_POLL_MILLISECONDS = 4
+
+
+class Ticket:
+    """What one piece of work and the main thread know of each other."""
+
+    def __init__(self, post: Callable[[Callable[[], None]], None]) -> None:
+        self.cancelled = False
+        """Nothing more that it posts is delivered."""
+        self.superseded = False
+        self._post = post
+
+    def post(self, function: Callable[..., None], *arguments: Any) -> None:
+        """Have a function called on the main thread."""
+        self._post(partial(self._deliver, function, arguments))
+
+    def _deliver(self, function: Callable[..., None], arguments: tuple[Any, ...]) -> None:
+        if not self.cancelled:
+            function(*arguments)
+
+
+class Lane:
+    """Runs one piece of work at a time. Of those that wait, only the newest is kept."""
+
+    def __init__(self, parent: QObject, failed: Callable[[Exception], None]) -> None:
+        self._failed, self._lock = failed, Lock()
+        self._mail: SimpleQueue[Callable[[], None]] = SimpleQueue()
+        self._waiting: tuple[Callable[[Ticket], None], Ticket] | None = None
+        self._tickets: list[Ticket] = []
+        self._working = False
+        self._timer = QTimer(parent)
+        self._timer.timeout.connect(self._deliver)
+
+    @property
+    def busy(self) -> bool:
+        return self._working or not self._mail.empty()
+
+    def submit(self, work: Callable[[Ticket], None]) -> None:
+        for earlier in self._tickets:
+            earlier.superseded = True
+        self._tickets.append(ticket := Ticket(self._mail.put))
+        with self._lock:
+            self._waiting, start, self._working = (work, ticket), not self._working, True
+        if start:
+            Thread(target=self._work, name="primaldual-widget", daemon=True).start()
+        if not self._timer.isActive():
+            self._timer.start(_POLL_MILLISECONDS)
+
+    def cancel(self) -> None:
+        """It touches no Qt object, so it may be called while they are being destroyed."""
+        with self._lock:
+            self._waiting = None
+        for ticket in self._tickets:
+            ticket.cancelled = True
+
+    def _work(self) -> None:
+        while True:
+            with self._lock:
+                waiting, self._waiting = self._waiting, None
+                if waiting is None:
+                    self._working = False
+                    return
+            work, ticket = waiting
+            try:
+                work(ticket)
+            except Cancelled:
+                pass
+            except Exception as error:
+                ticket.post(self._failed, error.with_traceback(None))
+
+    def _deliver(self) -> None:
+        while not self._mail.empty():
+            try:
+                self._mail.get()()
+            except Exception as error:
+                self._failed(error)
+        if not self.busy:
+            self._timer.stop()
+            self._tickets.clear()
