@@ -49,7 +49,7 @@ class _Runner:
             np.array(bound.scalars, bound.dtype),
         )
         self._addresses = tuple(map(address_of, self._tables))
-        # Rows on the first axis are contiguous, which suits the prefetcher, but there must be enough.
+        # Rows on the first axis suit the prefetcher, being contiguous, if there are enough.
         long_enough = (a for a in range(-len(bound.space), -2) if bound.space[a] >= _FEWEST_ROWS)
         self._axis = next(long_enough, -2)
         self._rows, self._pixels = bound.space[self._axis], prod(bound.space)

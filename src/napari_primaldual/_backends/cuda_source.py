@@ -121,6 +121,7 @@ class _Writer:
         place = "0"
         for at, index in enumerate(indices, first):
             # In this order a NaN becomes zero.
-            inside = f"({index} > 0 ? ({index} < (real)lengths[{at}] ? (long long){index} : lengths[{at}] - 1) : 0)"
+            low = f"{index} < (real)lengths[{at}] ? (long long){index} : lengths[{at}] - 1"
+            inside = f"({index} > 0 ? ({low}) : 0)"
             place = f"({place}) * lengths[{at}] + {inside}"
         return f"fields[{field}][{place}]"

@@ -34,18 +34,14 @@ def probe() -> Gpu:
         if find_spec("cupy") is None:
             return Gpu(fault=f"CuPy is not installed. {_INSTALL}")
         with on_device() as cupy:
-            name = cupy.cuda.runtime.getDeviceProperties(cupy.cuda.runtime.getDevice())[
-                "name"
-            ].decode()
+            runtime = cupy.cuda.runtime
+            name = runtime.getDeviceProperties(runtime.getDevice())["name"].decode()
         if not _agrees():
-            return Gpu(
-                fault=f"{name} failed a self-check against the CPU. Update its driver and CuPy."
-            )
+            remedy = "Update its driver and CuPy."
+            return Gpu(fault=f"{name} failed a self-check against the CPU. {remedy}")
     except Exception as error:  # A broken installation raises all kinds.
-        cause = " ".join(str(error).split())[:160]
-        return Gpu(
-            fault=f"CuPy finds no working GPU ({cause}). It needs an NVIDIA card and its driver. {_INSTALL}"
-        )
+        cause, needs = " ".join(str(error).split())[:160], "It needs an NVIDIA card and its driver."
+        return Gpu(fault=f"CuPy finds no working GPU ({cause}). {needs} {_INSTALL}")
     return Gpu(name)
 
 
@@ -65,4 +61,4 @@ def _agrees() -> bool:
     for engine in (ArrayEngine(problem, *here), DeviceEngine(FusedEngine, problem, *there, None)):
         energies.append(engine.round([Step(0.3, 0.3, 1.0, 1.0)] * 8).energy)
         engine.finish()
-    return np.allclose(here[0], there[0], atol=1e-4) and np.allclose(*energies, rtol=1e-4)
+    return np.allclose(here[0], there[0], atol=1e-4) and abs(energies[1] / energies[0] - 1) < 1e-4

@@ -28,7 +28,7 @@ def aligned(shape: tuple[int, ...], dtype: DTypeLike, make: Any = np.empty) -> N
     """
     size = prod(shape) * np.dtype(dtype).itemsize
     if size < _SMALL:
-        return make(shape, dtype)  # type: ignore[no-any-return]
+        return make(shape, dtype)
     raw: NDArray[np.uint8] = make(size + _PAGE, np.uint8)
     start = (next(_turn) * 11 * _LINE - raw.ctypes.data) % _PAGE
     return raw[start : start + size].view(dtype).reshape(shape)

@@ -1,6 +1,7 @@
 """How far information travels, which is what a chunk's halo must cover."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ def iteration_reach(problem: Saddle) -> tuple[Array, Array]:
             assert block.k._reach is not None, "The task should have refused to be chunked."
             outside = np.maximum(outside, block.k._reach)
     blocks, y = zip(*traced, strict=True)
-    small = _one_pixel(Saddle(**vars(problem) | {"blocks": blocks}), ndim)
+    small = _one_pixel(replace(problem, blocks=blocks), ndim)
     primal, dual, measure = FusedEngine(Cpu(1), small, small.start.copy(), y).program
     halves = [np.maximum(stage.extent, outside[:, None]) for stage in (primal, dual)]
     return np.add(*halves).max(axis=1), 2 * np.maximum(measure.reach, outside)

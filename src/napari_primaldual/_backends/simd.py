@@ -24,7 +24,7 @@ from .program import Stage
 from .symbols import Node
 
 ROW_KERNEL = types.void(*[types.intp] * 6)
-"""The row's number, then the addresses of: field addresses, lengths, scalars, step, the row's sums."""
+"""The row's number, then the addresses of: field addresses, lengths, scalars, step, its sums."""
 
 # Fused multiply-adds and reciprocals, but infinities keep their meaning.
 _FLAGS = ("contract", "arcp", "nsz")
@@ -114,7 +114,7 @@ class _RowWriter:
     def _write_vector(
         self, x: Any, fixed: dict[Node, Any], targets: list[Any], at_border: bool
     ) -> None:
-        b, values = self.b, {}
+        b, values = self.b, dict[Node, Any]()
         place = self._flat([*self.position, x])
 
         def lanes_within(first: int, last: int) -> Any:
@@ -133,7 +133,7 @@ class _RowWriter:
             elif item.op == "position":
                 value = self._position(x, *item.args)
             elif item.op == "pick":
-                value = self._pick(*fixed[item], [values[arg] for arg in item.args[2:]])
+                value = self._pick(fixed[item], [values[arg] for arg in item.args[2:]])
             elif item.op == "constant":
                 value = self._constant(item.args[0])
             elif item in fixed:
@@ -221,7 +221,8 @@ class _RowWriter:
         lanes = [float(offset + lane * (axis == -1)) for lane in range(self.lanes)]
         return self.b.fadd(here, ir.Constant(self.vector, lanes))
 
-    def _pick(self, address: Any, lengths: list[Any], indices: list[Any]) -> Any:
+    def _pick(self, table: tuple[Any, list[Any]], indices: list[Any]) -> Any:
+        address, lengths = table
         b, wide = self.b, ir.VectorType(_INDEX, self.lanes)
         place, stride = self._splat(address), _INDEX(self.itemsize)
         for length, index in zip(lengths[::-1], indices[::-1], strict=True):

@@ -29,7 +29,7 @@ def check_destination(out: Path, overwrite: bool, sources: Sequence[Path]) -> No
         linked = out.exists() and source.exists() and out.samefile(source)
         if linked or here.is_relative_to(source) or source.is_relative_to(here):
             raise ValueError(
-                f"{out} is an input or a part of one, and inputs are never changed. Give another name."
+                f"{out} is an input or a part of one, which is never changed. Give another name."
             )
     if out.exists() and not overwrite:
         raise FileExistsError(f"{out} exists. Give a new name, or ask for it with overwrite.")
@@ -54,7 +54,7 @@ def folders_read_by(data: Any) -> list[Path]:
     """Where a Zarr array, or those under a Dask array, are stored."""
     layers = getattr(getattr(data, "dask", None), "layers", {}).values()
     held = [next(iter(layer.values()), None) for layer in layers if layer.is_materialized()]
-    arrays = [data, *(getattr(item, "value", item) for item in held)]
+    arrays: list[Any] = [data, *(getattr(item, "value", item) for item in held)]
     roots = (getattr(getattr(array, "store", None), "root", None) for array in arrays)
     return [Path(root) / array.path for root, array in zip(roots, arrays, strict=True) if root]
 

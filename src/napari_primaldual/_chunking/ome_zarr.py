@@ -138,8 +138,7 @@ def _halve(fine: Any, coarse: Any, labels: bool, workers: int) -> None:
 
     def halve(i: int) -> None:
         window = windows[i]
-        ends = (np.multiply(end, factors) for end in (window.starts, window.stops))
-        values = Window.clipped(*ends, fine.shape).read(fine)
+        values = window.finer(factors, fine.shape).read(fine)
         if labels:
             coarse[window.index] = values[..., ::2, ::2]
             return

@@ -79,12 +79,12 @@ def make_plan(
         )
     least = np.maximum(reach or 0, 2)
     for count in range(workers, 0, -1):
-        window = _largest_window(space, pixels / count)
-        halo = np.maximum(window * (1 - _TILE_SHARE) // 2, least).astype(int)
-        sides = np.where(window < space, window - 2 * halo, space)
+        box = _largest_window(space, pixels / count)
+        rim = np.maximum(box * (1 - _TILE_SHARE) // 2, least).astype(int)
+        sides = np.where(box < space, box - 2 * rim, space)
         if all(sides >= np.minimum(space, _SMALLEST_SIDE)):
             tile = tuple(map(_even_side, sides.tolist(), space))
-            return Plan(space, tile, tuple(halo.tolist()), count, True)
+            return Plan(space, tile, tuple(rim.tolist()), count, True)
     side = np.minimum(space, np.maximum(2 * least, _SMALLEST_SIDE / 2) + _SMALLEST_SIDE)
     needed = pixel_bytes * prod(np.minimum(space, side.max()).tolist()) * 1.2
     raise MemoryError(

@@ -36,7 +36,7 @@ def doctor(side: int) -> None:
     click.echo(f"GPU: {gpu.name or gpu.fault}")
     backends = ["cpu", *["cupy"] * bool(gpu.name)]
     click.echo(
-        f"\nSeconds for {_ITERATIONS} iterations a solve (mean difference from NumPy, over the range):"
+        f"\nSeconds for {_ITERATIONS} iterations a solve (mean difference from NumPy / range):"
     )
     click.echo(f"{'':14}{'numpy':>8}" + "".join(f"{name:>20}" for name in backends))
     differ = []

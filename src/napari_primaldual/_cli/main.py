@@ -53,13 +53,17 @@ def main() -> None:
 def run(recipe: Path, inputs: tuple[Path, ...], output_dir: Path, kind: str, **flags: Any) -> None:
     """Apply a recipe to many files. Those that are finished are skipped."""
     loaded = load_recipe(recipe)
-    # Windows leaves patterns to the program.
-    sources = [Path(p) for i in inputs for p in ([] if i.exists() else sorted(glob(str(i)))) or [i]]
+    sources = [path for given in inputs for path in _matching(given)]
     with handling_from(flags) as handling:
         summary = run_batch(loaded, sources, output_dir, "." + kind, handling)
     if summary.failed:
         raise click.ClickException(str(summary))
     handling.say(str(summary))
+
+
+def _matching(given: Path) -> list[Path]:
+    """Windows leaves patterns to the program."""
+    return [given] if given.exists() else sorted(map(Path, glob(str(given)))) or [given]
 
 
 def _one_file(task: Task, source: Path, output: Path, save: Path | None, **flags: Any) -> None:

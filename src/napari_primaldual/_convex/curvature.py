@@ -106,7 +106,7 @@ class Steered(Operator):
         return [(a, b, t) for (a, b), t in zip(pairs, self.tensor, strict=True)]
 
     def _second(self, u: Array, a: int, b: int, back: bool = False) -> Array:
-        """The second derivative along one axis or twice the mixed one, or with `back` its adjoint."""
+        """The second derivative, twice if it is a mixed one, or with `back` its adjoint."""
         rates = dict(self.gradient._axes())
         if a == b:
             return -(rates[a] * rates[a]) * difference_adjoint(difference(u, a), a)

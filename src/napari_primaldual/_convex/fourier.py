@@ -142,4 +142,4 @@ class SpectralDistance(Term):
                 0.5 * (a + np.roll(np.flip(a, axes), 1, axes).conj())[..., :half]
                 for a in (abs(self.response) ** 2, self.response.conj() * self.target)
             )
-        return vars(self)["normal"]  # type: ignore[no-any-return]
+        return vars(self)["normal"]

@@ -81,8 +81,8 @@ class Curvelets(_Frame):
 
         if min(space) < 8:
             raise ValueError(
-                f"regularizer='curvelet' needs at least 8 pixels along each axis, but the image has "
-                f"{space}. Use 'wavelet' or 'auto'."
+                f"regularizer='curvelet' needs at least 8 pixels along each axis, but the image "
+                f"has {space}. Use 'wavelet' or 'auto'."
             )
         scales = int(np.clip(np.log2(min(space)) - 2, 2, 5))
         unit = 2**scales

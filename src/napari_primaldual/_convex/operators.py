@@ -10,7 +10,7 @@ from .grid import Array, local, shift, trim
 
 
 class Operator(ABC):
-    """A real linear map K. Subclasses give `forward` and `adjoint`; neither may change its input."""
+    """A real linear map K. Subclasses give `forward` and `adjoint`, which leave their input be."""
 
     @abstractmethod
     def forward(self, x: Array) -> Array:
@@ -27,7 +27,7 @@ class Operator(ABC):
 
     @property
     def _reach(self) -> tuple[int, ...] | None:
-        """How far K looks along each spatial axis, where it cannot be traced. None is everywhere."""
+        """How far an untraceable K looks along each spatial axis. None is everywhere."""
         return None
 
 

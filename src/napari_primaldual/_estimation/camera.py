@@ -29,7 +29,7 @@ def estimate_camera(stack: Stack, channel: int) -> Camera:
     tiles = read_tiles(stack, places, plane)
     if not np.isfinite(tiles).any():
         return Camera(0, 0, 0, 0)
-    low, high = np.nanmin(tiles), np.nanmax(tiles)
+    low, high = float(np.nanmin(tiles)), float(np.nanmax(tiles))
     span = high - low or 1.0
     blocks = (_blocks(tiles) - low) / span
     usable = _usable(blocks)
@@ -91,7 +91,7 @@ def _usable(blocks: Floats) -> np.ndarray:
     rest = (dark.sum(axis=(1, 2)) - BLOCK * lines) / np.maximum(BLOCK * (BLOCK - lines), 1)
     padded = (lines > 0) & (rest < 0.1)
     saturated = (blocks >= 1).sum(axis=(1, 2)) > 2
-    return (np.ptp(blocks, axis=(1, 2)) > 0) & ~padded & ~saturated  # type: ignore[no-any-return]
+    return (np.ptp(blocks, axis=(1, 2)) > 0) & ~padded & ~saturated
 
 
 def _fit(means: Floats, blocks: Floats) -> _Fit:

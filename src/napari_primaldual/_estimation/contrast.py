@@ -44,7 +44,7 @@ def specimen_contrast(
 
         def band(values: Floats, sigma: Floats = width / pixel) -> Floats:
             near, far = (ndimage.gaussian_filter(values, (0, *(s * sigma))) for s in (0.8, 1.25))
-            return (near - far) ** 2  # type: ignore[no-any-return]
+            return (near - far) ** 2
 
         whole = (
             ~ndimage.maximum_filter(~known, (1, *[5] * len(letters))) if not known.all() else known

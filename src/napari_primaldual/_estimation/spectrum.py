@@ -6,6 +6,7 @@ neighbours, then fixes the spectrum, and the fine scales alone are enough to mea
 """
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy.fft import dct
@@ -31,7 +32,7 @@ def mixing(correlation: float) -> Floats:
     correlation = min(correlation, _CORRELATIONS[-1])
     side = correlation / (1 + np.sqrt(1 - 2 * correlation**2))
     taps = np.array([side, 1, side])
-    return taps / np.linalg.norm(taps)  # type: ignore[no-any-return]
+    return taps / np.linalg.norm(taps)
 
 
 def coarse_gain(correlation: tuple[float, float]) -> float:
@@ -41,7 +42,7 @@ def coarse_gain(correlation: tuple[float, float]) -> float:
 
 def imitate(shape: tuple[int, ...], correlation: tuple[float, float], seed: int = 0) -> Floats:
     """Noise of unit variance, correlated along the last two axes."""
-    noise = np.random.default_rng(seed).standard_normal(shape)
+    noise: Any = np.random.default_rng(seed).standard_normal(shape)
     for axis, amount in zip((-2, -1), correlation, strict=True):
         noise = sum(tap * np.roll(noise, i, axis) for i, tap in enumerate(mixing(amount)))
     return noise

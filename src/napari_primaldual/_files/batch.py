@@ -17,7 +17,8 @@ class Summary:
     failed: dict[Path, str] = field(default_factory=dict)
 
     def __str__(self) -> str:
-        counts = f"{len(self.done)} done, {len(self.skipped)} skipped as finished, {len(self.failed)} failed."
+        done, skipped, failed = map(len, (self.done, self.skipped, self.failed))
+        counts = f"{done} done, {skipped} skipped as finished, {failed} failed."
         return "\n".join(
             [counts, *(f"{path.name}: {cause}" for path, cause in self.failed.items())]
         )

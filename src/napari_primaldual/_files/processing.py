@@ -84,9 +84,9 @@ def _solve(
     keywords["spacing"] = keywords.get("spacing") or picture.spacing
     keywords |= {name: _lined_up(name, other, as_stored) for name, other in others.items()}
     psf = others.get("psf")
-    if psf and psf.spacing and picture.spacing and keywords["spacing"] == picture.spacing:
-        if len(psf.spacing) == len(picture.spacing):
-            keywords["psf_spacing"] = keywords.get("psf_spacing") or psf.spacing
+    of_file = picture.spacing if keywords["spacing"] == picture.spacing else None
+    if psf and psf.spacing and of_file and len(psf.spacing) == len(of_file):
+        keywords["psf_spacing"] = keywords.get("psf_spacing") or psf.spacing
     given = np.dtype(np.uint8 if picture.data.dtype.kind == "b" else picture.data.dtype)
     keeps = task.outputs[0] == "image" and (handling.keep_type or kind == ".png")
     dtype = given.newbyteorder("=") if keeps else None

@@ -34,7 +34,7 @@ def read_pictures(path: Path) -> list[Picture]:
         pictures = list(reader(path))
     except ModuleNotFoundError as error:
         raise ValueError(
-            f"Reading {path} needs {error.name}. Install napari-primaldual with its 'formats' extra."
+            f"{path} needs {error.name}. Install napari-primaldual with its 'formats' extra."
         ) from error
     except Exception as error:  # Decoders raise all kinds on a damaged file.
         cause = " ".join(str(error).split())[:200] or type(error).__name__

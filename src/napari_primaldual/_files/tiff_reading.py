@@ -21,7 +21,7 @@ _MOST_COMPRESSION = 50_000
 
 def read_tiff(path: Path) -> Iterator[Picture]:
     with _heeding_errors(), tifffile.TiffFile(path) as file:
-        found = []
+        found: list[Picture] = []
         # An LSM file's second series holds thumbnails.
         for number, series in enumerate(file.series[:1] if file.is_lsm else file.series):
             _check_whole(file, series)

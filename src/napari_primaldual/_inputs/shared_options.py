@@ -99,7 +99,7 @@ OVERWRITE = Flag("overwrite", "Overwrite", "Replace the output if it exists.")
 SCHEDULER = Option(
     "scheduler",
     "Dask cluster",
-    "The address of a Dask scheduler, such as tcp://head:8786. Its workers must see the same files.",
+    "The address of a Dask scheduler, such as tcp://head:8786. Its workers must see our files.",
 )
 """For commands and widgets. A script makes a client of its own."""
 SOLVER_OPTIONS = (TOL, MAX_ITER, ALGORITHM, BACKEND)

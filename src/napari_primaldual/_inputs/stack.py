@@ -96,7 +96,7 @@ class Stack:
         """`view` as floats, with NaN for masked values. It may be a view, and must not change."""
         part = self.view(place, order)
         if isinstance(part, np.ma.MaskedArray):
-            return part.astype(self.dtype).filled(np.nan)
+            return np.ma.filled(part.astype(self.dtype), np.nan)
         return np.asarray(part, self.dtype)
 
     def write(self, place: Place, order: str, values: Any) -> None:

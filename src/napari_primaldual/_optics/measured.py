@@ -26,10 +26,10 @@ def checked(psf: Floats, notes: list[str]) -> Floats:
             notes.append(f"A background of {offset:.4g} was taken off the PSF.")
             psf = psf - offset
             lit = ndimage.uniform_filter(psf, 3) > 0.5 * (high - low) + 1e-9 * offset
-            return np.maximum(psf, 0) * lit  # type: ignore[no-any-return]
+            return np.maximum(psf, 0) * lit
     if psf.min() < -1e-6 * psf.max():
         notes.append("Negative values in the PSF were set to zero.")
-    return np.maximum(psf, 0)  # type: ignore[no-any-return]
+    return np.maximum(psf, 0)
 
 
 def about(psf: Floats, centre: Sequence[int]) -> Floats:
@@ -67,7 +67,7 @@ def resampled(psf: Floats, ratio: Floats, notes: list[str]) -> Floats:
     moved = ndimage.affine_transform(
         psf, np.diag(ratio), half - sides * ratio, tuple(2 * sides + 1)
     )
-    return np.maximum(moved, 0)  # type: ignore[no-any-return]
+    return np.maximum(moved, 0)
 
 
 def fitted(psf: Floats, space: Sequence[int], notes: list[str]) -> Floats:
@@ -76,10 +76,9 @@ def fitted(psf: Floats, space: Sequence[int], notes: list[str]) -> Floats:
     needed = abs(np.argwhere(psf > 1e-7 * psf.max()) - half).max(axis=0)
     kept = np.minimum(needed, np.array(space) // 2)
     if any(kept < needed):
-        notes.append(
-            f"The PSF is larger than the image, and was cropped to {tuple((2 * kept + 1).tolist())}."
-        )
+        shape = tuple((2 * kept + 1).tolist())
+        notes.append(f"The PSF is larger than the image, and was cropped to {shape}.")
     psf = psf[tuple(map(slice, half - kept, half + kept + 1))]
     if not psf.sum() > 0:
         raise ValueError("psf has no light within the image's size of its centre. Recentre it.")
-    return psf / psf.sum()  # type: ignore[no-any-return]
+    return psf / psf.sum()

@@ -1,6 +1,6 @@
 """Point spread functions from a few numbers. Each has odd sides and sums to one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -88,16 +88,16 @@ def compute(model: Mapping[str, Any], letters: str) -> Floats:
         psf = _gaussian(**numbers)
     else:
         psf = _motion(letters, **numbers) if name == "motion" else _microscope(letters, **numbers)
-    return psf / psf.sum()  # type: ignore[no-any-return]
+    return psf / psf.sum()
 
 
-def _offsets(radii: Sequence[float]) -> tuple[Floats, ...]:
-    return np.ix_(*(np.arange(-np.ceil(r), np.ceil(r) + 1) for r in radii))  # type: ignore[return-value]
+def _offsets(radii: Any) -> tuple[Any, ...]:
+    return np.ix_(*(np.arange(-np.ceil(r), np.ceil(r) + 1) for r in radii))
 
 
 def _gaussian(sigma: Floats) -> Floats:
     squares = sum((x / (s or 1)) ** 2 for x, s in zip(_offsets(4 * sigma), sigma, strict=True))
-    return np.exp(-0.5 * squares)  # type: ignore[no-any-return]
+    return np.exp(-0.5 * squares)
 
 
 def _motion(letters: str, length: float, angle: float) -> Floats:
@@ -111,7 +111,7 @@ def _motion(letters: str, length: float, angle: float) -> Floats:
         for offsets, end in zip(_offsets(abs(ends)), ends, strict=True):
             point = point * np.maximum(1 - abs(offsets - place * end), 0)
         psf = psf + point
-    return psf  # type: ignore[no-any-return]
+    return psf
 
 
 def _microscope(
@@ -155,7 +155,7 @@ def _microscope(
             slice(None) if a in letters else n // 2 for a, n in zip("ZYX", psf.shape, strict=True)
         )
     ]
-    return psf.transpose([sorted(letters, key="ZYX".index).index(a) for a in letters])  # type: ignore[no-any-return]
+    return psf.transpose([sorted(letters, key="ZYX".index).index(a) for a in letters])
 
 
 def _intensity(

@@ -60,7 +60,7 @@ def blurred_fibres() -> tuple[NDArray[np.uint16], NDArray[np.float32]]:
             rng.normal(0, 0.4, 3),
             rng.normal(0, 0.2, 3),
         )
-        places = (middle + [0.3, 1, 1] * (along * heading + along**2 * bend)) * shape
+        places = (middle + np.array([0.3, 1, 1]) * (along * heading + along**2 * bend)) * shape
         fibres[tuple(places[((places >= 0) & (places < shape)).all(1)].astype(int).T)] = (
             rng.uniform(0.4, 1)
         )

@@ -25,7 +25,7 @@ _PENALTY = 20.0
 
 
 def fista(problem: Saddle, x: Array, y: Sequence[Array]) -> Iterates:
-    """Accelerated projected gradients on the dual (Beck and Teboulle, SIAM J. Imaging Sci. 2, 2009)."""
+    """Fast projected gradients on the dual (Beck and Teboulle, SIAM J. Imaging Sci. 2, 2009)."""
     g, blocks = problem.g, problem.blocks
     if not (isinstance(g, ScalarTerm) and g.convexity > 0):
         raise ValueError(
@@ -85,7 +85,7 @@ METHODS: dict[str, Callable[[Saddle, Array, Sequence[Array]], Iterates]] = {
 
 
 class MethodEngine(ArrayEngine):
-    """Takes as many of a method's steps as it is given primal-dual ones, which scale the residuals."""
+    """Takes a step of the method for each primal-dual one, which only scales the residuals."""
 
     def __init__(self, problem: Saddle, x: Array, y: Sequence[Array], method: str) -> None:
         super().__init__(problem, x, y)

@@ -20,7 +20,7 @@ _FIRST_STEP = 5.0
 _FIRST_ARROW_STEP = 0.3
 """The same without extrapolation, where τσ‖K‖² may be four."""
 _USEFUL_RATE = 0.2
-"""Algorithm 3 gains a factor 1 + μ with each iteration. Below this μ, Algorithm 2 is sooner done."""
+"""Algorithm 3 gains a factor 1 + μ with each iteration. Below this μ, Algorithm 2 is faster."""
 _FIRST_BALANCE = 0.1
 """x usually starts within about this share of its range from the minimiser."""
 _TRAVEL_SHARE = 0.4
@@ -42,7 +42,7 @@ class Rule:
     smallest_tau: float = 0.0
     adaptive: bool = False
     restarts: bool = False
-    """Algorithm 4: start afresh after 1, 2, 4, … iterations, from the last iterate, with τ halved."""
+    """Algorithm 4: start afresh from the last iterate after 1, 2, 4, … steps, with τ halved."""
 
     def steps(self, tau: float, done: int, count: int) -> tuple[list[Step], float]:
         """The `count` steps from `tau` on that follow `done` others, and the τ after them."""

@@ -49,6 +49,11 @@ class Window:
             return self
         return self.clipped(np.subtract(self.starts, halo), np.add(self.stops, halo), self.space)
 
+    def finer(self, factors: Sequence[int], space: Sequence[int]) -> "Window":
+        """The same box in an image whose pixels are so many times smaller."""
+        starts, stops = np.multiply([self.starts, self.stops], factors)
+        return self.clipped(starts, stops, space)
+
     def within(self, outer: "Window") -> tuple[Any, ...]:
         """The index of this window in an array that covers `outer`."""
         ends = (np.subtract(end, outer.starts).tolist() for end in (self.starts, self.stops))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -97,7 +98,7 @@ def steepness(image: Array, steps: tuple[float, ...]) -> Array:
 
 
 def _gathered(near: Array, far: Array, *blurs: Array) -> Array:
-    bands = [finer - coarser for finer, coarser in zip(blurs, blurs[1:], strict=False)]
+    bands = [finer - coarser for finer, coarser in pairwise(blurs)]
     return np.stack([blurs[0], blurs[1], *bands, near, far])
 
 

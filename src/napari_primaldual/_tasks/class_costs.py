@@ -71,7 +71,7 @@ class Means:
 
     @classmethod
     def of(cls, samples: Floats, classes: NDArray[np.intp], before: Any = None) -> "Means":
-        """`samples` has a row for each channel. An empty class keeps the mean that it had `before`."""
+        """`samples` has a row for each channel. An empty class keeps its mean from `before`."""
         count = classes.max() + 1 if before is None else len(before)
         means = [
             samples[:, classes == i].mean(1) if i in classes else before[i] for i in range(count)

@@ -21,7 +21,7 @@ from .potts import MOST_LABELS
 from .pyramid import blur
 
 _FEWEST = 5
-"""Up to so many labels have a colour each. More get at least as many, so that kernels are reused."""
+"""Up to so many labels have a colour each. More get at least as many, to reuse kernels."""
 NEAR = 1e-3
 """A colour is within reach where its blurred presence is above this."""
 

@@ -1,6 +1,6 @@
 """The data term of each kind of noise, summed over the frames that show one scene."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -14,7 +14,11 @@ from .._solver.workspace import Workspace
 from .levels import Levels, describe
 from .pyramid import blur, fill_holes
 
-DISTANCES = {"gaussian": SquaredDistance, "impulse": AbsoluteDistance, "poisson": PoissonDistance}
+DISTANCES: dict[str, Callable[..., ScalarTerm]] = {
+    "gaussian": SquaredDistance,
+    "impulse": AbsoluteDistance,
+    "poisson": PoissonDistance,
+}
 _PILOT_BLUR = 1.5
 """The local intensity, which gives the local noise, is the image blurred by so many pixels."""
 

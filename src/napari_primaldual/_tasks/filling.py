@@ -40,9 +40,7 @@ def fill(
     for box in boxes:
         part = Cropped(image, box)
         levels = Levels.of(work, part, place)
-        known = work.build(
-            lambda w, part=part, levels=levels: levels.to_unit(w.read(part)), box.shape
-        )  # type: ignore[misc]
+        known = levels.unit_field(work, part)
         share = prod(box.shape) / sum(prod(other.shape) for other in boxes)
         filled.append((levels, _solve(work, known, levels, prior, steps, share)))
 

@@ -113,9 +113,14 @@ def inpaint(
     """
     given = Stack.of(image, axes, spacing)
     marks = None if mask is None else companion(mask, given, "mask")
-    chosen = (labels,) if isinstance(labels, int) else labels and tuple(labels)
+    chosen = (labels,) if isinstance(labels, int) else tuple(labels or ())
     stack = replace(given, data=Masked(given, marks, chosen or None, below, above, spike))
-    shape = {"regularizer": regularizer, "huber": huber, "blur": blur, "curvature": curvature}
+    shape: dict[str, Any] = {
+        "regularizer": regularizer,
+        "huber": huber,
+        "blur": blur,
+        "curvature": curvature,
+    }
     jointly = denoise or weight is not None
     if not jointly:
         job = _exact_job(stack, by_channel(stack.length("C"), **shape))
@@ -125,7 +130,7 @@ def inpaint(
             "Use 'auto', or leave weight and denoise unset."
         )
     else:
-        data = {"noise": noise, "weight": weight, "strength": strength}
+        data: dict[str, Any] = {"noise": noise, "weight": weight, "strength": strength}
         job = smoothing_job(stack, fused=False, couple_channels=False, **data, **shape)
     parameters = {
         k: v for k, v in job.parameters.items() if k not in ("couple_channels", "smooth_time")

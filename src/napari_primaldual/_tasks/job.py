@@ -46,7 +46,7 @@ def task(*options: Option, tol: float, max_iter: int) -> Callable[[_Task], _Task
         overwrite=False,
         callback=None,
     )
-    return decorate  # type: ignore[no-any-return]
+    return decorate
 
 
 class Output(NamedTuple):

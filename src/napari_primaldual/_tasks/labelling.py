@@ -88,7 +88,7 @@ class Labeller:
 
         def make(window: Window) -> Array:
             result, marks = np.array(window.read(costs)), window.read(seeds)
-            painted = np.nonzero(marks)
+            painted: Any = np.nonzero(marks)
             result[(slice(None), *painted)] = barred
             result[(number_of(marks[painted]), *painted)] = 0
             return result

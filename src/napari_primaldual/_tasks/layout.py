@@ -33,7 +33,7 @@ class Layout:
         client = active_client()
         budget = int(shared["memory"] or default_budget())
         result_fits = shared["out"] is None and _result_bytes(job) <= budget / 2
-        room = budget - _result_bytes(job) * result_fits
+        room: float = budget - _result_bytes(job) * result_fits
         threads = threads_per_worker(client) if client else backend.threads
         if client and not shared["memory"]:
             room = min(room, memory_per_worker(client))

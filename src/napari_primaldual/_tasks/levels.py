@@ -69,6 +69,9 @@ class Levels:
             scaled[np.isinf(scaled)] = np.nan
         return scaled
 
+    def unit_field(self, work: Workspace, field: Array) -> Array:
+        return work.build(lambda window: self.to_unit(window.read(field)), work.space_of(field))
+
     def from_unit(self, values: Floats) -> Floats:
         restored = values * self.span
         restored += self.zero

@@ -33,7 +33,8 @@ class Masked:
     def __getitem__(self, index: tuple[slice, ...]) -> Floats:
         axes = self.stack.axes
         ends = [part.indices(n)[:2] for part, n in zip(index, self.shape, strict=True)]
-        window = Window.clipped(*zip(*ends, strict=True), self.shape)
+        starts, stops = zip(*ends, strict=True)
+        window = Window.clipped(starts, stops, self.shape)
         in_plane = [a in self.stack.space[-2:] for a in axes]
         outer = window.grown(np.multiply(in_plane, self.spike is not None))
         place = dict(zip(axes, outer.index[1:], strict=True))

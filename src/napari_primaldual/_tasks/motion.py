@@ -161,7 +161,7 @@ def _refine(work: Workspace, level: _Level, flow: Array, motion: Motion, share: 
         seen, inside = work.build(warp, work.space_of(flow))
         parts = work.apply(formulas.linearised, reference, seen, inside, flow, rates, motion.beta)
         problem = _problem(work, parts, penalty, gradient, flow, motion.weight, effort)
-        state = work.minimise(problem, y and State(flow, y), share / motion.warps)
+        state = work.minimise(problem, State(flow, y) if y else None, share / motion.warps)
         flow, y = state.x, state.y
         if not plain and (effort.cubic or turn == motion.warps - 1):
             flow = _filtered(work, level, flow, parts, rates, effort)
@@ -173,7 +173,7 @@ def _textures(work: Workspace, level: _Level, effort: _Effort) -> tuple[Array, A
     pair = blur(work, level.pair, image, level.steps)
     detail, energy = work.apply(formulas.detail, pair, blur(work, pair, surround, level.steps))
     energy = blur(work, energy, contrast, level.steps)
-    return work.apply(formulas.texture, detail, energy, level.floors)  # type: ignore[no-any-return]
+    return work.apply(formulas.texture, detail, energy, level.floors)
 
 
 def _problem(

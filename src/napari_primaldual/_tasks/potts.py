@@ -49,7 +49,7 @@ class Potts:
         spacing: tuple[float, ...],
         share: float = 1.0,
     ) -> Array:
-        """Each label's share of each pixel. `lengths` is 1, or what a border counts at each pixel."""
+        """Each label's share of each pixel. `lengths` is 1, or what a border counts there."""
         labels, gradient = costs.shape[0], Gradient(spacing)
         weight = self.weight * (0.5 if labels > 2 and self.relaxation == "simple" else 1.0)
         weight = work.apply(times, lengths, weight) if is_field(lengths) else weight

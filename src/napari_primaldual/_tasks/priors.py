@@ -71,8 +71,8 @@ def regularised(
     """min g(u) + weight · R(u) + data(u), for u in units of `span`.
 
     `weight` is a number or a field, and `slope` the typical size of a dual variable. `data` takes
-    the norm of R's operators, and gives a block on the image's grid with the norm of its own. Channels before the spatial axes are
-    coupled.
+    the norm of R's operators, and gives a block on the image's grid with the norm of its own.
+    Channels before the spatial axes are coupled.
     """
     ndim, shape = len(spacing), start.shape
     axes = 1 + len(shape) - ndim
@@ -131,7 +131,7 @@ def _operators(
     if prior.regularizer in GLOBAL:
         if len(shape) > ndim:
             raise ValueError(
-                f"regularizer={prior.regularizer!r} cannot couple channels. Turn couple_channels off."
+                f"regularizer={prior.regularizer!r} cannot work with couple_channels. Turn it off."
             )
         frame = (Wavelets if prior.regularizer == "wavelet" else Curvelets)(shape, dtype)
         return [frame], [frame.dual_shape]

@@ -49,8 +49,7 @@ def shrink(work: Workspace, field: Array, factors: Shape) -> Array:
     fine = work.space_of(field)
 
     def make(window: Window) -> Array:
-        ends = (np.multiply(end, factors) for end in (window.starts, window.stops))
-        values = Window.clipped(*ends, fine).read(field)
+        values = window.finer(factors, fine).read(field)
         for axis in (axis for axis, f in enumerate(factors, -len(factors)) if f == 2):
             even, odd = (values[along(axis, slice(first, None, 2))] for first in (0, 1))
             values, paired = even.copy(), along(axis, slice(odd.shape[axis]))
@@ -65,8 +64,7 @@ def halved(work: Workspace, field: Array, factors: Shape) -> Array:
     fine, backend = work.space_of(field), work.backend
 
     def make(window: Window) -> Array:
-        ends = (np.multiply(end, factors) for end in (window.starts, window.stops))
-        inner = Window.clipped(*ends, fine)
+        inner = window.finer(factors, fine)
         outer = inner.grown(2)
         smooth = backend.evaluate(_between, len(factors), outer.read(field), factors)
         return smooth[inner.within(outer)][(..., *(slice(None, None, f) for f in factors))].copy()

@@ -38,7 +38,7 @@ class FlowResult(Result):
 
 @dataclass(frozen=True, eq=False)
 class StableResult(Result):
-    """A steadied series, and the flow by which each frame was read. `np.asarray` of it is `image`."""
+    """A steadied series, and the flow that each frame was read by. It converts to `image`."""
 
     image: Floats
     flow: Floats

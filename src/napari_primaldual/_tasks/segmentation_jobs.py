@@ -130,14 +130,11 @@ def _learn(
         if not strokes or len(values) < 2 or (background and background not in values):
             raise ValueError(
                 f"The seeds hold {_described(values)}. Paint some strokes on the background with "
-                f"{f'label {background}' if background else 'one label'}, and a dot in each object, "
-                "each with a label of its own."
+                f"{f'label {background}' if background else 'one label'}, and a dot in each "
+                "object, each with a label of its own."
             )
-        notes = (
-            ()
-            if background
-            else (f"Label {(background := _background(counts))} is the background.",)
-        )
+        notes = () if background else (f"Label {_background(counts)} is the background.",)
+        background = background or _background(counts)
         scaling = Scaling.of(stack)
         return _Learned(
             scaling, values, Objects.of(stack, scaling, strokes, background, radius), notes
@@ -146,8 +143,8 @@ def _learn(
         classes = list(range(1, maps.length("C") + 1))
         if not 2 <= len(classes) <= MOST_LABELS or not set(values) <= set(classes):
             raise ValueError(
-                f"probabilities must have 2 to {MOST_LABELS} maps, one for each of the labels 1, 2, … "
-                f"There are {len(classes)}, and the seeds hold {_described(values)}."
+                f"probabilities must have 2 to {MOST_LABELS} maps, one for each of the labels "
+                f"1, 2, … There are {len(classes)}, and the seeds hold {_described(values)}."
             )
         return _Learned(Scaling.of(stack), classes, None)
     if n_classes and n_classes > 1 and not values:
@@ -159,13 +156,14 @@ def _learn(
         )
     if not strokes or len(values) < 2:
         raise ValueError(
-            f"The seeds hold {_described(values)}. Paint strokes with two labels or more, such as 1 "
-            "on the background and 2 on the cells, or paint none and set n_classes to 2 or more."
+            f"The seeds hold {_described(values)}. Paint strokes with two labels or more, such as "
+            "1 on the background and 2 on the cells, or paint none and set n_classes to 2 or more."
         )
     if len(values) > MOST_LABELS or n_classes not in (None, len(values)):
+        allowed = n_classes or f"at most {MOST_LABELS}"
         raise ValueError(
-            f"The seeds hold {len(values)} labels, but there can be {n_classes or f'at most {MOST_LABELS}'} "
-            "classes. Leave n_classes unset, or use mode='objects' if each label is one object."
+            f"The seeds hold {len(values)} labels, but there can be {allowed} classes. "
+            "Leave n_classes unset, or use mode='objects' if each label is one object."
         )
     scaling = Scaling.of(stack)
     if data_term == "mean":
@@ -210,7 +208,7 @@ def refining_job(
     guide = None if image is None else with_channels(image, stack, "image", axes)
     usual = _SNAPPING if guide else _REFINING
     potts = Potts(strength * (usual if weight is None else weight), relaxation)
-    scaling = learned or (guide and Scaling.of(guide))
+    scaling = learned or (Scaling.of(guide) if guide else None)
     labeller = Labeller(potts, edges, steps, scaling)
     return Job(
         name="refine_labels",

@@ -58,7 +58,7 @@ class Imaging:
         """The kernel, and then the mean over the pixel that starts at its centre."""
         assert self.kernel is not None
         padded = np.pad(self.kernel, [(f - 1, f - 1) for f in self.factors])
-        return BoxSum(self.factors).forward(padded) / prod(self.factors)  # type: ignore[no-any-return]
+        return BoxSum(self.factors).forward(padded) / prod(self.factors)
 
 
 def unblur(
@@ -81,7 +81,7 @@ def unblur(
     margin = np.array(imaging.margin(space))
     domain = tuple((space + 2 * margin).tolist())
     seen = Window.clipped(margin, margin + space, domain)
-    unit_image = work.build(lambda w: levels.to_unit(w.read(image)), work.space_of(image))
+    unit_image = levels.unit_field(work, image)
     filled = fill_holes(work, unit_image, np.multiply(steps, factors).tolist())
 
     def first_guess(window: Window) -> Array:

@@ -32,7 +32,7 @@ def warped(
     def floats(values: Array) -> tuple[float, ...]:
         return tuple(map(float, values))
 
-    return backend.evaluate(  # type: ignore[no-any-return]
+    return backend.evaluate(
         _warp,
         ndim,
         here,

@@ -1,4 +1,4 @@
-"""A control for each kind of option. Numbers are typed as text, so the solver gets what was typed."""
+"""A control for each kind of option. Numbers are text, so the solver gets what was typed."""
 
 from math import log2
 from typing import Any
@@ -137,7 +137,7 @@ class StrengthField(Field):
         except ValueError:
             return
         with self.slider.changed.blocked():
-            self.slider.value = max(self.slider.min, min(notch, self.slider.max))
+            self.slider.value = int(max(self.slider.min, min(notch, self.slider.max)))
 
     def on_change(self, action: Any) -> None:
         self.number.changed.connect(lambda *_: action())

@@ -58,13 +58,14 @@ class OpticalFlow(Panel):
         self.length.changed.connect(self._redraw)
 
     def suggest(self) -> None:
-        layer, pickers = self.pickers.image.value, self.pickers
+        pickers = self.pickers
+        layer: Any = pickers.image.value
         if layer and layer.ndim == 2 and pickers.task.series:
             pickers.task_box.value = "Motion between two images"
         if layer and not pickers.task.series and pickers.others["moving"].value is None:
             others = [
                 other
-                for other in pickers.image.choices
+                for other in pickers.layers(type(layer))
                 if other is not layer and other.data.shape == layer.data.shape
             ]
             pickers.others["moving"].value = others[0] if others else None

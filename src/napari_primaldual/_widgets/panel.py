@@ -74,7 +74,7 @@ class Panel(Container[Any]):
         """Choose likely layers, when the widget opens or a layer is added."""
 
     def rehearse(self, image: Any) -> None:
-        """Run the task on a small image, so that its kernels are compiled before they are needed."""
+        """Run the task on a small image, to compile its kernels before they are needed."""
 
     def present(self, answer: Answer) -> Iterable[Planned]:
         """Called off the main thread."""
@@ -221,7 +221,7 @@ class Panel(Container[Any]):
         self.min_width = 310
         # Taking hold of the slider shows what it does.
         slider: Any = self.form.fields["strength"].widget.native.findChild(QAbstractSlider)
-        slider.actionTriggered.connect(lambda _: self.running.active or self.live.turn(True))
+        slider.actionTriggered.connect(lambda _: self.live.turn(not self.running.active))
 
     def _warm_up(self, ticket: Ticket) -> None:
         y, x = np.indices((48, 48))

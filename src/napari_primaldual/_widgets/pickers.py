@@ -97,12 +97,13 @@ class Pickers:
         if (
             active in self.image.choices
             and not in_use
+            and active.visible
             and (results_too or KEY not in active.metadata)
         ):
             self.image.value = active
 
     def suggest(self, name: str, kind: type, word: str = "") -> bool:
-        """Fill an empty choice with the newest layer that is no result and has `word` in its name."""
+        """Fill an empty choice with the newest layer that has `word` in its name, if no result."""
         fitting = [
             layer
             for layer in self.layers(kind)

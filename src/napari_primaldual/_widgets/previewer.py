@@ -148,7 +148,7 @@ def _frames(task: str, whole: Stack, outer: Ranges, keywords: dict[str, Any]) ->
         anchor, keywords["reference"] = keywords["reference"], 0
         if anchor == "running":
             raise ValueError(
-                "A running reference depends on all earlier frames, so it has no preview. Press Run."
+                "A running reference needs all earlier frames, so it has no preview. Press Run."
             )
         pair = [whole.view(outer | {"T": t}, whole.axes) for t in (anchor, outer["T"])]
         before = outer | {"T": slice(outer["T"].start - 1, outer["T"].stop)}

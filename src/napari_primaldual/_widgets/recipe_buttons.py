@@ -46,7 +46,7 @@ class RecipeButtons:
             ),
             make(
                 "Keep the measured values",
-                "Fill in what the last run chose by itself, so that other images get exactly the same treatment.",
+                "Fill in what the last run chose by itself, to treat other images just the same.",
                 self.freeze,
             ),
             labels=False,

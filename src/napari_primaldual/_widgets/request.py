@@ -21,7 +21,7 @@ from .._tasks.preview import Witness
 from .source import Source
 
 _LAZY_BYTES = 2**29
-"""A larger result of a lazy layer stays on disk, as does any that takes over a quarter of memory."""
+"""A larger result of a lazy layer stays on disk, as does any over a quarter of memory."""
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ class Running:
     def start(
         self,
         work: Callable[[Callback], Any],
-        done: Callable[[Any], None],
+        done: Callable[[Any], object],
         tol: float,
         stoppable: bool = True,
     ) -> None:

@@ -173,12 +173,13 @@ def lying_over(layer: Any, image: Any) -> Any:
     count = min(len(ours), len(theirs))
     if ours[-count:] != theirs[-count:] or not Placement.of(image).covers(Placement.of(layer)):
         raise ValueError(
-            f"'{layer.name}' (shape {ours}, scale {_short(layer.scale)}, offset {_short(layer.translate)}) "
-            f"does not lie exactly over '{image.name}' (shape {theirs}, scale {_short(image.scale)}, "
-            f"offset {_short(image.translate)}). Give both the same, or paint on a layer from 'New layer to paint'."
+            f"{_described(layer)} does not lie exactly over {_described(image)}. Give both the "
+            "same, or paint on a layer from 'New layer to paint'."
         )
     return levels_of(layer)[0]
 
 
-def _short(values: Any) -> str:
-    return "(" + ", ".join(f"{value:g}" for value in values) + ")"
+def _described(layer: Any) -> str:
+    scale, offset = (", ".join(f"{v:g}" for v in each) for each in (layer.scale, layer.translate))
+    shape = shape_of(layer)[: layer.ndim]
+    return f"'{layer.name}' (shape {shape}, scale ({scale}), offset ({offset}))"

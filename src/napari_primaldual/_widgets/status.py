@@ -29,7 +29,7 @@ class Status:
         self.plot.hideButtons()
         self.plot.setStyleSheet("background: transparent")
         self.plot.setToolTip(
-            "The distance from the exact result, against iterations. The run ends at the dashed line."
+            "The distance from the exact result, by iteration. The run ends at the dashed line."
         )
         for side in ("left", "bottom"):
             self.plot.getAxis(side).setPen(_TEXT)
