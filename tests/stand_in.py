@@ -1,0 +1,201 @@
+"""A CuPy that needs no GPU, and is as strict as the real one.
+
+Its arrays refuse to mix with NumPy's. Its kernels are the real CUDA source, compiled for the host
+and run one thread after another. It records each call, for a comparison with the real CuPy.
+"""
+
+import ctypes
+import subprocess
+import tempfile
+from contextlib import nullcontext
+from functools import cache, partial
+from importlib.machinery import ModuleSpec
+from pathlib import Path
+from types import ModuleType, SimpleNamespace
+
+import numpy as np
+import scipy.fft
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+CALLED = set()
+"""The name, the number of positional arguments and the keywords of each call."""
+SOURCES = set()
+DEVICE = SimpleNamespace(order=0, free=2**33, largest=2**33, downloads=0)
+
+_SHIM = """
+#include <math.h>
+#define __global__
+#define __int_as_float(bits) INFINITY
+#define rsqrtf(x) (1 / sqrtf(x))
+#define rsqrt(x) (1 / sqrt(x))
+static thread_local struct {{ unsigned x; }} gridDim, blockDim, blockIdx, threadIdx;
+{source}
+extern "C" void launch(unsigned blocks, unsigned threads, unsigned* order, real** fields,
+    long long* lengths, real* scalars, real a, real b, real c, real d, real* sums) {{
+  gridDim.x = blocks, blockDim.x = threads;
+  for (unsigned i = 0; i < blocks * threads; i++) {{
+    blockIdx.x = order[i] / threads, threadIdx.x = order[i] % threads;
+    stage(fields, lengths, scalars, a, b, c, d, sums);
+  }}
+}}
+"""
+
+
+class OutOfMemoryError(MemoryError):
+    pass
+
+
+def _record(name, args, keywords):
+    CALLED.add((name, len(args), tuple(sorted(keywords))))
+
+
+def _inner(value):
+    if isinstance(value, np.ndarray) and value.ndim:
+        raise TypeError("A host array was mixed with a device array.")
+    if isinstance(value, list | tuple):
+        return type(value)(map(_inner, value))
+    return value.values if isinstance(value, ndarray) else value
+
+
+def _outer(value):
+    if isinstance(value, tuple) and not all(isinstance(item, int) for item in value):
+        return tuple(map(_outer, value))
+    return ndarray(value) if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _forward(name, function, *args, **keywords):
+    _record(name, args, keywords)
+    return _outer(function(*_inner(args), **{k: _inner(v) for k, v in keywords.items()}))
+
+
+def _upload(name, values, *args, **keywords):
+    _record(name, (values, *args), keywords)
+    if isinstance(values, ndarray):
+        return ndarray(np.asarray(values.values, *args, **keywords))
+    if np.asarray(values).nbytes > DEVICE.largest:
+        raise OutOfMemoryError("out of memory")
+    return ndarray(np.array(values, *args, **keywords))
+
+
+class ndarray(NDArrayOperatorsMixin):  # noqa: N801
+    __module__ = "cupy"
+    __slots__ = ("values",)
+
+    def __init__(self, values):
+        self.values = np.asarray(values)
+
+    def __array__(self, *_, **__):
+        raise TypeError("Implicit conversion to a NumPy array is not allowed.")
+
+    def __array_ufunc__(self, ufunc, method, *args, **keywords):
+        return _forward(f"cupy.{ufunc.__name__}", getattr(ufunc, method), *args, **keywords)
+
+    def __array_function__(self, function, types, args, keywords):
+        name = f"{function.__module__.replace('numpy', 'cupy')}.{function.__name__}"
+        if function is np.asarray:
+            return _upload(name, *args, **keywords)
+        return _forward(name, function, *args, **keywords)
+
+    def __getattr__(self, name):
+        if name.startswith("_"):
+            raise AttributeError(name)
+        found = getattr(self.values, name)
+        _record(f"cupy.ndarray.{name}", (), {})
+        return partial(_forward, f"cupy.ndarray.{name}", found) if callable(found) else _outer(found)
+
+    @property
+    def data(self):
+        return SimpleNamespace(ptr=self.values.ctypes.data)
+
+    def get(self):
+        DEVICE.downloads += 1
+        return self.values.copy()
+
+    def __getitem__(self, index):
+        return _outer(self.values[_inner(index)])
+
+    def __setitem__(self, index, values):
+        self.values[_inner(index)] = _inner(values)
+
+    def __iter__(self):
+        return map(_outer, self.values)
+
+    def __len__(self):
+        return len(self.values)
+
+    def __bool__(self):
+        return bool(self.values)
+
+    def __float__(self):
+        return float(self.values)
+
+
+@cache
+def _compiled(source):
+    with tempfile.TemporaryDirectory() as folder:
+        library = Path(folder) / f"{abs(hash(source))}.so"
+        command = ["g++", "-shared", "-fPIC", "-nostdlib", "-xc++", "-", "-lm", "-o", library]
+        subprocess.run(command, input=_SHIM.format(source=source), text=True, check=True)
+        return ctypes.CDLL(library).launch
+
+
+def _raw_kernel(source, name):
+    assert f"void {name}(" in source
+
+    def launch(grid, block, arguments):
+        assert 0 < grid[0] < 2**31
+        assert 0 < block[0] <= 1024
+        _inner(arguments)  # Refuses host arrays.
+        SOURCES.add(source)
+        order = np.arange(grid[0] * block[0], dtype=np.uint32)
+        order = [order, order[::-1].copy(), np.random.default_rng(0).permutation(order)][DEVICE.order]
+        passed = [
+            ctypes.c_void_p(a.data.ptr) if isinstance(a, ndarray) else np.ctypeslib.as_ctypes_type(a.dtype)(a)
+            for a in (ndarray(order), *arguments)
+        ]
+        _compiled(source)(grid[0], block[0], *passed)
+
+    return launch
+
+
+def _module(name, **members):
+    module = ModuleType(name)
+    module.__spec__ = ModuleSpec(name, None)
+    for key, member in members.items():
+        plain = isinstance(member, type | ModuleType)
+        _record(f"{name}.{key}", (), {})
+        setattr(module, key, member if plain else partial(_recorded, f"{name}.{key}", member))
+    return module
+
+
+def _recorded(name, function, *args, **keywords):
+    _record(name, args, keywords)
+    return function(*args, **keywords)
+
+
+def modules():
+    """What goes into `sys.modules`."""
+    runtime = _module(
+        "cupy.cuda.runtime",
+        getDeviceCount=lambda: 1,
+        getDevice=lambda: 0,
+        getDeviceProperties=lambda _: {"name": b"Stand-in"},
+        memGetInfo=lambda: (DEVICE.free, DEVICE.free),
+    )
+    memory = _module("cupy.cuda.memory", OutOfMemoryError=OutOfMemoryError)
+    pool = _module("cupy.cuda.MemoryPool", free_all_blocks=lambda: None)
+    cupy = _module(
+        "cupy",
+        cuda=_module("cupy.cuda", runtime=runtime, memory=memory, Device=lambda _: nullcontext()),
+        RawKernel=_raw_kernel,
+        get_default_memory_pool=lambda: pool,
+        asarray=partial(_upload, "cupy.asarray"),
+        ascontiguousarray=lambda array: ndarray(np.ascontiguousarray(array.values)),
+        zeros=lambda *args: ndarray(np.zeros(*args)),
+        empty=lambda shape, dtype: ndarray(np.full(shape, np.nan, dtype)),
+    )
+    fft = _module("cupyx.scipy.fft")
+    for name in ("fftn", "ifftn", "rfftn", "irfftn", "dctn", "idctn"):
+        setattr(fft, name, partial(_forward, f"cupyx.scipy.fft.{name}", getattr(scipy.fft, name)))
+    inner = _module("cupyx.scipy", fft=fft)
+    return {m.__name__: m for m in (cupy, _module("cupyx", scipy=inner), inner, fft)}
