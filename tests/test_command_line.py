@@ -101,7 +101,8 @@ def test_further_outputs():
 )
 def test_a_refusal_is_one_line_and_changes_nothing(line, cause):
     before = {path: path.read_bytes() for path in Path().iterdir()}
-    assert cause in run(line, 1).splitlines()[-1]
+    (error,) = [text for text in run(line, 1).splitlines() if "--axes if" not in text]
+    assert cause in error
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 

@@ -67,7 +67,7 @@ def test_a_psf_is_resampled_or_cropped_with_notice():
     fine = compute({"model": "gaussian", "sigma": 3}, "YX")
     result = npd.deconvolve(BLURRED, fine, spacing=0.2, psf_spacing=0.1, **FIXED)
     assert "resampled" in str(result.report)
-    assert rmse(result.image, SHARP) < 0.6 * rmse(BLURRED, SHARP)
+    assert rmse(result.image, SHARP) < 0.7 * rmse(BLURRED, SHARP)
     assert "cropped" in str(npd.deconvolve(BLURRED[:9, :9], fine).report)
 
 

@@ -101,8 +101,8 @@ def test_only_the_tight_relaxation_makes_a_sharp_triple_junction():
         work.settings = type(work.settings)(0, 3000)
         shares[name] = Potts(1.0, name).shares(work, costs, 1.0, (1.0, 1.0))
     middle = np.hypot(y, x) < 15
-    mixed = {name: np.mean(share.max(0)[middle] < 0.8) for name, share in shares.items()}
-    assert mixed["tight"] < 0.15
+    mixed = {name: np.mean(share.min(0)[middle] > 0.05) for name, share in shares.items()}
+    assert mixed["tight"] < 0.02
     assert mixed["simple"] > 0.5
     angles = 360 * np.bincount(shares["tight"].argmax(0)[middle]) / middle.sum()
     np.testing.assert_allclose(angles, 120, atol=8)

@@ -51,7 +51,9 @@ def explaining_full_disk(folder: Path, remedy: str = "") -> Iterator[None]:
 
 
 def folders_read_by(data: Any) -> list[Path]:
-    """Where a Zarr array, or those under a Dask array, are stored."""
+    """Where a Zarr array is stored, or those under a Dask array or among a view's `sources`."""
+    if hasattr(data, "sources"):
+        return [folder for source in data.sources for folder in folders_read_by(source)]
     layers = getattr(getattr(data, "dask", None), "layers", {}).values()
     held = [next(iter(layer.values()), None) for layer in layers if layer.is_materialized()]
     arrays: list[Any] = [data, *(getattr(item, "value", item) for item in held)]

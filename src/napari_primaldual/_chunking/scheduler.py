@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import cycle
 from math import inf
 from typing import Any, TypeVar
 
@@ -55,6 +56,9 @@ class _Opaque:
     def __init__(self, function: Callable[[int], Any]) -> None:
         self.function = function
 
+    def itself(self) -> "_Opaque":
+        return self
+
 
 def _call(task: _Opaque, index: int) -> Any:
     return task.function(index)
@@ -67,15 +71,41 @@ def run_tasks(
     tick: Callable[[range], None] = lambda done: None,
 ) -> list[_Answer]:
     """Call `function` with each index. It must be safe to call again, as when a worker dies."""
-    import dask
-
-    client = active_client()
-    where = {"scheduler": client} if client else {"scheduler": "threads", "num_workers": workers}
+    client, shared = active_client(), _Opaque(function)
+    some_of = _on_cluster(client, shared) if client else _on_threads(workers, shared)
     batch = _TASKS_PER_WORKER * (max(1, sum(client.nthreads().values())) if client else workers)
-    shared = dask.delayed(_Opaque(function), traverse=False)
     answers: list[_Answer] = []
     for first in range(0, len(indices), batch):
         some = indices[first : first + batch]
-        answers += dask.compute(*(dask.delayed(_call)(shared, i) for i in some), **where)
+        answers += some_of(some)
         tick(some)
     return answers
+
+
+def _on_threads(workers: int, task: _Opaque) -> Callable[[range], Any]:
+    import dask.threaded
+
+    def run(some: range) -> Any:
+        graph = {f"chunk-{i}": (_call, task, i) for i in some}
+        return dask.threaded.get(graph, list(graph), num_workers=workers)
+
+    return run
+
+
+def _on_cluster(client: Any, task: _Opaque) -> Callable[[range], Any]:
+    shared = client.submit(_Opaque.itself, task, pure=False)
+
+    def run(some: range) -> Any:
+        # Left alone, Dask would queue a few tasks on the one worker that holds their function.
+        threads = client.nthreads()
+        most = max(threads.values(), default=0)
+        turns = [worker for i in range(most) for worker, count in threads.items() if i < count]
+        places = ({"workers": [worker], "allow_other_workers": True} for worker in turns)
+        return client.gather(
+            [
+                client.submit(_call, shared, i, pure=False, **place)
+                for i, place in zip(some, cycle(list(places) or [{}]), strict=False)
+            ]
+        )
+
+    return run

@@ -25,6 +25,8 @@ class Stored:
                 shape=shape,
                 dtype=dtype,
                 chunks=shape[: -len(block)] + block,
+                # Then a file that went missing ends the solve, where zeros would pass unseen.
+                fill_value=np.nan if self.dtype.kind == "f" else 0,
                 compressors=None,
                 overwrite=True,
                 config={"write_empty_chunks": True},

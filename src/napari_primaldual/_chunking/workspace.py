@@ -4,9 +4,9 @@ import shutil
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
-from itertools import count
 from pathlib import Path
 from typing import Any, TypeVar
+from uuid import uuid4
 
 import numpy as np
 
@@ -39,7 +39,9 @@ class ChunkedWorkspace(Workspace):
         super().__init__(ndim, settings, tell)
         self.backend = replace(settings.backend, threads=1)
         self.n_chunks = plan.count
-        self._plan, self._folder, self._numbers = plan, folder, count()
+        self._plan, self._folder = plan, folder
+        if folder:
+            shutil.rmtree(folder / "fields", ignore_errors=True)
 
     def collect(self, look: Callable[[Window], _Answer], space: Shape) -> list[_Answer]:
         return self._each(look, self._windows(space))
@@ -136,7 +138,8 @@ class ChunkedWorkspace(Workspace):
         return Stored(self._folder / name, shape, dtype, self._plan.block, fresh)
 
     def _scratch(self, shape: Shape, dtype: Any) -> Array:
-        name = f"field-{next(self._numbers)}"
+        # A cancelled run may yet delete its own fields, so no name is used twice.
+        name = f"fields/{uuid4().hex}"
         field = self._field(name, shape, dtype)
         if self._folder:
             remove_with(field, self._folder / name)

@@ -15,7 +15,7 @@ from .._inputs.stack import Stack
 from .._solver.iterate import Settings
 from .._solver.window import Window
 from .._solver.workspace import Workspace
-from .potts import border_lengths
+from .potts import border_lengths, steepness_over
 from .pyramid import blur, count_missing, fill_holes
 
 REACH = 56
@@ -80,7 +80,8 @@ class Scaling:
         if not edges:
             return 1.0
         limits = tuple(_EDGE * len(self.spans) ** 0.5 * s / edges for s in self.steepness)
-        return work.apply(border_lengths, blur(work, unit, 1.0, steps), Gradient(steps), limits)
+        steep = work.apply(steepness_over, blur(work, unit, 1.0, steps), Gradient(steps), limits)
+        return work.apply(border_lengths, steep, work.ndim)
 
 
 def features(work: Workspace, unit: Array, steps: tuple[float, ...]) -> Iterator[Array]:

@@ -119,7 +119,7 @@ def deconvolve(
     >>> bar = np.zeros((40, 40))
     >>> bar[:, 18:22] = 100
     >>> sharp = deconvolve(gaussian_filter(bar, 2), 2, regularizer="tv", weight=0.01).image
-    >>> bool(abs(sharp - bar).max() < 5)
+    >>> bool(abs(sharp - bar)[20].max() < 1)
     True
     """
     job = _job(**own(locals()), factor=1)

@@ -79,7 +79,9 @@ def _resolve(
     if not (tuned and camera and camera.sd):
         return Model(noise, prior)
     trial = Trial.of(stack, channel, letters, camera)
-    tuner = Tuner(trial, camera, isinstance(noise, Camera), steps)
+    # The trial's copies lie along an axis that a single line does not have.
+    apart = tuple(1e6 if a == "_" else step for a, step in zip(letters, steps, strict=True))
+    tuner = Tuner(trial, camera, isinstance(noise, Camera), apart)
     open_shape = regularizer == "bandlimited" and not huber
     prior = tuner.best(blur, curvature) if open_shape else tuner.weighted(prior)[0]
     # The data term counts once for each frame, and the noise of their mean falls as the root.

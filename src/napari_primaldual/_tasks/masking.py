@@ -30,6 +30,10 @@ class Masked:
     def dtype(self) -> np.dtype[Any]:
         return self.stack.dtype
 
+    @property
+    def sources(self) -> list[Any]:
+        return [stack.data for stack in (self.stack, self.mask) if stack]
+
     def __getitem__(self, index: tuple[slice, ...]) -> Floats:
         axes = self.stack.axes
         ends = [part.indices(n)[:2] for part, n in zip(index, self.shape, strict=True)]

@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from .._convex.grid import Array, inverse_root
+from .._convex.grid import Array, shift
 from .._convex.norms import GroupNorm
 from .._convex.operators import Gradient
 from .._convex.partitions import Linear, ManyPairedBalls, PairedBalls, SimplexCost
@@ -93,11 +93,19 @@ def _cheapest(costs: Array) -> Array:
     return best / best.sum(axis=0)
 
 
-def border_lengths(image: Array, gradient: Gradient, edges: tuple[float, ...]) -> Array:
-    """Short where an image of shape (channels, *space) is steeper than its channels' `edges`."""
+def steepness_over(image: Array, gradient: Gradient, edges: tuple[float, ...]) -> Array:
+    """The squared slope of an image of shape (channels, *space), over its channels' `edges`."""
     slopes = gradient.forward(image)
     steep = sum((slopes[:, c] ** 2).sum(axis=0) * (1 / (e * e + TINY)) for c, e in enumerate(edges))
-    return _LEAST_LENGTH + (1 - _LEAST_LENGTH) * inverse_root(1 + np.minimum(steep, 1e6)) ** 2
+    return np.minimum(steep, 1e6)
+
+
+def border_lengths(steep: Array, ndim: int) -> Array:
+    """Short where `steep` is above one, and the more so the nearer it is to its crest."""
+    crest = steep
+    for axis in range(-ndim, 0):
+        crest = reduce(np.maximum, [shift(crest, axis, by) for by in (-1, 1)], crest)
+    return 1 - (1 - _LEAST_LENGTH) * steep / (1 + crest)
 
 
 def decide(shares: Array, costs: Array) -> tuple[Array, Array]:

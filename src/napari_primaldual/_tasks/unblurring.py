@@ -85,12 +85,17 @@ def unblur(
     filled = fill_holes(work, unit_image, np.multiply(steps, factors).tolist())
 
     def first_guess(window: Window) -> Array:
-        """The image on the specimen's grid, with its border values carried on."""
-        starts, stops = np.subtract(window.starts, margin), np.subtract(window.stops, margin)
-        source = Window.clipped(starts, stops, space)
-        places = zip(starts, stops, source.starts, source.stops, strict=True)
-        picks = np.ix_(*(np.arange(a, b).clip(c, d - 1) - c for a, b, c, d in places))
-        return enlarged(backend, filled, source, factors)[picks]
+        """The image on the specimen's grid, with its slopes carried on past the border."""
+        places = [np.arange(a, b) for a, b in zip(window.starts - margin, window.stops - margin, strict=True)]
+        nearest = [place.clip(0, n - 1) for place, n in zip(places, space, strict=True)]
+        opposite = [(2 * e - p).clip(0, n - 1) for p, e, n in zip(places, nearest, space, strict=True)]
+        used = [np.r_[pair] for pair in zip(nearest, opposite, strict=True)]
+        source = Window.clipped([u.min() for u in used], [u.max() + 1 for u in used], space)
+        values = enlarged(backend, filled, source, factors)
+        edge, inner = (
+            values[np.ix_(*map(np.subtract, picks, source.starts))] for picks in (nearest, opposite)
+        )
+        return 2 * edge - inner
 
     def observed(window: Window) -> tuple[Array, Array]:
         """Each of the image's pixels at its first place on that grid, and where those are."""

@@ -157,14 +157,14 @@ class _Stacked:
     """Arrays along a new first axis, of which only what is sliced is copied."""
 
     def __init__(self, arrays: Sequence[Any]) -> None:
-        self._arrays, self.dtype = arrays, arrays[0].dtype
+        self.sources, self.dtype = arrays, arrays[0].dtype
         self.shape = (len(arrays), *arrays[0].shape)
         self.ndim = len(self.shape)
 
     def __getitem__(self, index: tuple[Any, ...]) -> Any:
         if isinstance(index[0], int):
-            return self._arrays[index[0]][index[1:]]
-        return np.stack([as_sliceable(array[index[1:]]) for array in self._arrays[index[0]]])
+            return self.sources[index[0]][index[1:]]
+        return np.stack([as_sliceable(array[index[1:]]) for array in self.sources[index[0]]])
 
 
 def lying_over(layer: Any, image: Any) -> Any:
