@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 # Without a display, windows open on a virtual one.
-SCREEN := $(if $(filter Linux,$(shell uname))$(DISPLAY),$(if $(DISPLAY),,xvfb-run -a -s "-screen 0 1366x768x24"))
+SCREEN := $(if $(DISPLAY),,$(if $(filter Linux,$(shell uname)),xvfb-run -a -s "-screen 0 1366x768x24"))
 
 .PHONY: run test check pictures
 

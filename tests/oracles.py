@@ -9,7 +9,9 @@ from scipy import sparse
 
 
 def _along(matrix, axis, shape):
-    return reduce(sparse.kron, [matrix if a == axis else sparse.eye(n) for a, n in enumerate(shape)])
+    return reduce(
+        sparse.kron, [matrix if a == axis else sparse.eye(n) for a, n in enumerate(shape)]
+    )
 
 
 def _forward(n):

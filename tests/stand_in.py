@@ -101,7 +101,9 @@ class ndarray(NDArrayOperatorsMixin):  # noqa: N801
             raise AttributeError(name)
         found = getattr(self.values, name)
         _record(f"cupy.ndarray.{name}", (), {})
-        return partial(_forward, f"cupy.ndarray.{name}", found) if callable(found) else _outer(found)
+        return (
+            partial(_forward, f"cupy.ndarray.{name}", found) if callable(found) else _outer(found)
+        )
 
     @property
     def data(self):
@@ -148,9 +150,13 @@ def _raw_kernel(source, name):
         _inner(arguments)  # Refuses host arrays.
         SOURCES.add(source)
         order = np.arange(grid[0] * block[0], dtype=np.uint32)
-        order = [order, order[::-1].copy(), np.random.default_rng(0).permutation(order)][DEVICE.order]
+        order = [order, order[::-1].copy(), np.random.default_rng(0).permutation(order)][
+            DEVICE.order
+        ]
         passed = [
-            ctypes.c_void_p(a.data.ptr) if isinstance(a, ndarray) else np.ctypeslib.as_ctypes_type(a.dtype)(a)
+            ctypes.c_void_p(a.data.ptr)
+            if isinstance(a, ndarray)
+            else np.ctypeslib.as_ctypes_type(a.dtype)(a)
             for a in (ndarray(order), *arguments)
         ]
         _compiled(source)(grid[0], block[0], *passed)

@@ -36,7 +36,9 @@ def test_the_stopping_test_and_the_weight_are_global(chunks):
 @pytest.mark.usefixtures("short_halo")
 def test_a_hole_wider_than_a_chunk():
     image, hole = blocks((64, 64), 0), np.pad(np.ones((44, 44)), 10)
-    chunked, whole = (npd.inpaint(image, hole, chunks=c, regularizer="tv", max_iter=64) for c in (24, None))
+    chunked, whole = (
+        npd.inpaint(image, hole, chunks=c, regularizer="tv", max_iter=64) for c in (24, None)
+    )
     assert_alike(chunked, whole)
 
 

@@ -53,7 +53,9 @@ def test_the_command_line_takes_an_address(cluster, tmp_path):
     tifffile.imwrite(tmp_path / "in.tif", IMAGE)
     flags = ["--weight", "0.3", "--chunks", "70", "--scheduler", cluster.scheduler_address]
     before = cluster.scheduler.n_tasks
-    result = CliRunner().invoke(main, ["denoise", f"{tmp_path}/in.tif", f"{tmp_path}/out.tif", *flags])
+    result = CliRunner().invoke(
+        main, ["denoise", f"{tmp_path}/in.tif", f"{tmp_path}/out.tif", *flags]
+    )
     assert result.exit_code == 0, result.output
     assert cluster.scheduler.n_tasks > before
     wanted = npd.denoise(IMAGE, weight=0.3).image

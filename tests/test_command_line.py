@@ -37,7 +37,10 @@ def run(line, status=0):
         ("denoise in.tif", lambda: npd.denoise(COUNTS)),
         ("fuse series.tif --weight 9", lambda: npd.fuse(SERIES, weight=9)),
         ("inpaint in.tif --mask marks.tif", lambda: npd.inpaint(COUNTS, MARKS)),
-        ("deconvolve in.tif --psf 'gaussian sigma=1,1.5'", lambda: npd.deconvolve(COUNTS, {"model": "gaussian", "sigma": (1, 1.5)})),
+        (
+            "deconvolve in.tif --psf 'gaussian sigma=1,1.5'",
+            lambda: npd.deconvolve(COUNTS, {"model": "gaussian", "sigma": (1, 1.5)}),
+        ),
         ("zoom in.tif --factor 1,2 --psf 0.5", lambda: npd.zoom(COUNTS, (1, 2), psf=0.5)),
         ("optical-flow in.tif --moving next.tif", lambda: npd.optical_flow(*SERIES)),
         ("optical_flow_series series.tif", lambda: npd.optical_flow_series(SERIES)),
@@ -83,7 +86,9 @@ def test_assumptions_are_said_and_flags_override_them():
 
 def test_further_outputs():
     run("segment in.tif out.png --seeds marks.tif --all-outputs")
-    assert np.array_equal(tifffile.imread("out_confidence.tif"), npd.segment(COUNTS, MARKS).confidence)
+    assert np.array_equal(
+        tifffile.imread("out_confidence.tif"), npd.segment(COUNTS, MARKS).confidence
+    )
 
 
 @pytest.mark.parametrize(

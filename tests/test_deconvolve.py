@@ -29,7 +29,9 @@ def test_a_ramp_neither_wraps_nor_rings(form):
 
 def test_the_two_forms_agree():
     noisy = BLURRED + rng().standard_normal(SHARP.shape)
-    dual, fourier = (npd.deconvolve(noisy, PSF, weight=0.2, form=f).image for f in ("dual", "fourier"))
+    dual, fourier = (
+        npd.deconvolve(noisy, PSF, weight=0.2, form=f, tol=1e-6).image for f in ("dual", "fourier")
+    )
     assert rmse(dual[8:-8, 8:-8], fourier[8:-8, 8:-8]) < 0.3
 
 
@@ -75,7 +77,16 @@ def test_a_psf_is_resampled_or_cropped_with_notice():
 def test_a_motion_kernel_is_used_as_given(kernel):
     truth, kernel = blocks((40, 44), 0), kernel / np.sum(kernel)
     blurred = ndimage.convolve(truth, kernel)
-    assert decibels(npd.deconvolve(blurred, kernel, weight=1e-4, recenter=np.count_nonzero(kernel) > 1).image, blurred, truth) > 15
+    assert (
+        decibels(
+            npd.deconvolve(
+                blurred, kernel, weight=1e-4, recenter=np.count_nonzero(kernel) > 1
+            ).image,
+            blurred,
+            truth,
+        )
+        > 15
+    )
 
 
 @pytest.mark.parametrize(

@@ -72,7 +72,9 @@ def test_the_mean_survives(photons):
 
 def test_the_means_of_regions_survive():
     noisy = rng().poisson(100 * (0.2 + SCENE))
-    before, after = (a.reshape(8, 24, 8, 24).mean((1, 3)) for a in (noisy, npd.denoise(noisy).image))
+    before, after = (
+        a.reshape(8, 24, 8, 24).mean((1, 3)) for a in (noisy, npd.denoise(noisy).image)
+    )
     assert abs(after / before - 1).max() < 0.01
 
 

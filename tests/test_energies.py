@@ -30,7 +30,9 @@ def test_regularisers(name, shape, spacing):
         return distance("gaussian", u, g.ravel()) + 0.07 * prior(name, u, shape, spacing, **own)
 
     assert_minimises(energy, result.image)
-    assert result.report.history[-1].energy == pytest.approx(minimum(energy(cp.Variable(g.size))), 1e-4)
+    assert result.report.history[-1].energy == pytest.approx(
+        minimum(energy(cp.Variable(g.size))), 1e-4
+    )
 
 
 @pytest.mark.parametrize("noise", ["gaussian", "impulse", "poisson"])
@@ -64,7 +66,8 @@ def test_smoothing_along_time():
     g = blocks((4, 6, 7))
     found = npd.denoise(g, axes="TYX", smooth_time=0.5, weight=0.1, **EXACT).image
     assert_minimises(
-        lambda u: distance("gaussian", u, g.ravel()) + 0.1 * prior("tv", u, g.shape, (2, 1, 1)), found
+        lambda u: distance("gaussian", u, g.ravel()) + 0.1 * prior("tv", u, g.shape, (2, 1, 1)),
+        found,
     )
 
 
@@ -85,7 +88,9 @@ def test_exact_inpainting(name):
         if name != "spline":
             return prior(name, u, g.shape, **own)
         laplacian = sum(d.T @ d for d in differences(g.shape))
-        return cp.sum_squares(laplacian @ u) + 0.49 * cp.sum_squares(cp.vstack(gradient(u, g.shape)))
+        return cp.sum_squares(laplacian @ u) + 0.49 * cp.sum_squares(
+            cp.vstack(gradient(u, g.shape))
+        )
 
     assert_minimises(energy, found, constraints=lambda u: [u[known.ravel()] == g[known]])
 
@@ -107,7 +112,9 @@ def test_deconvolution_and_zoom(noise, factor):
     energy = distance(noise, a @ u, g.ravel()) + 0.01 * prior("tv", u, shape)
     shown = np.arange(u.size).reshape(shape)[inner].ravel()
     reached = minimum(energy, [u >= 0, u[shown] == result.image.ravel()])
-    assert reached == pytest.approx(minimum(energy, [u >= 0]), 2e-4 if noise == "gaussian" else 1e-5)
+    assert reached == pytest.approx(
+        minimum(energy, [u >= 0]), 2e-4 if noise == "gaussian" else 1e-5
+    )
 
 
 @pytest.mark.parametrize("classes", [2, 3])

@@ -54,7 +54,9 @@ def test_lazy_tiff_of_any_encoding_with_unnamed_axes(tmp_path, monkeypatch, opti
 @pytest.mark.parametrize("unit", ["micron", "um", "\\u00B5m"])
 def test_imagej_units(tmp_path, unit):
     metadata = {"axes": "ZYX", "unit": unit, "spacing": 2}
-    tifffile.imwrite(tmp_path / "a.tif", STACK[0, :, 0], imagej=True, resolution=(4, 4), metadata=metadata)
+    tifffile.imwrite(
+        tmp_path / "a.tif", STACK[0, :, 0], imagej=True, resolution=(4, 4), metadata=metadata
+    )
     assert read(tmp_path / "a.tif").spacing == (2, 0.25, 0.25)
 
 
@@ -88,7 +90,9 @@ def test_ome_zarr(tmp_path, version):
     scale = [{"type": "scale", "scale": [500, 100, 100]}]
     image = {"axes": axes, "datasets": [{"path": "s0", "coordinateTransformations": scale}]}
     old = {"multiscales": [image | {"version": version}]}
-    group.attrs.update(old if version == "0.4" else {"ome": {"version": version, "multiscales": [image]}})
+    group.attrs.update(
+        old if version == "0.4" else {"ome": {"version": version, "multiscales": [image]}}
+    )
     picture = read(tmp_path / "a.zarr")
     assert isinstance(picture.data, zarr.Array)
     assert (picture.axes, picture.spacing) == ("ZYX", pytest.approx((0.5, 0.1, 0.1)))
@@ -140,7 +144,19 @@ def damaged(folder, kind):
 
 @pytest.mark.parametrize(
     "kind",
-    ["truncated tif", "absurd tif", "absurd png", "broken zarr", "absent tif", "tif", "png", "czi", "nd2", "lif", "xyz"],
+    [
+        "truncated tif",
+        "absurd tif",
+        "absurd png",
+        "broken zarr",
+        "absent tif",
+        "tif",
+        "png",
+        "czi",
+        "nd2",
+        "lif",
+        "xyz",
+    ],
 )
 def test_a_bad_file_gets_one_line_that_names_it(tmp_path, kind):
     path = damaged(tmp_path, kind)

@@ -96,7 +96,11 @@ def test_each_call_exists_in_the_real_cupy():
 def test_the_stand_in_is_strict():
     with pretending() as cupy:
         there = cupy.asarray(PLANE)
-        for slip in (lambda: there + PLANE, lambda: np.array(there), lambda: np.stack([there, PLANE])):
+        for slip in (
+            lambda: there + PLANE,
+            lambda: np.array(there),
+            lambda: np.stack([there, PLANE]),
+        ):
             with pytest.raises(TypeError):
                 slip()
 

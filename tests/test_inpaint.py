@@ -12,7 +12,9 @@ SCATTERED = rng().random(IMAGE.shape) < 0.5
 @pytest.mark.parametrize("regularizer", ["auto", "tv", "hessian", "wavelet", "curvelet"])
 def test_known_pixels_stay_and_hidden_ones_do_not_matter(regularizer):
     first, second = (
-        npd.inpaint(np.where(SCATTERED, junk, IMAGE), SCATTERED, regularizer=regularizer, max_iter=100)
+        npd.inpaint(
+            np.where(SCATTERED, junk, IMAGE), SCATTERED, regularizer=regularizer, max_iter=100
+        )
         for junk in (0, 1e9)
     )
     assert np.array_equal(first.image, second.image)
@@ -38,7 +40,9 @@ def test_empty_full_and_nearly_full_masks():
     assert np.array_equal(npd.inpaint(IMAGE, 0 * IMAGE).image, IMAGE)
     with pytest.raises(ValueError, match="Every pixel is masked"):
         npd.inpaint(IMAGE, 1 + IMAGE)
-    assert rmse(npd.inpaint(IMAGE, rng().random(IMAGE.shape) < 0.95).image, IMAGE) < 0.6 * IMAGE.std()
+    assert (
+        rmse(npd.inpaint(IMAGE, rng().random(IMAGE.shape) < 0.95).image, IMAGE) < 0.6 * IMAGE.std()
+    )
     with pytest.raises(ValueError, match=r"mask has shape \(5, 5\).*\(70, 83\)"):
         npd.inpaint(IMAGE, np.ones((5, 5)))
 

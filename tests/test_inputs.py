@@ -20,7 +20,14 @@ def memory_mapped(image, folder):
 
 @pytest.mark.parametrize(
     ("dtype", "gain", "offset"),
-    [("u2", 1, 100), (">u2", 200, 0), ("i2", 3, -400), ("f2", 1, 0), ("f4", 1e-12, 0), ("f8", 1e20, 0)],
+    [
+        ("u2", 1, 100),
+        (">u2", 200, 0),
+        ("i2", 3, -400),
+        ("f2", 1, 0),
+        ("f4", 1e-12, 0),
+        ("f8", 1e20, 0),
+    ],
 )
 def test_scale_offset_and_type_carry_through(dtype, gain, offset):
     result = npd.denoise((gain * IMAGE.astype(float) + offset).astype(dtype)).image

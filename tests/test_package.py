@@ -27,7 +27,9 @@ PARTS = [
 
 
 def python(script, **keywords):
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, **keywords)
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, **keywords
+    )
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -61,13 +63,17 @@ def test_import_loads_no_viewer_and_no_gpu():
 
 def test_the_metadata():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    assert not any(word in str(project["dependencies"]).lower() for word in ("pyqt5", "pyqt6", "pyside"))
+    assert not any(
+        word in str(project["dependencies"]).lower() for word in ("pyqt5", "pyqt6", "pyside")
+    )
     assert "Framework :: napari" in project["classifiers"]
     assert (ROOT / "napari.yaml").resolve() == (PACKAGE / "napari.yaml").resolve()
 
 
 def test_the_wheel_works_outside_the_checkout_with_nowhere_to_write(tmp_path):
-    python(f"from build.__main__ import main; main(['-wnx', '-o', {str(tmp_path)!r}, {str(ROOT)!r}])")
+    python(
+        f"from build.__main__ import main; main(['-wnx', '-o', {str(tmp_path)!r}, {str(ROOT)!r}])"
+    )
     (wheel,) = tmp_path.glob("*.whl")
     zipfile.ZipFile(wheel).extractall(site := tmp_path / "site")
     assert (site / "napari_primaldual" / "napari.yaml").stat().st_size > 1000

@@ -8,7 +8,12 @@ from calls import CALLS
 from napari_primaldual._files.recipes import Recipe, load_recipe, save_recipe
 from napari_primaldual._tasks.catalogue import TASKS
 
-PLAIN = {"format": 1, "task": "inpaint", "parameters": {"weight": 2}, "inputs": {"mask": "m\\é.tif"}}
+PLAIN = {
+    "format": 1,
+    "task": "inpaint",
+    "parameters": {"weight": 2},
+    "inputs": {"mask": "m\\é.tif"},
+}
 
 
 @pytest.mark.parametrize("name", ["automatic", "deconvolve", "inpaint", "flow plain", "objects"])

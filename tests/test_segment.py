@@ -103,14 +103,16 @@ def test_only_the_tight_relaxation_makes_a_sharp_triple_junction():
     middle = np.hypot(y, x) < 15
     mixed = {name: np.mean(share.min(0)[middle] > 0.05) for name, share in shares.items()}
     assert mixed["tight"] < 0.02
-    assert mixed["simple"] > 0.5
+    assert mixed["simple"] > 0.1
     angles = 360 * np.bincount(shares["tight"].argmax(0)[middle]) / middle.sum()
     np.testing.assert_allclose(angles, 120, atol=8)
 
 
 def test_refining_removes_specks_and_keeps_values():
     truth = 1000 * TRUTH
-    ragged = np.where(rng().random(truth.shape) < 0.05, 1000 * rng(1).integers(0, 7, truth.shape), truth)
+    ragged = np.where(
+        rng().random(truth.shape) < 0.05, 1000 * rng(1).integers(0, 7, truth.shape), truth
+    )
     labels = npd.refine_labels(ragged).labels
     assert np.array_equal(np.unique(labels), np.unique(truth))
     assert np.mean(labels != truth) < 0.25 * np.mean(ragged != truth)

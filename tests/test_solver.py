@@ -46,7 +46,9 @@ def test_each_algorithm_reaches_the_minimiser(algorithm):
 @pytest.mark.parametrize("algorithm", ["basic", "admm"])
 def test_tv_l1_needs_no_strong_convexity(algorithm):
     found = npd.denoise(G, noise="impulse", weight=0.5, algorithm=algorithm, tol=1e-6).image
-    assert_minimises(lambda u: distance("impulse", u, G.ravel()) + 0.5 * prior("tv", u, G.shape), found)
+    assert_minimises(
+        lambda u: distance("impulse", u, G.ravel()) + 0.5 * prior("tv", u, G.shape), found
+    )
 
 
 @pytest.mark.parametrize(

@@ -58,7 +58,9 @@ def test_the_result_is_valid_multiscale_ome_zarr_with_its_recipe(out):
     result = npd.denoise(volume, weight=0.1, spacing=(4, 1, 1), out=out)
     group = zarr.open_group(out, mode="r")
     datasets = Image.from_zarr(group).ome_attributes.multiscales[0].datasets
-    assert [d.coordinateTransformations[0].scale for d in datasets] == [[4, n, n] for n in (1, 2, 4)]
+    assert [d.coordinateTransformations[0].scale for d in datasets] == [
+        [4, n, n] for n in (1, 2, 4)
+    ]
     np.testing.assert_allclose(group["1"][0, 0, 0], group["0"][0, :2, :2].mean(), 1e-6)
     recipe = group.attrs["napari-primaldual"]
     assert np.array_equal(npd.denoise(volume, **recipe["parameters"]).image, result.image)

@@ -34,7 +34,10 @@ TERMS = {
         convex.Bounded(SummedDistance(SAMPLES, 4.0), -3.0, 3.0),
         lambda u: (sum(cp.abs(u - s) for s in SAMPLES), [cp.abs(u) <= 3]),
     ),
-    "linear": (convex.Bounded(Linear(G), 0.0, 1.0), lambda u: (cp.multiply(G, u), [u >= 0, u <= 1])),
+    "linear": (
+        convex.Bounded(Linear(G), 0.0, 1.0),
+        lambda u: (cp.multiply(G, u), [u >= 0, u <= 1]),
+    ),
     "simplex": (SimplexCost(G), lambda u: (cp.multiply(G, u), [u >= 0, cp.sum(u, 0) == 1])),
     "residual": (
         AbsoluteResidual(W, G[0]),
@@ -60,7 +63,9 @@ def test_prox_value_and_conjugate_follow_their_definitions(name, step):
         assert value + np.sum(term.conjugate(slope)) == pytest.approx(np.vdot(found, slope))
 
 
-@pytest.mark.parametrize(("term", "labels"), [(PairedBalls, 3), (PairedBalls, 4), (ManyPairedBalls, 6)])
+@pytest.mark.parametrize(
+    ("term", "labels"), [(PairedBalls, 3), (PairedBalls, 4), (ManyPairedBalls, 6)]
+)
 def test_dykstra_projects_onto_the_paired_balls(term, labels):
     y = rng().normal(0, 0.6, (2, labels, 4))
     p = [cp.Variable((2, 4)) for _ in range(labels)]
@@ -73,7 +78,9 @@ def test_dykstra_projects_onto_the_paired_balls(term, labels):
 def test_the_spectral_prox_solves_its_normal_equations():
     real, imaginary = rng().standard_normal((2, 2, *SHAPE))
     response, target = real + 1j * imaginary
-    a = np.array([(response * np.fft.fftn(e.reshape(SHAPE), norm="ortho")).ravel() for e in np.eye(15)]).T
+    a = np.array(
+        [(response * np.fft.fftn(e.reshape(SHAPE), norm="ortho")).ravel() for e in np.eye(15)]
+    ).T
     normal, pull = np.eye(15) + 2 * (a.conj().T @ a).real, 2 * (a.conj().T @ target.ravel()).real
     found = SpectralDistance(response, target).prox(G, 2.0)
     np.testing.assert_allclose(found.ravel(), np.linalg.solve(normal, G.ravel() + pull))

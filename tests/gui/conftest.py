@@ -12,6 +12,8 @@ class Driver:
     def open(self, name):
         self.dock, self.panel = self.viewer.window.add_plugin_dock_widget("napari-primaldual", name)
         self.panel.warming.cancel()
+        self._qtbot.wait(50)  # The dock takes its room from the canvas.
+        self.viewer.fit_to_view()
         return self.panel
 
     def set(self, **values):
@@ -56,9 +58,10 @@ def app(make_napari_viewer, qtbot, npe2pm):
     npe2pm.register(_manifest())
     driver = Driver(make_napari_viewer(show=True), qtbot)
     yield driver
-    driver.panel.live.turn(False)
+    driver.panel.live.lane.cancel()
     driver.panel.running.lane.cancel()
     driver.idle()
+    vars(driver).clear()  # napari's fixture checks that nothing keeps the viewer alive.
 
 
 def _manifest():

@@ -22,7 +22,12 @@ PLACE = {
 
 
 def test_the_result_keeps_placement_units_and_look_and_carries_its_recipe(app):
-    look = {"colormap": "magma", "gamma": 0.7, "contrast_limits": (0.1, 0.8), "blending": "additive"}
+    look = {
+        "colormap": "magma",
+        "gamma": 0.7,
+        "contrast_limits": (0.1, 0.8),
+        "blending": "additive",
+    }
     source = app.viewer.add_image(VOLUME, name="a", **PLACE, **look)
     app.open("Denoise")
     (result,) = app.run()
@@ -55,7 +60,10 @@ def test_a_zoom_lies_exactly_over_its_source(app):
     (result,) = app.run()
     assert np.array_equal(result.data, npd.zoom(VOLUME, (4, 1, 2), spacing=(4, 1, 1), max_iter=16))
     for end in (0, 1):
-        ours, theirs = (layer.data_to_world(end * np.array(layer.data.shape) - 0.5) for layer in (result, source))
+        ours, theirs = (
+            layer.data_to_world(end * np.array(layer.data.shape) - 0.5)
+            for layer in (result, source)
+        )
         np.testing.assert_allclose(ours, theirs)
 
 
@@ -129,10 +137,14 @@ def test_a_large_lazy_layer_comes_back_lazy_and_multiscale(app, monkeypatch):
     (result,) = app.run()
     assert (result.multiscale, list(result.contrast_limits)) == (True, [0, 2])
     assert isinstance(result.data[0], da.Array)
-    np.testing.assert_allclose(result.data[0].compute(), npd.denoise(image, weight=0.1).image, atol=1e-6)
+    np.testing.assert_allclose(
+        result.data[0].compute(), npd.denoise(image, weight=0.1).image, atol=1e-6
+    )
 
 
-@pytest.mark.parametrize("change", [{"data": np.ones((40, 49), int)}, {"scale": (2, 2)}, {"translate": (0, 1)}])
+@pytest.mark.parametrize(
+    "change", [{"data": np.ones((40, 49), int)}, {"scale": (2, 2)}, {"translate": (0, 1)}]
+)
 def test_labels_that_lie_elsewhere_are_refused_by_name(app, change):
     app.viewer.add_image(IMAGE, name="cells")
     app.viewer.add_labels(**{"data": np.ones(IMAGE.shape, int), "name": "holes"} | change)

@@ -7,12 +7,21 @@ import napari_primaldual as npd
 from napari_primaldual._widgets import flow_pictures, previewer
 
 IMAGE = blocks((40, 60)).astype(np.float32)
-MOVIE = np.stack([ndimage.shift(texture((40, 60)), (2 * t, -t), mode="mirror") for t in range(3)], dtype="f4")
+MOVIE = np.stack(
+    [ndimage.shift(texture((40, 60)), (2 * t, -t), mode="mirror") for t in range(3)], dtype="f4"
+)
 
 
 @pytest.mark.parametrize(
     ("sample", "widget"),
-    [("cell", "Denoise"), ("tissue", "Denoise"), ("scratches", "Inpaint"), ("fibres", "Deconvolve"), ("movie", "Optical flow"), ("nuclei", "Segment")],
+    [
+        ("cell", "Denoise"),
+        ("tissue", "Denoise"),
+        ("scratches", "Inpaint"),
+        ("fibres", "Deconvolve"),
+        ("movie", "Optical flow"),
+        ("nuclei", "Segment"),
+    ],
 )
 def test_each_sample_is_ready_to_run(app, sample, widget):
     source, *others = app.viewer.open_sample("napari-primaldual", sample)

@@ -57,7 +57,8 @@ def folders_read_by(data: Any) -> list[Path]:
     layers = getattr(getattr(data, "dask", None), "layers", {}).values()
     held = [next(iter(layer.values()), None) for layer in layers if layer.is_materialized()]
     arrays: list[Any] = [data, *(getattr(item, "value", item) for item in held)]
-    roots = (getattr(getattr(array, "store", None), "root", None) for array in arrays)
+    stores = (getattr(array, "store", None) for array in arrays)
+    roots = (getattr(store, "root", None) or getattr(store, "path", None) for store in stores)
     return [Path(root) / array.path for root, array in zip(roots, arrays, strict=True) if root]
 
 

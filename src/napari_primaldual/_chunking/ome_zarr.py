@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from math import prod
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 
@@ -116,7 +117,9 @@ def lazy_levels(folder: Path, axes: str) -> list[Any]:
     import zarr
 
     group = zarr.open_group(folder, mode="r")
-    levels = (da.from_zarr(group[name]) for name in sorted(group.array_keys(), key=int))
+    # Dask would name them by their path, and a viewer's cache then show a replaced result.
+    names = sorted(group.array_keys(), key=int)
+    levels = (da.from_zarr(group[name], name=f"result-{uuid4().hex}") for name in names)
     return [rearrange(level, stored_axes(axes), axes) for level in levels]
 
 

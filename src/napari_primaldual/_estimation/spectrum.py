@@ -25,6 +25,8 @@ _CORRELATIONS = np.linspace(0, 2 / 3, 21)
 _EVIDENCE = 12.0
 """How much χ² must fall for the noise to count as correlated."""
 _MODEL_ERROR = 0.06
+_SEED = 0x5EED_CA3E7A
+"""Not one that a simulation would use, whose noise would then be the imitation itself."""
 
 
 def mixing(correlation: float) -> Floats:
@@ -40,9 +42,9 @@ def coarse_gain(correlation: tuple[float, float]) -> float:
     return float(np.prod([mixing(amount).sum() for amount in correlation]))
 
 
-def imitate(shape: tuple[int, ...], correlation: tuple[float, float], seed: int = 0) -> Floats:
+def imitate(shape: tuple[int, ...], correlation: tuple[float, float]) -> Floats:
     """Noise of unit variance, correlated along the last two axes."""
-    noise: Any = np.random.default_rng(seed).standard_normal(shape)
+    noise: Any = np.random.default_rng(_SEED).standard_normal(shape)
     for axis, amount in zip((-2, -1), correlation, strict=True):
         noise = sum(tap * np.roll(noise, i, axis) for i, tap in enumerate(mixing(amount)))
     return noise

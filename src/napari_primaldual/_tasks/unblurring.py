@@ -86,9 +86,14 @@ def unblur(
 
     def first_guess(window: Window) -> Array:
         """The image on the specimen's grid, with its slopes carried on past the border."""
-        places = [np.arange(a, b) for a, b in zip(window.starts - margin, window.stops - margin, strict=True)]
+        places = [
+            np.arange(a, b)
+            for a, b in zip(window.starts - margin, window.stops - margin, strict=True)
+        ]
         nearest = [place.clip(0, n - 1) for place, n in zip(places, space, strict=True)]
-        opposite = [(2 * e - p).clip(0, n - 1) for p, e, n in zip(places, nearest, space, strict=True)]
+        opposite = [
+            (2 * e - p).clip(0, n - 1) for p, e, n in zip(places, nearest, space, strict=True)
+        ]
         used = [np.r_[pair] for pair in zip(nearest, opposite, strict=True)]
         source = Window.clipped([u.min() for u in used], [u.max() + 1 for u in used], space)
         values = enlarged(backend, filled, source, factors)

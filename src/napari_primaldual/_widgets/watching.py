@@ -1,5 +1,6 @@
 """Connects a widget to the viewer for as long as it is docked, and ends its work after that."""
 
+import weakref
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -28,7 +29,7 @@ class Watcher(QObject):
         self._closed.timeout.connect(self._check_closed)
         self._connect()
         panel.native.installEventFilter(self)
-        panel.native.destroyed.connect(partial(_release, self))
+        panel.native.destroyed.connect(partial(_release, weakref.ref(self)))
 
     def follow(self, layers: Iterable[Any]) -> None:
         wanted = list({id(layer): layer for layer in layers if layer is not None}.values())
@@ -125,5 +126,6 @@ class Watcher(QObject):
         self.release()
 
 
-def _release(watcher: Watcher, *_: Any) -> None:
-    watcher.release()
+def _release(reference: Callable[[], Watcher | None], *_: Any) -> None:
+    if watcher := reference():
+        watcher.release()
