@@ -27,7 +27,7 @@ def test_a_shift_is_found_in_array_order(keywords, by):
 def test_a_smooth_deformation():
     y, x = np.indices(SCENE.shape)
     truth = np.stack([3 * np.sin(x / 30), 2 * np.cos(y / 25)])
-    reference = ndimage.map_coordinates(SCENE, [y, x] + truth, mode="mirror")
+    reference = ndimage.map_coordinates(SCENE, np.add([y, x], truth), mode="mirror")
     assert error(npd.optical_flow(reference, SCENE).flow, np.moveaxis(truth, 0, -1)) < 0.1
 
 

@@ -80,7 +80,8 @@ def test_the_wheel_works_outside_the_checkout_with_nowhere_to_write(tmp_path):
     # A file in the place of each folder stops even the superuser.
     (blocked := site / "napari_primaldual" / "_backends" / "__pycache__").touch()
     places = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked))
-    script = "import napari_primaldual as n; print(n.__file__, n.denoise([[0, 4]], weight=1).image.round(2))"
+    script = "import napari_primaldual as n\n"
+    script += "print(n.__file__, n.denoise([[0, 4]], weight=1).image.round(2))"
     output = python(script, cwd=site, env=os.environ | places)
     assert output.startswith(str(site))
     assert output.endswith("[[1. 3.]]\n")

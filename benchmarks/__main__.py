@@ -1,0 +1,22 @@
+"""Measures the product beside its peers, and prints Markdown tables.
+
+    python benchmarks SECTION... [--data FOLDER] [--pictures FOLDER]
+
+It needs the `benchmarks` extra, and a machine that does nothing else meanwhile.
+"""
+
+import argparse
+import importlib
+from pathlib import Path
+
+from bench import Bench
+
+SECTIONS = "speed kernels paper denoising restoration volumes motion labels large viewer"
+
+parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+parser.add_argument("sections", nargs="+", choices=SECTIONS.split())
+parser.add_argument("--data", type=Path, help="the public data; see docs/benchmarks.md")
+parser.add_argument("--pictures", type=Path, help="where to write figures")
+arguments = parser.parse_args()
+for section in arguments.sections:
+    importlib.import_module(section).run(Bench(arguments.data, arguments.pictures))
