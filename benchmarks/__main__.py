@@ -7,6 +7,7 @@ It needs the `benchmarks` extra, and a machine that does nothing else meanwhile.
 
 import argparse
 import importlib
+import os
 from pathlib import Path
 
 from bench import Bench
@@ -18,5 +19,6 @@ parser.add_argument("sections", nargs="+", choices=SECTIONS.split())
 parser.add_argument("--data", type=Path, help="the public data; see docs/benchmarks.md")
 parser.add_argument("--pictures", type=Path, help="where to write figures")
 arguments = parser.parse_args()
+os.environ["CUPY_PYLOPS"] = "0"  # PyLops fails to import beside a CuPy that has no GPU.
 for section in arguments.sections:
     importlib.import_module(section).run(Bench(arguments.data, arguments.pictures))

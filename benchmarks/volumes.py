@@ -67,14 +67,12 @@ def run(bench):
     took, result = timed(lambda: npd.deconvolve(image, psf))
     found = result.image
     print(f"\nReal stack, {took:.0f} s: {result.report}")
-    print(
-        f"Sum × {found.sum() / image.sum():.3f}, peak × {found.max() / image.max():.1f}, least {found.min():.2f}"
-    )
+    total, peak = found.sum() / image.sum(), found.max() / image.max()
+    print(f"Sum × {total:.3f}, peak × {peak:.1f}, least {found.min():.2f}")
     setup = "g = np.random.default_rng(0).poisson(50, (64, 256, 256)).astype('f4')\n"
     setup += "npd.deconvolve(g[:9, :30, :30], 1, max_iter=1)"
     used = fresh(setup, "npd.deconvolve(g, dict(model='gaussian', sigma=(3, 2, 2)), max_iter=16)")
-    print(
-        f"Peak memory at 64 × 256²: {1 + (used['peak'] - used['held']) / 2**24:.1f} volumes, with the input"
-    )
+    volumes = 1 + (used["peak"] - used["held"]) / 2**24
+    print(f"Peak memory at 64 × 256²: {volumes:.1f} volumes, with the input")
     if bench.pictures:
         bench.show("bars", *drawn_bars())

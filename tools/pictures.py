@@ -1,0 +1,49 @@
+"""Takes the screenshots in docs/images, each of a widget on its sample in a real window."""
+
+import time
+from pathlib import Path
+
+import napari
+from PIL import Image
+from qtpy.QtWidgets import QApplication
+
+FOLDER = Path(__file__).parent.parent / "docs" / "images"
+SHOTS = {
+    "denoise": ("cell", "Denoise", "dark"),
+    "inpaint-widget": ("scratches", "Inpaint", "light"),
+    "deconvolve": ("fibres", "Deconvolve", "dark"),
+    "flow": ("movie", "Optical flow", "dark"),
+    "segment": ("nuclei", "Segment", "light"),
+}
+
+
+def wait(busy=lambda: False):
+    end = time.monotonic() + 0.5
+    while busy() or time.monotonic() < end:
+        QApplication.processEvents()
+        time.sleep(0.01)
+
+
+def shoot(name, sample, widget, theme):
+    viewer = napari.Viewer()
+    viewer.theme = theme
+    viewer.open_sample("napari-primaldual", sample)
+    _, panel = viewer.window.add_plugin_dock_widget("napari-primaldual", widget)
+    viewer.window.resize(1366, 740)
+    wait()
+    viewer.fit_to_view()
+    panel.running.run.native.click()
+    wait(lambda: panel.running.lane.busy or panel.warming.busy)
+    if name == "denoise":  # The left half shows the input.
+        result = viewer.layers[-1]
+        middle = result.data.shape[1] // 2 + 110
+        result.data, result.translate = result.data[:, middle:], (0, middle)
+    wait()
+    shot = Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)[..., :3])
+    shot.save(FOLDER / f"{name}.png", optimize=True)
+    viewer.close()
+
+
+if __name__ == "__main__":
+    for name, how in SHOTS.items():
+        shoot(name, *how)
