@@ -25,6 +25,13 @@ class Stage:
     def nodes(self) -> list[Node]:
         return walk([value for _, value in self.stores] + list(self.sums))
 
+    def listing(self) -> list[Any]:
+        """All that the stage does, as plain data that is the same in every process."""
+        names = {item: f"v{number}" for number, item in enumerate(self.nodes)}
+        steps = [(item.op, *(names.get(arg, arg) for arg in item.args)) for item in self.nodes]
+        stores = [(field, names[item]) for field, item in self.stores]
+        return [self.ndim, steps, stores, [names[item] for item in self.sums]]
+
     @cached_property
     def extent(self) -> tuple[tuple[int, int], ...]:
         """How far back and how far ahead the stage reads along each axis."""

@@ -8,9 +8,9 @@ Fields are plain C-ordered arrays with no ghost cells: vectors within reach of a
 loads and stores, and all others run a copy of the code that has no border cases.
 """
 
-from collections.abc import Callable
+import hashlib
 from contextlib import ExitStack
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numba
@@ -21,6 +21,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .program import Stage
+from .sweep import compiled
 from .symbols import Node
 
 ROW_KERNEL = types.void(*[types.intp] * 6)
@@ -36,24 +37,34 @@ _FUNCTIONS = {"absolute": "fabs"} | {n: n for n in ("sqrt", "log", "exp", "floor
 _INDEX, _LANE = cgutils.intp_t, ir.IntType(32)
 
 
+_WANTED: dict[int, tuple[Stage, np.dtype[Any], int]] = {}
+"""What each kernel is made from, by its digest."""
+
+
+@intrinsic(prefer_literal=True)
+def _write_row(typing: Any, digest: Any, arguments: Any) -> Any:
+    stage, dtype, axis = _WANTED[digest.literal_value]
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        _RowWriter(builder, stage, dtype, *cgutils.unpack_tuple(builder, args[1])).write(axis)
+        return context.get_dummy_value()
+
+    return types.void(digest, arguments), emit
+
+
 @cache
 def row_kernel(stage: Stage, dtype: np.dtype[Any], axis: int) -> Any:
     """The compiled kernel, a `numba.cfunc` of signature `ROW_KERNEL`."""
-
-    @intrinsic
-    def body(typing: Any, row: Any, a: Any, b: Any, c: Any, d: Any, e: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            _RowWriter(builder, stage, dtype, *args).write(axis)
-            return context.get_dummy_value()
-
-        return ROW_KERNEL, emit
-
-    call: Callable[..., None] = body
+    text = repr((stage.listing(), dtype.str, axis))
+    digest = int.from_bytes(hashlib.sha256(text.encode()).digest()[:8]) >> 1
+    _WANTED[digest] = stage, dtype, axis
 
     def kernel(row: int, fields: int, shape: int, scalars: int, step: int, sums: int) -> None:
-        call(row, fields, shape, scalars, step, sums)
+        _write_row(digest, (row, fields, shape, scalars, step, sums))
 
-    return numba.cfunc(ROW_KERNEL)(kernel)
+    # Numba names its cache files after this. Processes that shared one could mix kernels up.
+    kernel.__qualname__ = f"kernel_{digest:x}"
+    return compiled(partial(numba.cfunc, ROW_KERNEL), kernel)
 
 
 @cache

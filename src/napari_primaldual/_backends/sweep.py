@@ -11,6 +11,7 @@ in turn from one counter, so any number of them, even one, gets through the work
 import ctypes
 import sys
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
@@ -50,16 +51,17 @@ def _add(typing: Any, address: Any, amount: Any) -> Any:
     return numba.intp(numba.intp, numba.intp), emit
 
 
-def _compiled(function: Callable[..., None]) -> Callable[..., None]:
-    # Serial and without the GIL, under our own threads: Numba's workqueue layer aborts the
-    # process when two threads enter parallel code.
+def compiled(decorator: Callable[..., Any], function: Callable[..., None]) -> Any:
+    """With a cache on disk, if there is a folder that can be written to."""
     try:
-        return numba.njit(nogil=True, cache=True)(function)
-    except RuntimeError:  # No folder can be written to.
-        return numba.njit(nogil=True)(function)
+        return decorator(cache=True)(function)
+    except (RuntimeError, OSError):
+        return decorator()(function)
 
 
-@_compiled
+# Serial and without the GIL, under our own threads: Numba's workqueue layer aborts the process
+# when two threads enter parallel code.
+@partial(compiled, partial(numba.njit, nogil=True))
 def sweep(
     kernels: NDArray[np.intp],
     steps: NDArray[np.uint8],

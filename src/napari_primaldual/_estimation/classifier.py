@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import optimize, special
 
 from .._convex.grid import Array, inverse_root
 from .._inputs.stack import Floats
@@ -51,12 +51,14 @@ class Classifier:
 
         def loss(flat: Floats) -> tuple[float, Floats]:
             theta = flat.reshape(len(counts), -1)
-            logs, plain = special.log_softmax(theta @ white, 0), theta @ whiten
+            logs, plain = scipy.special.log_softmax(theta @ white, 0), theta @ whiten
             slope = ((np.exp(logs) - wanted) * weights) @ white.T + (ridge * plain) @ whiten.T
             return 0.5 * np.sum(ridge * plain**2) - np.sum(logs * wanted @ weights), slope.ravel()
 
         start = np.zeros(len(counts) * len(design))
-        best = optimize.minimize(loss, start, jac=True, method="L-BFGS-B", options={"gtol": 1e-6}).x
+        best = scipy.optimize.minimize(
+            loss, start, jac=True, method="L-BFGS-B", options={"gtol": 1e-6}
+        ).x
         theta = best.reshape(len(counts), -1) @ whiten
         by_feature = theta[:, :-1].reshape(len(counts), len(samples), -1).swapaxes(0, 1).tolist()
         tables = (tuple(map(tuple, table)) for table in by_feature)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import signal, special
+import scipy
 
 from .._inputs.options import Number, Option
 from .._inputs.stack import Floats
@@ -147,7 +147,7 @@ def _microscope(
     psf = _intensity(radius, heights, na, wavelength, index)
     if pinhole is not None:
         opening = (radius <= pinhole * airy)[None].astype(float)
-        psf = signal.fftconvolve(psf, opening, "same", axes=(1, 2)).clip(0)
+        psf = scipy.signal.fftconvolve(psf, opening, "same", axes=(1, 2)).clip(0)
         psf *= _intensity(radius, heights, na, _STOKES * wavelength, index)
     psf = psf.reshape(len(psf), -1, fine, psf.shape[2] // fine, fine).mean(axis=(2, 4))
     psf = psf[
@@ -165,7 +165,7 @@ def _intensity(
     nodes, weights = np.polynomial.legendre.leggauss(160)
     angles = (nodes + 1) / 2 * np.arcsin(na / index)
     grid = np.arange(0, radius.max() + wavelength, wavelength / 100)
-    rings = special.j0(wavenumber * np.outer(np.sin(angles), grid))
+    rings = scipy.special.j0(wavenumber * np.outer(np.sin(angles), grid))
     waves = np.exp(1j * wavenumber * np.outer(heights, np.cos(angles)))
     field = (waves * weights * np.sqrt(np.cos(angles)) * np.sin(angles)) @ rings
     return np.array([np.interp(radius, grid, abs(line) ** 2) for line in field])

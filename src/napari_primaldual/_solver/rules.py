@@ -11,11 +11,12 @@ from .methods import METHODS
 
 _SAFETY = 0.999
 """Keeps τσ‖K‖² strictly below one."""
-_RELAXATION = 1.8
-"""Any value below 2 converges (Condat, J. Optim. Theory Appl. 158, 2013)."""
-_CONVEXITY_USED = 0.35
+_RELAXATION = 1.9
+"""Any value below 2 converges (Condat, J. Optim. Theory Appl. 158, 2013). That proof is for fixed
+steps, which those of Algorithm 2 become once they are down to their floor."""
+_CONVEXITY_USED = 0.6
 """Algorithm 2 holds for any γ up to the true one, and is faster with less."""
-_FIRST_STEP = 5.0
+_FIRST_STEP = 1.0
 """γτ at the start of Algorithm 2."""
 _FIRST_ARROW_STEP = 0.3
 """The same without extrapolation, where τσ‖K‖² may be four."""
@@ -98,12 +99,12 @@ def choose_rule(problem: Saddle, algorithm: str, theta: float = 1.0) -> Rule:
     used = _CONVEXITY_USED * gamma
     if algorithm == "accelerated":
         tau = _FIRST_STEP / gamma
-        return Rule(algorithm, tau, length**2 / tau, gamma=used, smallest_tau=floor)
+        return Rule(algorithm, tau, length**2 / tau, 1.0, _RELAXATION, used, smallest_tau=floor)
     if algorithm == "restarted":
         return Rule(algorithm, 4 / gamma, length**2 * gamma / 4, smallest_tau=floor, restarts=True)
     if algorithm == "arrow-hurwicz":
         tau = _FIRST_ARROW_STEP / gamma
-        return Rule(algorithm, tau, 4 * length**2 / tau, 0.0, gamma=2 * used, smallest_tau=floor)
+        return Rule(algorithm, tau, 4 * length**2 / tau, 0.0, gamma=used, smallest_tau=floor)
     if delta == 0:
         raise ValueError(
             "algorithm='linear' needs a smooth F, such as the Huber regulariser, and this "

@@ -26,7 +26,7 @@ NOISE = Noise(
 _OPTIONS = (AXES, STRENGTH, NOISE, *PRIOR_OPTIONS, WEIGHT, SPACING, COUPLE_CHANNELS)
 
 
-@task(*_OPTIONS, SMOOTH_TIME, tol=2e-5, max_iter=5000)
+@task(*_OPTIONS, SMOOTH_TIME, tol=5e-5, max_iter=5000)
 def denoise(
     image: Any,
     *,
@@ -99,7 +99,7 @@ def denoise(
     return execute(job, shared, ImageResult)
 
 
-@task(*_OPTIONS, tol=2e-5, max_iter=5000)
+@task(*_OPTIONS, tol=5e-5, max_iter=5000)
 def fuse(
     frames: Any,
     *,

@@ -17,7 +17,7 @@ from .priors import Prior, regularised
 _SHAPES = ((0.0, 0.0), (0.7, 0.4), (1.2, 1.0), (1.6, 4.0))
 """Blur and curvature, for specimens from sharp-edged to well oversampled."""
 _FIRST_SHAPE = 2
-_TOL, _MAX_ITER = 3e-4, 128
+_TOL, _MAX_ITER = 3e-4, 80
 _FACTOR, _STEPS = 1.6, 6
 
 
