@@ -17,7 +17,7 @@ from .job import Job, Output, like
 from .levels import Levels
 from .model import per_channel
 from .motion import Motion, find_flow, resolve_motion
-from .pyramid import blur, enlarged, fill_holes, halving, shrink
+from .pyramid import blur, enlarged, fill_holes, halved, halving
 from .warping import warped
 
 _STIFFER = 6.0
@@ -127,18 +127,17 @@ class _Pairs:
 
     def measure(self, work: Workspace, place: dict[str, int], first: Array, second: Array) -> Make:
         pair, levels, flow = self._find(work, place, first, second)
-        lighting, spans = self._lighting(work, pair, flow), [level.span for level in levels]
+        lighting = self._lighting(work, pair, flow)
+        spans = np.array([level.span for level in levels], flow.dtype).reshape(-1, *[1] * work.ndim)
 
         def make(window: Window) -> tuple[Array, Array]:
-            change = lighting(window)
-            scaled = np.stack([change[c % len(change)] * span for c, span in enumerate(spans)])
-            return self._in_pixels(window.read(flow)), scaled
+            return self._in_pixels(window.read(flow)), lighting(window) * spans
 
         return make
 
     def steady(self, work: Workspace, place: dict[str, int], first: Array, second: Array) -> Make:
         pair, levels, flow = self._find(work, place, first, second)
-        moving, backend = work.apply(_second, pair), work.backend
+        moving, backend = _second(work, pair), work.backend
 
         def make(window: Window) -> tuple[Array, Array]:
             seen = warped(backend, moving, flow, window, self.steps)[0]
@@ -155,10 +154,11 @@ class _Pairs:
         levels = [Levels.of(work, _Channel(images[0], c), place) for c in channels]
 
         def scaled(window: Window) -> Array:
-            both = np.stack([window.read(image) for image in images])
-            for c, level in enumerate(levels):
-                both[:, c] -= level.zero
-                both[:, c] *= 1 / level.span
+            both = np.empty((2, len(levels), *window.shape), images[0].dtype)
+            for target, image in zip(both, images, strict=True):
+                for unit, values, level in zip(target, window.read(image), levels, strict=True):
+                    np.subtract(values, level.zero, out=unit)
+                    unit *= 1 / level.span
             finite = np.isfinite(both)
             return both if finite.all() else np.where(finite, both, np.nan)
 
@@ -173,19 +173,21 @@ class _Pairs:
         ndim, beta, backend = work.ndim, self.motion.beta, work.backend
         if flow.shape[0] > ndim:
             return lambda window: beta * window.read(flow)[ndim:]
-        space, moving = work.space_of(flow), work.apply(_second, pair)
+        space, moving = work.space_of(flow), _second(work, pair)
         seen = work.build(
             partial(warped, backend, moving, flow, steps=self.steps, cubic=False), space
         )
         change, factors = work.apply(_change, pair, *seen), np.ones(ndim, int)
         for _ in range(2):
             more = halving(work.space_of(change), (factors * self.steps).tolist())
-            change, factors = shrink(work, change, more), factors * more
+            change, factors = halved(work, change, more), factors * more
         steps = factors * self.steps
         change = blur(work, change, _LIGHTING_BLUR, (steps / steps.min()).tolist())
         return partial(enlarged, backend, change, factors=tuple(factors.tolist()))
 
     def _in_pixels(self, flow: Array) -> Array:
+        if self.components == tuple(range(len(flow))) and set(self.steps) == {1}:
+            return flow
         parts = [flow[i] * (1 / self.steps[i] if i >= 0 else 0.0) for i in self.components]
         return np.stack(parts)
 
@@ -203,8 +205,8 @@ class _Channel:
         return self.field[index][self.index]
 
 
-def _second(pair: Array) -> Array:
-    return pair[1]
+def _second(work: Workspace, pair: Array) -> Array:
+    return work.build(lambda window: window.read(pair)[1], work.space_of(pair))
 
 
 def _change(pair: Array, seen: Array, inside: Array) -> Array:

@@ -21,8 +21,9 @@ from .model import Model
 from .priors import regularised
 from .pyramid import enlarged, fill_holes
 
-_DATA_GAIN = 0.4
-"""The norm that A is scaled to, as a multiple of that of R's operators."""
+_GAINS, _FIRM = (0.4, 2.0), 2e-3
+"""A is scaled to a multiple of the norm of R's operators. That rises between these limits as the
+weight falls below this share of the range, since the data then needs more of the step."""
 _BALANCE = 0.05
 """sqrt(τ / σ) times the weight."""
 _RESIDUAL_SHARE = 0.002
@@ -127,8 +128,11 @@ def unblur(
     if imaging.floor is not None:
         g = Bounded(Zero(), (imaging.floor - levels.zero) / levels.span)
 
+    slope = max(typical, 1e-5)
+    lead = float(np.clip(_GAINS[0] * (_FIRM / slope) ** (1 / 3), *_GAINS))
+
     def data(norm: float) -> tuple[Block, float]:
-        k, gain = _operator(imaging, tuple(margin.tolist()), domain, _DATA_GAIN * norm)
+        k, gain = _operator(imaging, tuple(margin.tolist()), domain, lead * norm)
         # The term is stated for gain · A u, which gives its dual variable a step of its own.
         worth = gain ** (-2 if kind == "gaussian" else -1)
 
@@ -136,17 +140,16 @@ def unblur(
             target, counted = observed(window)
             return gain * target, worth * counted
 
-        return Block(DISTANCES[kind](*work.build(scaled, domain)), k), _DATA_GAIN * norm
+        return Block(DISTANCES[kind](*work.build(scaled, domain)), k), lead * norm
 
-    slope = max(typical, 1e-4)
     problem = regularised(
         work, g, start, prior, weight, steps, slope=slope, span=levels.span, data=data
     )
     problem = replace(
         problem,
         energy_unit=unit * levels.span,
-        balance=_BALANCE / slope,
-        residual_share=_RESIDUAL_SHARE,
+        balance=_BALANCE / max(slope, 1e-4) * max(lead, 1),
+        residual_share=_RESIDUAL_SHARE * _GAINS[0] / lead,
     )
     if imaging.fourier:
         rough = work.minimise(
@@ -154,7 +157,7 @@ def unblur(
         )
         work.outcomes.pop()
         problem = _in_fourier_form(
-            problem, prior.image(rough.x), imaging, *observed(Window.whole(domain))
+            problem, lead, prior.image(rough.x), imaging, *observed(Window.whole(domain))
         )
     x = work.minimise(problem).x
 
@@ -177,7 +180,7 @@ def _operator(
 
 
 def _in_fourier_form(
-    problem: Saddle, rough: Array, imaging: Imaging, target: Array, counted: Array
+    problem: Saddle, lead: float, rough: Array, imaging: Imaging, target: Array, counted: Array
 ) -> Saddle:
     """The problem with the data term as G, whose prox is a division of spectra.
 
@@ -192,5 +195,5 @@ def _in_fourier_form(
     if isinstance(floor, OnImage):
         g, floor, k = OnImage(g), floor.term, OfImage(k, len(shape))  # type: ignore[assignment]
     blocks = (*problem.blocks[:-1], Block(floor, k))
-    norm = sqrt(problem.norm**2 / (1 + _DATA_GAIN**2) + 1)
+    norm = sqrt(problem.norm**2 / (1 + lead**2) + 1)
     return replace(problem, g=g, blocks=blocks, norm=norm)
