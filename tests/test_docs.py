@@ -38,7 +38,9 @@ def test_examples_and_links(page, tmp_path, monkeypatch):
     for target, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
         linked = page.parent / target if target else page
         assert linked.exists()
-        assert not heading or f"# {heading.replace('-', ' ')}\n" in linked.read_text("utf-8").lower()
+        assert (
+            not heading or f"# {heading.replace('-', ' ')}\n" in linked.read_text("utf-8").lower()
+        )
 
 
 def test_every_public_name_is_documented():

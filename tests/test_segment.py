@@ -130,3 +130,12 @@ def test_fractions_and_other_shapes_are_refused():
         npd.segment(IMAGE, strokes() / 3)
     with pytest.raises(ValueError, match=r"seeds has shape \(79, 96\)"):
         npd.segment(IMAGE, strokes()[1:])
+
+
+def test_packed_cells_part_at_their_membranes():
+    walls = np.isin(np.arange(96), [13, 14, 55, 56, 70, 71])
+    cells = np.cumsum(np.isin(np.arange(96), [14, 56, 71])) + np.full((60, 1), 2)
+    seeds = np.zeros(cells.shape, int)
+    seeds[5:15, 55], seeds[29:32, [6, 34, 63, 84]] = 1, cells[0, [6, 34, 63, 84]]
+    labels = npd.segment(rng().normal(1 - walls, 0.15, cells.shape), seeds, mode="objects").labels
+    assert np.mean((labels == cells)[:, ~walls]) > 0.95

@@ -116,7 +116,7 @@ def _object_costs(odds: Array, presence: Array, barred: float) -> Array:
     objects = presence[1:]
     relative = objects / np.maximum(objects.sum(axis=0), NEAR)
     costs = np.where(objects > NEAR, _SPLIT_COST * (1 - relative), barred)
-    return np.concatenate([np.stack([odds]), costs])
+    return np.concatenate([odds[:1], costs])
 
 
 def _refining_costs(exact: Array, blurred: Array, kept: float, barred: float) -> Array:

@@ -27,6 +27,10 @@ _DOTS_SHARE, _OUTWARDS = 0.4, 0.7
 rounded object lies inside its outline."""
 _NECK = 5.0
 """Paths are slower near the outline, so touching objects part at the neck between them."""
+_UNLIKE = 10.0
+"""They are also slower where the image looks like the background strokes, as a membrane does."""
+_FLOODED = (0.15, 0.35)
+"""The watershed is trusted as its share of background rises between these."""
 _MARGIN = 3.0
 _TILE_PIXELS = 2**20
 
@@ -39,6 +43,8 @@ class Objects:
     """Learned from the painted pixels alone."""
     outlines: Classifier
     """Learned from the watershed of the image's steepness, which also labels the objects' rims."""
+    trust: float
+    """In `outlines`. Where the background is thin, as between packed cells, it floods too little."""
 
     @classmethod
     def of(
@@ -58,12 +64,12 @@ class Objects:
         few = spread(np.ones(len(inside), bool), 2 * _SAMPLES)
         importance = (*_IMPORTANCE * channels, _OF_DISTANCE)
         outlines = Classifier.fit(flooded[:, few], inside[few], importance, balanced=False)
-        return cls(
-            background, radius, Classifier.fit(painted, kinds, IMPORTANCE * channels), outlines
-        )
+        dots = Classifier.fit(painted, kinds, IMPORTANCE * channels)
+        trust = float(np.interp(1 - inside.mean(), _FLOODED, (0, 1)))
+        return cls(background, radius, dots, outlines, trust)
 
     def odds(self, work: Workspace, unit: Array, seeds: Array, steps: tuple[float, ...]) -> Array:
-        """The log-odds that a pixel is inside some object."""
+        """The log-odds that a pixel is inside some object: in all, and by the dots' classifier."""
         space, halo = work.space_of(unit), np.ceil(self.radius / np.array(steps))
 
         def distances(window: Window) -> Array:
@@ -75,7 +81,11 @@ class Objects:
         fields = chain(features(work, unit, steps), [nearness])
         both = votes(work, [self.dots, self.outlines], fields, space)
         return work.apply(
-            _combined, *both, nearness, float(_nearness(0.999 * self.radius, self.radius))
+            _combined,
+            *both,
+            nearness,
+            float(_nearness(0.999 * self.radius, self.radius)),
+            self.trust,
         )
 
     def owners(self, work: Workspace, odds: Array, seeds: Array, steps: tuple[float, ...]) -> Array:
@@ -112,9 +122,11 @@ class Objects:
         if not dots.any():
             return np.zeros_like(marks)
         # A dot may have hit a dark speck, so the pixels beside it count as inside too.
-        inside = ((odds > 0) | ndimage.binary_dilation(dots)) & (marks != self.background)
-        slowness = np.where(inside, 1 + _NECK / (_distance_to(~inside, steps) + 0.1), np.inf)
-        paths = MCP_Geometric(slowness, sampling=steps)
+        inside = ((odds[0] > 0) | ndimage.binary_dilation(dots)) & (marks != self.background)
+        slowness = (
+            1 + _NECK / (_distance_to(~inside, steps) + 0.1) + _UNLIKE / (1 + np.exp(odds[1]))
+        )
+        paths = MCP_Geometric(np.where(inside, slowness, np.inf), sampling=steps)
         came_by = paths.find_costs(np.argwhere(dots))[1].ravel()
         moves = np.dot(paths.offsets, np.cumprod([1, *marks.shape[:0:-1]])[::-1])
         reached = np.flatnonzero((came_by >= 0) & ~dots.ravel())
@@ -159,6 +171,9 @@ def _nearness(distance: Array, radius: float) -> Array:
     return np.log(2 + np.minimum(distance, radius))
 
 
-def _combined(dots: Array, outlines: Array, nearness: Array, farthest: float) -> Array:
+def _combined(
+    dots: Array, outlines: Array, nearness: Array, farthest: float, trust: float
+) -> Array:
     first, second = (np.minimum(np.maximum(v[1] - v[0], -SURE), SURE) for v in (dots, outlines))
-    return np.where(nearness[0] < farthest, _DOTS_SHARE * first + second + _OUTWARDS, -SURE)
+    mixed = (1 - trust * (1 - _DOTS_SHARE)) * first + trust * second + _OUTWARDS
+    return np.stack([np.where(nearness[0] < farthest, mixed, -SURE), first])
