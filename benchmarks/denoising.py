@@ -36,7 +36,7 @@ def real(folder):
         tuned_blur(noisy, score),
         tv,
         fused,
-        np.percentile(moved, 95),
+        *np.percentile(moved, [50, 95]),
         took,
     )
 
@@ -67,7 +67,7 @@ def run(bench):
     rows = [real(folder) for folder in bench.find("denoise/*/*")]
     rows.append(("Mean", *np.mean([row[1:] for row in rows], 0)))
     head = ["Field", "PSNR", "Tuned blur", "Tuned TV", "`fuse` over the mean, dB"]
-    table([*head, "Means of 24², % (95th centile)", "Seconds"], rows)
+    table([*head, "Means of 24² move, %: median", "95th centile", "Seconds"], rows)
     tissue = 255.0 - data.immunohistochemistry()[:256, :256, 2]
     scenes = {f"Tissue, PSF σ {s}": ndimage.gaussian_filter(tissue, s) ** 3 for s in (0.7, 1.5, 3)}
     scenes |= {"Sharp edges": data.camera()[60:316, 150:406] * 1.0}

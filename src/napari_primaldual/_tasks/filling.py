@@ -28,6 +28,8 @@ _DETAIL, _NEIGHBOURHOOD = 1.0, 4.0
 _CELL, _GLOBAL_CELL = 16, 64
 """Holes are found on a grid of such cells, and solved with one cell around them."""
 _MOST_BOXES = 32
+_FRAME_BALANCE, _FRAME_SHARE = 0.03, 0.003
+"""The dual variables of a redundant frame go on drifting long after the image has settled."""
 
 
 def fill(
@@ -108,6 +110,8 @@ def _solve(
     start = _coarse_start(work, known, levels, prior, steps, share)
     if not spline:
         problem = regularised(work, fixed, start, prior, 1.0, steps, slope=scale, span=levels.span)
+        if prior.regularizer in GLOBAL:
+            problem = replace(problem, balance=_FRAME_BALANCE, residual_share=_FRAME_SHARE)
         return work.minimise(replace(problem, scale=scale), share=0.7 * share).x
 
     slowest = pi / _widest_hole(work, known, steps)
