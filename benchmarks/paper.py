@@ -79,11 +79,12 @@ def run(bench):
         g = convex.SquaredDistance(rng.normal(CLEAN, noise), lam)
         problem = problem_of(g, convex.GroupNorm())
         exact = minimiser(problem, 100_000).x
+        # The paper prints γ = 0.7 λ, but its counts are those of half that in its formula for θ.
         methods = {
             "basic": stepped("basic", 0.01),
             "accelerated": stepped("accelerated", 1 / L, gamma=0.35 * lam),
             "restarted": stepped("restarted", 4 / lam, restarts=True),
-            "arrow-hurwicz": stepped("arrow-hurwicz", 0.02, 4, theta=0.0, gamma=0.7 * lam),
+            "arrow-hurwicz": stepped("arrow-hurwicz", 0.02, 4, theta=0.0, gamma=0.35 * lam),
             "fista": partial(other, fista),
             "admm": partial(other, partial(admm, penalty=20)),
         }

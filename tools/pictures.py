@@ -35,9 +35,9 @@ def shoot(name, sample, widget, theme):
     panel.running.run.native.click()
     wait(lambda: panel.running.lane.busy or panel.warming.busy)
     if name == "denoise":  # The left half shows the input.
-        result = viewer.layers[-1]
-        middle = result.data.shape[1] // 2 + 110
-        result.data, result.translate = result.data[:, middle:], (0, middle)
+        result, (row, column) = viewer.layers[-1], (375, 425)
+        result.data, result.translate = result.data[:, column:], (0, column)
+        viewer.scene.camera.center, viewer.scene.camera.zoom = (0, row, column), 2.9
     wait()
     shot = Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)[..., :3])
     shot.save(FOLDER / f"{name}.png", optimize=True)

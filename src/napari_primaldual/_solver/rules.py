@@ -18,8 +18,8 @@ _CONVEXITY_USED = 0.6
 """Algorithm 2 holds for any γ up to the true one, and is faster with less."""
 _FIRST_STEP = 1.0
 """γτ at the start of Algorithm 2."""
-_FIRST_ARROW_STEP = 0.3
-"""The same without extrapolation, where τσ‖K‖² may be four."""
+_ARROW_CONVEXITY, _FIRST_ARROW_STEP = 0.35, 5.0
+"""The same two without extrapolation, where τσ‖K‖² may be four."""
 _USEFUL_RATE = 0.2
 """Algorithm 3 gains a factor 1 + μ with each iteration. Below this μ, Algorithm 2 is faster."""
 _FIRST_BALANCE = 0.1
@@ -103,7 +103,7 @@ def choose_rule(problem: Saddle, algorithm: str, theta: float = 1.0) -> Rule:
     if algorithm == "restarted":
         return Rule(algorithm, 4 / gamma, length**2 * gamma / 4, smallest_tau=floor, restarts=True)
     if algorithm == "arrow-hurwicz":
-        tau = _FIRST_ARROW_STEP / gamma
+        tau, used = _FIRST_ARROW_STEP / gamma, _ARROW_CONVEXITY * gamma
         return Rule(algorithm, tau, 4 * length**2 / tau, 0.0, gamma=used, smallest_tau=floor)
     if delta == 0:
         raise ValueError(
