@@ -18,6 +18,7 @@ from .._convex.grid import Array
 from .._convex.problem import Saddle, map_fields
 from .._solver.iterate import State
 from .._solver.window import Shape, Window
+from .stores import Stored
 
 _COPIES = 3
 """A burst writes to neither the copy that it reads nor the one that the checkpoint names."""
@@ -64,6 +65,8 @@ class ChunkedEngine:
             dtype = problem.start.dtype
 
             def load(field: Array) -> Array:
+                if isinstance(field, Stored):  # What is read from disk is a copy already.
+                    return np.ascontiguousarray(outer.read(field), dtype)
                 values = aligned_zeros(field.shape[: -problem.ndim] + outer.shape, dtype)
                 values[...] = outer.read(field)
                 return values
