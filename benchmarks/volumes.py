@@ -29,7 +29,7 @@ def bars(bench):
             for n, c in zip(psf.shape, peak, strict=True)
         ],
     )
-    scores = {count: score(lucy(image, odd, count)) for count in (25, 50, 100, 200, 400)}
+    scores = {count: score(lucy(image, odd, count)) for count in (25, 50, 100, 200, 400, 800)}
     best, enough = (
         max(scores, key=scores.get),
         next(n for n in range(8, 2000, 8) if score(ours(max_iter=n)) > scores[50]),
@@ -63,7 +63,7 @@ def drawn_bars():
 
 def run(bench):
     table(["Hollow bars", "PSNR", "Seconds"], bars(bench))
-    image, psf = (bench.read(f"deconvolve/mpicbg_grid/{name}.tif") for name in ("beads", "psf"))
+    image, psf = (bench.read(f"deconvolve/mpicbg_grid/{name}.tif") for name in ("data", "psf"))
     took, result = timed(lambda: npd.deconvolve(image, psf))
     found = result.image
     print(f"\nReal stack, {took:.0f} s: {result.report}")

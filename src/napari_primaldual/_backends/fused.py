@@ -95,11 +95,11 @@ class FusedEngine:
 
     def _push(self, x: Array) -> None:
         for k, _, applied in self._outside:
-            applied.image[...] = k.forward(x)
+            k._forward_into(x, applied.image)
 
     def _pull(self) -> None:
         for k, y, applied in self._outside:
-            applied.back[...] = k.adjoint(y)
+            k._adjoint_into(y, applied.back)
 
 
 def evaluate_fused(

@@ -1,5 +1,6 @@
 """Convolution, and the terms whose prox is a division of spectra."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -9,6 +10,8 @@ from .borders import fold, mirror
 from .grid import Array
 from .operators import Operator
 from .terms import Term
+
+_SLAB_PIXELS = 2**17
 
 
 def is_on_device(array: Array) -> bool:
@@ -38,6 +41,19 @@ def transfer(kernel: Array, shape: tuple[int, ...], like: Array) -> Array:
     return fft_of(like).rfftn(np.asarray(spread, like=like))
 
 
+def _empty_spectrum(like: Array, shape: tuple[int, ...]) -> Array:
+    dtype = np.result_type(like.dtype, np.complex64)
+    return np.zeros_like(like, dtype, shape=(*shape[:-1], shape[-1] // 2 + 1))
+
+
+def _slabs(first: Array, second: Array) -> Iterator[tuple[Array, Array]]:
+    """The same few planes of both, for all planes of the first."""
+    count = max(1, _SLAB_PIXELS * len(first) // max(first.size, 1))
+    for start in range(0, len(first), count):
+        planes = slice(start, min(start + count, len(first)))
+        yield first[planes], second[planes]
+
+
 @dataclass(frozen=True, eq=False)
 class Convolution(Operator):
     """Blur by a kernel that is not negative, with no wrap-around.
@@ -53,19 +69,41 @@ class Convolution(Operator):
     whole: ClassVar = ("kernel",)
 
     def forward(self, x: Array) -> Array:
-        widths, shape, seen = self._layout(x.shape)
-        image = self._filtered(mirror(x, widths), shape, back=False)
-        result = np.zeros_like(x)
-        result[self._inner(x.shape)] = image[seen]
+        self._forward_into(x, result := np.zeros_like(x))
         return result
 
     def adjoint(self, y: Array) -> Array:
-        widths, shape, seen = self._layout(y.shape)
-        spread = np.zeros_like(y, shape=shape)
-        spread[seen] = y[self._inner(y.shape)]
-        back = self._filtered(spread, shape, back=True)
-        ends = (n + before + after for n, (before, after) in zip(y.shape, widths, strict=True))
-        return fold(back[tuple(map(slice, ends))], widths)
+        self._adjoint_into(y, result := np.empty_like(y))
+        return result
+
+    # The other axes are transformed slab by slab, and the first in place. So one spectrum is all
+    # the memory that is needed, and no plane is transformed that is a copy or is not used.
+
+    def _forward_into(self, x: Array, out: Array) -> None:
+        (first, *widths), shape, seen = self._layout(x.shape)
+        fft, axes, spectrum = fft_of(x), tuple(range(1, x.ndim)), _empty_spectrum(x, shape)
+        for source, target in _slabs(x, spectrum[first[0] :]):
+            target[...] = fft.rfftn(mirror(source, widths), shape[1:], axes)
+        for plane, source in enumerate(np.pad(np.arange(len(x)) + first[0], first, "symmetric")):
+            if plane != source:
+                spectrum[plane] = spectrum[int(source)]
+        spectrum = self._filtered(spectrum, shape, x, back=False)
+        for target, source in _slabs(out[self._inner(x.shape)], spectrum[seen[0]]):
+            target[...] = fft.irfftn(source, shape[1:], axes)[(slice(None), *seen[1:])]
+
+    def _adjoint_into(self, y: Array, out: Array) -> None:
+        (first, *widths), shape, seen = self._layout(y.shape)
+        fft, axes, spectrum = fft_of(y), tuple(range(1, y.ndim)), _empty_spectrum(y, shape)
+        for source, target in _slabs(y[self._inner(y.shape)], spectrum[seen[0]]):
+            spread = np.zeros_like(y, shape=(len(source), *shape[1:]))
+            spread[(slice(None), *seen[1:])] = source
+            target[...] = fft.rfftn(spread, axes=axes)
+        spectrum = self._filtered(spectrum, shape, y, back=True)[: len(y) + sum(first)]
+        spectrum = np.moveaxis(fold(np.moveaxis(spectrum, 0, -1), [first]), -1, 0)
+        ends = (slice(n + sum(width)) for n, width in zip(y.shape[1:], widths, strict=True))
+        used = (slice(None), *ends)
+        for target, source in _slabs(out, spectrum):
+            target[...] = fold(fft.irfftn(source, shape[1:], axes)[used], widths)
 
     def norm_on(self, space: tuple[int, ...]) -> float:
         """Schur's bound: the root of the largest row sum times the largest column sum."""
@@ -95,20 +133,22 @@ class Convolution(Operator):
             tuple(slice(s.start + w, s.stop + w) for s, w in inner),
         )
 
-    def _filtered(self, values: Array, shape: tuple[int, ...], back: bool) -> Array:
-        key, fft = (shape, values.dtype, type(values)), fft_of(values)
+    def _filtered(self, spectrum: Array, shape: tuple[int, ...], like: Array, back: bool) -> Array:
+        """Takes and gives an array that is transformed along all axes but the first."""
+        key, fft = (shape, like.dtype, type(like)), fft_of(like)
         response = self.spectra.get(key)
         if response is None:
             self.spectra.clear()  # Chunks come in many shapes.
-            response = self.spectra[key] = transfer(self.gain * self.kernel, shape, values)
-        spectrum = fft.rfftn(values, shape)
-        del values
-        if back:  # Conjugating twice in place saves a conjugate copy of the response.
-            np.conjugate(spectrum, out=spectrum)
-        spectrum *= response
-        if back:
-            np.conjugate(spectrum, out=spectrum)
-        return fft.irfftn(spectrum, shape, overwrite_x=True)
+            response = transfer(self.gain * self.kernel, shape, like)
+            if all(n % 2 for n in self.kernel.shape) and np.allclose(
+                self.kernel, np.flip(self.kernel), 0, 1e-12 * self.kernel.max()
+            ):
+                response = response.real.copy()  # That of a symmetric kernel.
+            self.spectra[key] = response
+        spectrum = fft.fftn(spectrum, axes=(0,), overwrite_x=True)
+        for part, factor in _slabs(spectrum, response):
+            part *= factor.conj() if back else factor
+        return fft.ifftn(spectrum, axes=(0,), overwrite_x=True)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.kernel, self.margin, self.gain)

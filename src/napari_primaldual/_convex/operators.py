@@ -25,6 +25,13 @@ class Operator(ABC):
         """An upper bound on ‖K‖, or None to have the solver estimate one."""
         return None
 
+    def _forward_into(self, x: Array, out: Array) -> None:
+        """`out` is zero, or holds an earlier result."""
+        out[...] = self.forward(x)
+
+    def _adjoint_into(self, y: Array, out: Array) -> None:
+        out[...] = self.adjoint(y)
+
     @property
     def _reach(self) -> tuple[int, ...] | None:
         """How far an untraceable K looks along each spatial axis. None is everywhere."""

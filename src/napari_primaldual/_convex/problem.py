@@ -24,7 +24,7 @@ class Saddle:
     g: Term
     blocks: tuple[Block, ...]
     start: Array
-    """The first x. It gives the shape and the float type, and is never written to."""
+    """The first x. It gives the shape and the float type, and is only read unless spare."""
     dual_shapes: tuple[tuple[int, ...], ...]
     ndim: int
     """How many of the last axes of x are space."""
@@ -40,6 +40,8 @@ class Saddle:
     """What one unit of this problem's energy is worth in the caller's units."""
     residual_share: float = 1.0
     """The factor on the residuals that makes a tolerance as strict on them as on the gap."""
+    spare_start: bool = False
+    """Nothing else needs `start`, and `balance` is set, so x may take its memory."""
 
 
 def is_field(value: object) -> bool:

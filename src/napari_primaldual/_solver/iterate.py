@@ -50,8 +50,10 @@ class State:
 
     @classmethod
     def fresh(cls, problem: Saddle) -> "State":
-        x = aligned_zeros(problem.start.shape, problem.start.dtype)
-        x[...] = on_host(problem.start)
+        x = problem.start
+        if not (problem.spare_start and x.flags.c_contiguous):
+            x = aligned_zeros(x.shape, x.dtype)
+            x[...] = on_host(problem.start)
         return cls(x, tuple(aligned_zeros(shape, x.dtype) for shape in problem.dual_shapes))
 
     def restarted(self) -> "State":

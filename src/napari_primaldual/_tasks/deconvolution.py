@@ -221,7 +221,7 @@ def _job(
     parameters |= {"psf_spacing": psf_spacing, "recenter": recenter}
     reach = np.max([np.shape(k) for k in kernels], axis=0) // 2 if psf is not None else 0
     enlargement = prod(np.add(shape, 2 * np.array(imagings[0].margin(shape))) / shape)
-    transforms = 4 * prod(np.add(shape, 2 * reach) / shape) * (psf is not None)
+    transforms = 3 * prod(np.add(shape, 2 * reach) / shape) * (psf is not None)
     return Job(
         name="deconvolve",
         parameters=parameters,
@@ -233,7 +233,7 @@ def _job(
             work, place, part, models[place.get("C", 0)], imagings[place.get("C", 0)], steps
         ),
         outputs=[Output("image", lengths, stack.dtype, letters)],
-        load=(8 + max(m.prior.load(len(steps)) for m in models)) * enlargement + transforms,
+        load=(6 + max(m.prior.load(len(steps)) for m in models)) * enlargement + transforms,
         reach=tuple((4 * (reach + np.array(factors))).tolist()),
         indivisible="form='fourier' cannot be chunked." * (form == "fourier")
         or models[0].prior.indivisible,

@@ -44,7 +44,7 @@ class Objects:
     outlines: Classifier
     """Learned from the watershed of the image's steepness, which also labels the objects' rims."""
     trust: float
-    """In `outlines`. Where the background is thin, as between packed cells, it floods too little."""
+    """In `outlines`. A thin background, as between packed cells, floods too little."""
 
     @classmethod
     def of(

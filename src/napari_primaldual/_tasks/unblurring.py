@@ -1,6 +1,7 @@
 """What `deconvolve` and `zoom` share: min data(A u) + w R(u), where A blurs and may subsample."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from math import prod, sqrt
 
 import numpy as np
@@ -82,10 +83,9 @@ def unblur(
     margin = np.array(imaging.margin(space))
     domain = tuple((space + 2 * margin).tolist())
     seen = Window.clipped(margin, margin + space, domain)
-    unit_image = levels.unit_field(work, image)
-    filled = fill_holes(work, unit_image, np.multiply(steps, factors).tolist())
+    filled = fill_holes(work, levels.unit_field(work, image), np.multiply(steps, factors).tolist())
 
-    def first_guess(window: Window) -> Array:
+    def first_guess(filled: Array, window: Window) -> Array:
         """The image on the specimen's grid, with its slopes carried on past the border."""
         places = [
             np.arange(a, b)
@@ -113,12 +113,16 @@ def unblur(
             source = Window(*(tuple(end.tolist()) for end in ends), work_space)  # type: ignore[call-arg]
             first = np.multiply(source.starts, factors) + margin - window.starts
             last = np.subtract(common.stops, window.starts)
-            index, values = tuple(map(slice, first, last, factors)), source.read(unit_image)
+            index, values = (
+                tuple(map(slice, first, last, factors)),
+                levels.to_unit(source.read(image)),
+            )
             target[index], counted[index] = np.nan_to_num(values), ~np.isnan(values)
         return target, counted
 
     work_space, backend = work.space_of(image), work.backend
-    start = work.build(first_guess, domain)
+    start = work.build(partial(first_guess, filled), domain)
+    del filled
     unit = levels.span if kind == "gaussian" else 1.0
     weight = typical = prior.weight / unit
     if isinstance(model.noise, Camera):
@@ -140,7 +144,10 @@ def unblur(
             target, counted = observed(window)
             return gain * target, worth * counted
 
-        return Block(DISTANCES[kind](*work.build(scaled, domain)), k), lead * norm
+        target, counted = work.build(scaled, domain)
+        # In the margin both A u and the target are zero, so it needs no weight of its own.
+        complete = prod(factors) == 1 and not levels.n_missing
+        return Block(DISTANCES[kind](target, worth if complete else counted), k), lead * norm
 
     problem = regularised(
         work, g, start, prior, weight, steps, slope=slope, span=levels.span, data=data
@@ -148,6 +155,7 @@ def unblur(
     problem = replace(
         problem,
         energy_unit=unit * levels.span,
+        spare_start=True,
         balance=_BALANCE / max(slope, 1e-4) * max(lead, 1),
         residual_share=_RESIDUAL_SHARE * _GAINS[0] / lead,
     )

@@ -48,6 +48,8 @@ def resolve_model(
             "blur": _BLUR * finer,
             "curvature": _CURVATURE * finer**2,
         }
+        if len(steps) > 2 and max(imaging.factors) == 1:
+            smooth["curvature"] = 0.0  # It gains nothing there, and takes six more volumes.
         shape |= smooth if weight is None else {"regularizer": "tv"}
     if shape["regularizer"] == "huber":
         shape["huber"] = shape["huber"] or usual_huber(camera)
