@@ -24,6 +24,13 @@ def test_a_shift_is_found_in_array_order(keywords, by):
     assert error(flow, by) < (0.2 if "quality" in keywords else 0.1)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_flow_is_right_up_to_the_edges(seed):
+    scene = texture((70, 78), seed=seed)
+    flow = npd.optical_flow(scene[1:, :-2], scene[:-1, 2:]).flow
+    assert np.hypot(flow[0] - 1, flow[1] + 2).max() < 0.75
+
+
 def test_a_smooth_deformation():
     y, x = np.indices(SCENE.shape)
     truth = np.stack([3 * np.sin(x / 30), 2 * np.cos(y / 25)])

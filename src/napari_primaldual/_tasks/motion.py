@@ -31,8 +31,8 @@ LEVEL_NOISE = 0.33
 """The share of white noise that is left after halving two axes."""
 _NOISE, _FLOOR = 4.0, 0.01
 """Contrast counts from so many standard deviations of the noise, and this share of the range."""
-_CLARITY = (3.0,)
-"""Below each of these ratios of contrast to noise, one more level shows nothing but noise."""
+_CLARITY = 3.0
+"""Below this ratio of contrast to noise, the finest level shows nothing but noise."""
 _PLAIN_WEIGHT, _PLAIN_BETA = 0.03, 0.01
 _HUBER = 0.04
 _SOFTNESS = 0.1
@@ -90,7 +90,7 @@ def resolve_motion(
             "beta goes with model='plain'. The robust model needs none; leave it unset."
         )
     if finest is None:
-        finest = effort.finest + sum(clarity < least for least in _CLARITY)
+        finest = effort.finest + int(clarity < _CLARITY)
     if weight is None:
         weight = _PLAIN_WEIGHT if plain else effort.weight
     beta = _PLAIN_BETA * plain if beta is None else beta
@@ -152,12 +152,14 @@ def _refine(work: Workspace, level: _Level, flow: Array, motion: Motion, share: 
     plain, rates, gradient = motion.model == "plain", tuple(1 / h for h in steps), Gradient(steps)
     reference, moving = work.apply(tuple, level.pair) if plain else _textures(work, level, effort)
     penalty = GroupNorm(motion.weight) if plain else HuberNorm(motion.weight, 2, alpha=_HUBER)
-    y = None
+    y, border = None, 0.0 if plain else 3 * effort.blurs[1]
     for turn in range(motion.warps):
         if turn and not plain:
             weight = work.apply(formulas.sharpened_weight, flow, gradient, motion.weight)
             penalty = HuberNorm(weight, 2, alpha=_HUBER)
-        warp = partial(warped, work.backend, moving, flow, steps=steps, cubic=effort.cubic)
+        warp = partial(
+            warped, work.backend, moving, flow, steps=steps, cubic=effort.cubic, border=border
+        )
         seen, inside = work.build(warp, work.space_of(flow))
         parts = work.apply(formulas.linearised, reference, seen, inside, flow, rates, motion.beta)
         problem = _problem(work, parts, penalty, gradient, flow, motion.weight, effort)

@@ -9,6 +9,9 @@ from .._convex.filters import sample
 from .._convex.grid import Array, Table, position
 from .._solver.window import Window
 
+_WIDEST_BORDER = 1 / 12
+"""Of an axis, so that thin stacks and coarse levels keep most of their pixels."""
+
 
 def warped(
     backend: Backend,
@@ -17,8 +20,13 @@ def warped(
     window: Window,
     steps: Sequence[float],
     cubic: bool = True,
+    border: float = 0.0,
 ) -> tuple[Array, Array]:
-    """image[x + flow[x] / steps] in a window, and 1 where that is inside the image, else 0."""
+    """image[x + flow[x] / steps] in a window, and 1 where that is inside the image, else 0.
+
+    The 1 fades within `border` of an edge, in the flow's units, where the flow runs to or from
+    that edge: a filter has seen different surroundings at its two ends.
+    """
     ndim, here = len(steps), window.read(flow)
     source = window
     if window.shape != window.space:  # Only as much is read as the flow reaches.
@@ -41,6 +49,7 @@ def warped(
         floats(np.subtract(window.starts, source.starts)),
         floats(np.negative(window.starts) - 0.5),
         floats(np.subtract(window.space, window.starts) - 0.5),
+        floats(np.minimum(np.divide(border, steps), np.multiply(window.space, _WIDEST_BORDER))),
         cubic,
     )
 
@@ -52,11 +61,17 @@ def _warp(
     origin: tuple[float, ...],
     low: tuple[float, ...],
     high: tuple[float, ...],
+    borders: tuple[float, ...],
     cubic: bool,
 ) -> tuple[Array, Array]:
     offsets = [flow[i] * rate for i, rate in enumerate(rates)]
     inside = np.ones_like(offsets[0])
     for axis, offset in enumerate(offsets, -len(rates)):
-        place = position(offset, axis) + offset
-        inside = np.where((place > low[axis]) & (place < high[axis]), inside, 0.0)
+        start = position(offset, axis)
+        room = np.minimum(
+            (start - low[axis]) + np.minimum(offset, 0.0),
+            (high[axis] - start) - np.maximum(offset, 0.0),
+        )
+        width = np.maximum(borders[axis] * np.minimum(abs(offset), 1.0), 1e-6)
+        inside = inside * np.minimum(np.maximum(room / width, 0.0), 1.0) ** 2
     return sample(image, offsets, origin, cubic), inside
