@@ -84,7 +84,7 @@ def test_every_kernel_compiles_and_float32_stays_float32():
 @needs_cupy
 @pytest.mark.usefixtures("results")
 def test_each_call_exists_in_the_real_cupy():
-    assert ("cupyx.scipy.fft.irfftn", 2, ("overwrite_x",)) in stand_in.CALLED
+    assert ("cupyx.scipy.fft.irfftn", 3, ()) in stand_in.CALLED
     for name, count, keywords in stand_in.CALLED:
         real = pkgutil.resolve_name(name)
         if inspect.isfunction(real):
