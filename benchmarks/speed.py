@@ -86,9 +86,8 @@ def run(bench):
     table(head, map(scaling, [(512, 512), (4096, 4096), (128, 384, 384)]))
     with tempfile.TemporaryDirectory() as cache:
         call = "npd.denoise(np.random.default_rng(0).random((512, 512), 'f4'){})"
-        cases = {"First ever": ", weight=0.1", "Later": ", weight=0.1", "Later, automatic": ""}
         rows = (
-            (n, fresh("", call.format(more), NUMBA_CACHE_DIR=cache)["all"])
-            for n, more in cases.items()
+            (name, *(fresh("", call.format(more), NUMBA_CACHE_DIR=cache)["all"] for _ in range(2)))
+            for name, more in {"ROF": ", weight=0.1", "Automatic": ""}.items()
         )
-        table(["New process", "Seconds to import and denoise 512²"], rows)
+        table(["Seconds to import and denoise 512²", "First process ever", "Later ones"], rows)

@@ -5,7 +5,8 @@ times while it is in the cache. Any such order gives the very iterates of whole-
 
 For several threads the rows are cut into bands that narrow with each pass, and so are independent.
 The wedges between them follow, and then the next burst of iterations. Threads take these pieces
-in turn from one counter, so any number of them, even one, gets through the work.
+in turn from one counter, so any number of them, even one, gets through the work. A piece is taken
+only once it can start, so a thread that loses its core while it waits holds nobody up.
 """
 
 import ctypes
@@ -27,6 +28,9 @@ else:
     _yield = ctypes.CDLL(None).sched_yield
 YIELD = ctypes.cast(_yield, ctypes.c_void_p).value
 """The address of the function with which a waiting thread offers its core to another."""
+_PATIENCE = 5_000
+"""Looks at the counters before that. On a busy machine the core does not come back for
+milliseconds, and most waits are far shorter."""
 
 
 @intrinsic
@@ -49,6 +53,18 @@ def _add(typing: Any, address: Any, amount: Any) -> Any:
         return builder.atomic_rmw("add", counter, args[1], "seq_cst")
 
     return numba.intp(numba.intp, numba.intp), emit
+
+
+@intrinsic
+def _take(typing: Any, address: Any, ticket: Any) -> Any:
+    """Move a counter on by one if it still stands at `ticket`, and tell whether it did."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        counter = builder.inttoptr(args[0], cgutils.intp_t.as_pointer())
+        following = builder.add(args[1], cgutils.intp_t(1))
+        return builder.extract_value(builder.cmpxchg(counter, args[1], following, "seq_cst"), 1)
+
+    return numba.boolean(numba.intp, numba.intp), emit
 
 
 def compiled(decorator: Callable[..., Any], function: Callable[..., None]) -> Any:
@@ -82,13 +98,20 @@ def sweep(
     count = pieces * -(-len(steps) // burst)
     taken = np.intp(counters.ctypes.data)
     finished = taken + counters.strides[0]
+    looks = 0
     while True:
-        ticket = min(_add(taken, 1), count)
+        ticket = _add(taken, 0)
         turn, piece = divmod(ticket, pieces)
-        while _add(finished, 0) < turn * pieces + (bands if piece >= bands else 0):
-            _call(pause, ())
+        if _add(finished, 0) < turn * pieces + (bands if piece >= bands else 0):
+            looks += 1
+            if looks > _PATIENCE:
+                _call(pause, ())
+            continue
         if ticket == count:
             return
+        if not _take(taken, ticket):
+            continue
+        looks = 0
         if piece < bands:
             top, top_slope = rows * piece // bands, reach * (piece > 0)
             bottom, bottom_slope = rows * (piece + 1) // bands, -reach * (piece < bands - 1)
