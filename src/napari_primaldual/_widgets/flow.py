@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import CheckBox, FloatSlider, Label, Slider
+from magicgui.widgets import CheckBox, FloatSpinBox, Label, Slider
 from qtpy.QtGui import QImage, QPixmap
 
 from .._tasks.flow import optical_flow
@@ -35,7 +35,8 @@ class OpticalFlow(Panel):
             value=12,
             tooltip="Pixels from one arrow to the next.",
         )
-        self.length = FloatSlider(
+        # Under PySide, magicgui's FloatSlider keeps a closed viewer alive.
+        self.length = FloatSpinBox(
             label="Arrow length",
             min=0.5,
             max=20,

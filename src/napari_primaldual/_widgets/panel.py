@@ -219,9 +219,13 @@ class Panel(Container[Any]):
         self.native.layout().addStretch(1)
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         self.min_width = 310
-        # Taking hold of the slider shows what it does.
         slider: Any = self.form.fields["strength"].widget.native.findChild(QAbstractSlider)
-        slider.actionTriggered.connect(lambda _: self.live.turn(not self.running.active))
+        # Not a lambda: PySide would keep it, and with it the viewer, alive.
+        slider.actionTriggered.connect(self._slider_touched)
+
+    def _slider_touched(self, _: int) -> None:
+        """Taking hold of the slider shows what it does."""
+        self.live.turn(not self.running.active)
 
     def _warm_up(self, ticket: Ticket) -> None:
         y, x = np.indices((48, 48))
