@@ -85,7 +85,8 @@ def run(bench):
     ]
     table(head, map(scaling, [(512, 512), (4096, 4096), (128, 384, 384)]))
     with tempfile.TemporaryDirectory() as cache:
-        call = "npd.denoise(np.random.default_rng(0).random((512, 512), 'f4'){})"
+        np.save(f"{cache}/image.npy", noisy_camera((512, 512)))
+        call = f"npd.denoise(np.load('{cache}/image.npy'){{}})"
         rows = (
             (name, *(fresh("", call.format(more), NUMBA_CACHE_DIR=cache)["all"] for _ in range(2)))
             for name, more in {"ROF": ", weight=0.1", "Automatic": ""}.items()

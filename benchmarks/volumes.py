@@ -29,7 +29,7 @@ def bars(bench):
             for n, c in zip(psf.shape, peak, strict=True)
         ],
     )
-    scores = {count: score(lucy(image, odd, count)) for count in (25, 50, 100, 200, 400, 800)}
+    scores = {count: score(lucy(image, odd, count)) for count in (50, 200, 800, 1600, 3200)}
     best, enough = (
         max(scores, key=scores.get),
         next(n for n in range(8, 2000, 8) if score(ours(max_iter=n)) > scores[50]),
@@ -40,7 +40,8 @@ def bars(bench):
         "Richardson-Lucy, 50 iterations": partial(lucy, image, odd, 50),
         f"Richardson-Lucy at its best, {best}": partial(lucy, image, odd, best),
     }.items():
-        yield name, score(call()), seconds(call, 1)
+        took, result = timed(call)
+        yield name, score(result), took if took > 10 else seconds(call)
 
 
 def drawn_bars():

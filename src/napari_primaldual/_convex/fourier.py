@@ -11,7 +11,7 @@ from .grid import Array
 from .operators import Operator
 from .terms import Term
 
-_SLAB_PIXELS = 2**19
+_SLAB_PIXELS = 2**18
 
 
 def is_on_device(array: Array) -> bool:
