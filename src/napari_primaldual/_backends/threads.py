@@ -1,11 +1,16 @@
-"""The threads that kernels run on."""
+"""The threads that kernels and BLAS run on."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
+from threading import Lock
 
 import numba
+from threadpoolctl import ThreadpoolController
+
+_BLAS_LOCK = Lock()
 
 
 def thread_count() -> int:
@@ -28,3 +33,20 @@ def run_together(work: Callable[[], None], threads: int) -> None:
     for _ in range(threads - 1):
         _pool(os.getpid()).submit(work)
     work()
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  # Only a BLAS that is loaded is found.
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """For work on small matrices, which BLAS's threads make several times slower.
+
+    The limit holds for the whole process, so two users at once would restore it wrongly.
+    """
+    with _BLAS_LOCK, _libraries().limit(limits=1, user_api="blas"):
+        yield

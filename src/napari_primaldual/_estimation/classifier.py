@@ -4,41 +4,20 @@ The model is a sum over features, so it is applied one channel at a time in fuse
 is convex, so the same strokes always give the same classifier.
 """
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
-from threading import Lock
 from typing import Any
 
 import numpy as np
 import scipy
 from numpy.typing import NDArray
-from threadpoolctl import ThreadpoolController
 
+from .._backends.threads import serial_blas
 from .._convex.grid import Array, inverse_root
 from .._inputs.stack import Floats
 
 _STEPS, _STEP_SIZE = (-1.0, 0.0, 1.0), 0.7
 _RIDGE = 1e-3
-_BLAS_LOCK = Lock()
-
-
-@cache
-def _libraries() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  # Only a BLAS that is loaded is found.
-
-    return ThreadpoolController()
-
-
-@contextmanager
-def _serial_blas() -> Iterator[None]:
-    """On matrices this small, BLAS's threads make the fit five times slower.
-
-    The limit holds for the whole process, so two fits at once would restore it wrongly.
-    """
-    with _BLAS_LOCK, _libraries().limit(limits=1, user_api="blas"):
-        yield
 
 
 @dataclass(frozen=True)
@@ -48,7 +27,7 @@ class Classifier:
     """For each feature: its centre, its scale, and for each class the weights of its basis."""
 
     @classmethod
-    @_serial_blas()
+    @serial_blas()
     def fit(
         cls,
         samples: Floats,
