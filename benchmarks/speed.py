@@ -72,6 +72,14 @@ def scaling(shape):
     return shape, cost, one["seconds"] / both["seconds"], images if repeats == 1 else ""
 
 
+def starting(name, weight):
+    """Two processes in turn, on a cache that is empty at first."""
+    with tempfile.TemporaryDirectory() as cache:
+        np.save(f"{cache}/image.npy", noisy_camera((512, 512)))
+        call = f"npd.denoise(np.load('{cache}/image.npy'), weight={weight})"
+        return name, *(fresh("", call, NUMBA_CACHE_DIR=cache)["all"] for _ in range(2))
+
+
 def run(bench):
     head = ["ROF", "ms to RMSE 1e-3", "× faster than scikit-image", "× PyProximal"]
     table(
@@ -84,11 +92,5 @@ def run(bench):
         "Peak images, with input",
     ]
     table(head, map(scaling, [(512, 512), (4096, 4096), (128, 384, 384)]))
-    with tempfile.TemporaryDirectory() as cache:
-        np.save(f"{cache}/image.npy", noisy_camera((512, 512)))
-        call = f"npd.denoise(np.load('{cache}/image.npy'){{}})"
-        rows = (
-            (name, *(fresh("", call.format(more), NUMBA_CACHE_DIR=cache)["all"] for _ in range(2)))
-            for name, more in {"ROF": ", weight=0.1", "Automatic": ""}.items()
-        )
-        table(["Seconds to import and denoise 512²", "First process ever", "Later ones"], rows)
+    head = ["Seconds to import and denoise 512²", "First process ever", "Later ones"]
+    table(head, [starting("ROF", 0.1), starting("Automatic", None)])

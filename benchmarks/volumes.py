@@ -29,7 +29,8 @@ def bars(bench):
             for n, c in zip(psf.shape, peak, strict=True)
         ],
     )
-    scores = {count: score(lucy(image, odd, count)) for count in (50, 200, 800, 1600, 3200)}
+    runs = {n: timed(partial(lucy, image, odd, n)) for n in (50, 200, 800, 1600, 3200)}
+    scores = {count: score(result) for count, (_, result) in runs.items()}
     best, enough = (
         max(scores, key=scores.get),
         next(n for n in range(8, 2000, 8) if score(ours(max_iter=n)) > scores[50]),
@@ -38,10 +39,9 @@ def bars(bench):
         "Automatic": ours,
         f"Automatic, {enough} iterations": partial(ours, max_iter=enough),
         "Richardson-Lucy, 50 iterations": partial(lucy, image, odd, 50),
-        f"Richardson-Lucy at its best, {best}": partial(lucy, image, odd, best),
     }.items():
-        took, result = timed(call)
-        yield name, score(result), took if took > 10 else seconds(call)
+        yield name, score(call()), seconds(call)
+    yield f"Richardson-Lucy at its best, {best}", scores[best], runs[best][0]
 
 
 def drawn_bars():
