@@ -23,7 +23,7 @@ check: $(VENV)/.test
 
 pictures: $(VENV)/.test
 	@sh tools/system-packages tests
-	QT_API=pyqt6 $(SCREEN) $(BIN)/python tools/pictures.py
+	QT_API=pyqt6 $(SCREEN) $(BIN)/python tools/screenshots.py
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV) || { sh tools/system-packages venv && $(PYTHON) -m venv $(VENV); }

@@ -10,7 +10,7 @@ import importlib
 import os
 from pathlib import Path
 
-from bench import Bench
+from common import Bench
 
 SECTIONS = "speed kernels paper denoising restoration volumes motion labels large viewer"
 

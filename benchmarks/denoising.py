@@ -3,7 +3,7 @@
 from functools import partial
 
 import numpy as np
-from bench import fitted_psnr, psnr, read, seconds, table
+from common import fitted_psnr, psnr, read, seconds, table
 from scipy import ndimage
 from skimage import data
 from skimage.restoration import denoise_tv_chambolle

@@ -4,12 +4,13 @@ from contextlib import suppress
 from functools import partial
 
 import numpy as np
-from bench import noisy_camera, seconds, table
+from common import noisy_camera, seconds, table
 from threadpoolctl import threadpool_limits
 
 import napari_primaldual as npd
-from napari_primaldual._backends import cpu, fused
-from napari_primaldual._backends.formulas import Step
+from napari_primaldual._backends import fused_engine as fused
+from napari_primaldual._backends.cpu import runner as cpu
+from napari_primaldual._convex.pdhg import Step
 
 NOT_ARITHMETIC = ("load", "scalar", "step", "constant", "within", "position")
 

@@ -3,7 +3,7 @@
 from functools import partial
 
 import numpy as np
-from bench import fresh, read, table, timed
+from common import fresh, read, table, timed
 from scipy import ndimage
 from skimage import feature, filters, segmentation
 from sklearn.ensemble import RandomForestClassifier

@@ -7,7 +7,7 @@ from math import prod
 import dask.array as da
 import numpy as np
 import zarr
-from bench import fresh, noisy_camera, seconds, table
+from common import fresh, noisy_camera, seconds, table
 
 import napari_primaldual as npd
 

@@ -4,7 +4,7 @@ from functools import partial
 
 import cv2
 import numpy as np
-from bench import seconds, table
+from common import seconds, table
 from scipy import ndimage
 from skimage.registration import optical_flow_ilk, optical_flow_tvl1
 

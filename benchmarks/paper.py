@@ -7,16 +7,16 @@ from functools import partial
 from itertools import count, islice
 
 import numpy as np
-from bench import rmse, table
+from common import rmse, table
 from skimage import data, transform
 
 from napari_primaldual import convex
-from napari_primaldual._backends.choice import Backend
-from napari_primaldual._backends.fused import FusedEngine
+from napari_primaldual._backends.dispatch import Backend
+from napari_primaldual._backends.fused_engine import FusedEngine
 from napari_primaldual._convex.problem import Block, Saddle
+from napari_primaldual._solver.fista_admm import admm, fista
 from napari_primaldual._solver.iterate import State
-from napari_primaldual._solver.methods import admm, fista
-from napari_primaldual._solver.rules import Rule, choose_rule
+from napari_primaldual._solver.step_sizes import Rule, choose_rule
 
 L, MOST = 8**0.5, 40_000
 CLEAN = transform.downscale_local_mean(data.camera(), 2) / 255

@@ -3,7 +3,7 @@
 from functools import partial
 
 import numpy as np
-from bench import psnr, read, seconds, table
+from common import psnr, read, seconds, table
 from scipy import ndimage, signal
 from skimage import data, draw, restoration, transform
 

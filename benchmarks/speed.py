@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pylops
 import pyproximal
-from bench import fresh, noisy_camera, rmse, seconds, table
+from common import fresh, noisy_camera, rmse, seconds, table
 from skimage.restoration import denoise_tv_chambolle
 
 import napari_primaldual as npd

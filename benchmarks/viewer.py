@@ -4,7 +4,7 @@ import time
 
 import napari
 import numpy as np
-from bench import table
+from common import table
 from qtpy.QtWidgets import QApplication
 from skimage import data
 

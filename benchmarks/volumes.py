@@ -3,12 +3,12 @@
 from functools import partial
 
 import numpy as np
-from bench import fitted_psnr, fresh, seconds, table, timed
+from common import fitted_psnr, fresh, seconds, table, timed
 from scipy import signal
 from skimage.restoration import richardson_lucy
 
 import napari_primaldual as npd
-from napari_primaldual._optics.models import compute
+from napari_primaldual._psf.models import compute
 
 
 def lucy(image, psf, count):

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from calls import COUNTS
 from click.testing import CliRunner
+from task_cases import COUNTS
 
 import napari_primaldual as npd
 from napari_primaldual._cli.main import main
-from napari_primaldual._files.recipes import load_recipe
+from napari_primaldual._io.recipes import load_recipe
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

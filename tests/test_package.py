@@ -17,9 +17,10 @@ PACKAGE = ROOT / "src" / "napari_primaldual"
 PARTS = [
     ("__init__",),
     ("_widgets", "_cli", "convex"),
-    ("_samples", "_files"),
+    ("_samples", "_io"),
     ("_tasks",),
-    ("_estimation", "_optics", "_chunking"),
+    ("_models", "_execution"),
+    ("_estimation", "_psf", "_chunking"),
     ("_solver", "_inputs"),
     ("_backends",),
     ("_convex",),
@@ -78,7 +79,7 @@ def test_the_wheel_works_outside_the_checkout_with_nowhere_to_write(tmp_path):
     zipfile.ZipFile(wheel).extractall(site := tmp_path / "site")
     assert (site / "napari_primaldual" / "napari.yaml").stat().st_size > 1000
     # A file in the place of each folder stops even the superuser.
-    (blocked := site / "napari_primaldual" / "_backends" / "__pycache__").touch()
+    (blocked := site / "napari_primaldual" / "_backends" / "cpu" / "__pycache__").touch()
     places = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked))
     script = "import napari_primaldual as n\n"
     script += "print(n.__file__, n.denoise([[0, 4]], weight=1).image.round(2))"

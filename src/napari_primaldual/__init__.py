@@ -4,16 +4,16 @@ Only the names in `__all__` and in `convex` are public.
 """
 
 from . import convex
+from ._execution.results import FlowResult, ImageResult, LabelsResult, StableResult
 from ._inputs.camera import Camera
-from ._inputs.recipe import VERSION as _VERSION
+from ._inputs.recipe_format import VERSION as _VERSION
 from ._solver.report import Cancelled, Progress, Report, Stopped
-from ._tasks.deconvolution import deconvolve, zoom
-from ._tasks.denoising import denoise, fuse
-from ._tasks.flow import optical_flow, optical_flow_series, stabilize
-from ._tasks.inpainting import inpaint
-from ._tasks.results import FlowResult, ImageResult, LabelsResult, StableResult
-from ._tasks.sampling import reconstruct_fourier
-from ._tasks.segmentation import refine_labels, segment
+from ._tasks.deconvolve.api import deconvolve, zoom
+from ._tasks.denoise.api import denoise, fuse
+from ._tasks.inpaint.api import inpaint
+from ._tasks.optical_flow.api import optical_flow, optical_flow_series, stabilize
+from ._tasks.reconstruct_fourier import reconstruct_fourier
+from ._tasks.segment.api import refine_labels, segment
 
 __version__ = _VERSION
 __all__ = [

@@ -12,12 +12,12 @@ Examples
 True
 """
 
-from ._convex.distances import AbsoluteDistance, PoissonDistance, SquaredDistance
-from ._convex.norms import GroupNorm, HuberNorm
-from ._convex.operators import Gradient, Identity, Operator
-from ._convex.terms import Bounded, Term, Zero
-from ._tasks.general import Problem, Solution, solve
-from ._tasks.splitting import davis_yin, douglas_rachford
+from ._convex.operators.base import Gradient, Identity, Operator
+from ._convex.terms.base import Bounded, Term, Zero
+from ._convex.terms.distances import AbsoluteDistance, PoissonDistance, SquaredDistance
+from ._convex.terms.norms import GroupNorm, HuberNorm
+from ._tasks.custom.solve import Problem, Solution, solve
+from ._tasks.custom.splitting import davis_yin, douglas_rachford
 
 __all__ = [
     "AbsoluteDistance",

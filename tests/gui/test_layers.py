@@ -3,7 +3,7 @@
 import dask.array as da
 import numpy as np
 import pytest
-from scenes import blocks, rng
+from phantoms import blocks, rng
 
 import napari_primaldual as npd
 from napari_primaldual._widgets import request

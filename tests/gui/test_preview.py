@@ -4,7 +4,7 @@ import tracemalloc
 
 import dask.array as da
 import numpy as np
-from scenes import blocks, rng
+from phantoms import blocks, rng
 
 import napari_primaldual as npd
 

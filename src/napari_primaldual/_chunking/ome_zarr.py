@@ -11,8 +11,8 @@ from uuid import uuid4
 import numpy as np
 
 from .._inputs.axes import LETTERS
+from .._inputs.dtypes import cast
 from .._inputs.stack import Stack, rearrange
-from .._inputs.types import cast
 from .._solver.window import Window
 from .scheduler import run_tasks
 

@@ -10,18 +10,18 @@ from uuid import uuid4
 
 import numpy as np
 
-from .._backends.reach import formula_reach
-from .._convex.grid import Array
+from .._backends.halo import formula_reach
 from .._convex.problem import Saddle, is_field, map_fields
+from .._convex.stencil import Array
 from .._solver.iterate import Settings, State, Watch, run
 from .._solver.report import Check, Outcome
 from .._solver.window import Shape, Window
 from .._solver.workspace import Make, Tell, Workspace
-from . import journal
+from . import checkpoint as journal
+from .halo_exchange import ChunkedEngine
 from .plan import Plan
-from .rounds import ChunkedEngine
 from .scheduler import run_tasks
-from .stores import Stored, remove_with
+from .scratch_arrays import Stored, remove_with
 
 _Answer = TypeVar("_Answer")
 

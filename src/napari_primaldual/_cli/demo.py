@@ -7,10 +7,10 @@ from pathlib import Path
 import click
 import numpy as np
 
-from .._files.picture import Picture
-from .._files.writing import write_picture
+from .._io.image_file import Picture
+from .._io.write import write_picture
 from .._samples.scenes import noisy_cell
-from .._tasks.denoising import denoise
+from .._tasks.denoise.api import denoise
 
 
 @click.command()

@@ -10,10 +10,10 @@ from typing import Any
 import click
 import numpy as np
 
-from .._backends.gpu import probe
-from .._backends.threads import thread_count
+from .._backends.cpu.threads import thread_count
+from .._backends.cuda.detect import probe
 from .._samples import scenes
-from .._tasks.catalogue import TASKS
+from .._tasks.registry import TASKS
 
 _PACKAGES = ("napari-primaldual", "napari", "numpy", "scipy", "numba", "dask", "zarr")
 _ITERATIONS, _AGREEMENT = 32, 1e-3

@@ -8,9 +8,9 @@ import click
 from tqdm import tqdm
 
 from .._chunking.scheduler import connected
-from .._files.processing import Handling
 from .._inputs.options import Choice, Flag, Option
 from .._inputs.shared_options import BACKEND, CHUNKS, MEMORY, SCHEDULER
+from .._io.run_recipe import Handling
 from .._solver.report import Progress
 
 

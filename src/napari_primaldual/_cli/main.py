@@ -7,11 +7,11 @@ from typing import Any
 
 import click
 
-from .._files.batch import explain, run_batch
-from .._files.processing import process
-from .._files.recipes import Recipe, load_recipe, save_recipe
-from .._inputs.recipe import VERSION
-from .._tasks.catalogue import RUNNING, TASKS, Task
+from .._inputs.recipe_format import VERSION
+from .._io.batch import explain, run_batch
+from .._io.recipes import Recipe, load_recipe, save_recipe
+from .._io.run_recipe import process
+from .._tasks.registry import RUNNING, TASKS, Task
 from .demo import demo
 from .doctor import doctor
 from .flags import flag, handling_flags, handling_from

@@ -5,7 +5,7 @@ from math import ceil, exp
 
 import numpy as np
 
-from .grid import Array, Table, nearest, pick, position, shift
+from .stencil import Array, Table, nearest, pick, position, shift
 
 Taps = tuple[float, ...]
 """The centre of a symmetric filter, and then its values to one side."""

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from .grid import Array
-from .operators import Operator
-from .terms import Term
+from .operators.base import Operator
+from .stencil import Array
+from .terms.base import Term
 
 
 class Block(NamedTuple):

@@ -12,9 +12,9 @@ from scipy.special import gammaincinv
 
 from .._inputs.camera import Camera
 from .._inputs.stack import Floats, Stack
-from .sample import read_tiles, tile_places, tile_sides
-from .spectrum import BLOCK, COARSE, DCT, FINE, fit_spectrum
-from .white import white_noise
+from .noise_correlation import BLOCK, COARSE, DCT, FINE, fit_spectrum
+from .noise_level import white_noise
+from .tiles import read_tiles, tile_places, tile_sides
 
 _TILE_PIXELS, _PIXELS = 128**2, 2**18
 _FEWEST_BLOCKS = 12

@@ -12,8 +12,8 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from .._backends.threads import serial_blas
-from .._convex.grid import Array, inverse_root
+from .._backends.cpu.threads import serial_blas
+from .._convex.stencil import Array, inverse_root
 from .._inputs.stack import Floats
 
 _STEPS, _STEP_SIZE = (-1.0, 0.0, 1.0), 0.7

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from .._convex.fourier import transfer
+from .._convex.operators.convolution import transfer
 from .._inputs.camera import Camera
 from .._inputs.stack import Floats, Stack
-from .sample import read_tiles, tile_places, tile_sides
-from .spectrum import imitate
+from .noise_correlation import imitate
+from .tiles import read_tiles, tile_places, tile_sides
 
 _TILE_PIXELS, _PIXELS = 2**16, 2**18
 _SCALES = (1.5, 3.0, 6.0)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, signal
 
-from .._optics.models import compute
+from .._psf.models import compute
 
 VOXEL = (0.25, 0.1, 0.1)
 """Of the 3D scene, in micrometres."""

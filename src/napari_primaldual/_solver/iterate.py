@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 from math import isfinite, prod, sqrt
 from typing import TypeAlias
 
-from .._backends.choice import Backend
-from .._backends.formulas import Engine, Sums
-from .._backends.memory import aligned_zeros
-from .._convex.fourier import on_host
-from .._convex.grid import Array
+from .._backends.cpu.alignment import aligned_zeros
+from .._backends.dispatch import Backend
+from .._convex.operators.convolution import on_host
+from .._convex.pdhg import Engine, Sums
 from .._convex.problem import Saddle
+from .._convex.stencil import Array
 from .report import Check, Outcome, Stopped
-from .rules import Rule, choose_rule
+from .step_sizes import Rule, choose_rule
 
 _SHORTEST_ROUND, _LONGEST_ROUND = 16, 128
 _LARGE = 2**22

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._convex.grid import Array
+from .._convex.stencil import Array
 
 Shape = tuple[int, ...]
 

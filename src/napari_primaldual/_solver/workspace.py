@@ -13,10 +13,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
-from .._convex.grid import Array
 from .._convex.problem import Saddle
+from .._convex.stencil import Array
+from .fista_admm import METHODS, MethodEngine
 from .iterate import Settings, State, Watch, run
-from .methods import METHODS, MethodEngine
 from .report import Check, Outcome
 from .window import Shape, Window
 

@@ -7,13 +7,13 @@ from typing import Any
 from napari.layers import Image
 
 from .._inputs.axes import spatial
-from .._optics.models import MODELS
-from .._tasks.catalogue import Input
-from .._tasks.deconvolution import deconvolve
-from .fields import Field, as_text, combo
+from .._psf.models import MODELS
+from .._tasks.deconvolve.api import deconvolve
+from .._tasks.registry import Input
+from .controls.fields import Field, as_text, combo
+from .layers.inputs import Source
 from .panel import Panel
 from .request import Request
-from .source import Source
 
 _KINDS = {
     "gaussian": "Gaussian",

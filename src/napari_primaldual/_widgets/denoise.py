@@ -6,8 +6,8 @@ from typing import Any
 
 from magicgui.widgets import CheckBox
 
-from .._tasks.denoising import denoise
-from .layers import Planned, residual, restored
+from .._tasks.denoise.api import denoise
+from .layers.results import Planned, residual, restored
 from .panel import Panel
 from .request import Answer, Request
 

@@ -8,12 +8,12 @@ import numpy as np
 from magicgui.widgets import CheckBox, FloatSpinBox, Label, Slider
 from qtpy.QtGui import QImage, QPixmap
 
-from .._tasks.flow import optical_flow
-from .background import Lane
-from .flow_pictures import arrows, pictures, wheel
-from .layers import Planned, restored
+from .._tasks.optical_flow.api import optical_flow
+from .layers.flow import arrows, pictures, wheel
+from .layers.results import Planned, restored
 from .panel import Panel
 from .request import Answer, Request
+from .worker import Lane
 
 _WHEEL = 48
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from napari.layers import Labels
 
-from .._tasks.inpainting import inpaint
+from .._tasks.inpaint.api import inpaint
 from .panel import Panel
 
 

@@ -8,24 +8,24 @@ from magicgui.widgets import Container, Label
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractSlider, QScrollArea, QSizePolicy
 
-from .._backends.gpu import probe
-from .._backends.threads import thread_count
-from .._files.batch import explain
+from .._backends.cpu.threads import thread_count
+from .._backends.cuda.detect import probe
 from .._inputs.stack import Stack
-from .._tasks.catalogue import RUNNING, TASKS, Input
-from .background import Lane, Ticket
-from .fields import button, column, row
-from .form import Form
-from .layers import Planned, restored
-from .live import Live
-from .pickers import Pickers, unwrapped
-from .recipe_buttons import RecipeButtons
+from .._io.batch import explain
+from .._tasks.registry import RUNNING, TASKS, Input
+from .controls.fields import button, column, row
+from .controls.form import Form
+from .controls.pickers import Pickers, unwrapped
+from .controls.recipe_buttons import RecipeButtons
+from .controls.run_buttons import Running
+from .controls.status import Status
+from .export import layer_code
+from .layers.inputs import levels_of, lying_over
+from .layers.results import Planned, restored
+from .preview.controller import Live
 from .request import Answer, Request, solve
-from .running import Running
-from .sharing import layer_code
-from .source import levels_of, lying_over
-from .status import Status
-from .watching import Watcher
+from .viewer_events import Watcher
+from .worker import Lane, Ticket
 
 _PAINTED_IN_MEMORY = 2**30
 

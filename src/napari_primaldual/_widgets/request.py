@@ -7,18 +7,19 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
-from .._chunking import drafts, ome_zarr
+from .._chunking import ome_zarr
+from .._chunking import partial_output as drafts
 from .._chunking.plan import default_budget
 from .._chunking.scheduler import connected
-from .._chunking.stores import remove_with
-from .._inputs.recipe import as_recipe
+from .._chunking.scratch_arrays import remove_with
+from .._execution.hooks import Witness
+from .._execution.job import Job
+from .._inputs.recipe_format import as_recipe
 from .._inputs.stack import Stack
-from .._solver.batch import Callback
+from .._solver.parallel import Callback
 from .._solver.report import Report
-from .._tasks.catalogue import Task
-from .._tasks.job import Job
-from .._tasks.preview import Witness
-from .source import Source
+from .._tasks.registry import Task
+from .layers.inputs import Source
 
 _LAZY_BYTES = 2**29
 """A larger result of a lazy layer stays on disk, as does any over a quarter of memory."""

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from napari.layers import Labels, Points
 
-from .._tasks.catalogue import Input
-from .._tasks.segmentation import segment
-from .layers import Planned, planned
+from .._tasks.registry import Input
+from .._tasks.segment.api import segment
+from .layers.results import Planned, planned
 from .panel import Panel
 from .request import Answer, Request
 

@@ -1,0 +1,304 @@
+"""Compiles a stage into a vectorised kernel for one row of pixels.
+
+The loop is written in LLVM's vector types, as a Numba intrinsic. Numba's own loops vectorise
+only while LLVM can prove that a handful of arrays do not overlap, and a stage has dozens.
+
+A row is one position on one axis, which is not the last, with all of the other axes.
+Fields are plain C-ordered arrays with no ghost cells: vectors within reach of a border use masked
+loads and stores, and all others run a copy of the code that has no border cases.
+"""
+
+import hashlib
+from contextlib import ExitStack
+from functools import cache, partial
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import binding, ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from ..tracing.stages import Stage
+from ..tracing.symbols import Node
+from .wavefront import compiled
+
+ROW_KERNEL = types.void(*[types.intp] * 6)
+"""The row's number, then the addresses of: field addresses, lengths, scalars, step, its sums."""
+
+# Fused multiply-adds and reciprocals, but infinities keep their meaning.
+_FLAGS = ("contract", "arcp", "nsz")
+_ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
+_COMPARISONS = {"less": "<", "less_equal": "<=", "greater": ">", "greater_equal": ">="}
+_LOGIC = {"bitwise_and": "and_", "bitwise_or": "or_"}
+_EXTREMES = {"minimum": "<", "maximum": ">"}
+_FUNCTIONS = {"absolute": "fabs"} | {n: n for n in ("sqrt", "log", "exp", "floor", "copysign")}
+_INDEX, _LANE = cgutils.intp_t, ir.IntType(32)
+
+
+_WANTED: dict[int, tuple[Stage, np.dtype[Any], int]] = {}
+"""What each kernel is made from, by its digest."""
+
+
+@intrinsic(prefer_literal=True)
+def _write_row(typing: Any, digest: Any, arguments: Any) -> Any:
+    stage, dtype, axis = _WANTED[digest.literal_value]
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        _RowWriter(builder, stage, dtype, *cgutils.unpack_tuple(builder, args[1])).write(axis)
+        return context.get_dummy_value()
+
+    return types.void(digest, arguments), emit
+
+
+@cache
+def row_kernel(stage: Stage, dtype: np.dtype[Any], axis: int) -> Any:
+    """The compiled kernel, a `numba.cfunc` of signature `ROW_KERNEL`."""
+    text = repr((stage.listing(), dtype.str, axis))
+    digest = int.from_bytes(hashlib.sha256(text.encode()).digest()[:8]) >> 1
+    _WANTED[digest] = stage, dtype, axis
+
+    def kernel(row: int, fields: int, shape: int, scalars: int, step: int, sums: int) -> None:
+        _write_row(digest, (row, fields, shape, scalars, step, sums))
+
+    # Numba names its cache files after this. Processes that shared one could mix kernels up.
+    kernel.__qualname__ = f"kernel_{digest:x}"
+    return compiled(partial(numba.cfunc, ROW_KERNEL), kernel)
+
+
+@cache
+def _features() -> list[str]:
+    features = numba.config.CPU_FEATURES
+    if features is None:
+        features = binding.get_host_cpu_features().flatten()
+    return str(features).split(",")
+
+
+class _RowWriter:
+    """Writes the LLVM code of one row kernel."""
+
+    def __init__(
+        self, builder: Any, stage: Stage, dtype: np.dtype[Any], row: Any, *addresses: Any
+    ) -> None:
+        self.b, self.stage, self.row = builder, stage, row
+        self.itemsize = dtype.itemsize
+        self.real = ir.FloatType() if dtype == np.float32 else ir.DoubleType()
+        self.lanes = (64 if "+avx512f" in _features() else 32) // dtype.itemsize
+        self.vector = ir.VectorType(self.real, self.lanes)
+        self.suffix = f"v{self.lanes}f{8 * dtype.itemsize}"
+        self.fields, self.lengths, scalars, step, self.sums = addresses
+        self.shape = [self._read(self.lengths, _INDEX, axis) for axis in range(stage.ndim)]
+        self.numbers = {"scalar": scalars, "step": step}
+        self.position: list[Any] = []
+        self.totals: list[Any] = []
+
+    def write(self, row_axis: int) -> None:
+        b, stage = self.b, self.stage
+        # Read before the loops: LLVM cannot know that their stores leave these tables alone.
+        fixed = {n: self._fixed(n) for n in stage.nodes if n.op in (*self.numbers, "load", "pick")}
+        targets = [self._origin(field, (0,) * stage.ndim) for field, _ in stage.stores]
+        with ExitStack() as loops:
+            self.position = [
+                self.row if axis == row_axis else loops.enter_context(cgutils.for_range(b, n)).index
+                for axis, n in enumerate(self.shape[:-1], -stage.ndim)
+            ]
+            self.totals = [cgutils.alloca_once_value(b, self._constant(0)) for _ in stage.sums]
+            self._write_line(fixed, targets)
+            for i, total in enumerate(self.totals):
+                self._add_to_sum(i, b.load(total))
+
+    def _write_line(self, fixed: dict[Node, Any], targets: list[Any]) -> None:
+        b, stage, length = self.b, self.stage, self.shape[-1]
+        reach, lanes = _INDEX(stage.reach[-1]), _INDEX(self.lanes)
+        last_plain = b.sub(b.sub(length, reach), lanes)
+        for axis in range(-stage.ndim, -1):
+            inside = self._row_within(axis, stage.reach[axis], stage.reach[axis])
+            last_plain = b.select(inside, last_plain, _INDEX(-1))
+        with cgutils.for_range_slice(b, _INDEX(0), length, lanes) as (x, _):
+            plain = b.and_(b.icmp_signed(">=", x, reach), b.icmp_signed("<=", x, last_plain))
+            with b.if_else(plain, likely=True) as branches:
+                for branch, at_border in zip(branches, (False, True), strict=True):
+                    with branch:
+                        self._write_vector(x, fixed, targets, at_border)
+
+    def _write_vector(
+        self, x: Any, fixed: dict[Node, Any], targets: list[Any], at_border: bool
+    ) -> None:
+        b, values = self.b, dict[Node, Any]()
+        place = self._flat([*self.position, x])
+
+        def lanes_within(first: int, last: int) -> Any:
+            return self._lanes_within(x, first, last) if at_border else None
+
+        for item in self.stage.nodes:
+            if item.op == "load":
+                value = self._load(
+                    b.gep(fixed[item], [place]), self._exist(x, item.args[1]) if at_border else None
+                )
+            elif item.op == "within" and not at_border:
+                value = None
+            elif item.op == "within":
+                axis, first, last = item.args
+                value = lanes_within(first, last) if axis == -1 else self._row_within(*item.args)
+            elif item.op == "position":
+                value = self._position(x, *item.args)
+            elif item.op == "pick":
+                value = self._pick(fixed[item], [values[arg] for arg in item.args[2:]])
+            elif item.op == "constant":
+                value = self._constant(item.args[0])
+            elif item in fixed:
+                value = fixed[item]
+            else:
+                value = self._operate(item.op, [values[arg] for arg in item.args])
+            values[item] = value
+        live = lanes_within(0, 0)
+        for target, (_, item) in zip(targets, self.stage.stores, strict=True):
+            self._store(values[item], b.gep(target, [place]), live)
+        for total, item in zip(self.totals, self.stage.sums, strict=True):
+            part = self._operate("where", [live, values[item], self._constant(0)])
+            b.store(b.fadd(b.load(total), part), total)
+
+    def _operate(self, op: str, args: list[Any]) -> Any:
+        b = self.b
+        if op in _ARITHMETIC:
+            return getattr(b, _ARITHMETIC[op])(*args, flags=_FLAGS)
+        if op in _COMPARISONS:
+            return b.fcmp_ordered(_COMPARISONS[op], *args)
+        if op in _LOGIC:
+            return getattr(b, _LOGIC[op])(*args)
+        if op in _EXTREMES:
+            return b.select(b.fcmp_ordered(_EXTREMES[op], *args), *args)
+        if op in _FUNCTIONS:
+            return self._call(f"llvm.{_FUNCTIONS[op]}.{self.suffix}", self.vector, args)
+        if op == "inverse_root":
+            return self._inverse_root(args[0])
+        if op == "negative":
+            return b.fneg(args[0])
+        if op == "where":
+            # No mask stands for one that holds in every lane.
+            return args[1] if args[0] is None else b.select(*args)
+        raise NotImplementedError(f"np.{op} has no fused form.")
+
+    def _inverse_root(self, value: Any) -> Any:
+        """In float32 on x86, an estimate and one Newton step: a root and a division cost more."""
+        if self.suffix == "v16f32":
+            args = [value, self._constant(0), ir.IntType(16)(-1)]
+            guess = self._call("llvm.x86.avx512.rsqrt14.ps.512", self.vector, args)
+        elif self.suffix == "v8f32" and "+avx" in _features():
+            guess = self._call("llvm.x86.avx.rsqrt.ps.256", self.vector, [value])
+        else:
+            return self._operate("divide", [self._constant(1), self._operate("sqrt", [value])])
+
+        def times(a: Any, b: Any) -> Any:
+            return self._operate("multiply", [a, b])
+
+        error = self._operate("subtract", [self._constant(3), times(times(value, guess), guess)])
+        return times(times(self._constant(0.5), guess), error)
+
+    def _fixed(self, item: Node) -> Any:
+        if item.op == "load":
+            return self._origin(*item.args)
+        if item.op == "pick":
+            field, first = item.args[:2]
+            places = range(first, first + self.stage.ndim)
+            lengths = [self._read(self.lengths, _INDEX, place) for place in places]
+            return self._read(self.fields, _INDEX, field), lengths
+        return self._splat(self._read(self.numbers[item.op], self.real, item.args[0]))
+
+    def _flat(self, indices: list[Any]) -> Any:
+        flat = _INDEX(0)
+        for index, length in zip(indices, self.shape, strict=True):
+            flat = self.b.add(self.b.mul(flat, length), index)
+        return flat
+
+    def _origin(self, field: int, offsets: tuple[int, ...]) -> Any:
+        """A pointer to the first pixel's neighbour, which may lie outside the field."""
+        base = self.b.inttoptr(self._read(self.fields, _INDEX, field), self.real.as_pointer())
+        return self.b.gep(base, [self._flat(list(map(_INDEX, offsets)))])
+
+    def _exist(self, x: Any, offsets: tuple[int, ...]) -> Any:
+        """The lanes whose neighbour at these offsets is inside the image."""
+        mask = self._lanes_within(x, -offsets[-1], offsets[-1])
+        for axis, by in enumerate(offsets[:-1], -len(offsets)):
+            if by:
+                mask = self.b.select(
+                    self._row_within(axis, -by, by), mask, ir.Constant(mask.type, None)
+                )
+        return mask
+
+    def _position(self, x: Any, axis: int, offset: int) -> Any:
+        here = self._splat(self.b.sitofp([*self.position, x][axis], self.real))
+        lanes = [float(offset + lane * (axis == -1)) for lane in range(self.lanes)]
+        return self.b.fadd(here, ir.Constant(self.vector, lanes))
+
+    def _pick(self, table: tuple[Any, list[Any]], indices: list[Any]) -> Any:
+        address, lengths = table
+        b, wide = self.b, ir.VectorType(_INDEX, self.lanes)
+        place, stride = self._splat(address), _INDEX(self.itemsize)
+        for length, index in zip(lengths[::-1], indices[::-1], strict=True):
+            # In this order a NaN, as in a lane beyond the row's end, becomes zero.
+            index = self._operate("maximum", [index, self._constant(0)])
+            last = self._splat(b.sitofp(b.sub(length, _INDEX(1)), self.real))
+            index = b.fptosi(self._operate("minimum", [index, last]), wide)
+            place = b.add(place, b.mul(index, self._splat(stride)))
+            stride = b.mul(stride, length)
+        result = ir.Constant(self.vector, ir.Undefined)
+        for lane in map(_LANE, range(self.lanes)):
+            pointer = b.inttoptr(b.extract_element(place, lane), self.real.as_pointer())
+            result = b.insert_element(result, b.load(pointer), lane)
+        return result
+
+    def _row_within(self, axis: int, first: int, last: int) -> Any:
+        b, here = self.b, self.position[axis + 1]
+        end = b.sub(self.shape[axis], _INDEX(last))
+        return b.and_(b.icmp_signed(">=", here, _INDEX(first)), b.icmp_signed("<", here, end))
+
+    def _lanes_within(self, x: Any, first: int, last: int) -> Any:
+        b = self.b
+        lanes = ir.Constant(ir.VectorType(_LANE, self.lanes), list(range(self.lanes)))
+        low, high = (
+            self._splat(b.trunc(b.sub(limit, x), _LANE))
+            for limit in (_INDEX(first), b.sub(self.shape[-1], _INDEX(last)))
+        )
+        return b.and_(b.icmp_signed(">=", lanes, low), b.icmp_signed("<", lanes, high))
+
+    def _load(self, pointer: Any, mask: Any) -> Any:
+        pointer = self.b.bitcast(pointer, self.vector.as_pointer())
+        if mask is None:
+            return self.b.load(pointer, align=self.itemsize)
+        args = [pointer, _LANE(self.itemsize), mask, self._constant(0)]
+        return self._call(f"llvm.masked.load.{self.suffix}.p0", self.vector, args)
+
+    def _store(self, value: Any, pointer: Any, mask: Any) -> None:
+        pointer = self.b.bitcast(pointer, self.vector.as_pointer())
+        if mask is None:
+            self.b.store(value, pointer, align=self.itemsize)
+        else:
+            args = [value, pointer, _LANE(self.itemsize), mask]
+            self._call(f"llvm.masked.store.{self.suffix}.p0", ir.VoidType(), args)
+
+    def _add_to_sum(self, index: int, vector: Any) -> None:
+        b, double = self.b, ir.DoubleType()
+        lanes = [b.extract_element(vector, _LANE(lane)) for lane in range(self.lanes)]
+        while len(lanes) > 1:
+            half = len(lanes) // 2
+            lanes = [b.fadd(p, q) for p, q in zip(lanes[:half], lanes[half:], strict=True)]
+        place = b.gep(b.inttoptr(self.sums, double.as_pointer()), [_INDEX(index)])
+        b.store(b.fadd(b.load(place), b.fpext(lanes[0], double)), place)
+
+    def _read(self, address: Any, kind: Any, index: int) -> Any:
+        b = self.b
+        return b.load(b.gep(b.inttoptr(address, kind.as_pointer()), [_INDEX(index)]))
+
+    def _constant(self, value: float) -> Any:
+        return ir.Constant(self.vector, [float(value)] * self.lanes)
+
+    def _splat(self, value: Any) -> Any:
+        empty = ir.Constant(ir.VectorType(value.type, self.lanes), ir.Undefined)
+        zeros = ir.Constant(ir.VectorType(_LANE, self.lanes), None)
+        return self.b.shuffle_vector(self.b.insert_element(empty, value, _LANE(0)), empty, zeros)
+
+    def _call(self, name: str, returns: Any, args: list[Any]) -> Any:
+        kind = ir.FunctionType(returns, [arg.type for arg in args])
+        return self.b.call(cgutils.get_or_insert_function(self.b.module, kind, name), args)

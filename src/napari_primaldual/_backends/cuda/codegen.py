@@ -1,0 +1,127 @@
+"""Writes a stage as CUDA C.
+
+Neighbouring threads take neighbouring pixels of a row, so accesses coalesce. Each thread then moves
+on by the number of threads, so a grid of bounded size covers any image. Threads share nothing: each
+writes its own partial sums.
+"""
+
+from functools import cache
+from math import isinf
+from typing import Any
+
+import numpy as np
+
+from ..tracing.stages import Stage
+from ..tracing.symbols import Node
+
+ENTRY = "stage"
+_OPERATORS = {
+    **{"add": "+", "subtract": "-", "multiply": "*", "divide": "/"},
+    **{"less": "<", "less_equal": "<=", "greater": ">", "greater_equal": ">="},
+    **{"bitwise_and": "&&", "bitwise_or": "||"},
+}
+_TRUTHS = ("less", "less_equal", "greater", "greater_equal", "bitwise_and", "bitwise_or", "within")
+_EXTREMES = {"minimum": "<", "maximum": ">"}
+_FUNCTIONS = {"absolute": "fabs", "inverse_root": "rsqrt"} | {
+    name: name for name in ("sqrt", "log", "exp", "floor", "copysign")
+}
+_TEMPLATE = """\
+typedef {real} real;
+typedef {index} index_t;
+extern "C" __global__ void {entry}(
+    real* const* __restrict__ fields, const long long* __restrict__ lengths,
+    const real* __restrict__ scalars, real step0, real step1, real step2, real step3, real* sums) {{
+  const index_t threads = (index_t)gridDim.x * (index_t)blockDim.x;
+  const index_t thread = (index_t)blockIdx.x * (index_t)blockDim.x + (index_t)threadIdx.x;
+  {before}
+  for (index_t i = thread; i < pixels; i += threads) {{
+    {body}
+  }}
+  {after}
+}}
+"""
+
+
+@cache
+def cuda_source(stage: Stage, dtype: np.dtype[Any], wide: bool) -> str:
+    """`wide` gives 64-bit indices, which are slower to divide."""
+    return _Writer(stage, dtype == np.float32).source(wide)
+
+
+class _Writer:
+    def __init__(self, stage: Stage, single: bool) -> None:
+        self.stage, self.single, self.axes = stage, single, range(stage.ndim)
+        self.names = {item: f"v{number}" for number, item in enumerate(stage.nodes)}
+
+    def source(self, wide: bool) -> str:
+        stage, names = self.stage, self.names
+        before = [f"const index_t n{a} = (index_t)lengths[{a}];" for a in self.axes]
+        before += [f"const index_t s{a} = {self._product(a + 1)};" for a in self.axes]
+        before += [f"const index_t pixels = {self._product(0)};"]
+        before += [f"real total{k} = 0;" for k in range(len(stage.sums))]
+        body = [f"const index_t p{a} = i / s{a} % n{a};" for a in self.axes]
+        for item in stage.nodes:
+            kind = "bool" if item.op in _TRUTHS else "real"
+            body.append(f"const {kind} {names[item]} = {self._expression(item)};")
+        body += [f"fields[{field}][i] = {names[item]};" for field, item in stage.stores]
+        body += [f"total{k} += {names[item]};" for k, item in enumerate(stage.sums)]
+        after = [f"sums[{k} * threads + thread] = total{k};" for k in range(len(stage.sums))]
+        return _TEMPLATE.format(
+            real="float" if self.single else "double",
+            index="long long" if wide else "int",
+            entry=ENTRY,
+            before="\n  ".join(before),
+            body="\n    ".join(body),
+            after="\n  ".join(after),
+        )
+
+    def _product(self, first: int) -> str:
+        return " * ".join(f"n{a}" for a in self.axes[first:]) or "1"
+
+    def _expression(self, item: Node) -> str:
+        op, args = item.op, [self.names.get(arg, arg) for arg in item.args]
+        if op in _OPERATORS:
+            return f"{args[0]} {_OPERATORS[op]} {args[1]}"
+        if op in _EXTREMES:
+            return f"{args[0]} {_EXTREMES[op]} {args[1]} ? {args[0]} : {args[1]}"
+        if op in _FUNCTIONS:
+            return f"{_FUNCTIONS[op]}{'f' * self.single}({', '.join(args)})"
+        forms = {
+            "negative": "-{}",
+            "where": "{} ? {} : {}",
+            "scalar": "scalars[{}]",
+            "step": "step{}",
+        }
+        if op in forms:
+            return forms[op].format(*args)
+        if op in ("constant", "position", "within", "load", "pick"):
+            text: str = getattr(self, f"_{op}")(*args)
+            return text
+        raise NotImplementedError(f"np.{op} has no fused form.")
+
+    def _constant(self, value: float) -> str:
+        if isinf(value):
+            return "-" * (value < 0) + "__int_as_float(0x7f800000)"
+        return repr(value) + "f" * self.single
+
+    def _position(self, axis: int, offset: int) -> str:
+        return f"(real)(p{self.axes[axis]} + {offset})"
+
+    def _within(self, axis: int, first: int, last: int) -> str:
+        a = self.axes[axis]
+        return f"p{a} >= {first} && p{a} < n{a} - ({last})"
+
+    def _load(self, field: int, offsets: tuple[int, ...]) -> str:
+        moves = [(a, by) for a, by in enumerate(offsets) if by]
+        value = f"fields[{field}][i" + "".join(f" + {by} * s{a}" for a, by in moves) + "]"
+        inside = " && ".join(self._within(a, -by, by) for a, by in moves)
+        return f"{inside} ? {value} : (real)0" if moves else value
+
+    def _pick(self, field: int, first: int, *indices: str) -> str:
+        place = "0"
+        for at, index in enumerate(indices, first):
+            # In this order a NaN becomes zero.
+            low = f"{index} < (real)lengths[{at}] ? (long long){index} : lengths[{at}] - 1"
+            inside = f"({index} > 0 ? ({low}) : 0)"
+            place = f"({place}) * lengths[{at}] + {inside}"
+        return f"fields[{field}][{place}]"

@@ -1,0 +1,140 @@
+"""Runs stages as CUDA kernels, and keeps a solve's state on the device until it ends."""
+
+import re
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from ..._convex.operators.convolution import on_host
+from ..._convex.pdhg import Engine, Step, Sums
+from ..._convex.problem import Saddle, map_fields
+from ..._convex.stencil import Array
+from ..tracing.binding import Binding
+from ..tracing.stages import Stage
+from .codegen import ENTRY, cuda_source
+
+_BLOCK = 256
+_MOST_BLOCKS, _MOST_SUMMING_BLOCKS = 65535, 1024
+_NARROW_PIXELS = 2**30
+"""Up to this, an index plus a stencil's offset or a grid's stride fits 32 bits."""
+
+
+class DeviceMemoryError(MemoryError):
+    """The GPU is full. The same work may fit in smaller chunks."""
+
+
+@contextmanager
+def on_device() -> Iterator[Any]:
+    """CuPy, with this process's own device current."""
+    import cupy
+
+    try:
+        with cupy.cuda.Device(device_number(cupy.cuda.runtime.getDeviceCount())):
+            yield cupy
+    except cupy.cuda.memory.OutOfMemoryError as error:
+        raise DeviceMemoryError(
+            f"The GPU ran out of memory ({error}). Use backend='cpu'."
+        ) from None
+
+
+def device_number(count: int) -> int:
+    """Dask workers take the devices in turn, by the number at the end of their names.
+
+    dask-cuda shows each worker its own device first, as does a batch system that allots one.
+    """
+    if "distributed" not in sys.modules or "dask_cuda" in sys.modules:
+        return 0
+    try:
+        name = sys.modules["distributed"].get_worker().name
+    except ValueError:
+        return 0
+    return int(["0", *re.findall(r"\d+", str(name))][-1]) % count
+
+
+def to_device(value: Any) -> Any:
+    """The same, with each array in it on the device."""
+    with on_device() as cupy:
+        return map_fields(lambda array: cupy.ascontiguousarray(cupy.asarray(array)), value)
+
+
+class Cuda:
+    name = "cupy"
+
+    def __init__(self, cupy: Any) -> None:
+        self._cupy = cupy
+
+    def zeros(self, shape: tuple[int, ...], dtype: Any) -> Array:
+        return self._cupy.zeros(shape, dtype)
+
+    def empty(self, shape: tuple[int, ...], dtype: Any) -> Array:
+        return self._cupy.empty(shape, dtype)
+
+    def runner(self, bound: Binding) -> "_Runner":
+        return _Runner(self._cupy, bound)
+
+
+@cache
+def _kernel(cupy: Any, stage: Stage, dtype: np.dtype[Any], wide: bool) -> Any:
+    return cupy.RawKernel(cuda_source(stage, dtype, wide), ENTRY)
+
+
+class _Runner:
+    def __init__(self, cupy: Any, bound: Binding) -> None:
+        self._cupy, self._bound, self._pixels = cupy, bound, prod(bound.space)
+        self._tables = (
+            cupy.asarray(np.array(bound.addresses(lambda array: array.data.ptr), np.uint64)),
+            cupy.asarray(np.array(bound.lengths, np.int64)),
+            cupy.asarray(np.array([*bound.scalars, 0], bound.dtype)),
+        )
+        self._blocks = min(-(-self._pixels // _BLOCK), _MOST_BLOCKS)
+
+    def run(self, stages: Sequence[Stage], steps: Sequence[Step]) -> None:
+        for step in steps:
+            for stage in stages:
+                self._launch(stage, step, self._blocks, self._tables[-1])
+
+    def total(self, stage: Stage, step: Step) -> list[float]:
+        blocks = min(self._blocks, _MOST_SUMMING_BLOCKS)
+        sums = self._cupy.empty((len(stage.sums), blocks * _BLOCK), self._bound.dtype)
+        self._launch(stage, step, blocks, sums)
+        totals: list[float] = sums.sum(axis=1, dtype=np.float64).get().tolist()
+        return totals
+
+    def _launch(self, stage: Stage, step: Step, blocks: int, sums: Array) -> None:
+        dtype = self._bound.dtype
+        kernel = _kernel(self._cupy, stage, dtype, self._pixels > _NARROW_PIXELS)
+        kernel((blocks,), (_BLOCK,), (*self._tables, *map(dtype.type, step), sums))
+
+
+class DeviceEngine:
+    """Another engine, on copies of the problem and the state that are on the device."""
+
+    name = "cupy"
+
+    def __init__(
+        self,
+        make: Callable[..., Engine],
+        problem: Saddle,
+        x: Array,
+        y: Sequence[Array],
+        counted: Array | None,
+    ) -> None:
+        self._homes = (x, *y)
+        problem, x, y, counted = to_device((problem, x, tuple(y), counted))
+        self._copies = (x, *y)
+        with on_device() as cupy:
+            self._inner = make(Cuda(cupy), problem, x, y, counted)
+
+    def round(self, steps: Sequence[Step]) -> Sums:
+        with on_device():
+            return self._inner.round(steps)
+
+    def finish(self) -> None:
+        with on_device():
+            for home, copy in zip(self._homes, self._copies, strict=True):
+                home[...] = on_host(copy)

@@ -1,0 +1,119 @@
+"""Iterations on traced kernels, for any device that can run a stage."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from .._convex.operators.base import Operator
+from .._convex.pdhg import Step, Sums
+from .._convex.problem import Block, Saddle
+from .._convex.stencil import Array, is_local, local
+from .tracing.binding import Binding, NotFusableError
+from .tracing.stages import Stage, trace_formula, trace_iteration
+
+
+class Runner(Protocol):
+    """Runs stages on the data of one binding."""
+
+    def run(self, stages: Sequence[Stage], steps: Sequence[Step]) -> None:
+        """Run all the stages in turn, once for each step."""
+
+    def total(self, stage: Stage, step: Step) -> list[float]: ...
+
+
+class Device(Protocol):
+    name: str
+
+    def zeros(self, shape: tuple[int, ...], dtype: Any) -> Array: ...
+
+    def empty(self, shape: tuple[int, ...], dtype: Any) -> Array: ...
+
+    def runner(self, bound: Binding) -> Runner: ...
+
+
+@local
+@dataclass(frozen=True, eq=False)
+class _Applied(Operator):
+    """Stands in for an operator, such as an FFT, that is applied between the stages."""
+
+    image: Array
+    back: Array
+
+    def forward(self, x: Array) -> Array:
+        return self.image
+
+    def adjoint(self, y: Array) -> Array:
+        return self.back
+
+
+class FusedEngine:
+    def __init__(
+        self,
+        device: Device,
+        problem: Saddle,
+        x: Array,
+        y: Sequence[Array],
+        counted: Array | None = None,
+    ) -> None:
+        space = x.shape[-problem.ndim :]
+        if problem.ndim < 2:
+            raise NotFusableError("a problem with fewer than two spatial axes")
+        self.name, self._x, self._lead = device.name, x, device.empty(x.shape, x.dtype)
+        self._outside: list[tuple[Operator, Array, _Applied]] = []
+        blocks = []
+        for (f, k), part in zip(problem.blocks, y, strict=True):
+            if not is_local(k):
+                if part.shape[-problem.ndim :] != space:
+                    raise NotFusableError(type(k).__name__)
+                # The primal stage reads each pixel of `back` before it stores that of `lead`.
+                back = device.zeros(x.shape, x.dtype) if self._outside else self._lead
+                applied = _Applied(device.zeros(part.shape, x.dtype), back)
+                self._outside.append((k, part, applied))
+                k = applied
+            blocks.append(Block(f, k))
+        bound = Binding(space, x.dtype)
+        data = (problem.g, tuple(blocks), problem.start, x, self._lead, tuple(y), counted)
+        self.program = trace_iteration(problem.ndim, bound.outline(data))
+        self._runner = device.runner(bound)
+        self._pull()
+
+    def round(self, steps: Sequence[Step]) -> Sums:
+        primal, dual, measure = self.program
+        if self._outside:
+            for step in steps:
+                self._runner.run([primal], [step])
+                self._push(self._lead)
+                self._runner.run([dual], [step])
+                self._pull()
+            self._push(self._x)
+        else:
+            self._runner.run([primal, dual], steps)
+        return Sums(*self._runner.total(measure, steps[-1]))
+
+    def finish(self) -> None:
+        pass
+
+    def _push(self, x: Array) -> None:
+        for k, _, applied in self._outside:
+            k._forward_into(x, applied.image)
+
+    def _pull(self) -> None:
+        for k, y, applied in self._outside:
+            k._adjoint_into(y, applied.back)
+
+
+def evaluate_fused(
+    device: Device,
+    formula: Callable[..., Any],
+    arguments: tuple[Any, ...],
+    space: tuple[int, ...],
+    dtype: Any,
+) -> tuple[Array, ...]:
+    """The results of a local formula, from one pass over the pixels."""
+    bound = Binding(space, dtype)
+    outline = bound.outline(arguments)
+    stage, shapes = trace_formula(formula, len(space), outline, bound.field_count)
+    results = tuple(device.empty(shape + space, dtype) for shape in shapes)
+    bound.outline(results)
+    device.runner(bound).run([stage], [Step(0, 0, 0, 0)])
+    return results

@@ -1,0 +1,61 @@
+"""Small records of finished work, from which a run that was cut short goes on."""
+
+import json
+import os
+import zlib
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._convex.stencil import Array
+from .._solver.report import Check, Outcome
+from .._solver.window import Window
+from .plan import Plan
+
+FORMAT = 1
+
+
+def save(path: Path, record: dict[str, Any]) -> None:
+    """Replace a record at one stroke, so that it is never found half written."""
+    draft = path.with_suffix(f".{os.getpid()}.draft")
+    draft.write_text(json.dumps({"format": FORMAT, **record}, default=vars))
+    draft.replace(path)
+
+
+def load(path: Path) -> dict[str, Any] | None:
+    if not path.exists():
+        return None
+    record: dict[str, Any] = json.loads(path.read_text())
+    if record["format"] > FORMAT:
+        raise ValueError(
+            f"{path} is a checkpoint of a newer napari-primaldual. Upgrade to go on from it."
+        )
+    return record
+
+
+def first_plan(folder: Path, plan: Plan) -> Plan:
+    """The chunks of the run that began this work. Free memory may have changed since."""
+    record = load(folder / "plan.json")
+    if record is None:
+        save(folder / "plan.json", {"tile": plan.tile, "halo": plan.halo})
+        return plan
+    return replace(plan, tile=tuple(record["tile"]), halo=tuple(record["halo"]))
+
+
+def checks_from(records: Sequence[dict[str, Any]]) -> tuple[Check, ...]:
+    return tuple(Check(**record) for record in records)
+
+
+def outcome_from(record: Sequence[Any]) -> Outcome:
+    return Outcome(*record)._replace(history=checks_from(record[-1]))
+
+
+def checksum(fields: Iterable[Array], window: Window) -> int:
+    """Tells whether a checkpoint was made from this input."""
+    total = 0
+    for field in fields:
+        total = zlib.crc32(np.ascontiguousarray(window.read(field)).data, total)
+    return total

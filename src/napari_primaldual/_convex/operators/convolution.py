@@ -1,0 +1,185 @@
+"""Convolution, and the terms whose prox is a division of spectra."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..stencil import Array
+from ..terms.base import Term
+from .base import Operator
+from .padding import fold, mirror
+
+_SLAB_PIXELS = 2**18
+
+
+def is_on_device(array: Array) -> bool:
+    return type(array).__module__.partition(".")[0] == "cupy"
+
+
+def on_host(array: Array) -> Array:
+    return array.get() if is_on_device(array) else array
+
+
+def fft_of(array: Array) -> Any:
+    """The FFT library for the device that an array is on."""
+    if is_on_device(array):
+        import cupyx.scipy.fft
+
+        return cupyx.scipy.fft
+    import scipy.fft
+
+    return scipy.fft
+
+
+def transfer(kernel: Array, shape: tuple[int, ...], like: Array) -> Array:
+    """The spectrum of a kernel whose centre, at index length // 2, is moved to the origin."""
+    spread = np.zeros(shape, like.dtype)
+    places = ((np.arange(n) - n // 2) % m for n, m in zip(kernel.shape, shape, strict=True))
+    np.add.at(spread, np.ix_(*places), kernel)
+    return fft_of(like).rfftn(np.asarray(spread, like=like))
+
+
+def _empty_spectrum(like: Array, shape: tuple[int, ...]) -> Array:
+    dtype = np.result_type(like.dtype, np.complex64)
+    return np.zeros_like(like, dtype, shape=(*shape[:-1], shape[-1] // 2 + 1))
+
+
+def _slabs(first: Array, second: Array) -> Iterator[tuple[Array, Array]]:
+    """The same few planes of both, for all planes of the first."""
+    count = max(1, _SLAB_PIXELS * len(first) // max(first.size, 1))
+    for start in range(0, len(first), count):
+        planes = slice(start, min(start + count, len(first)))
+        yield first[planes], second[planes]
+
+
+@dataclass(frozen=True, eq=False)
+class Convolution(Operator):
+    """Blur by a kernel that is not negative, with no wrap-around.
+
+    The outer `margin` of x is scenery that the camera did not see, though its light reached the
+    image: K x is zero there. Whatever the kernel reaches beyond x is taken to mirror it.
+    """
+
+    kernel: Array
+    margin: tuple[int, ...]
+    gain: float = 1.0
+    spectra: dict[Any, Array] = field(default_factory=dict, repr=False)
+    whole: ClassVar = ("kernel",)
+
+    def forward(self, x: Array) -> Array:
+        self._forward_into(x, result := np.zeros_like(x))
+        return result
+
+    def adjoint(self, y: Array) -> Array:
+        self._adjoint_into(y, result := np.empty_like(y))
+        return result
+
+    # The other axes are transformed slab by slab, and the first in place. So one spectrum is all
+    # the memory that is needed, and no plane is transformed that is a copy or is not used.
+
+    def _forward_into(self, x: Array, out: Array) -> None:
+        (first, *widths), shape, seen = self._layout(x.shape)
+        fft, axes, spectrum = fft_of(x), tuple(range(1, x.ndim)), _empty_spectrum(x, shape)
+        for source, target in _slabs(x, spectrum[first[0] :]):
+            target[...] = fft.rfftn(mirror(source, widths), shape[1:], axes)
+        for plane, source in enumerate(np.pad(np.arange(len(x)) + first[0], first, "symmetric")):
+            if plane != source:
+                spectrum[plane] = spectrum[int(source)]
+        spectrum = self._filtered(spectrum, shape, x, back=False)
+        for target, source in _slabs(out[self._inner(x.shape)], spectrum[seen[0]]):
+            target[...] = fft.irfftn(source, shape[1:], axes)[(slice(None), *seen[1:])]
+
+    def _adjoint_into(self, y: Array, out: Array) -> None:
+        (first, *widths), shape, seen = self._layout(y.shape)
+        fft, axes, spectrum = fft_of(y), tuple(range(1, y.ndim)), _empty_spectrum(y, shape)
+        for source, target in _slabs(y[self._inner(y.shape)], spectrum[seen[0]]):
+            spread = np.zeros_like(y, shape=(len(source), *shape[1:]))
+            spread[(slice(None), *seen[1:])] = source
+            target[...] = fft.rfftn(spread, axes=axes)
+        spectrum = self._filtered(spectrum, shape, y, back=True)[: len(y) + sum(first)]
+        spectrum = np.moveaxis(fold(np.moveaxis(spectrum, 0, -1), [first]), -1, 0)
+        ends = (slice(n + sum(width)) for n, width in zip(y.shape[1:], widths, strict=True))
+        used = (slice(None), *ends)
+        for target, source in _slabs(out, spectrum):
+            target[...] = fold(fft.irfftn(source, shape[1:], axes)[used], widths)
+
+    def norm_on(self, space: tuple[int, ...]) -> float:
+        """Schur's bound: the root of the largest row sum times the largest column sum."""
+        small = np.minimum(space, 2 * np.add(self.kernel.shape, self.margin))
+        columns = self.adjoint(np.ones(small, np.float32)).max()
+        return float(np.sqrt(1.001 * self.gain * self.kernel.sum() * columns))
+
+    @property
+    def _reach(self) -> tuple[int, ...]:
+        return tuple(max(n // 2, m) for n, m in zip(self.kernel.shape, self.margin, strict=True))
+
+    def _inner(self, space: tuple[int, ...]) -> tuple[slice, ...]:
+        return tuple(slice(m, max(n - m, m)) for n, m in zip(space, self.margin, strict=True))
+
+    def _layout(
+        self, space: tuple[int, ...]
+    ) -> tuple[list[tuple[int, int]], tuple[int, ...], tuple[slice, ...]]:
+        """How far x is mirrored, the shape of the FFT, and where in that the image lies."""
+        from scipy.fft import next_fast_len
+
+        more = [max(n // 2 - m, 0) for n, m in zip(self.kernel.shape, self.margin, strict=True)]
+        shape = tuple(next_fast_len(n + 2 * w, True) for n, w in zip(space, more, strict=True))
+        inner = zip(self._inner(space), more, strict=True)
+        return (
+            [(w, w) for w in more],
+            shape,
+            tuple(slice(s.start + w, s.stop + w) for s, w in inner),
+        )
+
+    def _filtered(self, spectrum: Array, shape: tuple[int, ...], like: Array, back: bool) -> Array:
+        """Takes and gives an array that is transformed along all axes but the first."""
+        key, fft = (shape, like.dtype, type(like)), fft_of(like)
+        response = self.spectra.get(key)
+        if response is None:
+            self.spectra.clear()  # Chunks come in many shapes.
+            response = transfer(self.gain * self.kernel, shape, like)
+            if all(n % 2 for n in self.kernel.shape) and np.allclose(
+                self.kernel, np.flip(self.kernel), 0, 1e-12 * self.kernel.max()
+            ):
+                response = response.real.copy()  # That of a symmetric kernel.
+            self.spectra[key] = response
+        spectrum = fft.fftn(spectrum, axes=(0,), overwrite_x=True)
+        for part, factor in _slabs(spectrum, response):
+            part *= factor.conj() if back else factor
+        return fft.ifftn(spectrum, axes=(0,), overwrite_x=True)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.kernel, self.margin, self.gain)
+
+
+@dataclass(frozen=True, eq=False)
+class SpectralDistance(Term):
+    """½ ‖response · F x − target‖², where F is the unitary FFT of a real x.
+
+    With the spectrum of a kernel as response, this is the distance to a periodic blur. With a mask
+    it is the distance to some Fourier samples.
+    """
+
+    response: Array
+    target: Array
+
+    def value(self, x: Array) -> Array:
+        return 0.5 * abs(self.response * fft_of(x).fftn(x, norm="ortho") - self.target) ** 2
+
+    def prox(self, x: Array, step: float) -> Array:
+        fft, (power, pull) = fft_of(x), self._normal
+        spectrum = (fft.rfftn(x, norm="ortho") + step * pull) / (1 + step * power)
+        return fft.irfftn(spectrum, x.shape, norm="ortho")
+
+    @property
+    def _normal(self) -> tuple[Array, Array]:
+        """The normal equations for a real x, whose spectrum at −k is the conjugate of that at k."""
+        if "normal" not in vars(self):
+            axes, half = tuple(range(self.target.ndim)), self.target.shape[-1] // 2 + 1
+            vars(self)["normal"] = tuple(
+                0.5 * (a + np.roll(np.flip(a, axes), 1, axes).conj())[..., :half]
+                for a in (abs(self.response) ** 2, self.response.conj() * self.target)
+            )
+        return vars(self)["normal"]

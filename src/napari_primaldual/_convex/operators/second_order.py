@@ -1,0 +1,181 @@
+"""Second-order operators."""
+
+from dataclasses import dataclass
+from itertools import combinations
+from math import hypot, sqrt
+
+import numpy as np
+
+from ..stencil import Array, local, shift, trim
+from ..terms.base import Term, Zero
+from .base import Chain, Gradient, Operator, Stencil, difference, difference_adjoint
+
+_HALF_ROOT = sqrt(0.5)
+
+
+@local
+class Strain(Stencil):
+    """The symmetrised derivative of a vector field that lies on the gradient's grid.
+
+    The diagonal comes first, and then each mixed entry once, times √2, so that the Euclidean
+    length is the Frobenius norm. It is zero for a ramp's gradient, right up to the border.
+    """
+
+    def forward(self, x: Array) -> Array:
+        axes = list(self._axes())
+        pure = [rate * trim(x[a] - shift(x[a], a, -1), a, 1, 1) for a, rate in axes]
+        mixed = [
+            trim(difference(x[a], b), a, 0, 1) * (_HALF_ROOT * along_b)
+            + trim(difference(x[b], a), b, 0, 1) * (_HALF_ROOT * along_a)
+            for (a, along_a), (b, along_b) in combinations(axes, 2)
+        ]
+        return np.stack(pure + mixed)
+
+    def adjoint(self, y: Array) -> Array:
+        rates, parts = dict(self._axes()), {}
+        for i, (a, rate) in enumerate(rates.items()):
+            inner = trim(y[i], a, 1, 1)
+            parts[a] = rate * (inner - shift(inner, a, 1))
+        for i, pair in enumerate(combinations(rates, 2), len(rates)):
+            for a, b in (pair, pair[::-1]):
+                back = difference_adjoint(trim(y[i], a, 0, 1), b)
+                parts[a] = parts[a] + back * (_HALF_ROOT * rates[b])
+        return np.stack(list(parts.values()))
+
+    @property
+    def norm(self) -> float:
+        return sqrt(self._laplacian_norm())
+
+
+def hessian(spacing: tuple[float, ...]) -> Operator:
+    return Chain(Strain(spacing), Gradient(spacing))
+
+
+def symmetric_entries(ndim: int) -> int:
+    return ndim * (ndim + 1) // 2
+
+
+@local
+@dataclass(frozen=True, eq=False)
+class Sharpen(Operator):
+    """I + amount · DᵀD, which undoes a blur whose variance along each axis is 2 · amount."""
+
+    gradient: Gradient
+    amount: float
+
+    def forward(self, x: Array) -> Array:
+        return x + self.amount * self.gradient.adjoint(self.gradient.forward(x))
+
+    def adjoint(self, y: Array) -> Array:
+        return self.forward(y)
+
+    @property
+    def norm(self) -> float:
+        return 1 + self.amount * self.gradient.norm**2
+
+
+@local
+@dataclass(frozen=True, eq=False)
+class Steered(Operator):
+    """u ↦ (Σ Tᵢⱼ ∂ᵢ∂ⱼ u, tension · T ∇u), for a symmetric tensor T between 0 and I.
+
+    `tensor` holds T's diagonal and then its mixed entries, or is None for T = I.
+    """
+
+    gradient: Gradient
+    tensor: Array | None
+    tension: float
+
+    def forward(self, x: Array) -> Array:
+        slopes = self.gradient.forward(x)
+        bend = sum(t * self._second(x, a, b) for a, b, t in self._entries())
+        return np.stack([bend, *self._turned(slopes)])
+
+    def adjoint(self, y: Array) -> Array:
+        bend = sum(self._second(t * y[0], a, b, back=True) for a, b, t in self._entries())
+        return bend + self.gradient.adjoint(np.stack(self._turned(y[1:])))
+
+    @property
+    def norm(self) -> float:
+        return hypot(self.gradient.norm**2, self.tension * self.gradient.norm)
+
+    def _entries(self) -> list[tuple[int, int, Array]]:
+        pairs = tensor_pairs(len(self.gradient.spacing))
+        if self.tensor is None:
+            return [(a, b, 1.0) for a, b in pairs if a == b]
+        return [(a, b, t) for (a, b), t in zip(pairs, self.tensor, strict=True)]
+
+    def _second(self, u: Array, a: int, b: int, back: bool = False) -> Array:
+        """The second derivative, twice if it is a mixed one, or with `back` its adjoint."""
+        rates = dict(self.gradient._axes())
+        if a == b:
+            return -(rates[a] * rates[a]) * difference_adjoint(difference(u, a), a)
+        for axis in (a, b):
+            u = trim(u, axis, 1, 1) if back else u
+            u = shift(u, axis, 1) - shift(u, axis, -1)
+            u = u if back else trim(u, axis, 1, 1)
+        return (0.5 * rates[a] * rates[b]) * u
+
+    def _turned(self, vector: Array) -> list[Array]:
+        turned: list[Array] = [0.0] * len(vector)
+        for a, b, t in self._entries():
+            for i, j in {(a, b), (b, a)}:
+                turned[i] = turned[i] + t * vector[j]
+        return [self.tension * part for part in turned]
+
+
+def tensor_pairs(ndim: int) -> list[tuple[int, int]]:
+    axes = range(-ndim, 0)
+    return [(a, a) for a in axes] + list(combinations(axes, 2))
+
+
+# Total generalised variation solves for x = (u, v): the image, and then a slope along each axis.
+
+
+@local
+@dataclass(frozen=True, eq=False)
+class OfImage(Operator):
+    """K (u, v) = k u, less v if `less_slopes`."""
+
+    k: Operator
+    ndim: int
+    less_slopes: bool = False
+
+    def forward(self, x: Array) -> Array:
+        return self.k.forward(x[0]) - x[1:] if self.less_slopes else self.k.forward(x[0])
+
+    def adjoint(self, y: Array) -> Array:
+        back = self.k.adjoint(y)
+        return np.stack([back, *(-y if self.less_slopes else [np.zeros_like(back)] * self.ndim)])
+
+
+@local
+@dataclass(frozen=True, eq=False)
+class OfSlopes(Operator):
+    """K (u, v) = k v."""
+
+    k: Operator
+
+    def forward(self, x: Array) -> Array:
+        return self.k.forward(x[1:])
+
+    def adjoint(self, y: Array) -> Array:
+        back = self.k.adjoint(y)
+        return np.stack([np.zeros_like(back[0]), *back])
+
+
+@local
+@dataclass(frozen=True, eq=False)
+class OnImage(Term):
+    """f(u, v) = term(u)."""
+
+    term: Term
+
+    def value(self, x: Array) -> Array:
+        return self.term.value(x[0])
+
+    def prox(self, x: Array, step: float) -> Array:
+        return np.stack([self.term.prox(x[0], step), *x[1:]])
+
+    def conjugate(self, y: Array) -> Array:
+        return self.term.conjugate(y[0]) + Zero().conjugate(y[1:]).sum(axis=0)

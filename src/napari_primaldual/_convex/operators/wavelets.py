@@ -1,0 +1,107 @@
+"""Wavelet and curvelet coefficients of an image of any size, weighted by their scale.
+
+The coarsest band is left out, so brightness and slow shading cost nothing.
+"""
+
+from functools import reduce
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from ..stencil import Array
+from .base import Operator
+from .convolution import fft_of, on_host
+from .padding import fold, mirror
+
+_BORDER = 16
+"""Both transforms are periodic, so the image is first mirrored at least this far."""
+
+
+class _Frame(Operator):
+    dual_shape: tuple[int, ...]
+
+    def __init__(self, space: tuple[int, ...], padded: tuple[int, ...]) -> None:
+        self._padded, self._axes = padded, tuple(range(-len(space), 0))
+        self._widths = [
+            ((m - n) // 2, m - n - (m - n) // 2) for n, m in zip(space, padded, strict=True)
+        ]
+        self._copies = float(fold(np.ones(padded, np.float32), self._widths).max())
+
+    @property
+    def norm(self) -> float:
+        return float(self._copies**0.5)
+
+
+class Wavelets(_Frame):
+    """The shift-invariant (stationary) transform, as a bank of filters applied by FFT."""
+
+    def __init__(self, space: tuple[int, ...], dtype: Any, wavelet: str = "db2") -> None:
+        import pywt
+        from scipy.fft import next_fast_len
+
+        super().__init__(
+            space, tuple(next_fast_len(n + 2 * _BORDER, True) if n > 1 else 1 for n in space)
+        )
+        levels = int(np.clip(np.log2(max(space)) - 2, 1, 4))
+        taps = np.array(pywt.Wavelet(wavelet).filter_bank[:2]) / np.sqrt(2)
+        frequencies = np.ix_(
+            *map(np.fft.fftfreq, self._padded[:-1]), np.fft.rfftfreq(self._padded[-1])
+        )
+        bands, low = [], np.ones(())
+        for level in range(levels):
+            turns = (np.exp(-2j * np.pi * 2**level * f) for f in frequencies)
+            pairs = [
+                [np.polyval(tap, turn) for tap in taps[: 1 + (turn.size > 1)]] for turn in turns
+            ]
+            low, *details = (reduce(np.multiply, choice, low) for choice in product(*pairs))
+            bands += [_LEVEL_WEIGHT**level * detail for detail in details]
+        self._bank = np.array(bands or [0 * low], np.result_type(dtype, np.complex64))
+        self.dual_shape = (len(self._bank), *self._padded)
+
+    def forward(self, x: Array) -> Array:
+        fft, bank = fft_of(x), np.asarray(self._bank, like=x)
+        return fft.irfftn(bank * fft.rfftn(mirror(x, self._widths)), self._padded, self._axes)
+
+    def adjoint(self, y: Array) -> Array:
+        fft, bank = fft_of(y), np.asarray(self._bank, like=y)
+        spectrum = (bank.conj() * fft.rfftn(y, axes=self._axes)).sum(axis=0)
+        return fold(fft.irfftn(spectrum, self._padded), self._widths)
+
+
+_LEVEL_WEIGHT = 0.35
+"""Each coarser scale is weighted by this much more of the next finer one's weight."""
+
+
+class Curvelets(_Frame):
+    """The uniform discrete curvelet transform, with real and imaginary parts on a first axis."""
+
+    def __init__(self, space: tuple[int, ...], dtype: Any) -> None:
+        from curvelets.numpy import UDCT
+
+        if min(space) < 8:
+            raise ValueError(
+                f"regularizer='curvelet' needs at least 8 pixels along each axis, but the image "
+                f"has {space}. Use 'wavelet' or 'auto'."
+            )
+        scales = int(np.clip(np.log2(min(space)) - 2, 2, 5))
+        unit = 2**scales
+        super().__init__(space, tuple(-(-(n + 2 * _BORDER) // unit) * unit for n in space))
+        self._transform = UDCT(shape=self._padded, num_scales=scales)
+        sizes = [
+            sum(wedge.size for direction in scale for wedge in direction)
+            for scale in self._transform.forward(np.zeros(self._padded, dtype))
+        ]
+        weights = [0.0] + [_LEVEL_WEIGHT ** (scales - 1 - scale) for scale in range(1, scales)]
+        self._weights = np.repeat(weights, sizes).astype(dtype)
+        self.dual_shape = (2, len(self._weights))
+
+    def forward(self, x: Array) -> Array:
+        udct = self._transform
+        found = self._weights * udct.vect(udct.forward(mirror(on_host(x), self._widths)))
+        return np.asarray(np.stack([found.real, found.imag]), x.dtype, like=x)
+
+    def adjoint(self, y: Array) -> Array:
+        udct, (real, imaginary) = self._transform, self._weights * on_host(y)
+        back = np.array(udct.backward(udct.struct(real + 1j * imaginary)), y.dtype)
+        return np.asarray(fold(back, self._widths), like=y)

@@ -1,0 +1,79 @@
+"""Penalties on the length of a vector at each pixel."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..stencil import Array, inverse_root, local
+from .base import TINY, Term, check_not_negative, wall
+
+_ROUNDING = 1 + 1e-5
+"""A projected vector may come out this much too long in float32."""
+
+
+@local
+@dataclass(frozen=True, eq=False)
+class GroupNorm(Term):
+    """Σ weight · |x|, where |x| is the Euclidean length over the first `axes` axes.
+
+    Of a gradient, this is isotropic total variation. `weight` is a number or has a value for
+    each pixel.
+    """
+
+    weight: Array = 1.0
+    axes: int = 1
+
+    def __post_init__(self) -> None:
+        check_not_negative("weight", self.weight)
+
+    def value(self, x: Array) -> Array:
+        return self.weight * self._length(x)
+
+    def prox(self, x: Array, step: float) -> Array:
+        return x - step * self.prox_conjugate(x / step, 1 / step)
+
+    def conjugate(self, y: Array) -> Array:
+        return wall(self._squared(y) > (_ROUNDING * self.weight) ** 2)
+
+    def prox_conjugate(self, y: Array, step: float) -> Array:
+        return y * np.minimum(self.weight * inverse_root(self._squared(y) + TINY), 1.0)
+
+    def _squared(self, x: Array) -> Array:
+        return (x * x).sum(axis=tuple(range(self.axes)))
+
+    def _length(self, x: Array) -> Array:
+        return np.sqrt(self._squared(x))
+
+
+@local
+@dataclass(frozen=True, eq=False, kw_only=True)
+class HuberNorm(GroupNorm):
+    """`GroupNorm` with its corner rounded: |x|² / (2 alpha) up to alpha, then |x| − alpha / 2."""
+
+    alpha: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 0 < self.alpha < np.inf:
+            raise ValueError(f"alpha must be a positive number, but got {self.alpha!r}.")
+
+    def value(self, x: Array) -> Array:
+        length = self._length(x)
+        inner = np.minimum(length, self.alpha)
+        return self.weight * (length - inner + inner * inner * (0.5 / self.alpha))
+
+    def conjugate(self, y: Array) -> Array:
+        return super().conjugate(y) + 0.5 * self._softness() * self._squared(y)
+
+    def prox_conjugate(self, y: Array, step: float) -> Array:
+        return super().prox_conjugate(y * (1 / (1 + step * self._softness())), step)
+
+    def gradient(self, x: Array) -> Array:
+        return self.weight * x / np.maximum(self._length(x), self.alpha)
+
+    @property
+    def conjugate_convexity(self) -> float:
+        return self.alpha / max(float(np.max(self.weight)), TINY)
+
+    def _softness(self) -> Array:
+        return self.alpha / np.maximum(self.weight, TINY)

@@ -1,0 +1,42 @@
+"""The parts of a data term that is linear in a vector at each pixel."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..operators.base import Operator
+from ..stencil import Array, local
+from .base import TINY, Term
+
+
+@local
+@dataclass(frozen=True, eq=False)
+class AbsoluteResidual(Term):
+    """Σ |slopes · x − target|, with the dot product over the first axis."""
+
+    slopes: Array
+    target: Array
+
+    def value(self, x: Array) -> Array:
+        return abs(self._residual(x))
+
+    def prox(self, x: Array, step: float) -> Array:
+        needed = self._residual(x) / np.maximum((self.slopes * self.slopes).sum(axis=0), TINY)
+        return x - np.minimum(np.maximum(needed, -step), step) * self.slopes
+
+    def _residual(self, x: Array) -> Array:
+        return (self.slopes * x).sum(axis=0) - self.target
+
+
+@local
+@dataclass(frozen=True, eq=False)
+class Dots(Operator):
+    """The dot product of x with each of several vectors, at each pixel."""
+
+    vectors: Array
+
+    def forward(self, x: Array) -> Array:
+        return np.stack([(vector * x).sum(axis=0) for vector in self.vectors])
+
+    def adjoint(self, y: Array) -> Array:
+        return sum(vector * part for vector, part in zip(self.vectors, y, strict=True))

@@ -1,0 +1,120 @@
+"""The terms of the relaxed Potts model. The first axis of x has a share for each label."""
+
+from dataclasses import dataclass
+from functools import reduce
+from itertools import combinations
+
+import numpy as np
+
+from ..stencil import Array, inverse_root, local
+from .base import TINY, ScalarTerm, Term, wall
+
+_CYCLES = 8
+"""Of Dykstra's projection in a fused kernel, where a loop cannot end early."""
+_MOST_CYCLES, _SETTLED = 100, 1e-3
+
+
+@local
+@dataclass(frozen=True, eq=False)
+class Linear(ScalarTerm):
+    """Σ cost · x."""
+
+    cost: Array
+
+    def value(self, x: Array) -> Array:
+        return self.cost * x
+
+    def prox(self, x: Array, step: float) -> Array:
+        return x - step * self.cost
+
+    def conjugate(self, y: Array) -> Array:
+        return wall(abs(y - self.cost) > 0)
+
+    def _maximiser(self, y: Array) -> Array:
+        return np.copysign(np.inf, y - self.cost)
+
+
+@local
+@dataclass(frozen=True, eq=False)
+class SimplexCost(Term):
+    """Σ cost · x, for shares that are not negative and sum to one at each pixel."""
+
+    cost: Array
+
+    def value(self, x: Array) -> Array:
+        return self.cost * x
+
+    def prox(self, x: Array, step: float) -> Array:
+        # Michelot, J. Optim. Theory Appl. 50 (1986). Each turn drops a label, or changes nothing.
+        moved = x - step * self.cost
+        moved = moved - reduce(np.maximum, moved)
+        level = np.maximum((moved.sum(axis=0) - 1) * (1 / len(moved)), -1.0)
+        for _ in range(len(moved) - 1):
+            kept = np.where(moved > level, np.ones_like(moved), 0.0)
+            level = ((kept * moved).sum(axis=0) - 1) / kept.sum(axis=0)
+        return np.maximum(moved - level, 0.0)
+
+    def conjugate(self, y: Array) -> Array:
+        return reduce(np.maximum, y - self.cost)
+
+
+@local
+@dataclass(frozen=True, eq=False)
+class PairedBalls(Term):
+    """The tight interface length, of gradients with the shape (ndim, labels, *space).
+
+    Its conjugate confines each difference of two labels' dual vectors to the length `weight`.
+    It has no closed form, so `value` is the simple relaxation's, which is a lower bound.
+    """
+
+    weight: Array
+
+    def value(self, x: Array) -> Array:
+        return 0.5 * self.weight * np.sqrt((x * x).sum(axis=0))
+
+    def prox(self, x: Array, step: float) -> Array:
+        return x - step * self.prox_conjugate(x / step, 1 / step)
+
+    def prox_conjugate(self, y: Array, step: float) -> Array:
+        vectors, taken = [y[:, i] for i in range(len(y[0]))], dict[tuple[int, int], Array]()
+        for _ in range(_CYCLES):
+            _dykstra_cycle(vectors, taken, self.weight)
+        return _stacked(vectors)
+
+
+class ManyPairedBalls(PairedBalls):
+    """The same for more labels than a kernel can hold, on only the pixels that have not settled."""
+
+    def prox_conjugate(self, y: Array, step: float) -> Array:
+        result = y.reshape(*y.shape[:2], -1).copy()
+        weight = (self.weight * np.ones_like(y[0, 0])).ravel()
+        active = np.arange(result.shape[-1], like=y)
+        vectors, taken = list(result.swapaxes(0, 1)), dict[tuple[int, int], Array]()
+        for _ in range(_MOST_CYCLES):
+            before = result[..., active]
+            _dykstra_cycle(vectors, taken, weight)
+            result[..., active] = after = _stacked(vectors)
+            moving = abs(after - before).max(axis=(0, 1)) > _SETTLED * weight
+            active, weight = active[moving], weight[moving]
+            if not active.size:
+                break
+            vectors = [vector[:, moving] for vector in vectors]
+            taken = {pair: part[:, moving] for pair, part in taken.items()}
+        return result.reshape(y.shape)
+
+
+def _dykstra_cycle(
+    vectors: list[Array], taken: dict[tuple[int, int], Array], weight: Array
+) -> None:
+    """Project onto each pair's constraint, after giving back what that took the last time."""
+    for i, j in combinations(range(len(vectors)), 2):
+        last = taken.get((i, j), 0.0)
+        apart = vectors[i] - vectors[j] + 2 * last
+        inside = np.minimum(weight * inverse_root((apart * apart).sum(axis=0) + TINY), 1.0)
+        taken[i, j] = apart * (0.5 - 0.5 * inside)
+        change = last - taken[i, j]
+        vectors[i], vectors[j] = vectors[i] + change, vectors[j] - change
+
+
+def _stacked(vectors: list[Array]) -> Array:
+    return np.stack([np.stack(parts) for parts in zip(*vectors, strict=True)])

@@ -1,0 +1,67 @@
+"""The error of a denoiser, estimated without the truth on a sample of the image.
+
+Stein's estimate is ‖u − g‖² + 2 tr(Σ J) less a constant, where Σ is the noise's covariance and J
+the denoiser's Jacobian. The trace is measured by adding imitated noise b and seeing how much of it
+comes through: bᵀ (u(g + εb) − u(g)) / ε. Since b is correlated as the real noise is, so is Σ.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from .._inputs.camera import Camera, relative_variance
+from .._inputs.stack import Floats, Stack
+from .noise_correlation import imitate
+from .tiles import read_tiles, tile_places, tile_sides
+
+_PIXELS = 2**16
+_NUDGE = 0.2
+"""ε. Not tiny, so that it stands clear of the solver's error."""
+_SEAM = 4
+"""So many pixels beside a seam between tiles do not count."""
+NOISE = 0.1
+"""The sample is scaled so that the typical noise has this standard deviation."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Tiles side by side, and below them the same tiles with more noise."""
+
+    image: Floats
+    zero: float
+    span: float
+    probe: Floats
+    counted: np.ndarray
+
+    @classmethod
+    def of(cls, stack: Stack, channel: int, letters: str, camera: Camera) -> "Trial":
+        sides = tile_sides(stack, letters, 64**2 if len(letters) < 3 else 28**3)
+        tiles = read_tiles(stack, tile_places(stack, channel, sides, _PIXELS), letters)
+        zero, span = camera.offset, camera.sd / NOISE
+        counted = ~np.isnan(tiles)
+        tiles = np.nan_to_num((tiles - zero) / span, nan=(camera.level - zero) / span)
+        plane = [1] * (tiles.ndim - 2)
+        pilot = ndimage.uniform_filter(tiles, [*plane, 5, 5])
+        slope, dark, read = camera._relative(zero, span)
+        variance = relative_variance(pilot, slope, dark, read)
+        # Clipped and padded regions are exactly flat, and have none of the noise they should.
+        rough = ndimage.uniform_filter(abs(tiles - pilot), [*plane, 3, 3]) > 1e-6
+        noise = NOISE * np.sqrt(variance) * rough * imitate(tiles.shape, camera.correlation)
+        # For photons Stein's identity takes the variance at the pixel's own count. Where they are
+        # sparse, what matters is whether a lone photon gets through.
+        probe = noise * (1 + slope * (tiles - pilot) / variance)
+        for axis in (-2, -1):
+            if tiles.shape[axis] > 6 * _SEAM:
+                np.moveaxis(counted, axis, 0)[np.r_[:_SEAM, -_SEAM:0]] = False
+        row, noise, probe, counted = (np.concatenate(p, -1) for p in (tiles, noise, probe, counted))
+        # The second copy is mirrored, so that the seam between the two is no edge.
+        both = np.concatenate([row, np.flip(row + _NUDGE * noise, -2)], -2)
+        return cls(both.astype(np.float32), zero, span, probe, counted)
+
+    def risk(self, denoised: Floats) -> float:
+        """The mean squared error of a result for `image`, up to a constant."""
+        plain, nudged = np.split(denoised, 2, -2)
+        passed = self.probe * (np.flip(nudged, -2) - plain) / _NUDGE
+        errors = (plain - np.split(self.image, 2, -2)[0]) ** 2 + 2 * passed
+        return float(errors[self.counted].sum() / max(self.counted.sum(), 1))

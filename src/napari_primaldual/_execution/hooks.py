@@ -1,0 +1,59 @@
+"""What viewers and commands need of the tasks: a look at the job, and warm starts.
+
+These travel as the `callback`, so that the public calls need no keyword for them.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from .._solver.parallel import Callback
+from .._solver.report import Progress
+from .job import Job
+
+
+class Witness:
+    """A callback that is also shown the job before it starts, and may refuse it."""
+
+    job: Job
+
+    def __init__(
+        self, callback: Callback | None = None, check: Callable[[Job], None] | None = None
+    ) -> None:
+        self.callback, self._check = callback, check
+
+    def __call__(self, progress: Progress) -> None:
+        if self.callback:
+            self.callback(progress)
+
+    def see(self, job: Job) -> None:
+        self.job = job
+        if self._check:
+            self._check(job)
+
+
+class Preview(Witness):
+    """A witness that keeps the last state, from which the next call with it starts."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.states: dict[int, dict[Any, Any]] = {}
+        self.learned: Any = None
+        """That of the whole image's job."""
+
+
+class _SurveyedError(Exception):
+    pass
+
+
+def survey(call: Callable[[Witness], Any]) -> Job:
+    """The job that a call with this callback would carry out. Finding it reads a bounded sample."""
+
+    def refuse(job: Job) -> None:
+        raise _SurveyedError
+
+    witness = Witness(check=refuse)
+    try:
+        call(witness)
+    except _SurveyedError:
+        return witness.job
+    raise AssertionError("The call did not go through the driver.")

@@ -1,0 +1,116 @@
+"""What a task hands to the driver, and the keywords that every task passes on to it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from typing import Any, NamedTuple, TypeAlias, TypedDict, TypeVar
+
+from .._inputs.axes import SPACE
+from .._inputs.declaration import declare
+from .._inputs.options import Option
+from .._inputs.shared_options import SOLVER_OPTIONS, STORAGE_OPTIONS
+from .._inputs.stack import Stack
+from .._solver.parallel import Callback
+from .._solver.window import Shape
+from .._solver.workspace import Make
+
+_Task = TypeVar("_Task", bound=Callable[..., Any])
+PerChannel: TypeAlias = float | Sequence[float] | None
+
+
+class Shared(TypedDict, total=False):
+    tol: float
+    max_iter: int
+    algorithm: str
+    backend: str
+    chunks: int | Sequence[int] | None
+    memory: int | str | None
+    out: str | PathLike[str] | None
+    overwrite: bool
+    callback: Callback | None
+
+
+def task(*options: Option, tol: float, max_iter: int) -> Callable[[_Task], _Task]:
+    """Declare a public call with its own options, and give it the shared ones."""
+    decorate: Any = declare(
+        *options,
+        *SOLVER_OPTIONS,
+        *STORAGE_OPTIONS,
+        tol=tol,
+        max_iter=max_iter,
+        algorithm="auto",
+        backend="auto",
+        chunks=None,
+        memory=None,
+        out=None,
+        overwrite=False,
+        callback=None,
+    )
+    return decorate
+
+
+class Output(NamedTuple):
+    """One array of a result."""
+
+    name: str
+    lengths: Mapping[str, int]
+    """The length of each axis, by letter and in order."""
+    dtype: Any
+    order: str
+    """The axes in which a solve gives it."""
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    parameters: Mapping[str, Any]
+    """The task's own keywords, resolved."""
+    stack: Stack
+    """The main input."""
+    letters: str
+    """The axes that are smoothed along."""
+    places: Sequence[dict[str, int]]
+    """Where the independent problems are, in the input and in the outputs."""
+    read: Callable[[dict[str, int]], Sequence[Any]]
+    """The fields of one problem, each with a `stack`, or None for one that it lacks."""
+    solve: Callable[..., Make]
+    """Takes a workspace, a place and its parts. Gives what makes the outputs for a window."""
+    outputs: Sequence[Output]
+    load: float
+    """How many floats a solve holds for each pixel of the output."""
+    reach: Shape | None = None
+    """The least halo that a chunk needs, where that is more than a few pixels."""
+    indivisible: str = ""
+    """Why a problem cannot be cut into chunks, if it cannot."""
+    in_order: bool = False
+    """Each problem builds on those before it: `solve` also takes the first output, as a stack."""
+    notes: Sequence[str] = ()
+    arguments: Mapping[str, Any] = field(default_factory=dict)
+    """Positional arguments that are not arrays, and so belong in the recipe."""
+    learned: Any = None
+    """What was fitted to the whole input and is no keyword, for a preview of a part of it."""
+    fingerprint: str = ""
+    """Tells apart runs that differ in what neither `parameters` nor `read` shows, such as a PSF."""
+    on_device: bool = False
+    """The input is on a GPU, though `stack` does not show it."""
+
+    @property
+    def space(self) -> Shape:
+        return tuple(self.outputs[0].lengths.get(letter, 1) for letter in self.letters)
+
+    def steps_of_result(self, steps: Mapping[str, float]) -> dict[str, float]:
+        """The steps along the result's axes, from those along the input's."""
+        lengths = self.outputs[0].lengths
+        finer = {a: lengths[a] / self.stack.length(a) for a in lengths if a in SPACE}
+        return {a: step / finer.get(a, 1) for a, step in steps.items() if a in lengths}
+
+
+def like(stack: Stack, name: str, order: str, without: str = "", dtype: Any = None) -> Output:
+    """An output with the axes of the input."""
+    lengths = {a: stack.length(a) for a in stack.axes if a not in without}
+    return Output(name, lengths, dtype or stack.dtype, order)
+
+
+def own(arguments: Mapping[str, Any], *without: str) -> dict[str, Any]:
+    """A task's arguments, from `locals()`, without the shared keywords and some others."""
+    return {name: value for name, value in arguments.items() if name not in ("shared", *without)}

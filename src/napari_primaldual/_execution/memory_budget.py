@@ -1,0 +1,107 @@
+"""How a job is cut up, given the memory of the machine and of its GPU."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import prod
+
+import numpy as np
+
+from .._backends.cuda import detect as gpu
+from .._backends.dispatch import Backend
+from .._chunking.plan import Plan, default_budget, make_plan
+from .._chunking.scheduler import active_client, memory_per_worker, threads_per_worker
+from .._inputs.axes import spatial
+from .._solver.fista_admm import METHODS
+from .._solver.window import Shape
+from .job import Job, Shared
+
+_COPIES_ON_DISK = 2.5
+"""Fields on disk, checkpoint and all, take this much more than a solve in memory."""
+_WITH_PYRAMID = 1.4
+
+
+@dataclass(frozen=True)
+class Layout:
+    plan: Plan
+    result_fits: bool
+    """Whether the result is returned in memory."""
+    room: float
+    """The memory that is left for solving."""
+
+    @classmethod
+    def of(cls, job: Job, shared: Shared, backend: Backend) -> "Layout":
+        client = active_client()
+        budget = int(shared["memory"] or default_budget())
+        result_fits = shared["out"] is None and _result_bytes(job) <= budget / 2
+        room: float = budget - _result_bytes(job) * result_fits
+        threads = threads_per_worker(client) if client else backend.threads
+        if client and not shared["memory"]:
+            room = min(room, memory_per_worker(client))
+        if backend.name == "cupy":
+            return cls._planned(
+                job, shared, result_fits, room, gpu.free_bytes(), 1, _chunks(job, shared)
+            )
+        return cls._planned(job, shared, result_fits, room, room, threads, _chunks(job, shared))
+
+    def halved(self, job: Job, shared: Shared) -> "Layout":
+        """With chunks that need half as much."""
+        plan = self.plan
+        window = prod(np.minimum(job.space, np.add(plan.tile, np.multiply(plan.halo, 2))).tolist())
+        return self._planned(
+            job, shared, self.result_fits, self.room, window * _pixel_bytes(job) / 2, 1, None
+        )
+
+    @classmethod
+    def _planned(
+        cls,
+        job: Job,
+        shared: Shared,
+        result_fits: bool,
+        room: float,
+        working: float,
+        threads: int,
+        chunks: Shape | None,
+    ) -> "Layout":
+        whole = _pixel_bytes(job) * prod(job.space)
+        plan = make_plan(
+            job.space, _pixel_bytes(job), min(room, working), threads, chunks, job.reach
+        )
+        reason = job.indivisible or f"algorithm={shared['algorithm']!r} cannot be chunked." * (
+            shared["algorithm"] in METHODS
+        )
+        if plan.count > 1 and reason:
+            raise ValueError(
+                f"{reason} Leave chunks unset, with memory of at least {2 * whole / 1e9:.2g} GB, "
+                "or choose another."
+            )
+        if 2 * whole + working < room:  # Only the GPU is too small.
+            plan = replace(plan, on_disk=False)
+        return cls(plan, result_fits, room)
+
+
+def disk_bytes(job: Job, plan: Plan) -> float:
+    state = _COPIES_ON_DISK * _pixel_bytes(job) * prod(job.space) * (plan.count > 1)
+    return _WITH_PYRAMID * _result_bytes(job) + state
+
+
+def _pixel_bytes(job: Job) -> float:
+    return job.load * job.stack.dtype.itemsize
+
+
+def _result_bytes(job: Job) -> int:
+    return sum(prod(o.lengths.values()) * np.dtype(o.dtype).itemsize for o in job.outputs)
+
+
+def _chunks(job: Job, shared: Shared) -> Shape | None:
+    chunks, axes = shared["chunks"], job.stack.axes
+    if chunks is None:
+        return None
+    given = tuple(chunks) if isinstance(chunks, Sequence) else (chunks,) * len(axes)
+    letters = axes if len(given) == len(axes) else spatial(axes)
+    if len(given) != len(letters):
+        raise ValueError(
+            f"chunks must have one length for each spatial axis ({', '.join(letters)}), "
+            f"but got {chunks!r}."
+        )
+    sides = dict(zip(letters, given, strict=True))
+    return tuple(sides.get(a, n) for a, n in zip(job.letters, job.space, strict=True))

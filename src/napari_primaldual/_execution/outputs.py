@@ -1,0 +1,87 @@
+"""Where a job's outputs go."""
+
+import shutil
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._chunking import ome_zarr
+from .._chunking import partial_output as drafts
+from .._chunking.ome_zarr import Destination
+from .._chunking.plan import Plan
+from .._chunking.scratch_arrays import remove_with
+from .._inputs.axes import spatial
+from .._inputs.stack import Stack
+from .job import Job
+
+
+class MemoryTargets:
+    def __init__(self, job: Job, scratch: Path | None = None) -> None:
+        self._scratch = scratch
+        self.stacks = [
+            Stack(
+                np.empty(list(output.lengths.values()), output.dtype), "".join(output.lengths), ()
+            )
+            for output in job.outputs
+        ]
+
+    def finish(self) -> list[Any]:
+        if self._scratch:
+            shutil.rmtree(self._scratch)
+        return [stack.data for stack in self.stacks]
+
+
+class DiskTargets:
+    """The first output is an OME-Zarr image, and each other one an image inside it."""
+
+    def __init__(
+        self, job: Job, plan: Plan, folder: Path, out: Any, recipe: Mapping[str, Any], load: bool
+    ) -> None:
+        """With `load`, the outputs end up in memory, and without it they stay lazy."""
+        self._job, self._plan, self._folder = job, plan, folder
+        self._out = out if out is None or isinstance(out, Destination) else Destination(Path(out))
+        self._recipe, self._load = recipe, load
+        self._root = folder / "result"
+
+    @cached_property
+    def stacks(self) -> list[Stack]:
+        block = dict(zip(self._job.letters, self._plan.block, strict=True))
+        dtypes = [output.dtype for output in self._job.outputs]
+        dtypes[0] = (self._out and self._out.dtype) or dtypes[0]
+        return [
+            ome_zarr.open_image(path, output.lengths, dtype, block)
+            for path, output, dtype in zip(self._paths(), self._job.outputs, dtypes, strict=True)
+        ]
+
+    def finish(self) -> list[Any]:
+        if self._out:
+            self._describe(self._out.sizes)
+            drafts.publish(self._folder, self._root, self._out.path)
+            self._root = self._out.path.absolute()
+        arrays = [
+            ome_zarr.lazy_levels(path, "".join(output.lengths))[0]
+            for path, output in zip(self._paths(), self._job.outputs, strict=True)
+        ]
+        if self._load:
+            arrays = [array.compute(scheduler="threads") for array in arrays]
+            shutil.rmtree(self._folder)
+        elif not self._out:
+            # Arrays that are derived from these may be in use for as long as the process lasts.
+            remove_with(DiskTargets, self._folder)
+        return arrays
+
+    def _paths(self) -> list[Path]:
+        return [self._root, *(self._root / output.name for output in self._job.outputs[1:])]
+
+    def _describe(self, sizes: Mapping[str, float]) -> None:
+        stack, space = self._job.stack, spatial(self._job.stack.axes)
+        steps = self._job.steps_of_result(
+            {**dict(zip(space, stack.steps(space), strict=True)), **sizes}
+        )
+        for path, output in zip(self._paths(), self._job.outputs, strict=True):
+            axes, workers = "".join(output.lengths), self._plan.workers
+            labels = output.name == "labels"
+            ome_zarr.finish_image(path, axes, steps, "".join(sizes), self._recipe, workers, labels)

@@ -1,0 +1,66 @@
+"""Runs a recipe on many files, and carries on past a bad one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from .._solver.report import Cancelled, Progress
+from .read import stem
+from .recipes import Recipe
+from .run_recipe import Handling, process
+
+
+@dataclass
+class Summary:
+    done: list[Path] = field(default_factory=list)
+    skipped: list[Path] = field(default_factory=list)
+    failed: dict[Path, str] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        done, skipped, failed = map(len, (self.done, self.skipped, self.failed))
+        counts = f"{done} done, {skipped} skipped as finished, {failed} failed."
+        return "\n".join(
+            [counts, *(f"{path.name}: {cause}" for path, cause in self.failed.items())]
+        )
+
+
+def explain(error: BaseException) -> str:
+    """One line for a user. Our own errors are sentences; another's needs its kind to make sense."""
+    text = " ".join(str(error).split())
+    if isinstance(error, MemoryError) and "Raise memory" not in text:
+        return f"There is not enough memory. Set a lower memory limit, to work in chunks. {text}"
+    plain = isinstance(error, ValueError | TypeError | OSError | MemoryError | RuntimeError)
+    return text if plain and text else f"{type(error).__name__}: {text}"
+
+
+def run_batch(
+    recipe: Recipe, sources: Sequence[Path], folder: Path, ending: str, handling: Handling
+) -> Summary:
+    sources = list({source.resolve(): source for source in sources}.values())
+    targets = [folder / f"{stem(source)}_{recipe.task.suffix}{ending}" for source in sources]
+    first: dict[str, Path] = {}
+    for source, target in zip(sources, targets, strict=True):
+        if first.setdefault(target.name.lower(), source) != source:
+            raise ValueError(
+                f"{first[target.name.lower()]} and {source} would both be written to {target}. "
+                "Rename one, or run them into different folders."
+            )
+    folder.mkdir(parents=True, exist_ok=True)
+    results, summary = {target.resolve() for target in targets}, Summary()
+    for i, (source, target) in enumerate(zip(sources, targets, strict=True)):
+
+        def progress(within: Progress, i: int = i) -> None:
+            handling.progress(Progress((i + within.fraction) / len(sources), within.check))
+
+        try:
+            progress(Progress(0.0, None))
+            finished = source.resolve() in results or (target.exists() and not handling.overwrite)
+            each = replace(handling, skip_finished=True, progress=progress)
+            solved = not finished and process(recipe, source, target, each)
+            (summary.done if solved else summary.skipped).append(source)
+        except Cancelled:
+            raise
+        except Exception as error:
+            summary.failed[source] = explain(error)
+            handling.say(f"Failed: {summary.failed[source]}")
+    return summary

@@ -1,0 +1,100 @@
+"""Recipes: a task and its parameters, as a small JSON file that holds no code."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from .._inputs.recipe_format import FORMAT, as_recipe
+from .._tasks.registry import Task, task_named
+from .write import drafted
+
+_KEYS = ("format", "version", "task", "parameters", "inputs")
+_NOT_STORED = ("out", "overwrite", "callback")
+_LARGEST = 2**20
+
+
+@dataclass(frozen=True)
+class Recipe:
+    task: Task
+    parameters: Mapping[str, Any]
+    inputs: Mapping[str, Path] = field(default_factory=dict)
+    """The file of each further array. "{stem}" in it stands for the name of the main input."""
+
+
+def save_recipe(path: Path, recipe: Recipe) -> None:
+    stored = as_recipe(recipe.task.name, recipe.parameters)
+    if recipe.inputs:
+        stored["inputs"] = {k: _seen_from(path.parent, file) for k, file in recipe.inputs.items()}
+    with drafted(path) as draft:
+        draft.write_text(json.dumps(stored, indent=2, ensure_ascii=False) + "\n", "utf-8")
+
+
+def _seen_from(folder: Path, file: Path) -> str:
+    folder, file = folder.resolve(), file.resolve()
+    return (file.relative_to(folder) if file.is_relative_to(folder) else file).as_posix()
+
+
+def load_recipe(path: Path) -> Recipe:
+    try:
+        if path.stat().st_size > _LARGEST:
+            raise ValueError("It is far too large to be one")
+        return _parse(json.loads(_text(path.read_bytes()), object_pairs_hook=_once), path.parent)
+    except json.JSONDecodeError as error:
+        cause = f"It is not JSON ({error.msg} at line {error.lineno}, column {error.colno})"
+    except OSError as error:
+        cause = str(error.strerror)
+    except (ValueError, TypeError, RecursionError) as error:
+        cause = str(error)
+    raise ValueError(f"{path} cannot be used as a recipe. {cause.rstrip('.')}.")
+
+
+def _text(raw: bytes) -> str:
+    try:
+        return raw.decode(json.detect_encoding(raw))
+    except UnicodeDecodeError:  # What older Windows editors write.
+        return raw.decode("cp1252")
+
+
+def _once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    names = [name for name, _ in pairs]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise ValueError(f"The key {twice[0]!r} is there twice. Keep one")
+    return dict(pairs)
+
+
+def _parse(stored: Any, folder: Path) -> Recipe:
+    if not isinstance(stored, dict):
+        raise ValueError("It must be an object with 'format', 'task' and 'parameters'")
+    number = stored.get("format")
+    if isinstance(number, int) and number > FORMAT:
+        raise ValueError(
+            f"Its format {number} is from a newer napari-primaldual. Upgrade to use it"
+        )
+    _check_keys(stored, _KEYS, "key")
+    if number != FORMAT or "task" not in stored:
+        raise ValueError(f'It needs "format": {FORMAT} and a "task"')
+    task = task_named(stored["task"])
+    parameters, inputs = (stored.get(key) or {} for key in ("parameters", "inputs"))
+    _check_keys(
+        parameters, [n for n in task.declaration.options if n not in _NOT_STORED], "parameter"
+    )
+    _check_keys(inputs, [one.name for one in task.inputs], "input")
+    if not all(isinstance(name, str) for name in inputs.values()):
+        raise ValueError(f"Each input must be the name of a file, but they are {inputs!r}")
+    files = {key: folder / name.replace("\\", "/") for key, name in inputs.items()}
+    return Recipe(task, task.declaration.check(parameters), files)
+
+
+def _check_keys(given: Any, known: Any, kind: str) -> None:
+    if not isinstance(given, dict):
+        raise ValueError(f"Its {kind}s must be an object of names and values, but are {given!r}")
+    for key in given:
+        if key not in known:
+            close = get_close_matches(key.lower(), known, 1)
+            hint = f"Did you mean {close[0]!r}? " if close else ""
+            raise ValueError(
+                f"It has no {kind} {key!r}. {hint}It takes {', '.join(known) or 'none'}"
+            )

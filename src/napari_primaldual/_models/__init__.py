@@ -1,0 +1,1 @@
+"""What the tasks' energies are made of: regularisers, data terms and intensity ranges."""

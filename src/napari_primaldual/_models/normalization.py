@@ -1,0 +1,82 @@
+"""The intensity levels of one part of an image, and the unit range in which it is solved.
+
+In that range float32 keeps its precision under a camera offset, and squares of 1e-20 or 1e20
+stay representable.
+"""
+
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+
+from .._backends.cpu.alignment import aligned
+from .._convex.stencil import Array
+from .._inputs.stack import Floats, Place
+from .._solver.window import Window
+from .._solver.workspace import Workspace
+
+_SAMPLES = 4096
+_OUTLIERS = 0.002
+
+
+@dataclass(frozen=True)
+class Levels:
+    low: float
+    high: float
+    span: float
+    """The range without its rarest extremes, so that a hot pixel does not loosen `tol`."""
+    n_missing: int
+    zero: float
+    """The intensity that becomes zero."""
+
+    @classmethod
+    def of(cls, work: Workspace, field: Array, place: Place) -> "Levels":
+        space = work.space_of(field)
+        long_axes = max(1, sum(n > 1 for n in space))
+        stride = int((prod(field.shape) / _SAMPLES) ** (1 / long_axes)) | 1
+
+        def look(window: Window) -> tuple[float, float, int, Floats]:
+            values = window.read(field)
+            sample = values[
+                (..., *(slice(-start % stride, None, stride) for start in window.starts))
+            ]
+            low, high, size = float(values.min()), float(values.max()), values.size
+            if not np.isfinite(high - low):
+                values = values[np.isfinite(values)]
+                low, high = float(values.min(initial=np.inf)), float(values.max(initial=-np.inf))
+            return low, high, size - values.size, sample[np.isfinite(sample)]
+
+        lows, highs, missing, samples = zip(*work.collect(look, space), strict=True)
+        low, high, sample = min(lows), max(highs), np.sort(np.concatenate(samples))
+        if low > high:
+            raise ValueError(
+                f"Every pixel{describe(place)} is masked, NaN or infinite, so there is nothing to "
+                "work from. Leave some pixels known, or leave that part out."
+            )
+        cut = int(_OUTLIERS * sample.size)
+        span = float(sample[-1 - cut]) - float(sample[cut]) if sample.size else 0.0
+        return cls(low, high, span or high - low or abs(high) or 1.0, sum(missing), low)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return (self.low - self.zero) / self.span, (self.high - self.zero) / self.span
+
+    def to_unit(self, values: Floats) -> Floats:
+        """A scaled copy, with NaN for infinities."""
+        scaled = np.subtract(values, self.zero, out=aligned(values.shape, values.dtype))
+        scaled /= self.span
+        if self.n_missing:
+            scaled[np.isinf(scaled)] = np.nan
+        return scaled
+
+    def unit_field(self, work: Workspace, field: Array) -> Array:
+        return work.build(lambda window: self.to_unit(window.read(field)), work.space_of(field))
+
+    def from_unit(self, values: Floats) -> Floats:
+        restored = values * self.span
+        restored += self.zero
+        return restored
+
+
+def describe(place: Place) -> str:
+    return " at " + ", ".join(f"{a}={i}" for a, i in place.items()) if place else ""

@@ -1,0 +1,146 @@
+"""The regularisers R(u), and the problem data(u) + weight · R(u) for any data term."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import hypot, sqrt
+
+import numpy as np
+
+from .._convex.operators.base import Chain, Gradient, Operator, Scaled, bound
+from .._convex.operators.second_order import (
+    OfImage,
+    OfSlopes,
+    OnImage,
+    Sharpen,
+    Strain,
+    hessian,
+    symmetric_entries,
+)
+from .._convex.operators.wavelets import Curvelets, Wavelets
+from .._convex.problem import Block, Saddle
+from .._convex.stencil import Array, is_local
+from .._convex.terms.base import Term
+from .._convex.terms.norms import GroupNorm, HuberNorm
+from .._solver.workspace import Workspace
+
+GLOBAL = ("wavelet", "curvelet")
+"""The regularisers that look at a whole plane or volume at once."""
+_RESIDUAL_SHARE = 0.03
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A regulariser with nothing left open. Its fields are the keywords of the public calls."""
+
+    regularizer: str
+    weight: float
+    huber: float | None = None
+    blur: float | None = None
+    curvature: float | None = None
+
+    def image(self, x: Array) -> Array:
+        return x[0] if self.regularizer == "tgv" else x
+
+    def load(self, ndim: int) -> int:
+        """How many floats a solve holds for each pixel, beside those of the data."""
+        second = symmetric_entries(ndim)
+        loads = {"hessian": second, "tgv": 4 * ndim + second + 1, "wavelet": 28 * 2**ndim}
+        loads["curvelet"] = 20 * 2**ndim
+        return 2 + loads.get(self.regularizer, ndim + second * bool(self.curvature))
+
+    @property
+    def indivisible(self) -> str:
+        text = (
+            f"regularizer={self.regularizer!r} ties each pixel to all others, so cannot be chunked."
+        )
+        return text * (self.regularizer in GLOBAL)
+
+
+def regularised(
+    work: Workspace,
+    g: Term,
+    start: Array,
+    prior: Prior,
+    weight: Array,
+    spacing: tuple[float, ...],
+    *,
+    slope: float,
+    span: float = 1.0,
+    data: Callable[[float], tuple[Block, float]] | None = None,
+) -> Saddle:
+    """min g(u) + weight · R(u) + data(u), for u in units of `span`.
+
+    `weight` is a number or a field, and `slope` the typical size of a dual variable. `data` takes
+    the norm of R's operators, and gives a block on the image's grid with the norm of its own.
+    Channels before the spatial axes are coupled.
+    """
+    ndim, shape = len(spacing), start.shape
+    axes = 1 + len(shape) - ndim
+    length: Term = GroupNorm(weight, axes)
+    if prior.huber:
+        length = HuberNorm(weight, axes, alpha=prior.huber / span)
+    operators, shapes = _operators(prior, spacing, shape, start.dtype)
+    if prior.regularizer == "wavelet":
+        length = GroupNorm(weight, 0)
+    blocks = [Block(length, k) for k in operators]
+    if prior.regularizer == "tgv":
+        square = Gradient(spacing).norm ** 2
+        first = square + (1 + sqrt(1 + 4 * square)) / 2
+        norm = sqrt(first + max(prior.curvature or 0, 1) ** 2 * square - square)
+        g, image = OnImage(g), start
+        start = work.build(
+            lambda w: np.pad(w.read(image)[None], [(0, ndim)] + [(0, 0)] * len(shape)),
+            work.space_of(image),
+        )
+    else:
+        norm = hypot(*map(bound, operators))
+    if data:
+        (f, k), own = data(norm)
+        norm = hypot(norm, own)
+        if prior.regularizer == "tgv":
+            k = OfImage(k, ndim) if is_local(k) else _OfImageAtOnce(k, ndim)
+        blocks.append(Block(f, k))
+        shapes.append(shape)
+    return Saddle(
+        g,
+        tuple(blocks),
+        start,
+        tuple(shapes),
+        ndim,
+        norm,
+        1.0,
+        slope,
+        residual_share=_RESIDUAL_SHARE,
+    )
+
+
+class _OfImageAtOnce(OfImage):
+    """Round an operator that cannot be traced."""
+
+    @property
+    def _reach(self) -> tuple[int, ...] | None:
+        return self.k._reach
+
+
+def _operators(
+    prior: Prior, spacing: tuple[float, ...], shape: tuple[int, ...], dtype: np.dtype[np.floating]
+) -> tuple[list[Operator], list[tuple[int, ...]]]:
+    """The operators whose lengths R sums, and the shapes of their results."""
+    ndim, gradient = len(spacing), Gradient(spacing)
+    first, second = (ndim, *shape), (symmetric_entries(ndim), *shape)
+    if prior.regularizer in GLOBAL:
+        if len(shape) > ndim:
+            raise ValueError(
+                f"regularizer={prior.regularizer!r} cannot work with couple_channels. Turn it off."
+            )
+        frame = (Wavelets if prior.regularizer == "wavelet" else Curvelets)(shape, dtype)
+        return [frame], [frame.dual_shape]
+    if prior.regularizer == "hessian":
+        return [hessian(spacing)], [second]
+    if prior.regularizer == "tgv":
+        bending = OfSlopes(Scaled(Strain(spacing), prior.curvature or 0.0))
+        return [OfImage(gradient, ndim, less_slopes=True), bending], [first, second]
+    edges = Chain(gradient, Sharpen(gradient, prior.blur**2 / 2)) if prior.blur else gradient
+    if not prior.curvature:
+        return [edges], [first]
+    return [edges, Scaled(hessian(spacing), prior.curvature)], [first, second]

@@ -1,0 +1,1 @@
+"""The solvers of `convex`, for a caller's own problem."""

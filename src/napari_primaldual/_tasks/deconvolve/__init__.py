@@ -1,0 +1,1 @@
+"""`deconvolve` and `zoom`."""

@@ -1,0 +1,141 @@
+"""Denoising: the minimiser of data(u) + weight · R(u)."""
+
+from collections.abc import Sequence
+from typing import Any, Unpack
+
+from ..._execution.execute import execute
+from ..._execution.job import PerChannel, Shared, task
+from ..._execution.results import ImageResult
+from ..._inputs.camera import Camera, Noise
+from ..._inputs.shared_options import AXES, COUPLE_CHANNELS, SMOOTH_TIME, SPACING, STRENGTH, WEIGHT
+from ..._inputs.stack import Stack
+from ..._models.options import PRIOR_OPTIONS
+from .problem import smoothing_job
+
+NOISE = Noise(
+    "noise",
+    "Noise",
+    "What kind of noise the image has. Automatic measures the camera from the image.",
+    {
+        "auto": "Automatic",
+        "gaussian": "Even (Gaussian)",
+        "poisson": "Photon counts (Poisson)",
+        "impulse": "Hot or dead pixels",
+    },
+)
+_OPTIONS = (AXES, STRENGTH, NOISE, *PRIOR_OPTIONS, WEIGHT, SPACING, COUPLE_CHANNELS)
+
+
+@task(*_OPTIONS, SMOOTH_TIME, tol=5e-5, max_iter=5000)
+def denoise(
+    image: Any,
+    *,
+    noise: str | Camera | Sequence[Camera] = "auto",
+    regularizer: str = "auto",
+    huber: PerChannel = None,
+    blur: PerChannel = None,
+    curvature: PerChannel = None,
+    weight: PerChannel = None,
+    strength: float = 1.0,
+    axes: str | None = None,
+    spacing: float | Sequence[float] | None = None,
+    couple_channels: bool = False,
+    smooth_time: float = 0.0,
+    **shared: Unpack[Shared],
+) -> ImageResult:
+    """Remove noise from an image, a volume or a series.
+
+    The result u minimises data(u) + weight · R(u) for the image g. With nothing set, the noise is
+    measured from the image, and R and the weight are those with the least estimated error.
+
+    Parameters
+    ----------
+    noise
+        "gaussian" is ½‖u − g‖², "impulse" is ‖u − g‖₁ and "poisson" is Σ u − g log u. A `Camera`
+        is the Gaussian term with a weight that follows the local noise. "auto" measures a camera
+        for each channel, or is "gaussian" if a weight is given.
+    regularizer
+        "tv" is Σ|∇u|, "huber" is that with its corner rounded up to `huber`, and "hessian" is
+        Σ|∇²u|. "bandlimited" is Σ|∇(u − blur²/2 · Δu)| + curvature · Σ|∇²u|. "tgv" is the least
+        Σ|∇u − v| + curvature · Σ|Ev| over slopes v. "wavelet" and "curvelet" sum the sizes of the
+        coefficients. "auto" is "bandlimited", or "tv" if a weight is given.
+    weight, strength
+        Larger smooths more. The weight is in intensity units for Gaussian noise, and is estimated
+        if None. `strength` multiplies it.
+    axes, spacing
+        One letter from TCZYX for each axis, and the voxel size along each of Z, Y and X.
+    couple_channels, smooth_time
+        Let the channels share their edges; tie each frame to the next, 1 being as close as pixels.
+
+    Returns
+    -------
+    ImageResult
+        `image` is float32, or float64 for float64 input, in the units of the input.
+
+    References
+    ----------
+    Chambolle and Pock, J. Math. Imaging Vis. 40, 120-145 (2011).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> noisy = np.random.default_rng(0).poisson(20, (64, 64))
+    >>> bool(denoise(noisy).image.std() < 0.2 * noisy.std())
+    True
+    """
+    job = smoothing_job(
+        Stack.of(image, axes, spacing),
+        fused=False,
+        noise=noise,
+        regularizer=regularizer,
+        huber=huber,
+        blur=blur,
+        curvature=curvature,
+        weight=weight,
+        strength=strength,
+        couple_channels=couple_channels,
+        smooth_time=smooth_time,
+    )
+    return execute(job, shared, ImageResult)
+
+
+@task(*_OPTIONS, tol=5e-5, max_iter=5000)
+def fuse(
+    frames: Any,
+    *,
+    noise: str | Camera | Sequence[Camera] = "auto",
+    regularizer: str = "auto",
+    huber: PerChannel = None,
+    blur: PerChannel = None,
+    curvature: PerChannel = None,
+    weight: PerChannel = None,
+    strength: float = 1.0,
+    axes: str | None = None,
+    spacing: float | Sequence[float] | None = None,
+    couple_channels: bool = False,
+    **shared: Unpack[Shared],
+) -> ImageResult:
+    """Make one clean image from several noisy frames of a still scene.
+
+    The result minimises Σₜ dataₜ(u) + weight · R(u), and has no T axis. The keywords are those of
+    `denoise`. A measured camera is that of the frames' mean.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> fuse(np.random.default_rng(0).poisson(20, (4, 32, 48))).image.shape
+    (32, 48)
+    """
+    job = smoothing_job(
+        Stack.of(frames, axes, spacing, name="frames", series=True),
+        fused=True,
+        noise=noise,
+        regularizer=regularizer,
+        huber=huber,
+        blur=blur,
+        curvature=curvature,
+        weight=weight,
+        strength=strength,
+        couple_channels=couple_channels,
+    )
+    return execute(job, shared, ImageResult)

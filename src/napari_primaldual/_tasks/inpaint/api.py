@@ -1,0 +1,168 @@
+"""Inpainting: the minimiser of R(u) among the images that keep the known pixels."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Unpack
+
+from ..._convex.operators.convolution import is_on_device
+from ..._estimation.camera import estimate_camera
+from ..._execution.execute import execute
+from ..._execution.job import Job, PerChannel, Shared, like, task
+from ..._execution.results import ImageResult
+from ..._inputs.aligned_arrays import companion
+from ..._inputs.camera import Camera
+from ..._inputs.options import Flag, Number
+from ..._inputs.shared_options import AXES, SPACING, STRENGTH, WEIGHT
+from ..._inputs.stack import Part, Stack
+from ..._models.options import (
+    BLUR,
+    CURVATURE,
+    HUBER,
+    REGULARIZER,
+    REGULARIZERS,
+    by_channel,
+    merged,
+    usual_huber,
+    usual_shape,
+)
+from ..._models.regularizers import Prior
+from ..denoise.api import NOISE
+from ..denoise.problem import smoothing_job
+from .mask import Masked
+from .problem import SPLINES, fill
+
+_FILLS = {
+    "auto": "Automatic",
+    "steered": "Continue edges and fibres (steered spline)",
+    "spline": "Smooth (spline)",
+}
+_OPTIONS = (
+    AXES,
+    Flag("denoise", "Also remove noise", "Change the known pixels too.", advanced=False),
+    replace(STRENGTH, only_with=("denoise", (True,))),
+    replace(REGULARIZER, choices=_FILLS | REGULARIZERS),
+    HUBER,
+    BLUR,
+    CURVATURE,
+    Number(
+        "labels",
+        "Only labels",
+        "Fill only these labels of the mask. Unset, all are filled.",
+        whole=True,
+        many=True,
+    ),
+    Number("above", "Saturated from", "Also fill pixels at or above this value.", signed=True),
+    Number("below", "Dead up to", "Also fill pixels at or below this value.", signed=True),
+    Number(
+        "spike",
+        "Hot pixel jump",
+        "Also fill lone pixels that differ from their neighbours by more than this intensity.",
+    ),
+    replace(NOISE, only_with=("denoise", (True,))),
+    replace(WEIGHT, only_with=("denoise", (True,))),
+    SPACING,
+)
+
+
+@task(*_OPTIONS, tol=3e-5, max_iter=5000)
+def inpaint(
+    image: Any,
+    mask: Any = None,
+    *,
+    regularizer: str = "auto",
+    huber: PerChannel = None,
+    blur: PerChannel = None,
+    curvature: PerChannel = None,
+    labels: int | Sequence[int] | None = None,
+    above: float | None = None,
+    below: float | None = None,
+    spike: float | None = None,
+    denoise: bool = False,
+    noise: str | Camera | Sequence[Camera] = "auto",
+    weight: PerChannel = None,
+    strength: float = 1.0,
+    axes: str | None = None,
+    spacing: float | Sequence[float] | None = None,
+    **shared: Unpack[Shared],
+) -> ImageResult:
+    """Fill in scratches, lost lines and bad pixels.
+
+    The result minimises R(u) and keeps each known pixel exactly. With a `weight`, or with
+    `denoise`, it minimises the energy of the function `denoise` on the known pixels instead.
+
+    Parameters
+    ----------
+    mask
+        Not zero where the image is missing, or with `labels` one of those. It may lack the
+        image's T, C and Z axes. NaN in the image is always missing.
+    above, below, spike
+        Also missing are values from `above` up, from `below` down, and lone pixels that stand out
+        from their neighbours by more than `spike`.
+    regularizer
+        Any of `denoise`, or "spline", which is ½‖Δu‖² + ½‖0.7 ∇u‖², or "steered", which repeats
+        that with derivatives that count less across the edges of its result. "auto" is "steered".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> ramp = np.add.outer(np.zeros(20), np.arange(30.0))
+    >>> hole = np.zeros(ramp.shape, bool)
+    >>> hole[8:12, 10:20] = True
+    >>> bool(np.allclose(inpaint(ramp * ~hole, hole).image, ramp, atol=0.01))
+    True
+    """
+    given = Stack.of(image, axes, spacing)
+    marks = None if mask is None else companion(mask, given, "mask")
+    chosen = (labels,) if isinstance(labels, int) else tuple(labels or ())
+    stack = replace(given, data=Masked(given, marks, chosen or None, below, above, spike))
+    shape: dict[str, Any] = {
+        "regularizer": regularizer,
+        "huber": huber,
+        "blur": blur,
+        "curvature": curvature,
+    }
+    jointly = denoise or weight is not None
+    if not jointly:
+        job = _exact_job(stack, by_channel(stack.length("C"), **shape))
+    elif regularizer in SPLINES:
+        raise ValueError(
+            f"regularizer={regularizer!r} keeps the known pixels, and cannot remove noise. "
+            "Use 'auto', or leave weight and denoise unset."
+        )
+    else:
+        data: dict[str, Any] = {"noise": noise, "weight": weight, "strength": strength}
+        job = smoothing_job(stack, fused=False, couple_channels=False, **data, **shape)
+    parameters = {
+        k: v for k, v in job.parameters.items() if k not in ("couple_channels", "smooth_time")
+    }
+    parameters |= {"labels": labels, "above": above, "below": below, "spike": spike}
+    job = replace(
+        job,
+        name="inpaint",
+        parameters=parameters | {"denoise": jointly},
+        on_device=is_on_device(image),
+    )
+    return execute(job, shared, ImageResult)
+
+
+def _exact_job(stack: Stack, rows: list[dict[str, Any]]) -> Job:
+    letters, steps = stack.space, stack.steps(stack.space)
+    priors = []
+    for channel, row in enumerate(rows):
+        row["regularizer"] = row["regularizer"].replace("auto", "steered")
+        if row["regularizer"] == "huber" and not row["huber"]:
+            row["huber"] = usual_huber(estimate_camera(stack, channel))
+        priors.append(usual_shape(Prior(weight=1.0, **row)))
+    parameters = merged([vars(prior) | {"weight": None} for prior in priors])
+    return Job(
+        name="inpaint",
+        parameters=parameters | {"axes": stack.axes, "spacing": stack.spacing},
+        stack=stack,
+        letters=letters,
+        places=stack.places("".join(a for a in stack.axes if a in "TC")),
+        read=lambda place: [Part(stack, place, letters)],
+        solve=lambda work, place, part: fill(work, place, part, priors[place.get("C", 0)], steps),
+        outputs=[like(stack, "image", letters)],
+        load=5 + max(priors[0].load(len(letters)), 2 + 5 * len(letters)),
+        indivisible=priors[0].indivisible,
+    )

@@ -1,0 +1,59 @@
+"""An image whose missing pixels read as NaN, so that values under a mask cannot matter."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from ..._inputs.stack import Floats, Stack
+from ..._solver.window import Window
+
+_RING = np.array([[1, 1, 1], [1, 0, 1], [1, 1, 1]], bool)
+
+
+@dataclass(frozen=True)
+class Masked:
+    stack: Stack
+    mask: Stack | None
+    labels: tuple[int, ...] | None
+    below: float | None
+    above: float | None
+    spike: float | None
+    """How far a pixel may stand above or below nearly all its neighbours in the plane."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.stack.shape(self.stack.axes)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.stack.dtype
+
+    @property
+    def sources(self) -> list[Any]:
+        return [stack.data for stack in (self.stack, self.mask) if stack]
+
+    def __getitem__(self, index: tuple[slice, ...]) -> Floats:
+        axes = self.stack.axes
+        ends = [part.indices(n)[:2] for part, n in zip(index, self.shape, strict=True)]
+        starts, stops = zip(*ends, strict=True)
+        window = Window.clipped(starts, stops, self.shape)
+        in_plane = [a in self.stack.space[-2:] for a in axes]
+        outer = window.grown(np.multiply(in_plane, self.spike is not None))
+        place = dict(zip(axes, outer.index[1:], strict=True))
+        values = self.stack.read(place, axes)
+        missing = np.isinf(values)
+        if self.mask:
+            marks = self.mask.view(place, axes)
+            missing |= marks != 0 if self.labels is None else np.isin(marks, self.labels)
+        if self.below is not None:
+            missing |= values <= self.below
+        if self.above is not None:
+            missing |= values >= self.above
+        if self.spike is not None and sum(in_plane) == 2:
+            ring = _RING.reshape([3 if inside else 1 for inside in in_plane])
+            for rank, sign in ((-2, 1), (1, -1)):  # The second highest, since spikes may pair up.
+                near = ndimage.rank_filter(values, rank, footprint=ring, mode="mirror")
+                missing |= sign * (values - near) > self.spike
+        return np.where(missing, np.nan, values)[window.within(outer)]

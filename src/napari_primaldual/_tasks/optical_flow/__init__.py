@@ -1,0 +1,1 @@
+"""`optical_flow`, `optical_flow_series` and `stabilize`."""

@@ -1,0 +1,103 @@
+"""The tasks that commands, recipes and widgets offer, with the arrays that each one takes."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import Any
+
+from .._inputs.alpha import join_alpha, split_alpha
+from .._inputs.declaration import Declaration, declaration_of
+from .deconvolve.api import deconvolve, zoom
+from .denoise.api import denoise, fuse
+from .inpaint.api import inpaint
+from .optical_flow.api import optical_flow, optical_flow_series, stabilize
+from .segment.api import refine_labels, segment
+
+RUNNING = ("backend", "chunks", "memory", "out", "overwrite")
+"""The options that say where a task runs, and leave its result alone. No recipe holds them."""
+
+
+@dataclass(frozen=True)
+class Input:
+    """An array beside the main one."""
+
+    name: str
+    label: str
+    help: str
+    labels: bool = False
+    required: bool = False
+    aligned: bool = True
+    """It lies over the main array, pixel for pixel."""
+
+
+@dataclass(frozen=True)
+class Task:
+    function: Callable[..., Any]
+    suffix: str
+    """What is added to the name of the input, to name the result."""
+    inputs: tuple[Input, ...] = ()
+    series: bool = False
+    outputs: tuple[str, ...] = ("image",)
+
+    @property
+    def name(self) -> str:
+        return self.function.__name__
+
+    @property
+    def declaration(self) -> Declaration:
+        return declaration_of(self.function)
+
+    def call(self, data: Any, keywords: Mapping[str, Any], colour: bool = False) -> tuple[Any, Any]:
+        """The result, and its main array. The alpha of a `colour` image is carried over."""
+        axes = keywords.get("axes") or ""
+        if not (colour and "C" in axes and len(axes) == len(data.shape)):
+            result = self.function(data, **keywords)
+            return result, getattr(result, self.outputs[0])
+        axis = axes.index("C") - len(axes)
+        colours, alpha = split_alpha(data, axis)
+        cut = {
+            name: split_alpha(value, axis)[0]
+            if getattr(value, "shape", ()) == data.shape
+            else value
+            for name, value in keywords.items()
+        }
+        result, main = self.call(colours, cut)
+        return result, join_alpha(main, alpha, axis) if self.outputs[0] == "image" else main
+
+
+_MASK = Input("mask", "Mask", "Painted where the image is to be filled in.", labels=True)
+_PSF = Input("psf", "Measured PSF", "An image of one small bead.", aligned=False)
+_MOVING = Input("moving", "Moving image", "The image after the motion.", required=True)
+_SEEDS = Input("seeds", "Strokes", "A few strokes of each label.", labels=True)
+_PROBABILITIES = Input(
+    "probabilities",
+    "Probabilities",
+    "Maps from a classifier of your own, with one channel for each class.",
+)
+_GUIDE = Input("image", "Snap to", "An image whose edges the borders should follow.")
+_FLOW, _LABELS = ("flow", "illumination"), ("labels", "confidence")
+
+TASKS = {
+    task.name: task
+    for task in (
+        Task(denoise, "denoised"),
+        Task(fuse, "fused", series=True),
+        Task(inpaint, "inpainted", (_MASK,)),
+        Task(deconvolve, "deconvolved", (_PSF,)),
+        Task(zoom, "zoomed", (_PSF,)),
+        Task(optical_flow, "flow", (_MOVING,), outputs=_FLOW),
+        Task(optical_flow_series, "flow", series=True, outputs=_FLOW),
+        Task(stabilize, "stabilised", series=True, outputs=("image", "flow")),
+        Task(segment, "segmented", (_SEEDS, _PROBABILITIES), outputs=_LABELS),
+        Task(refine_labels, "refined", (_GUIDE,), outputs=_LABELS),
+    )
+}
+
+
+def task_named(name: Any) -> Task:
+    plain = str(name).strip().lower().replace("-", "_")
+    if plain not in TASKS:
+        close = get_close_matches(plain, TASKS, 1)
+        hint = f" Did you mean {close[0]!r}?" if close else ""
+        raise ValueError(f"There is no task {name!r}.{hint} The tasks are {', '.join(TASKS)}.")
+    return TASKS[plain]

@@ -1,0 +1,172 @@
+"""The CuPy backend, as far as it can be checked without a device, and on one where there is one."""
+
+import inspect
+import pkgutil
+import re
+import shutil
+import sys
+from contextlib import contextmanager
+from importlib.util import find_spec
+
+import fake_cupy
+import numpy as np
+import pytest
+from phantoms import blocks
+from task_cases import CALLS, PLANE, WHOLE, assert_alike
+
+import napari_primaldual as npd
+from napari_primaldual import convex
+from napari_primaldual._backends import dispatch as choice
+from napari_primaldual._backends.cuda import detect as gpu
+from napari_primaldual._backends.cuda import runner as cuda
+
+EVERY, FEW = CALLS | WHOLE, {"tol": 0, "max_iter": 6}
+needs_cupy = pytest.mark.skipif(not find_spec("cupy"), reason="needs the real CuPy")
+
+
+@contextmanager
+def pretending(**device):
+    if not shutil.which("g++"):
+        pytest.skip("needs g++")
+    with pytest.MonkeyPatch.context() as patch:
+        for name, module in fake_cupy.modules().items():
+            patch.setitem(sys.modules, name, module)
+        for name, value in device.items():
+            patch.setattr(fake_cupy.DEVICE, name, value)
+        gpu.probe.cache_clear()
+        try:
+            yield sys.modules["cupy"]
+        finally:
+            gpu.probe.cache_clear()
+
+
+@pytest.fixture(scope="module")
+def results():
+    """Every call on the stand-in, which meanwhile gathers the kernels and the calls to CuPy."""
+    with pretending():
+        found = {name: call(backend="cupy", **FEW) for name, call in EVERY.items()}
+    return found
+
+
+@pytest.mark.parametrize("name", EVERY)
+def test_the_cuda_source_and_the_device_arrays_match_the_cpu(results, name):
+    assert results[name].report.backend == "cupy"
+    assert_alike(results[name], EVERY[name](backend="cpu", **FEW))
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_the_order_of_threads_changes_nothing(results, order):
+    with pretending(order=order):
+        for name, call in CALLS.items():
+            assert np.array_equal(call(backend="cupy", **FEW), results[name]), name
+
+
+def test_wide_indices_and_a_short_grid(results, monkeypatch):
+    monkeypatch.setattr(cuda, "_NARROW_PIXELS", 0)
+    monkeypatch.setattr(cuda, "_MOST_BLOCKS", 2)
+    with pretending():
+        assert np.array_equal(CALLS["rof 3D"](backend="cupy", **FEW), results["rof 3D"])
+    assert any("typedef long long index_t" in source for source in fake_cupy.SOURCES)
+
+
+@needs_cupy
+@pytest.mark.usefixtures("results")
+def test_every_kernel_compiles_and_float32_stays_float32():
+    from cupy.cuda import nvrtc
+
+    assert len(fake_cupy.SOURCES) > 100
+    for source in fake_cupy.SOURCES:
+        program = nvrtc.createProgram(source, "stage.cu", [], [])
+        nvrtc.compileProgram(program, [])
+        ptx = nvrtc.getPTX(program).decode()
+        assert ".entry stage" in ptx
+        assert bool(re.search(r"\.f64\b", ptx)) == ("typedef double" in source)
+
+
+@needs_cupy
+@pytest.mark.usefixtures("results")
+def test_each_call_exists_in_the_real_cupy():
+    assert ("cupyx.scipy.fft.irfftn", 3, ()) in fake_cupy.CALLED
+    for name, count, keywords in fake_cupy.CALLED:
+        real = pkgutil.resolve_name(name)
+        if inspect.isfunction(real):
+            inspect.signature(real).bind_partial(*[None] * count, **dict.fromkeys(keywords))
+        else:  # Compiled functions give their signature in the docstring.
+            assert all(keyword in real.__doc__ for keyword in keywords), name
+
+
+def test_the_stand_in_is_strict():
+    with pretending() as cupy:
+        there = cupy.asarray(PLANE)
+        for slip in (
+            lambda: there + PLANE,
+            lambda: np.array(there),
+            lambda: np.stack([there, PLANE]),
+        ):
+            with pytest.raises(TypeError):
+                slip()
+
+
+def test_device_arrays_in_give_device_arrays_out():
+    with pretending() as cupy:
+        there = cupy.asarray(PLANE)
+        result = npd.denoise(there, weight=0.1)
+        problem = convex.Problem(
+            f=convex.GroupNorm(0.1), k=convex.Gradient(), g=convex.SquaredDistance(there), x0=there
+        )
+        own, filled = convex.solve(problem), npd.inpaint(there, there > 0.9)
+    assert result.report.backend == own.report.backend == "cupy"
+    for found in (result.image, own.x):
+        np.testing.assert_allclose(found.get(), npd.denoise(PLANE, weight=0.1).image, atol=2e-3)
+    np.testing.assert_allclose(filled.image.get(), npd.inpaint(PLANE, PLANE > 0.9).image, atol=1e-4)
+
+
+def test_each_check_costs_one_transfer():
+    with pretending(downloads=0):
+        gpu.probe()
+        fake_cupy.DEVICE.downloads = 0
+        report = npd.denoise(PLANE, weight=0.1, backend="cupy", tol=0, max_iter=160).report
+        assert fake_cupy.DEVICE.downloads == len(report.history) + 2  # And then x and y.
+
+
+@pytest.mark.parametrize("device", [{"free": 400_000}, {"largest": 100_000}])
+def test_a_small_device_gets_chunks(device):
+    image = blocks((150, 170)).astype(np.float32)
+    with pretending(**device):
+        result = npd.denoise(image, weight=0.1, backend="cupy", **FEW)
+    assert result.report.n_chunks > 1
+    assert_alike(result, npd.denoise(image, weight=0.1, **FEW))
+
+
+def test_auto_takes_the_gpu_for_large_images_if_it_passes_the_self_check(monkeypatch):
+    with pretending():
+        assert "too small" in npd.denoise(PLANE, weight=0.1).report.backend_reason
+        monkeypatch.setattr(choice, "_GPU_PIXELS", 100)
+        assert npd.denoise(PLANE, weight=0.1).report.backend == "cupy"
+    monkeypatch.setattr(cuda._Runner, "run", lambda *_: None)
+    with pretending():
+        report = npd.denoise(PLANE, weight=0.1).report
+    assert report.backend == "cpu"
+    assert "failed a self-check" in report.backend_reason
+
+
+@pytest.mark.parametrize("state", ["absent", "broken"])
+def test_asking_for_a_cupy_that_cannot_work_says_what_to_install(monkeypatch, state):
+    monkeypatch.setattr(choice, "_GPU_PIXELS", 100)
+    with pretending() as cupy:
+        del cupy.cuda.runtime.getDeviceCount
+        if state == "absent":
+            sys.modules["cupy"] = None
+        assert npd.denoise(PLANE, weight=0.1).report.backend == "cpu"
+        with pytest.raises(RuntimeError, match="'cuda12' or 'cuda13'"):
+            npd.denoise(PLANE, backend="cupy")
+
+
+@pytest.mark.gpu
+@pytest.mark.parametrize("name", EVERY)
+def test_a_real_device_matches_the_cpu(name):
+    try:
+        assert pytest.importorskip("cupy").cuda.runtime.getDeviceCount()
+    except RuntimeError:
+        pytest.skip("needs a CUDA device")
+    assert_alike(EVERY[name](backend="cupy", **FEW), EVERY[name](backend="cpu", **FEW))

@@ -1,0 +1,140 @@
+"""Results on disk: whole or absent, and resumed after any failure."""
+
+import errno
+import json
+import shutil
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import dask.array as da
+import numpy as np
+import pytest
+import zarr
+from ome_zarr_models.v05.image import Image
+from phantoms import blocks
+
+import napari_primaldual as npd
+from napari_primaldual._chunking.scratch_arrays import Stored
+
+IMAGE = blocks((90, 110)).astype(np.float32)
+SETTINGS = {"weight": 0.3, "tol": 0, "max_iter": 64, "chunks": 56, "memory": "400kB"}
+KILLED = """
+import os, sys, numpy as np, napari_primaldual as npd
+from napari_primaldual._chunking.scratch_arrays import Stored
+write, left = Stored.__setitem__, iter(range({writes}))
+Stored.__setitem__ = lambda *a: write(*a) if next(left, None) is not None else os._exit(9)
+npd.denoise(np.load("in.npy"), out="out.zarr", **{settings})
+"""
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "out.zarr"
+
+
+def finish(out, image=IMAGE, **changes):
+    """Run to the end, check the result, and give the first iteration that was checked."""
+    seen = []
+    result = npd.denoise(image, out=out, **SETTINGS | changes, callback=seen.append)
+    whole = npd.denoise(image, **SETTINGS | changes | {"chunks": None, "memory": None})
+    np.testing.assert_allclose(result.image, whole.image, atol=1e-6)
+    assert not out.with_name("out.zarr.partial").exists()
+    return next(progress.check.iteration for progress in seen if progress.check)
+
+
+def interrupt(out):
+    def cancel(progress):
+        if progress.check and progress.check.iteration == 32:
+            raise npd.Cancelled
+
+    with pytest.raises(npd.Cancelled):
+        npd.denoise(IMAGE, out=out, **SETTINGS, callback=cancel)
+    assert not out.exists()
+
+
+def test_the_result_is_valid_multiscale_ome_zarr_with_its_recipe(out):
+    volume = blocks((2, 30, 1101)).astype(np.float32)
+    result = npd.denoise(volume, weight=0.1, spacing=(4, 1, 1), out=out)
+    group = zarr.open_group(out, mode="r")
+    datasets = Image.from_zarr(group).ome_attributes.multiscales[0].datasets
+    assert [d.coordinateTransformations[0].scale for d in datasets] == [
+        [4, n, n] for n in (1, 2, 4)
+    ]
+    np.testing.assert_allclose(group["1"][0, 0, 0], group["0"][0, :2, :2].mean(), 1e-6)
+    recipe = group.attrs["napari-primaldual"]
+    assert np.array_equal(npd.denoise(volume, **recipe["parameters"]).image, result.image)
+
+
+@pytest.mark.parametrize(("writes", "first"), [(2, 16), (23, 48)])
+def test_a_killed_process_resumes_from_its_last_round(out, writes, first):
+    np.save(out.parent / "in.npy", IMAGE)
+    script = KILLED.format(writes=writes, settings=SETTINGS)
+    assert subprocess.run([sys.executable, "-c", script], cwd=out.parent).returncode == 9
+    assert not out.exists()
+    assert finish(out) == first
+
+
+@pytest.mark.parametrize(
+    ("changes", "first"), [({}, 48), ({"weight": 0.1}, 16), ({"image": IMAGE[::-1]}, 16)]
+)
+def test_a_checkpoint_serves_only_the_same_run(out, changes, first):
+    interrupt(out)
+    assert finish(out, **changes) == first
+
+
+def test_a_checkpoint_of_a_newer_format_is_left_alone(out):
+    interrupt(out)
+    mark = out.with_name("out.zarr.partial") / "run.json"
+    mark.write_text(json.dumps({"format": 2}))
+    with pytest.raises(ValueError, match="Upgrade"):
+        finish(out)
+    assert (mark.parent / "plan.json").exists()
+
+
+def test_finished_frames_are_not_solved_again(out):
+    series, checks = np.stack([IMAGE, IMAGE[::-1], 2 * IMAGE]), []
+    keywords = {"axes": "TYX", "weight": 0.1, "tol": 0, "max_iter": 16, "chunks": 56}
+
+    def cancel(progress):
+        if progress.fraction > 0.9:
+            raise npd.Cancelled
+
+    with pytest.raises(npd.Cancelled):
+        npd.denoise(series, out=out, **keywords, callback=cancel)
+    result = npd.denoise(series, out=out, **keywords, callback=lambda p: checks.append(p.check))
+    assert not any(checks)
+    assert np.array_equal(result.image, npd.denoise(series, **keywords).image)
+
+
+def test_a_full_disk_is_explained_and_the_work_is_kept(out, monkeypatch):
+    write, left = Stored.__setitem__, iter(range(15))
+
+    def failing(*arguments):
+        if next(left, None) is None:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        write(*arguments)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Stored, "__setitem__", failing)
+        with pytest.raises(OSError, match=r"is full.*work so far is kept"):
+            finish(out)
+    assert finish(out) == 32
+
+
+def test_work_that_cannot_fit_is_refused_before_it_starts(out, monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=1000))
+    with pytest.raises(OSError, match="GB of disk"):
+        npd.denoise(IMAGE, out=out, **SETTINGS, callback=pytest.fail)
+
+
+def test_outputs_are_replaced_only_when_asked_and_inputs_never(out):
+    first = np.asarray(npd.denoise(IMAGE, weight=0.1, out=out))
+    with pytest.raises(FileExistsError, match="overwrite"):
+        npd.denoise(IMAGE, out=out)
+    for source in (zarr.open_array(out / "0"), da.from_zarr(out / "0") * 2):
+        for task in (npd.denoise, npd.inpaint):
+            with pytest.raises(ValueError, match="is an input"):
+                task(source, out=out, overwrite=True)
+    assert np.array_equal(zarr.open_array(out / "0")[:], first)
+    assert np.std(npd.denoise(IMAGE, weight=1, out=out, overwrite=True).image) < first.std()

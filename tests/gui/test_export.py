@@ -1,0 +1,51 @@
+"""A result can be repeated in the viewer, on the command line and in a script."""
+
+import numpy as np
+import pytest
+import tifffile
+from click.testing import CliRunner
+from phantoms import blocks, rng
+from qtpy.QtWidgets import QApplication
+
+from napari_primaldual._cli.main import main
+
+IMAGE = rng().poisson(60 * blocks((40, 50), 0)).astype(np.uint16)
+MARKS = (rng().random(IMAGE.shape) < 0.05) * np.uint8(1 + (IMAGE > 35))
+
+
+@pytest.mark.parametrize(
+    ("widget", "settings"),
+    [
+        ("Denoise", {"strength": "1.7", "regularizer": "tgv"}),
+        ("Inpaint", {"regularizer": "tv"}),
+        ("Deconvolve", {"strength": "3"}),
+        ("Segment", {"strength": "0.1"}),
+    ],
+)
+def test_recipe_python_and_folder_give_the_same(app, tmp_path, widget, settings):
+    app.viewer.add_image(IMAGE)
+    app.viewer.add_labels(MARKS)
+    panel = app.open(widget)
+    app.set(**settings)
+    wanted = app.run()[0].data
+
+    panel.recipes.copy()
+    exec(QApplication.clipboard().text(), names := {"viewer": app.viewer})
+    assert np.array_equal(names["result"], wanted)
+
+    (folder := tmp_path / "in").mkdir()
+    tifffile.imwrite(folder / "a.tif", IMAGE)
+    panel.recipes.save(tmp_path / "r.json")
+    line = ["run", f"{tmp_path}/r.json", f"{folder}/a.tif", "--output-dir", f"{tmp_path}/command"]
+    assert CliRunner().invoke(main, line).exit_code == 0
+    panel.recipes.apply(folder, tmp_path / "viewer")
+    app.settle()
+    assert "1 done" in app.message
+    for name in ("command", "viewer"):
+        assert np.array_equal(tifffile.imread(*(tmp_path / name).glob("a_*.tif")), wanted)
+
+    app.set(max_iter="1", strength="9")
+    panel.recipes.load(tmp_path / "r.json")
+    assert np.array_equal(app.run()[0].data, wanted)
+    panel.recipes.freeze()
+    assert np.array_equal(app.run()[0].data, wanted)

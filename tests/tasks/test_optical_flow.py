@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+from phantoms import rmse, rng, texture
+from scipy import ndimage
+
+import napari_primaldual as npd
+
+SCENE = texture((160, 180)) + texture((160, 180), 6, 1)
+
+
+def shifted(image, by):
+    return ndimage.shift(image, by, mode="mirror")
+
+
+def error(flow, truth):
+    """The median endpoint error."""
+    return np.median(np.linalg.norm(np.moveaxis(flow, 0, -1) - truth, axis=-1))
+
+
+@pytest.mark.parametrize("keywords", [{}, {"quality": "fast"}, {"model": "plain"}])
+@pytest.mark.parametrize("by", [(2, -1), (0.4, 0.3), (-12, 17)])
+def test_a_shift_is_found_in_array_order(keywords, by):
+    flow = npd.optical_flow(SCENE, shifted(SCENE, by), **keywords).flow
+    assert error(flow, by) < (0.2 if "quality" in keywords else 0.1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_flow_is_right_up_to_the_edges(seed):
+    scene = texture((70, 78), seed=seed)
+    flow = npd.optical_flow(scene[1:, :-2], scene[:-1, 2:]).flow
+    assert np.hypot(flow[0] - 1, flow[1] + 2).max() < 0.75
+
+
+def test_a_smooth_deformation():
+    y, x = np.indices(SCENE.shape)
+    truth = np.stack([3 * np.sin(x / 30), 2 * np.cos(y / 25)])
+    reference = ndimage.map_coordinates(SCENE, np.add([y, x], truth), mode="mirror")
+    assert error(npd.optical_flow(reference, SCENE).flow, np.moveaxis(truth, 0, -1)) < 0.1
+
+
+@pytest.mark.parametrize(("model", "jitter"), [("robust", 0.2), ("plain", 0.5)])
+def test_bleaching_goes_to_the_illumination(model, jitter):
+    light = 500 + 500 * SCENE
+    first, second = rng().poisson([light, 0.9 * light])
+    result = npd.optical_flow(first, second, model=model)
+    assert error(result.flow, 0) < jitter
+    assert result.illumination.mean() == pytest.approx(-0.1 * light.mean(), 0.1)
+
+
+def test_tiny_frames_and_a_thin_stack():
+    small = SCENE[:10, :10]
+    assert error(npd.optical_flow(small, SCENE[1:11, :10]).flow, (-1, 0)) < 0.4
+    stack = texture((5, 128, 128), (1, 4, 4))
+    flow = npd.optical_flow(stack, shifted(stack, (0, 9, -7)), spacing=(3, 1, 1)).flow
+    assert error(flow, (0, 9, -7)) < 0.1
+
+
+def test_flow_is_in_voxels_along_a_coarse_axis():
+    stack = texture((16, 40, 40), (1.2, 2.4, 2.4))
+    flow = npd.optical_flow(stack, shifted(stack, (1, 0, -2)), spacing=(2, 1, 1)).flow
+    assert error(flow, (1, 0, -2)) < 0.1
+
+
+def test_each_channel_tells_what_the_other_cannot():
+    stripes = np.stack(np.broadcast_arrays(SCENE[:60, :1], SCENE[:1, :70]))
+    flow = npd.optical_flow(stripes, shifted(stripes, (0, 2, -1)), axes="CYX").flow
+    assert error(flow, (2, -1)) < 0.1
+
+
+def test_a_series_and_its_output_on_disk(tmp_path):
+    series = np.stack([shifted(SCENE[:60, :70], (t * t, 0)) for t in range(3)])
+    result = npd.optical_flow_series(series)
+    assert result.flow.shape == (2, 2, 60, 70)
+    assert max(error(result.flow[0], (1, 0)), error(result.flow[1], (3, 0))) < 0.1
+    stored = npd.optical_flow_series(series, out=tmp_path / "flow.zarr")
+    assert np.array_equal(stored.flow, result.flow)
+    assert np.array_equal(stored.illumination, result.illumination)
+
+
+@pytest.mark.parametrize("reference", [0, 2, "running"])
+def test_stabilize(reference):
+    series = np.stack([shifted(SCENE[:70, :80], (1.5 * t, -t)) for t in range(4)])
+    steady = npd.stabilize(series, reference=reference).image[:, 8:-8, 8:-8]
+    assert rmse(steady, series[2 * (reference == 2), 8:-8, 8:-8]) < 0.01
+
+
+def test_bad_input():
+    with pytest.raises(ValueError, match="two frames or more"):
+        npd.optical_flow_series(SCENE[None])
+    with pytest.raises(ValueError, match="one shape"):
+        npd.optical_flow(SCENE, SCENE[1:])
+    with pytest.raises(ValueError, match="from 0 to 1"):
+        npd.stabilize([SCENE, SCENE], reference=2)

@@ -1,0 +1,141 @@
+import numpy as np
+import pytest
+from phantoms import balls, rng, texture
+
+import napari_primaldual as npd
+from napari_primaldual._tasks.segment.features import plain_workspace
+from napari_primaldual._tasks.segment.problem import Potts
+
+CENTRES = np.array([(20, 20), (20, 39), (55, 25), (60, 70), (25, 75), (44, 52)])
+TRUTH = balls((80, 96), CENTRES, 11)
+IMAGE = (TRUTH > 0) + rng().normal(0, 0.35, TRUTH.shape)
+
+
+def strokes(ground=1, body=2):
+    seeds = np.zeros(TRUTH.shape, np.uint32)
+    seeds[3, 5:90], seeds[35:75, 8], seeds[20, 12:28] = ground, ground, body
+    return seeds
+
+
+def overlap(a, b):
+    return (a & b).sum() / (a | b).sum()
+
+
+@pytest.mark.parametrize("data_term", ["classifier", "mean"])
+def test_unpainted_objects_are_found_and_seeds_keep_their_values(data_term):
+    seeds = strokes(3, 70000)
+    seeds[60, 70] = 3  # Against all that the image says.
+    result = npd.segment(IMAGE, seeds, data_term=data_term)
+    assert np.array_equal(result.labels[seeds > 0], seeds[seeds > 0])
+    assert overlap(result.labels == 70000, TRUTH > 0) > 0.85
+    wrong = (result.labels == 70000) != (TRUTH > 0)
+    assert result.confidence[wrong].mean() < result.confidence[~wrong].mean() - 0.1
+
+
+def test_texture_tells_classes_of_one_mean_apart():
+    right = np.indices((64, 96))[1] >= 48
+    seeds = np.zeros(right.shape, int)
+    seeds[10:54, 20], seeds[10:54, 70] = 1, 2
+    labels = npd.segment(rng().normal(0, 1 + 3 * right), seeds).labels
+    assert overlap(labels == 2, right) > 0.9
+
+
+def test_one_pixel_seeds_and_seeds_everywhere():
+    seeds = np.zeros(TRUTH.shape, int)
+    seeds[3, 3], seeds[20, 20] = 1, 2
+    assert overlap(npd.segment(TRUTH > 0, seeds).labels == 2, TRUTH > 0) > 0.8
+    everywhere = rng().choice([3, 7, 70000], TRUTH.shape)
+    assert np.array_equal(npd.segment(IMAGE, everywhere).labels, everywhere)
+
+
+@pytest.mark.parametrize("mode", ["classes", "objects"])
+@pytest.mark.parametrize("seeds", [None, 0 * TRUTH, strokes(1, 1)])
+def test_too_few_labels_get_a_message_that_says_what_to_paint(seeds, mode):
+    with pytest.raises(ValueError, match="Paint"):
+        npd.segment(IMAGE, seeds, mode=mode)
+
+
+def test_touching_objects_are_split():
+    seeds = 10 * balls(TRUTH.shape, CENTRES, 1.5) + strokes(1, 0)
+    result = npd.segment(IMAGE, seeds, mode="objects")
+    assert result.report.parameters["background"] == 1
+    assert min(overlap(result.labels == 10 * i, i == TRUTH) for i in range(1, 7)) > 0.8
+
+
+@pytest.mark.parametrize("mode", ["classes", "objects"])
+def test_strokes_on_one_plane_segment_a_volume(mode):
+    truth = balls((15, 40, 60), [(7, 20, 15), (7, 20, 42)], 10, (2, 1, 1))
+    seeds = np.zeros(truth.shape, int)
+    seeds[7, [2, 36]], seeds[7, 20, 10:20], seeds[7, 20, 42] = 1, 2, 3 * (mode == "objects")
+    image = (truth > 0) + rng().normal(0, 0.3, truth.shape)
+    labels = npd.segment(image, seeds, mode=mode, spacing=(2, 1, 1)).labels
+    assert overlap(labels > 1, truth > 0) > 0.75
+    assert labels[7, 20, 44] == labels.max()
+
+
+def test_strokes_on_one_frame_classify_a_series():
+    labels = npd.segment([IMAGE, IMAGE[::-1]], strokes(), axes="TYX").labels
+    assert overlap(labels[1] == 2, TRUTH[::-1] > 0) > 0.85
+
+
+def test_colours_without_seeds():
+    truth = np.digitize(texture((60, 70), 8), [0.3, 0.5, 0.7])
+    palette = np.array([(0, 0, 0), (1, 0, 0), (0, 1, 0.5), (1, 1, 1)])
+    image = palette[truth] + rng().normal(0, 0.2, (60, 70, 3))
+    assert np.mean(npd.segment(image, n_classes=4, axes="YXC").labels == truth + 1) > 0.96
+
+
+def test_probability_maps_on_any_scale():
+    inside = np.clip(0.25 + 0.5 * IMAGE, 0, 1)
+    maps = (255 * np.dstack([1 - inside, inside])).astype(np.uint8)
+    assert overlap(npd.segment(IMAGE, probabilities=maps).labels == 2, TRUTH > 0) > 0.9
+
+
+def test_only_the_tight_relaxation_makes_a_sharp_triple_junction():
+    y, x = np.indices((60, 60)) - 29.5
+    sector = (np.degrees(np.arctan2(y, x)) + 90) % 360 // 120
+    costs = np.float32(50 * (np.hypot(y, x) > 24) * (sector != np.arange(3)[:, None, None]))
+    shares = {}
+    for name in ("simple", "tight"):
+        work = plain_workspace(2)
+        work.settings = type(work.settings)(0, 3000)
+        shares[name] = Potts(1.0, name).shares(work, costs, 1.0, (1.0, 1.0))
+    middle = np.hypot(y, x) < 15
+    mixed = {name: np.mean(share.min(0)[middle] > 0.05) for name, share in shares.items()}
+    assert mixed["tight"] < 0.02
+    assert mixed["simple"] > 0.1
+    angles = 360 * np.bincount(shares["tight"].argmax(0)[middle]) / middle.sum()
+    np.testing.assert_allclose(angles, 120, atol=8)
+
+
+def test_refining_removes_specks_and_keeps_values():
+    truth = 1000 * TRUTH
+    ragged = np.where(
+        rng().random(truth.shape) < 0.05, 1000 * rng(1).integers(0, 7, truth.shape), truth
+    )
+    labels = npd.refine_labels(ragged).labels
+    assert np.array_equal(np.unique(labels), np.unique(truth))
+    assert np.mean(labels != truth) < 0.25 * np.mean(ragged != truth)
+
+
+def test_refining_snaps_to_the_edges_of_an_image():
+    image = np.indices((30, 40))[1] >= 20
+    labels = np.roll(image, 1, 1) & image
+    assert np.array_equal(npd.refine_labels(labels).labels, labels)
+    assert np.array_equal(npd.refine_labels(labels, image).labels, image)
+
+
+def test_fractions_and_other_shapes_are_refused():
+    with pytest.raises(ValueError, match="whole numbers"):
+        npd.segment(IMAGE, strokes() / 3)
+    with pytest.raises(ValueError, match=r"seeds has shape \(79, 96\)"):
+        npd.segment(IMAGE, strokes()[1:])
+
+
+def test_packed_cells_part_at_their_membranes():
+    walls = np.isin(np.arange(96), [13, 14, 55, 56, 70, 71])
+    cells = np.cumsum(np.isin(np.arange(96), [14, 56, 71])) + np.full((60, 1), 2)
+    seeds = np.zeros(cells.shape, int)
+    seeds[5:15, 55], seeds[29:32, [6, 34, 63, 84]] = 1, cells[0, [6, 34, 63, 84]]
+    labels = npd.segment(rng().normal(1 - walls, 0.15, cells.shape), seeds, mode="objects").labels
+    assert np.mean((labels == cells)[:, ~walls]) > 0.95
