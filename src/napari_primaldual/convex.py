@@ -12,7 +12,8 @@ Examples
 True
 """
 
-from ._convex.operators.base import Gradient, Identity, Operator
+from ._convex.operators.base import Identity, Operator
+from ._convex.operators.gradient import Gradient
 from ._convex.terms.base import Bounded, Term, Zero
 from ._convex.terms.distances import AbsoluteDistance, PoissonDistance, SquaredDistance
 from ._convex.terms.norms import GroupNorm, HuberNorm

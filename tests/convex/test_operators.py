@@ -4,8 +4,9 @@ import pytest
 from phantoms import rng
 from scipy import ndimage
 
-from napari_primaldual._convex.operators.base import BoxSum, Chain, Gradient
+from napari_primaldual._convex.operators.base import BoxSum, Chain
 from napari_primaldual._convex.operators.convolution import Convolution
+from napari_primaldual._convex.operators.gradient import Gradient
 from napari_primaldual._convex.operators.padding import fold, mirror
 from napari_primaldual._convex.operators.second_order import Sharpen, Steered, Strain, hessian
 from napari_primaldual._convex.operators.wavelets import Curvelets, Wavelets

@@ -7,10 +7,10 @@ from cvxpy_oracles import lengths, minimum
 from phantoms import rng
 
 from napari_primaldual import convex
-from napari_primaldual._convex.operators.convolution import SpectralDistance
 from napari_primaldual._convex.terms.distances import SummedDistance
 from napari_primaldual._convex.terms.optical_flow import AbsoluteResidual
 from napari_primaldual._convex.terms.potts import Linear, ManyPairedBalls, PairedBalls, SimplexCost
+from napari_primaldual._convex.terms.spectral import SpectralDistance
 
 SHAPE = (3, 5)
 G, W = rng(1).random(SHAPE) + 0.1, rng(2).random(SHAPE) * [0, 1, 1, 1, 1]

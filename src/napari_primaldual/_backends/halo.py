@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._convex.problem import Saddle, map_fields
+from .._convex.fields import map_fields
+from .._convex.problem import Saddle
 from .._convex.stencil import Array, is_local
 from .cpu.runner import Cpu
 from .fused_engine import FusedEngine

@@ -11,7 +11,8 @@ from uuid import uuid4
 import numpy as np
 
 from .._backends.halo import formula_reach
-from .._convex.problem import Saddle, is_field, map_fields
+from .._convex.fields import is_field, map_fields
+from .._convex.problem import Saddle
 from .._convex.stencil import Array
 from .._solver.iterate import Settings, State, Watch, run
 from .._solver.report import Check, Outcome

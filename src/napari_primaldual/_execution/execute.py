@@ -19,7 +19,7 @@ from .._chunking.plan import Plan
 from .._chunking.scheduler import active_client, run_tasks
 from .._chunking.scratch_arrays import check_room
 from .._chunking.workspace import ChunkedWorkspace
-from .._convex.operators.convolution import is_on_device
+from .._convex.device import is_on_device
 from .._inputs.recipe_format import as_recipe
 from .._inputs.stack import Part, Stack
 from .._solver.iterate import Settings

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .._convex.operators.convolution import is_on_device, on_host
+from .._convex.device import is_on_device, on_host
 from .axes import LETTERS, resolve_axes, resolve_spacing, spatial
 
 Place: TypeAlias = Mapping[str, int | slice]

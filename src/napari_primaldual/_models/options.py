@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from .._inputs.camera import Camera
+from .._inputs.camera import Camera, Noise
 from .._inputs.options import Choice, Number
 from .regularizers import Prior
 
@@ -102,3 +102,16 @@ def merged(rows: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
 
 def as_keywords(models: Sequence[Model]) -> dict[str, Any]:
     return merged([{"noise": model.noise, **vars(model.prior)} for model in models])
+
+
+NOISE = Noise(
+    "noise",
+    "Noise",
+    "What kind of noise the image has. Automatic measures the camera from the image.",
+    {
+        "auto": "Automatic",
+        "gaussian": "Even (Gaussian)",
+        "poisson": "Photon counts (Poisson)",
+        "impulse": "Hot or dead pixels",
+    },
+)

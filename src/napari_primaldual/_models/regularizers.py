@@ -6,21 +6,15 @@ from math import hypot, sqrt
 
 import numpy as np
 
-from .._convex.operators.base import Chain, Gradient, Operator, Scaled, bound
-from .._convex.operators.second_order import (
-    OfImage,
-    OfSlopes,
-    OnImage,
-    Sharpen,
-    Strain,
-    hessian,
-    symmetric_entries,
-)
+from .._convex.operators.base import Chain, Operator, Scaled, bound
+from .._convex.operators.gradient import Gradient
+from .._convex.operators.second_order import Sharpen, Strain, hessian, symmetric_entries
 from .._convex.operators.wavelets import Curvelets, Wavelets
 from .._convex.problem import Block, Saddle
 from .._convex.stencil import Array, is_local
 from .._convex.terms.base import Term
 from .._convex.terms.norms import GroupNorm, HuberNorm
+from .._convex.tgv import OfImage, OfSlopes, OnImage
 from .._solver.workspace import Workspace
 
 GLOBAL = ("wavelet", "curvelet")
@@ -144,3 +138,12 @@ def _operators(
     if not prior.curvature:
         return [edges], [first]
     return [edges, Scaled(hessian(spacing), prior.curvature)], [first, second]
+
+
+def usual_weight(prior: Prior) -> float:
+    """About the best weight, in standard deviations of white noise."""
+    named = {"hessian": 0.4, "tgv": 0.8, "wavelet": 0.5, "curvelet": 0.5, "bandlimited": 0.9}
+    plain = named.get(prior.regularizer, 0.9)
+    if prior.regularizer != "bandlimited":
+        return plain
+    return plain / (1 + 0.8 * (prior.blur or 0) ** 2 + 1.7 * (prior.curvature or 0))

@@ -11,10 +11,11 @@ from typing import TypeAlias
 import numpy as np
 
 from .._backends.numpy_engine import ArrayEngine
-from .._convex.operators.base import Gradient
-from .._convex.operators.convolution import fft_of
+from .._convex.device import fft_of
+from .._convex.fields import is_field
+from .._convex.operators.gradient import Gradient
 from .._convex.pdhg import Step, Sums, pull
-from .._convex.problem import Saddle, is_field
+from .._convex.problem import Saddle
 from .._convex.stencil import Array
 from .._convex.terms.base import ScalarTerm
 from .._convex.terms.distances import SquaredDistance

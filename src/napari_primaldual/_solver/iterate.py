@@ -2,17 +2,18 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from math import isfinite, prod, sqrt
+from math import prod, sqrt
 from typing import TypeAlias
 
 from .._backends.cpu.alignment import aligned_zeros
 from .._backends.dispatch import Backend
-from .._convex.operators.convolution import on_host
-from .._convex.pdhg import Engine, Sums
+from .._convex.device import on_host
+from .._convex.pdhg import Engine
 from .._convex.problem import Saddle
 from .._convex.stencil import Array
 from .report import Check, Outcome, Stopped
 from .step_sizes import Rule, choose_rule
+from .stopping import _judge
 
 _SHORTEST_ROUND, _LONGEST_ROUND = 16, 128
 _LARGE = 2**22
@@ -105,18 +106,3 @@ def run(
     engine.finish()
     reason = "converged" if settings.met(history[-1]) else reason
     return Outcome(rule.name, engine.name, reason, tuple(history))
-
-
-def _judge(problem: Saddle, sums: Sums, iteration: int) -> Check:
-    entries, energy = prod(problem.start.shape), sums.energy * problem.energy_unit
-    primal = sqrt(sums.primal_residual / entries) / problem.dual_scale
-    dual = sqrt(sums.dual_residual / sum(map(prod, problem.dual_shapes))) / problem.scale
-    if not isfinite(primal + dual):
-        raise FloatingPointError(
-            f"The iterates are no longer finite after {iteration} iterations. Check that the data "
-            "is finite, that each adjoint matches its operator, and that no norm is understated."
-        )
-    if isfinite(sums.gap):
-        accuracy = max(sums.gap, 0) / (entries * problem.scale * problem.dual_scale)
-        return Check(iteration, energy, accuracy, "gap")
-    return Check(iteration, energy, problem.residual_share * max(primal, dual), "residual")

@@ -6,8 +6,9 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from .._convex.operators.convolution import SpectralDistance, is_on_device
+from .._convex.device import is_on_device
 from .._convex.stencil import Array
+from .._convex.terms.spectral import SpectralDistance
 from .._execution.execute import execute
 from .._execution.job import Job, Shared, like, task
 from .._execution.results import ImageResult

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._convex.operators.base import Gradient
+from ..._convex.operators.gradient import Gradient
 from ..._convex.pdhg import Step
 from ..._convex.problem import Block, Saddle
 from ..._convex.terms.distances import SquaredDistance

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._convex.problem import assemble, is_field, parts
+from ..._convex.fields import assemble, is_field, parts
 from ..._convex.stencil import Array, Table, is_local
 from .symbols import Symbols, TableSymbols, node
 

@@ -1,4 +1,4 @@
-"""Convolution, and the terms whose prox is a division of spectra."""
+"""Convolution by FFT, with no wrap-around."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -6,31 +6,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ..device import fft_of
 from ..stencil import Array
-from ..terms.base import Term
 from .base import Operator
 from .padding import fold, mirror
 
 _SLAB_PIXELS = 2**18
-
-
-def is_on_device(array: Array) -> bool:
-    return type(array).__module__.partition(".")[0] == "cupy"
-
-
-def on_host(array: Array) -> Array:
-    return array.get() if is_on_device(array) else array
-
-
-def fft_of(array: Array) -> Any:
-    """The FFT library for the device that an array is on."""
-    if is_on_device(array):
-        import cupyx.scipy.fft
-
-        return cupyx.scipy.fft
-    import scipy.fft
-
-    return scipy.fft
 
 
 def transfer(kernel: Array, shape: tuple[int, ...], like: Array) -> Array:
@@ -152,34 +133,3 @@ class Convolution(Operator):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.kernel, self.margin, self.gain)
-
-
-@dataclass(frozen=True, eq=False)
-class SpectralDistance(Term):
-    """½ ‖response · F x − target‖², where F is the unitary FFT of a real x.
-
-    With the spectrum of a kernel as response, this is the distance to a periodic blur. With a mask
-    it is the distance to some Fourier samples.
-    """
-
-    response: Array
-    target: Array
-
-    def value(self, x: Array) -> Array:
-        return 0.5 * abs(self.response * fft_of(x).fftn(x, norm="ortho") - self.target) ** 2
-
-    def prox(self, x: Array, step: float) -> Array:
-        fft, (power, pull) = fft_of(x), self._normal
-        spectrum = (fft.rfftn(x, norm="ortho") + step * pull) / (1 + step * power)
-        return fft.irfftn(spectrum, x.shape, norm="ortho")
-
-    @property
-    def _normal(self) -> tuple[Array, Array]:
-        """The normal equations for a real x, whose spectrum at −k is the conjugate of that at k."""
-        if "normal" not in vars(self):
-            axes, half = tuple(range(self.target.ndim)), self.target.shape[-1] // 2 + 1
-            vars(self)["normal"] = tuple(
-                0.5 * (a + np.roll(np.flip(a, axes), 1, axes).conj())[..., :half]
-                for a in (abs(self.response) ** 2, self.response.conj() * self.target)
-            )
-        return vars(self)["normal"]

@@ -7,8 +7,8 @@ from math import hypot, sqrt
 import numpy as np
 
 from ..stencil import Array, local, shift, trim
-from ..terms.base import Term, Zero
-from .base import Chain, Gradient, Operator, Stencil, difference, difference_adjoint
+from .base import Chain, Operator
+from .gradient import Gradient, Stencil, difference, difference_adjoint
 
 _HALF_ROOT = sqrt(0.5)
 
@@ -130,52 +130,3 @@ def tensor_pairs(ndim: int) -> list[tuple[int, int]]:
 
 
 # Total generalised variation solves for x = (u, v): the image, and then a slope along each axis.
-
-
-@local
-@dataclass(frozen=True, eq=False)
-class OfImage(Operator):
-    """K (u, v) = k u, less v if `less_slopes`."""
-
-    k: Operator
-    ndim: int
-    less_slopes: bool = False
-
-    def forward(self, x: Array) -> Array:
-        return self.k.forward(x[0]) - x[1:] if self.less_slopes else self.k.forward(x[0])
-
-    def adjoint(self, y: Array) -> Array:
-        back = self.k.adjoint(y)
-        return np.stack([back, *(-y if self.less_slopes else [np.zeros_like(back)] * self.ndim)])
-
-
-@local
-@dataclass(frozen=True, eq=False)
-class OfSlopes(Operator):
-    """K (u, v) = k v."""
-
-    k: Operator
-
-    def forward(self, x: Array) -> Array:
-        return self.k.forward(x[1:])
-
-    def adjoint(self, y: Array) -> Array:
-        back = self.k.adjoint(y)
-        return np.stack([np.zeros_like(back[0]), *back])
-
-
-@local
-@dataclass(frozen=True, eq=False)
-class OnImage(Term):
-    """f(u, v) = term(u)."""
-
-    term: Term
-
-    def value(self, x: Array) -> Array:
-        return self.term.value(x[0])
-
-    def prox(self, x: Array, step: float) -> Array:
-        return np.stack([self.term.prox(x[0], step), *x[1:]])
-
-    def conjugate(self, y: Array) -> Array:
-        return self.term.conjugate(y[0]) + Zero().conjugate(y[1:]).sum(axis=0)

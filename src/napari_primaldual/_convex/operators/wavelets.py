@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from ..device import fft_of, on_host
 from ..stencil import Array
 from .base import Operator
-from .convolution import fft_of, on_host
 from .padding import fold, mirror
 
 _BORDER = 16

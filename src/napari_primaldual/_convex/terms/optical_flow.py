@@ -1,10 +1,9 @@
-"""The parts of a data term that is linear in a vector at each pixel."""
+"""The data term of optical flow, which is linear in a vector at each pixel."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..operators.base import Operator
 from ..stencil import Array, local
 from .base import TINY, Term
 
@@ -26,17 +25,3 @@ class AbsoluteResidual(Term):
 
     def _residual(self, x: Array) -> Array:
         return (self.slopes * x).sum(axis=0) - self.target
-
-
-@local
-@dataclass(frozen=True, eq=False)
-class Dots(Operator):
-    """The dot product of x with each of several vectors, at each pixel."""
-
-    vectors: Array
-
-    def forward(self, x: Array) -> Array:
-        return np.stack([(vector * x).sum(axis=0) for vector in self.vectors])
-
-    def adjoint(self, y: Array) -> Array:
-        return sum(vector * part for vector, part in zip(self.vectors, y, strict=True))

@@ -8,9 +8,11 @@ import numpy as np
 
 from ..._backends.cuda.runner import to_device
 from ..._backends.dispatch import Backend
-from ..._convex.operators.base import Operator, Stencil
-from ..._convex.operators.convolution import is_on_device, on_host
-from ..._convex.problem import Block, Saddle, map_fields
+from ..._convex.device import is_on_device, on_host
+from ..._convex.fields import map_fields
+from ..._convex.operators.base import Operator
+from ..._convex.operators.gradient import Stencil
+from ..._convex.problem import Block, Saddle
 from ..._convex.stencil import Array
 from ..._convex.terms.base import Term
 from ..._execution.results import Result

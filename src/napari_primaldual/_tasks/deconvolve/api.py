@@ -16,10 +16,9 @@ from ..._inputs.camera import Camera
 from ..._inputs.options import Choice, Flag, Number
 from ..._inputs.shared_options import AXES, SPACING, STRENGTH, WEIGHT
 from ..._inputs.stack import Part, Stack
-from ..._models.options import PRIOR_OPTIONS, as_keywords, by_channel, per_channel
+from ..._models.options import NOISE, PRIOR_OPTIONS, as_keywords, by_channel, per_channel
 from ..._psf.models import Psf
 from ..._psf.per_channel import kernels_for
-from ..denoise.api import NOISE
 from .defaults import resolve_model
 from .problem import Imaging, unblur
 

@@ -12,8 +12,7 @@ from ..._estimation.noise_correlation import coarse_gain
 from ..._inputs.camera import Camera
 from ..._inputs.stack import Stack
 from ..._models.options import Model, usual_huber, usual_shape
-from ..._models.regularizers import Prior
-from ..denoise.weight_search import usual_weight
+from ..._models.regularizers import Prior, usual_weight
 from .problem import Imaging
 
 _BLUR, _CURVATURE = 0.7, 0.4

@@ -6,12 +6,15 @@ from math import prod, sqrt
 
 import numpy as np
 
+from ..._convex.device import fft_of
+from ..._convex.fields import is_field
 from ..._convex.operators.base import BoxSum, Identity, Operator, Scaled
-from ..._convex.operators.convolution import Convolution, SpectralDistance, fft_of, transfer
-from ..._convex.operators.second_order import OfImage, OnImage
-from ..._convex.problem import Block, Saddle, is_field
+from ..._convex.operators.convolution import Convolution, transfer
+from ..._convex.problem import Block, Saddle
 from ..._convex.stencil import Array
 from ..._convex.terms.base import Bounded, Term, Zero
+from ..._convex.terms.spectral import SpectralDistance
+from ..._convex.tgv import OfImage, OnImage
 from ..._inputs.camera import Camera
 from ..._inputs.stack import Floats
 from ..._models.data_terms import DISTANCES, check_counts, kind_of, noise_scale, times

@@ -6,23 +6,12 @@ from typing import Any, Unpack
 from ..._execution.execute import execute
 from ..._execution.job import PerChannel, Shared, task
 from ..._execution.results import ImageResult
-from ..._inputs.camera import Camera, Noise
+from ..._inputs.camera import Camera
 from ..._inputs.shared_options import AXES, COUPLE_CHANNELS, SMOOTH_TIME, SPACING, STRENGTH, WEIGHT
 from ..._inputs.stack import Stack
-from ..._models.options import PRIOR_OPTIONS
+from ..._models.options import NOISE, PRIOR_OPTIONS
 from .problem import smoothing_job
 
-NOISE = Noise(
-    "noise",
-    "Noise",
-    "What kind of noise the image has. Automatic measures the camera from the image.",
-    {
-        "auto": "Automatic",
-        "gaussian": "Even (Gaussian)",
-        "poisson": "Photon counts (Poisson)",
-        "impulse": "Hot or dead pixels",
-    },
-)
 _OPTIONS = (AXES, STRENGTH, NOISE, *PRIOR_OPTIONS, WEIGHT, SPACING, COUPLE_CHANNELS)
 
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from ..._convex.problem import is_field
+from ..._convex.fields import is_field
 from ..._convex.stencil import Array
 from ..._convex.terms.base import Bounded
 from ..._execution.job import Job, like

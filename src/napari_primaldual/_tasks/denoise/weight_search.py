@@ -10,7 +10,7 @@ from ..._estimation.sure import NOISE, Trial
 from ..._inputs.camera import Camera
 from ..._models.data_terms import noise_scale
 from ..._models.normalization import Levels
-from ..._models.regularizers import Prior, regularised
+from ..._models.regularizers import Prior, regularised, usual_weight
 from ..._solver.iterate import Settings, State
 from ..._solver.workspace import Workspace
 
@@ -19,15 +19,6 @@ _SHAPES = ((0.0, 0.0), (0.7, 0.4), (1.2, 1.0), (1.6, 4.0))
 _FIRST_SHAPE = 2
 _TOL, _MAX_ITER = 3e-4, 80
 _FACTOR, _STEPS = 1.6, 6
-
-
-def usual_weight(prior: Prior) -> float:
-    """About the best weight, in standard deviations of white noise."""
-    named = {"hessian": 0.4, "tgv": 0.8, "wavelet": 0.5, "curvelet": 0.5, "bandlimited": 0.9}
-    plain = named.get(prior.regularizer, 0.9)
-    if prior.regularizer != "bandlimited":
-        return plain
-    return plain / (1 + 0.8 * (prior.blur or 0) ** 2 + 1.7 * (prior.curvature or 0))
 
 
 class Tuner:

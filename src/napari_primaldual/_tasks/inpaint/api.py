@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
-from ..._convex.operators.convolution import is_on_device
+from ..._convex.device import is_on_device
 from ..._estimation.camera import estimate_camera
 from ..._execution.execute import execute
 from ..._execution.job import Job, PerChannel, Shared, like, task
@@ -18,6 +18,7 @@ from ..._models.options import (
     BLUR,
     CURVATURE,
     HUBER,
+    NOISE,
     REGULARIZER,
     REGULARIZERS,
     by_channel,
@@ -26,7 +27,6 @@ from ..._models.options import (
     usual_shape,
 )
 from ..._models.regularizers import Prior
-from ..denoise.api import NOISE
 from ..denoise.problem import smoothing_job
 from .mask import Masked
 from .problem import SPLINES, fill

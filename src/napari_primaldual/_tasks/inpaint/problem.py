@@ -6,7 +6,7 @@ from math import hypot, pi, prod, sqrt
 import numpy as np
 from scipy import ndimage
 
-from ..._convex.operators.base import Gradient
+from ..._convex.operators.gradient import Gradient
 from ..._convex.operators.second_order import Steered, tensor_pairs
 from ..._convex.problem import Block, Saddle
 from ..._convex.stencil import Array, nearest

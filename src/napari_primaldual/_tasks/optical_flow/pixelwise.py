@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 from ..._convex.filters import slope
-from ..._convex.operators.base import Gradient
+from ..._convex.operators.gradient import Gradient
 from ..._convex.stencil import Array, inverse_root, shift
 from ..._convex.terms.base import TINY
 

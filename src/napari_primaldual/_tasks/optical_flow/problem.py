@@ -12,13 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._convex.filters import median_along
-from ..._convex.operators.base import Gradient
+from ..._convex.operators.base import Dots
+from ..._convex.operators.gradient import Gradient
 from ..._convex.problem import Block, Saddle
 from ..._convex.stencil import Array
 from ..._convex.terms.base import Term
 from ..._convex.terms.distances import AbsoluteDistance
 from ..._convex.terms.norms import GroupNorm, HuberNorm
-from ..._convex.terms.optical_flow import AbsoluteResidual, Dots
+from ..._convex.terms.optical_flow import AbsoluteResidual
 from ..._models.pyramid import blur, enlarged, halved, halving
 from ..._solver.iterate import State
 from ..._solver.window import Shape

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..._convex.filters import slope
-from ..._convex.operators.base import Gradient
+from ..._convex.operators.gradient import Gradient
 from ..._convex.stencil import Array
 from ..._estimation.classifier import Classifier, add_votes
 from ..._estimation.tiles import read_tiles, tile_places, tile_sides

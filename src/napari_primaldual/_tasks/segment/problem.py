@@ -5,8 +5,9 @@ from functools import reduce
 
 import numpy as np
 
-from ..._convex.operators.base import Gradient
-from ..._convex.problem import Block, Saddle, is_field
+from ..._convex.fields import is_field
+from ..._convex.operators.gradient import Gradient
+from ..._convex.problem import Block, Saddle
 from ..._convex.stencil import Array, shift
 from ..._convex.terms.base import TINY, Bounded, Term
 from ..._convex.terms.norms import GroupNorm

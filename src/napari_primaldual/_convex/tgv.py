@@ -1,0 +1,58 @@
+"""Operators and terms on the unknown of TGV, x = (u, v): the image, then a slope along each axis."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .operators.base import Operator
+from .stencil import Array, local
+from .terms.base import Term, Zero
+
+
+@local
+@dataclass(frozen=True, eq=False)
+class OfImage(Operator):
+    """K (u, v) = k u, less v if `less_slopes`."""
+
+    k: Operator
+    ndim: int
+    less_slopes: bool = False
+
+    def forward(self, x: Array) -> Array:
+        return self.k.forward(x[0]) - x[1:] if self.less_slopes else self.k.forward(x[0])
+
+    def adjoint(self, y: Array) -> Array:
+        back = self.k.adjoint(y)
+        return np.stack([back, *(-y if self.less_slopes else [np.zeros_like(back)] * self.ndim)])
+
+
+@local
+@dataclass(frozen=True, eq=False)
+class OfSlopes(Operator):
+    """K (u, v) = k v."""
+
+    k: Operator
+
+    def forward(self, x: Array) -> Array:
+        return self.k.forward(x[1:])
+
+    def adjoint(self, y: Array) -> Array:
+        back = self.k.adjoint(y)
+        return np.stack([np.zeros_like(back[0]), *back])
+
+
+@local
+@dataclass(frozen=True, eq=False)
+class OnImage(Term):
+    """f(u, v) = term(u)."""
+
+    term: Term
+
+    def value(self, x: Array) -> Array:
+        return self.term.value(x[0])
+
+    def prox(self, x: Array, step: float) -> Array:
+        return np.stack([self.term.prox(x[0], step), *x[1:]])
+
+    def conjugate(self, y: Array) -> Array:
+        return self.term.conjugate(y[0]) + Zero().conjugate(y[1:]).sum(axis=0)
