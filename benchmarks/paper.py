@@ -32,7 +32,16 @@ TABLE_1 = {
 
 
 def problem_of(g, f):
-    return Saddle(g, (Block(f, convex.Gradient()),), g.target, ((2, *CLEAN.shape),), 2, L, 1.0, 1.0)
+    return Saddle(
+        g=g,
+        blocks=(Block(f, convex.Gradient()),),
+        start=g.target,
+        dual_shapes=((2, *CLEAN.shape),),
+        ndim=2,
+        norm=L,
+        scale=1.0,
+        dual_scale=1.0,
+    )
 
 
 def primal_dual(rule, problem):

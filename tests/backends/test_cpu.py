@@ -34,8 +34,17 @@ def test_any_shape_matches_numpy(seed):
 
 def advanced(image, threads, *stops):
     gradient = Gradient((1,) * image.ndim)
-    terms = SquaredDistance(image), (Block(GroupNorm(0.3), gradient),)
-    problem = Saddle(*terms, image, ((image.ndim, *image.shape),), image.ndim, gradient.norm, 1, 1)
+    g, blocks = SquaredDistance(image), (Block(GroupNorm(0.3), gradient),)
+    problem = Saddle(
+        g=g,
+        blocks=blocks,
+        start=image,
+        dual_shapes=((image.ndim, *image.shape),),
+        ndim=image.ndim,
+        norm=gradient.norm,
+        scale=1,
+        dual_scale=1,
+    )
     state, backend = State.fresh(problem), Backend("cpu", threads)
     for stop in stops:
         state = State(state.x.copy(), (state.y[0].copy(),), state.tau, state.iteration)

@@ -8,7 +8,12 @@ from napari_primaldual._convex.operators.base import BoxSum, Chain
 from napari_primaldual._convex.operators.convolution import Convolution
 from napari_primaldual._convex.operators.gradient import Gradient
 from napari_primaldual._convex.operators.padding import fold, mirror
-from napari_primaldual._convex.operators.second_order import Sharpen, Steered, Strain, hessian
+from napari_primaldual._convex.operators.second_order import (
+    InverseBlur,
+    Steered,
+    SymmetrizedGradient,
+    hessian,
+)
 from napari_primaldual._convex.operators.wavelets import Curvelets, Wavelets
 
 GRIDS = [((5, 7), (1, 1)), ((1, 6), (1, 1)), ((2, 2), (1, 3)), ((3, 5, 4), (0.2, 1, 1))]
@@ -24,9 +29,9 @@ def stencils(shape, spacing):
     tensor[:ndim], tensor[ndim] = 0.5, rng().uniform(-0.5, 0.5, shape)
     return [
         (gradient, shape),
-        (Strain(spacing), (ndim, *shape)),
+        (SymmetrizedGradient(spacing), (ndim, *shape)),
         (hessian(spacing), shape),
-        (Chain(gradient, Sharpen(gradient, 0.7)), shape),
+        (Chain(gradient, InverseBlur(gradient, 0.7)), shape),
         (Steered(gradient, None, 0.7), shape),
         (Steered(gradient, tensor, 0.7), shape),
         (BoxSum((2, 3)), shape),

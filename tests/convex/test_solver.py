@@ -137,8 +137,8 @@ def test_the_basic_algorithm_is_douglas_rachford_for_the_identity():
     step, block, x, y = Step(tau, 1 / tau, 1, 1), Block(f, convex.Identity()), G**2, 0 * G
     split = _split(f, g, None, convex.Identity(), x, tau)
     for _ in range(12):
-        x, lead = primal_step(g, [block], x, [y], step)
-        y = dual_step(block, lead, y, step)
+        x, x_bar = primal_step(g, [block], x, [y], step)
+        y = dual_step(block, x_bar, y, step)
         theirs, _, slope, _ = next(split)
         np.testing.assert_allclose([x, y], [theirs, slope], atol=1e-12)
 

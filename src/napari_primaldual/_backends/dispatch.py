@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from .._convex.arrays import Array
 from .._convex.device import on_host
 from .._convex.fields import is_field
 from .._convex.pdhg import Engine
 from .._convex.problem import Saddle
-from .._convex.stencil import Array
 from .cpu.runner import Cpu
 from .cpu.threads import thread_count
 from .cuda import detect as gpu

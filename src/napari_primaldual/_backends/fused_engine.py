@@ -4,10 +4,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from .._convex.operators.base import Operator
+from .._convex.arrays import Array
+from .._convex.operators.base import Operator, WideOperator
 from .._convex.pdhg import Step, Sums
 from .._convex.problem import Block, Saddle
-from .._convex.stencil import Array, is_local, local
+from .._convex.stencil import is_local, local
 from .tracing.binding import Binding, NotFusableError
 from .tracing.stages import Stage, trace_formula, trace_iteration
 
@@ -58,21 +59,21 @@ class FusedEngine:
         space = x.shape[-problem.ndim :]
         if problem.ndim < 2:
             raise NotFusableError("a problem with fewer than two spatial axes")
-        self.name, self._x, self._lead = device.name, x, device.empty(x.shape, x.dtype)
+        self.name, self._x, self._x_bar = device.name, x, device.empty(x.shape, x.dtype)
         self._outside: list[tuple[Operator, Array, _Applied]] = []
         blocks = []
         for (f, k), part in zip(problem.blocks, y, strict=True):
             if not is_local(k):
                 if part.shape[-problem.ndim :] != space:
                     raise NotFusableError(type(k).__name__)
-                # The primal stage reads each pixel of `back` before it stores that of `lead`.
-                back = device.zeros(x.shape, x.dtype) if self._outside else self._lead
+                # The primal stage reads each pixel of `back` before it stores that of `x_bar`.
+                back = device.zeros(x.shape, x.dtype) if self._outside else self._x_bar
                 applied = _Applied(device.zeros(part.shape, x.dtype), back)
                 self._outside.append((k, part, applied))
                 k = applied
             blocks.append(Block(f, k))
         bound = Binding(space, x.dtype)
-        data = (problem.g, tuple(blocks), problem.start, x, self._lead, tuple(y), counted)
+        data = (problem.g, tuple(blocks), problem.start, x, self._x_bar, tuple(y), counted)
         self.program = trace_iteration(problem.ndim, bound.outline(data))
         self._runner = device.runner(bound)
         self._pull()
@@ -82,7 +83,7 @@ class FusedEngine:
         if self._outside:
             for step in steps:
                 self._runner.run([primal], [step])
-                self._push(self._lead)
+                self._push(self._x_bar)
                 self._runner.run([dual], [step])
                 self._pull()
             self._push(self._x)
@@ -95,11 +96,17 @@ class FusedEngine:
 
     def _push(self, x: Array) -> None:
         for k, _, applied in self._outside:
-            k._forward_into(x, applied.image)
+            if isinstance(k, WideOperator):
+                k.forward_into(x, applied.image)
+            else:
+                applied.image[...] = k.forward(x)
 
     def _pull(self) -> None:
         for k, y, applied in self._outside:
-            k._adjoint_into(y, applied.back)
+            if isinstance(k, WideOperator):
+                k.adjoint_into(y, applied.back)
+            else:
+                applied.back[...] = k.adjoint(y)
 
 
 def evaluate_fused(

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from .._convex.arrays import Array
 from .._convex.fields import map_fields
+from .._convex.operators.base import WideOperator
 from .._convex.problem import Saddle
-from .._convex.stencil import Array, is_local
+from .._convex.stencil import is_local
 from .cpu.runner import Cpu
 from .fused_engine import FusedEngine
 from .tracing.binding import Binding
@@ -34,8 +36,8 @@ def iteration_reach(problem: Saddle) -> tuple[Array, Array]:
         if is_local(block.k):
             traced.append((block, np.zeros(shape[:-ndim] + (1,) * ndim, np.float32)))
         else:
-            assert block.k._reach is not None, "The task should have refused to be chunked."
-            outside = np.maximum(outside, block.k._reach)
+            assert isinstance(block.k, WideOperator), "The task should have refused to be chunked."
+            outside = np.maximum(outside, block.k.reach)
     blocks, y = zip(*traced, strict=True)
     small = _one_pixel(replace(problem, blocks=blocks), ndim)
     primal, dual, measure = FusedEngine(Cpu(1), small, small.start.copy(), y).program

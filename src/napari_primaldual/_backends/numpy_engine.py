@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._convex.arrays import Array
 from .._convex.pdhg import Step, Sums, dual_step, measures, primal_step
 from .._convex.problem import Saddle
-from .._convex.stencil import Array
 
 
 class ArrayEngine:
@@ -20,9 +20,9 @@ class ArrayEngine:
     def round(self, steps: Sequence[Step]) -> Sums:
         g, blocks, x, y = self._problem.g, self._problem.blocks, self._x, self._y
         for step in steps:
-            x[...], lead = primal_step(g, blocks, x, y, step)
+            x[...], x_bar = primal_step(g, blocks, x, y, step)
             for block, part in zip(blocks, y, strict=True):
-                part[...] = dual_step(block, lead, part, step)
+                part[...] = dual_step(block, x_bar, part, step)
         return self._measure(steps[-1])
 
     def _measure(self, step: Step) -> Sums:

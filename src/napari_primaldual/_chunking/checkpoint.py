@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._convex.stencil import Array
+from .._convex.arrays import Array
 from .._solver.report import Check, Outcome
 from .._solver.window import Window
 from .plan import Plan

@@ -13,12 +13,12 @@ import numpy as np
 from .._backends.cpu.alignment import aligned_zeros
 from .._backends.dispatch import Backend
 from .._backends.halo import iteration_reach
+from .._convex.arrays import Array, Shape
 from .._convex.fields import map_fields
 from .._convex.pdhg import Step, Sums
 from .._convex.problem import Saddle
-from .._convex.stencil import Array
 from .._solver.iterate import State
-from .._solver.window import Shape, Window
+from .._solver.window import Window
 from .scratch_arrays import Stored
 
 _COPIES = 3

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from . import checkpoint as journal
+from . import checkpoint
 
 _MARK = "run.json"
 
@@ -81,13 +81,13 @@ def working_folder(out: Path | None, identity: str) -> Iterator[Path]:
         folder = temporary_folder()
     else:
         folder = draft_of(out)
-        earlier = journal.load(folder / _MARK)
+        earlier = checkpoint.load(folder / _MARK)
         if earlier is None and folder.exists() and any(folder.iterdir()):
             raise FileExistsError(f"{folder} is in the way. Move it, or give another output.")
         if earlier and earlier["identity"] != identity:
             shutil.rmtree(folder)
         folder.mkdir(exist_ok=True)
-        journal.save(folder / _MARK, {"identity": identity})
+        checkpoint.save(folder / _MARK, {"identity": identity})
     remedy = ": the work so far is kept" if out else ", or give an output on a larger disk"
     try:
         with explaining_full_disk(folder, remedy):

@@ -6,7 +6,7 @@ from math import prod
 import numpy as np
 import psutil
 
-from .._solver.window import Shape
+from .._convex.arrays import Shape
 
 _SHARE_OF_FREE = 0.5
 _TILE_SHARE = 0.75

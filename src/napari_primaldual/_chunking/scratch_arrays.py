@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._convex.stencil import Array
-from .._solver.window import Shape
+from .._convex.arrays import Array, Shape
 
 
 class Stored:

@@ -11,14 +11,14 @@ from uuid import uuid4
 import numpy as np
 
 from .._backends.halo import formula_reach
+from .._convex.arrays import Array, Shape
 from .._convex.fields import is_field, map_fields
 from .._convex.problem import Saddle
-from .._convex.stencil import Array
 from .._solver.iterate import Settings, State, Watch, run
 from .._solver.report import Check, Outcome
-from .._solver.window import Shape, Window
-from .._solver.workspace import Make, Tell, Workspace
-from . import checkpoint as journal
+from .._solver.window import Window
+from .._solver.workspace import ProgressFn, WindowFn, Workspace
+from . import checkpoint
 from .halo_exchange import ChunkedEngine
 from .plan import Plan
 from .scheduler import run_tasks
@@ -35,9 +35,14 @@ class ChunkedWorkspace(Workspace):
     """
 
     def __init__(
-        self, ndim: int, settings: Settings, tell: Tell, plan: Plan, folder: Path | None
+        self,
+        ndim: int,
+        settings: Settings,
+        report_progress: ProgressFn,
+        plan: Plan,
+        folder: Path | None,
     ) -> None:
-        super().__init__(ndim, settings, tell)
+        super().__init__(ndim, settings, report_progress)
         self.backend = replace(settings.backend, threads=1)
         self.n_chunks = plan.count
         self._plan, self._folder = plan, folder
@@ -47,7 +52,7 @@ class ChunkedWorkspace(Workspace):
     def collect(self, look: Callable[[Window], _Answer], space: Shape) -> list[_Answer]:
         return self._each(look, self._windows(space))
 
-    def build(self, make: Make, space: Shape) -> Any:
+    def build(self, make: WindowFn, space: Shape) -> Any:
         first, *others = self._windows(space)
         sample = make(first)
         if not others:
@@ -89,8 +94,8 @@ class ChunkedWorkspace(Workspace):
         if len(self._windows(self.space_of(problem.start))) == 1:
             return super()._solve(problem, state, settings, watch)
         name = f"solve-{len(self.outcomes)}"
-        checkpoint = self._folder and self._folder / f"{name}.json"
-        saved = journal.load(checkpoint) if checkpoint else None
+        record_path = self._folder and self._folder / f"{name}.json"
+        saved = checkpoint.load(record_path) if record_path else None
         kept = saved["copy"] if saved else None
         shapes = (problem.start.shape, *problem.dual_shapes)
 
@@ -101,7 +106,7 @@ class ChunkedWorkspace(Workspace):
                 for i, shape in enumerate(shapes)
             )
 
-        history = list(journal.checks_from(saved["history"])) if saved else []
+        history = list(checkpoint.checks_from(saved["history"])) if saved else []
         if saved:
             state = State(fields(kept)[0], fields(kept)[1:], saved["tau"], history[-1].iteration)
         now = state or State(problem.start, ())
@@ -111,8 +116,10 @@ class ChunkedWorkspace(Workspace):
 
         def record(check: Check) -> None:
             history.append(check)
-            if checkpoint:
-                journal.save(checkpoint, {"copy": engine.copy, "tau": now.tau, "history": history})
+            if record_path:
+                checkpoint.save(
+                    record_path, {"copy": engine.copy, "tau": now.tau, "history": history}
+                )
             watch(check)
 
         outcome = run(problem, now, settings, engine, record, tuple(history))
@@ -130,7 +137,7 @@ class ChunkedWorkspace(Workspace):
             lambda i: look(windows[i]),
             range(len(windows)),
             self._plan.workers,
-            lambda _: self._tell(0.0, None),
+            lambda _: self._report_progress(0.0, None),
         )
 
     def _field(self, name: str, shape: Shape, dtype: Any, fresh: bool = True) -> Array:

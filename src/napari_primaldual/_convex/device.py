@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .stencil import Array
+from .arrays import Array
 
 
 def is_on_device(array: Array) -> bool:

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
-from .stencil import Array
+from .arrays import Array
 
 
 def is_field(value: object) -> bool:

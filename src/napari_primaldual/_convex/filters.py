@@ -5,13 +5,14 @@ from math import ceil, exp
 
 import numpy as np
 
-from .stencil import Array, Table, nearest, pick, position, shift
+from .arrays import Array
+from .stencil import Table, nearest, pick, position, shift
 
 Taps = tuple[float, ...]
 """The centre of a symmetric filter, and then its values to one side."""
 
 
-def bell(sigma: float, width: float = 2.5) -> Taps:
+def gaussian_taps(sigma: float, width: float = 2.5) -> Taps:
     """A Gaussian, cut off `width` sigmas out."""
     return tuple(exp(-0.5 * (i / max(sigma, 1e-3)) ** 2) for i in range(ceil(width * sigma) + 1))
 

@@ -9,8 +9,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from .arrays import Array
 from .problem import Block
-from .stencil import Array
 from .terms.base import Term
 
 
@@ -52,12 +52,12 @@ def primal_step(
     g: Term, blocks: Sequence[Block], x: Array, y: Sequence[Array], step: Step
 ) -> tuple[Array, Array]:
     """The next x, and the extrapolated point for the dual step."""
-    new = g.prox(x - step.tau * pull(blocks, y), step.tau)
+    new = g.prox(x - step.tau * adjoint_sum(blocks, y), step.tau)
     return _relax(x, new, step), new + step.theta * (new - x)
 
 
-def dual_step(block: Block, lead: Array, y: Array, step: Step) -> Array:
-    new = block.f.prox_conjugate(y + step.sigma * block.k.forward(lead), step.sigma)
+def dual_step(block: Block, x_bar: Array, y: Array, step: Step) -> Array:
+    new = block.f.prox_conjugate(y + step.sigma * block.k.forward(x_bar), step.sigma)
     return _relax(y, new, step)
 
 
@@ -81,7 +81,7 @@ def measures(
         values = values if counted is None else np.where(counted > 0, values, 0.0)
         return np.sum(values, dtype=np.float64)
 
-    pulled = pull(blocks, y)
+    pulled = adjoint_sum(blocks, y)
     energy, conjugates = total(g.value(x)), total(g.conjugate(-pulled))
     primal = total((x - g.prox(x - step.tau * pulled, step.tau)) ** 2) / step.tau**2
     dual = travel = 0.0
@@ -95,7 +95,7 @@ def measures(
     return Sums(energy, energy + conjugates, primal, dual, total((x - start) ** 2), travel)
 
 
-def pull(blocks: Sequence[Block], y: Sequence[Array]) -> Array:
+def adjoint_sum(blocks: Sequence[Block], y: Sequence[Array]) -> Array:
     """Kᵀ y."""
     return sum(block.k.adjoint(part) for block, part in zip(blocks, y, strict=True))
 

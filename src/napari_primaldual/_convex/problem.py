@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from .arrays import Array
 from .operators.base import Operator
-from .stencil import Array
 from .terms.base import Term
 
 
@@ -15,7 +15,7 @@ class Block(NamedTuple):
     k: Operator
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Saddle:
     """min G(x) + Σ F(Kx), with the sizes from which steps and tolerances are set."""
 
@@ -33,10 +33,10 @@ class Saddle:
     dual_scale: float
     """The typical size of an entry of y."""
     balance: float | None = None
-    """sqrt(τ / σ) for constant steps. None has the solver find it as it goes."""
+    """sqrt(τ / σ) for constant steps. None has the solver find it goes."""
     energy_unit: float = 1.0
     """What one unit of this problem's energy is worth in the caller's units."""
-    residual_share: float = 1.0
+    residual_factor: float = 1.0
     """The factor on the residuals that makes a tolerance as strict on them as on the gap."""
     spare_start: bool = False
     """Nothing else needs `start`, and `balance` is set, so x may take its memory."""

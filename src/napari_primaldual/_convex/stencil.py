@@ -8,12 +8,11 @@ backends pass in their place.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import singledispatch
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
-Array: TypeAlias = Any
-"""A NumPy array, or anything that follows its protocols."""
+from .arrays import Array
 
 _Class = TypeVar("_Class", bound=type)
 _LOCAL: set[type] = set()

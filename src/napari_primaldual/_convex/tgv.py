@@ -1,11 +1,12 @@
-"""Operators and terms on the unknown of TGV, x = (u, v): the image, then a slope along each axis."""
+"""Operators and terms on the unknown of TGV, x = (u, v): the image, and a slope for each axis."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from .operators.base import Operator
-from .stencil import Array, local
+from .arrays import Array, Shape
+from .operators.base import Operator, WideOperator
+from .stencil import local
 from .terms.base import Term, Zero
 
 
@@ -24,6 +25,31 @@ class OfImage(Operator):
     def adjoint(self, y: Array) -> Array:
         back = self.k.adjoint(y)
         return np.stack([back, *(-y if self.less_slopes else [np.zeros_like(back)] * self.ndim)])
+
+
+@dataclass(frozen=True, eq=False)
+class WideOfImage(WideOperator):
+    """K (u, v) = k u, for a k that cannot be traced."""
+
+    k: WideOperator
+    ndim: int
+
+    @property
+    def reach(self) -> Shape:
+        return self.k.reach
+
+    def forward(self, x: Array) -> Array:
+        return self.k.forward(x[0])
+
+    def adjoint(self, y: Array) -> Array:
+        return OfImage(self.k, self.ndim).adjoint(y)
+
+    def forward_into(self, x: Array, out: Array) -> None:
+        self.k.forward_into(x[0], out)
+
+    def adjoint_into(self, y: Array, out: Array) -> None:
+        self.k.adjoint_into(y, out[0])
+        out[1:] = 0
 
 
 @local

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaincinv
 
+from .._convex.arrays import Floats
 from .._inputs.camera import Camera
-from .._inputs.stack import Floats, Stack
+from .._inputs.stack import Stack
 from .noise_correlation import BLOCK, COARSE, DCT, FINE, fit_spectrum
 from .noise_level import white_noise
 from .tiles import read_tiles, tile_places, tile_sides

@@ -13,8 +13,8 @@ import scipy
 from numpy.typing import NDArray
 
 from .._backends.cpu.threads import serial_blas
-from .._convex.stencil import Array, inverse_root
-from .._inputs.stack import Floats
+from .._convex.arrays import Array, Floats
+from .._convex.stencil import inverse_root
 
 _STEPS, _STEP_SIZE = (-1.0, 0.0, 1.0), 0.7
 _RIDGE = 1e-3

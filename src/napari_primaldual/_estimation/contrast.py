@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
+from .._convex.arrays import Floats
 from .._convex.operators.convolution import transfer
 from .._inputs.camera import Camera
-from .._inputs.stack import Floats, Stack
+from .._inputs.stack import Stack
 from .noise_correlation import imitate
 from .tiles import read_tiles, tile_places, tile_sides
 

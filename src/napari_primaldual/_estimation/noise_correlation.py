@@ -12,7 +12,7 @@ import numpy as np
 from scipy.fft import dct
 from scipy.linalg import toeplitz
 
-from .._inputs.stack import Floats
+from .._convex.arrays import Floats
 
 BLOCK = 8
 DCT = dct(np.eye(BLOCK), axis=0, norm="ortho")

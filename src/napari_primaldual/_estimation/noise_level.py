@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._inputs.stack import Floats, Stack
+from .._convex.arrays import Floats
+from .._inputs.stack import Stack
 from .tiles import read_tiles, tile_places, tile_sides
 
 _TILE_PIXELS, _PIXELS = 32**2, 2**14

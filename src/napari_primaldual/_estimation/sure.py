@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from .._inputs.camera import Camera, relative_variance
-from .._inputs.stack import Floats, Stack
+from .._convex.arrays import Floats
+from .._inputs.camera import Camera, relative_variance, variance_line
+from .._inputs.stack import Stack
 from .noise_correlation import imitate
 from .tiles import read_tiles, tile_places, tile_sides
 
@@ -43,7 +44,7 @@ class Trial:
         tiles = np.nan_to_num((tiles - zero) / span, nan=(camera.level - zero) / span)
         plane = [1] * (tiles.ndim - 2)
         pilot = ndimage.uniform_filter(tiles, [*plane, 5, 5])
-        slope, dark, read = camera._relative(zero, span)
+        slope, dark, read = variance_line(camera, zero, span)
         variance = relative_variance(pilot, slope, dark, read)
         # Clipped and padded regions are exactly flat, and have none of the noise they should.
         rough = ndimage.uniform_filter(abs(tiles - pilot), [*plane, 3, 3]) > 1e-6

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs.stack import Floats, Stack
+from .._convex.arrays import Floats
+from .._inputs.stack import Stack
 
 
 def tile_places(

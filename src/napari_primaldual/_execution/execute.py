@@ -13,8 +13,7 @@ import numpy as np
 
 from .._backends.cuda.runner import DeviceMemoryError, to_device
 from .._backends.dispatch import Backend
-from .._chunking import checkpoint as journal
-from .._chunking import partial_output as drafts
+from .._chunking import checkpoint, partial_output
 from .._chunking.plan import Plan
 from .._chunking.scheduler import active_client, run_tasks
 from .._chunking.scratch_arrays import check_room
@@ -23,11 +22,11 @@ from .._convex.device import is_on_device
 from .._inputs.recipe_format import as_recipe
 from .._inputs.stack import Part, Stack
 from .._solver.iterate import Settings
-from .._solver.parallel import Tally, solve_each
-from .._solver.report import Outcome, summarise
+from .._solver.parallel import ProgressSum, solve_each
+from .._solver.report import Outcome, summarize
 from .._solver.window import Window
-from .._solver.workspace import Tell, Workspace
-from .hooks import Preview, Witness
+from .._solver.workspace import ProgressFn, Workspace
+from .hooks import JobObserver, Preview
 from .job import Job, Shared
 from .memory_budget import Layout, disk_bytes
 from .outputs import DiskTargets, MemoryTargets
@@ -46,7 +45,7 @@ class _Done(NamedTuple):
 
 def execute(job: Job, shared: Shared, result: Callable[..., _Result]) -> _Result:
     """`result` of the job's outputs, by their names, and of the report."""
-    if isinstance(shared["callback"], Witness):
+    if isinstance(shared["callback"], JobObserver):
         shared["callback"].see(job)
     on_gpu = job.on_device or is_on_device(job.stack.data)
     backend = Backend("cpu", reason="A cluster uses GPUs only when asked to.")
@@ -65,8 +64,8 @@ def execute(job: Job, shared: Shared, result: Callable[..., _Result]) -> _Result
                 raise
             layout = layout.halved(job, shared)
             if shared["out"]:
-                shutil.rmtree(drafts.draft_of(Path(shared["out"])))
-    report = summarise(
+                shutil.rmtree(partial_output.draft_of(Path(shared["out"])))
+    report = summarize(
         [outcome for part in done for outcome in part.outcomes],
         parameters,
         n_chunks=layout.plan.count,
@@ -85,31 +84,35 @@ def _attempt(
     out, plan, callback = shared["out"], layout.plan, shared["callback"]
     preview = callback if isinstance(callback, Preview) else None
     # A preview or a single small image is not worth the way to a cluster.
-    remote = bool(active_client()) and (plan.count > 1 or (len(job.places) > 1 and not preview))
-    tally = Tally(len(job.places), callback)
+    remote = bool(active_client()) and (plan.count > 1 or (len(job.indices) > 1 and not preview))
+    progress = ProgressSum(len(job.indices), callback)
     if layout.result_fits and not (remote or plan.on_disk):
         in_memory = MemoryTargets(job)
-        done = _Run(job, settings, plan, in_memory.stacks, None, preview).all(tally, False)
+        done = _Run(job, settings, plan, in_memory.stacks, None, preview).all(progress, False)
         return done, in_memory.finish()
     path = None if out is None else Path(out)
     if path:
-        read = [part.stack.data for part in job.read(job.places[0]) if part]
-        drafts.check_out(
-            path, shared["overwrite"], [f for data in read for f in drafts.folders_read_by(data)]
+        read = [part.stack.data for part in job.read(job.indices[0]) if part]
+        partial_output.check_out(
+            path,
+            shared["overwrite"],
+            [f for data in read for f in partial_output.folders_read_by(data)],
         )
     recipe = as_recipe(job.name, {**job.arguments, **parameters})
     identity = repr(
         (recipe, job.outputs, shared["chunks"], shared["memory"], getattr(out, "dtype", None))
     )
     identity += job.fingerprint
-    with drafts.working_folder(path, hashlib.sha256(identity.encode()).hexdigest()) as folder:
-        plan = journal.first_plan(folder, plan)
+    with partial_output.working_folder(
+        path, hashlib.sha256(identity.encode()).hexdigest()
+    ) as folder:
+        plan = checkpoint.first_plan(folder, plan)
         check_room(folder, disk_bytes(job, plan))
         targets: Any = DiskTargets(job, plan, folder, out, recipe, layout.result_fits)
         if layout.result_fits and not remote:
             targets = MemoryTargets(job, folder)
         run = _Run(job, settings, plan, targets.stacks, folder, None, resumable=bool(path))
-        return run.all(tally, remote), targets.finish()
+        return run.all(progress, remote), targets.finish()
 
 
 @dataclass(frozen=True)
@@ -122,41 +125,45 @@ class _Run:
     preview: Preview | None
     resumable: bool = False
 
-    def all(self, tally: Tally, remote: bool) -> list[_Done]:
+    def all(self, progress: ProgressSum, remote: bool) -> list[_Done]:
         job, plan = self.job, self.plan
         if plan.count > 1 or job.in_order:
-            return solve_each(self.one, tally, 1)
+            return solve_each(self.one, progress, 1)
         if remote:
             alone = self._with_threads(1)
 
             def tick(finished: range) -> None:
                 for index in finished:
-                    tally.add(index, 1.0, None)
+                    progress.add(index, 1.0, None)
 
             return run_tasks(
-                lambda index: alone.one(index, lambda *_: None), range(tally.count), 1, tick
+                lambda index: alone.one(index, lambda *_: None), range(progress.count), 1, tick
             )
-        workers = max(1, min(tally.count, plan.workers, _PIXELS_AT_ONCE // prod(job.space)))
+        workers = max(1, min(progress.count, plan.workers, _PIXELS_AT_ONCE // prod(job.space)))
         side_by_side = self._with_threads(self.settings.backend.threads // workers)
-        return solve_each(side_by_side.one, tally, workers)
+        return solve_each(side_by_side.one, progress, workers)
 
-    def one(self, index: int, tell: Tell) -> _Done:
+    def one(self, index: int, report_progress: ProgressFn) -> _Done:
         """Solve one independent problem, unless an earlier run has."""
-        job, place = self.job, self.job.places[index]
+        job, place = self.job, self.job.indices[index]
         parts = job.read(place)
         folder = self.folder and self.folder / f"part-{index}"
-        work = self._workspace(index, tell, folder)
+        work = self._workspace(index, report_progress, folder)
         if folder and self.resumable:
             space = work.space_of(parts[0])
-            sums = work.collect(lambda window: journal.checksum(filter(None, parts), window), space)
+            sums = work.collect(
+                lambda window: checkpoint.checksum(filter(None, parts), window), space
+            )
             checksum = zlib.crc32(np.array(sums, "<u4").data)
-            record = journal.load(folder.with_suffix(".json"))
+            record = checkpoint.load(folder.with_suffix(".json"))
             if not record or record["checksum"] != checksum:
                 shutil.rmtree(folder, ignore_errors=True)
-                journal.save(folder.with_suffix(".json"), {"checksum": checksum})
+                checkpoint.save(folder.with_suffix(".json"), {"checksum": checksum})
             elif "outcomes" in record:
-                tell(1.0, None)
-                return _Done(list(map(journal.outcome_from, record["outcomes"])), record["missing"])
+                report_progress(1.0, None)
+                return _Done(
+                    list(map(checkpoint.outcome_from, record["outcomes"])), record["missing"]
+                )
         make = job.solve(work, place, *parts, *self.targets[: job.in_order])
         orders = (output.order for output in job.outputs)
         targets = [Part(t, place, order) for t, order in zip(self.targets, orders, strict=True)]
@@ -169,18 +176,18 @@ class _Run:
         work.collect(write, job.space)
         if folder and self.resumable and all(o.stop_reason != "stopped" for o in work.outcomes):
             record = {"checksum": checksum, "outcomes": work.outcomes, "missing": work.n_missing}
-            journal.save(folder.with_suffix(".json"), record)
+            checkpoint.save(folder.with_suffix(".json"), record)
         if folder:
             shutil.rmtree(folder, ignore_errors=True)
-        tell(1.0, None)
+        report_progress(1.0, None)
         return _Done(work.outcomes, work.n_missing)
 
-    def _workspace(self, index: int, tell: Tell, folder: Path | None) -> Workspace:
-        ndim = len(self.job.letters)
+    def _workspace(self, index: int, report_progress: ProgressFn, folder: Path | None) -> Workspace:
+        ndim = len(self.job.solved_axes)
         if self.plan.count > 1:
-            return ChunkedWorkspace(ndim, self.settings, tell, self.plan, folder)
+            return ChunkedWorkspace(ndim, self.settings, report_progress, self.plan, folder)
         memory = self.preview.states.setdefault(index, {}) if self.preview else None
-        return Workspace(ndim, self.settings, tell, memory)
+        return Workspace(ndim, self.settings, report_progress, memory)
 
     def _with_threads(self, threads: int) -> "_Run":
         backend = replace(self.settings.backend, threads=max(1, threads))

@@ -11,7 +11,7 @@ from .._solver.report import Progress
 from .job import Job
 
 
-class Witness:
+class JobObserver:
     """A callback that is also shown the job before it starts, and may refuse it."""
 
     job: Job
@@ -31,13 +31,13 @@ class Witness:
             self._check(job)
 
 
-class Preview(Witness):
+class Preview(JobObserver):
     """A witness that keeps the last state, from which the next call with it starts."""
 
     def __init__(self) -> None:
         super().__init__()
         self.states: dict[int, dict[Any, Any]] = {}
-        self.learned: Any = None
+        self.learned: object = None
         """That of the whole image's job."""
 
 
@@ -45,15 +45,15 @@ class _SurveyedError(Exception):
     pass
 
 
-def survey(call: Callable[[Witness], Any]) -> Job:
+def survey(call: Callable[[JobObserver], Any]) -> Job:
     """The job that a call with this callback would carry out. Finding it reads a bounded sample."""
 
     def refuse(job: Job) -> None:
         raise _SurveyedError
 
-    witness = Witness(check=refuse)
+    observer = JobObserver(check=refuse)
     try:
-        call(witness)
+        call(observer)
     except _SurveyedError:
-        return witness.job
+        return observer.job
     raise AssertionError("The call did not go through the driver.")

@@ -3,16 +3,18 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
-from typing import Any, NamedTuple, TypeAlias, TypedDict, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeAlias, TypedDict, TypeVar
 
+from numpy.typing import DTypeLike
+
+from .._convex.arrays import Field, Shape
 from .._inputs.axes import SPACE
 from .._inputs.declaration import declare
-from .._inputs.options import Option
+from .._inputs.options import Keywords, Option
 from .._inputs.shared_options import SOLVER_OPTIONS, STORAGE_OPTIONS
 from .._inputs.stack import Stack
 from .._solver.parallel import Callback
-from .._solver.window import Shape
-from .._solver.workspace import Make
+from .._solver.workspace import WindowFn
 
 _Task = TypeVar("_Task", bound=Callable[..., Any])
 PerChannel: TypeAlias = float | Sequence[float] | None
@@ -49,13 +51,20 @@ def task(*options: Option, tol: float, max_iter: int) -> Callable[[_Task], _Task
     return decorate
 
 
+class StackField(Field, Protocol):
+    """A field that is read from an input."""
+
+    @property
+    def stack(self) -> Stack: ...
+
+
 class Output(NamedTuple):
     """One array of a result."""
 
     name: str
     lengths: Mapping[str, int]
     """The length of each axis, by letter and in order."""
-    dtype: Any
+    dtype: DTypeLike
     order: str
     """The axes in which a solve gives it."""
 
@@ -63,31 +72,31 @@ class Output(NamedTuple):
 @dataclass(frozen=True)
 class Job:
     name: str
-    parameters: Mapping[str, Any]
+    parameters: Keywords
     """The task's own keywords, resolved."""
     stack: Stack
     """The main input."""
-    letters: str
+    solved_axes: str
     """The axes that are smoothed along."""
-    places: Sequence[dict[str, int]]
+    indices: Sequence[dict[str, int]]
     """Where the independent problems are, in the input and in the outputs."""
-    read: Callable[[dict[str, int]], Sequence[Any]]
-    """The fields of one problem, each with a `stack`, or None for one that it lacks."""
-    solve: Callable[..., Make]
+    read: Callable[[dict[str, int]], Sequence[StackField | None]]
+    """The fields of one problem, or None for one that it lacks."""
+    solve: Callable[..., WindowFn]
     """Takes a workspace, a place and its parts. Gives what makes the outputs for a window."""
     outputs: Sequence[Output]
-    load: float
+    floats_per_pixel: float
     """How many floats a solve holds for each pixel of the output."""
     reach: Shape | None = None
     """The least halo that a chunk needs, where that is more than a few pixels."""
-    indivisible: str = ""
+    unchunkable_reason: str = ""
     """Why a problem cannot be cut into chunks, if it cannot."""
     in_order: bool = False
     """Each problem builds on those before it: `solve` also takes the first output, as a stack."""
     notes: Sequence[str] = ()
-    arguments: Mapping[str, Any] = field(default_factory=dict)
+    arguments: Keywords = field(default_factory=dict)
     """Positional arguments that are not arrays, and so belong in the recipe."""
-    learned: Any = None
+    learned: object = None
     """What was fitted to the whole input and is no keyword, for a preview of a part of it."""
     fingerprint: str = ""
     """Tells apart runs that differ in what neither `parameters` nor `read` shows, such as a PSF."""
@@ -96,7 +105,7 @@ class Job:
 
     @property
     def space(self) -> Shape:
-        return tuple(self.outputs[0].lengths.get(letter, 1) for letter in self.letters)
+        return tuple(self.outputs[0].lengths.get(letter, 1) for letter in self.solved_axes)
 
     def steps_of_result(self, steps: Mapping[str, float]) -> dict[str, float]:
         """The steps along the result's axes, from those along the input's."""
@@ -105,12 +114,14 @@ class Job:
         return {a: step / finer.get(a, 1) for a, step in steps.items() if a in lengths}
 
 
-def like(stack: Stack, name: str, order: str, without: str = "", dtype: Any = None) -> Output:
+def like(
+    stack: Stack, name: str, order: str, without: str = "", dtype: DTypeLike | None = None
+) -> Output:
     """An output with the axes of the input."""
     lengths = {a: stack.length(a) for a in stack.axes if a not in without}
     return Output(name, lengths, dtype or stack.dtype, order)
 
 
-def own(arguments: Mapping[str, Any], *without: str) -> dict[str, Any]:
+def own(arguments: Keywords, *without: str) -> dict[str, Any]:
     """A task's arguments, from `locals()`, without the shared keywords and some others."""
     return {name: value for name, value in arguments.items() if name not in ("shared", *without)}

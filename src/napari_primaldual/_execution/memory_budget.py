@@ -10,9 +10,9 @@ from .._backends.cuda import detect as gpu
 from .._backends.dispatch import Backend
 from .._chunking.plan import Plan, default_budget, make_plan
 from .._chunking.scheduler import active_client, memory_per_worker, threads_per_worker
+from .._convex.arrays import Shape
 from .._inputs.axes import spatial
 from .._solver.fista_admm import METHODS
-from .._solver.window import Shape
 from .job import Job, Shared
 
 _COPIES_ON_DISK = 2.5
@@ -66,8 +66,10 @@ class Layout:
         plan = make_plan(
             job.space, _pixel_bytes(job), min(room, working), threads, chunks, job.reach
         )
-        reason = job.indivisible or f"algorithm={shared['algorithm']!r} cannot be chunked." * (
-            shared["algorithm"] in METHODS
+        reason = (
+            job.unchunkable_reason
+            or f"algorithm={shared['algorithm']!r} cannot be chunked."
+            * (shared["algorithm"] in METHODS)
         )
         if plan.count > 1 and reason:
             raise ValueError(
@@ -85,7 +87,7 @@ def disk_bytes(job: Job, plan: Plan) -> float:
 
 
 def _pixel_bytes(job: Job) -> float:
-    return job.load * job.stack.dtype.itemsize
+    return job.floats_per_pixel * job.stack.dtype.itemsize
 
 
 def _result_bytes(job: Job) -> int:
@@ -97,11 +99,11 @@ def _chunks(job: Job, shared: Shared) -> Shape | None:
     if chunks is None:
         return None
     given = tuple(chunks) if isinstance(chunks, Sequence) else (chunks,) * len(axes)
-    letters = axes if len(given) == len(axes) else spatial(axes)
-    if len(given) != len(letters):
+    solved_axes = axes if len(given) == len(axes) else spatial(axes)
+    if len(given) != len(solved_axes):
         raise ValueError(
-            f"chunks must have one length for each spatial axis ({', '.join(letters)}), "
+            f"chunks must have one length for each spatial axis ({', '.join(solved_axes)}), "
             f"but got {chunks!r}."
         )
-    sides = dict(zip(letters, given, strict=True))
-    return tuple(sides.get(a, n) for a, n in zip(job.letters, job.space, strict=True))
+    sides = dict(zip(solved_axes, given, strict=True))
+    return tuple(sides.get(a, n) for a, n in zip(job.solved_axes, job.space, strict=True))

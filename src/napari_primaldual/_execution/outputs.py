@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._chunking import ome_zarr
-from .._chunking import partial_output as drafts
+from .._chunking import ome_zarr, partial_output
 from .._chunking.ome_zarr import Destination
 from .._chunking.plan import Plan
 from .._chunking.scratch_arrays import remove_with
@@ -48,7 +47,7 @@ class DiskTargets:
 
     @cached_property
     def stacks(self) -> list[Stack]:
-        block = dict(zip(self._job.letters, self._plan.block, strict=True))
+        block = dict(zip(self._job.solved_axes, self._plan.block, strict=True))
         dtypes = [output.dtype for output in self._job.outputs]
         dtypes[0] = (self._out and self._out.dtype) or dtypes[0]
         return [
@@ -59,7 +58,7 @@ class DiskTargets:
     def finish(self) -> list[Any]:
         if self._out:
             self._describe(self._out.sizes)
-            drafts.publish(self._folder, self._root, self._out.path)
+            partial_output.publish(self._folder, self._root, self._out.path)
             self._root = self._out.path.absolute()
         arrays = [
             ome_zarr.lazy_levels(path, "".join(output.lengths))[0]
@@ -79,7 +78,7 @@ class DiskTargets:
     def _describe(self, sizes: Mapping[str, float]) -> None:
         stack, space = self._job.stack, spatial(self._job.stack.axes)
         steps = self._job.steps_of_result(
-            {**dict(zip(space, stack.steps(space), strict=True)), **sizes}
+            {**dict(zip(space, stack.spacing_along(space), strict=True)), **sizes}
         )
         for path, output in zip(self._paths(), self._job.outputs, strict=True):
             axes, workers = "".join(output.lengths), self._plan.workers

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from .._inputs.stack import Floats
+from .._convex.arrays import Floats
 from .._solver.report import Report
 
 

@@ -46,12 +46,13 @@ class Camera:
         shot = np.sqrt(self.gain) * np.sqrt(max(self.level - self.offset, 0))
         return float(np.hypot(self.read_noise, shot))
 
-    def _relative(self, low: float, span: float) -> tuple[float, float, float]:
-        """The arguments of `relative_variance`, for intensities less `low`, over `span`."""
-        if not self.sd:
-            return 0.0, 0.0, 1.0
-        slope = (self.gain / self.sd) * (span / self.sd)
-        return slope, (self.offset - low) / span, (self.read_noise / self.sd) ** 2
+
+def variance_line(camera: Camera, low: float, span: float) -> tuple[float, float, float]:
+    """The arguments of `relative_variance`, for intensities less `low`, over `span`."""
+    if not camera.sd:
+        return 0.0, 0.0, 1.0
+    slope = (camera.gain / camera.sd) * (span / camera.sd)
+    return slope, (camera.offset - low) / span, (camera.read_noise / camera.sd) ** 2
 
 
 def relative_variance(intensity: Any, slope: float, dark: float, read: float) -> Any:

@@ -6,9 +6,12 @@ from dataclasses import KW_ONLY, dataclass
 from math import inf
 from numbers import Real
 from os import PathLike
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+
+Keywords: TypeAlias = Mapping[str, Any]
+"""Keywords of a public call, by name. The type of each is that which its option checks."""
 
 
 @dataclass(frozen=True)

@@ -6,17 +6,16 @@ from itertools import product
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._convex.arrays import Array, DType, Floats, ImageLike, Index, Sliceable, Spacing
 from .._convex.device import is_on_device, on_host
 from .axes import LETTERS, resolve_axes, resolve_spacing, spatial
 
 Place: TypeAlias = Mapping[str, int | slice]
 """A position or range for some axes, by letter. The other axes are taken whole."""
-Floats: TypeAlias = NDArray[np.floating[Any]]
 
 
-def as_array(data: Any, name: str) -> Any:
+def as_array(data: Any, name: str) -> Sliceable:
     """Something real and not empty that can be sliced. A lazy array stays lazy."""
     if hasattr(data, "shapes"):  # napari's multiscale data converts to its coarsest level.
         data = data[0]
@@ -37,14 +36,14 @@ def as_array(data: Any, name: str) -> Any:
 
 @dataclass(frozen=True)
 class Stack:
-    data: Any
+    data: Sliceable
     axes: str
-    spacing: tuple[float, ...]
+    spacing: Spacing
 
     @classmethod
     def of(
         cls,
-        data: Any,
+        data: ImageLike,
         axes: str | None,
         spacing: float | Sequence[float] | None,
         *,
@@ -59,7 +58,7 @@ class Stack:
         return cls(data, axes, resolve_spacing(spacing, axes))
 
     @property
-    def dtype(self) -> np.dtype[Any]:
+    def dtype(self) -> DType:
         """The type in which it is solved and returned."""
         wide = self.data.dtype.kind == "f" and self.data.dtype.itemsize >= 8
         return np.dtype(np.float64 if wide else np.float32)
@@ -72,11 +71,11 @@ class Stack:
         """The spatial axes that are longer than one, padded to two with "_" of length one."""
         return "".join(a for a in spatial(self.axes) if self.length(a) > 1).rjust(2, "_")
 
-    def steps(self, letters: str) -> tuple[float, ...]:
+    def spacing_along(self, letters: str) -> tuple[float, ...]:
         sizes = dict(zip(spatial(self.axes), self.spacing, strict=True))
         return tuple(sizes.get(letter, 1.0) for letter in letters)
 
-    def places(self, letters: str) -> list[dict[str, int]]:
+    def indices(self, letters: str) -> list[dict[str, int]]:
         """Every position along the given axes."""
         ranges = [range(self.length(letter)) for letter in letters]
         return [dict(zip(letters, position, strict=True)) for position in product(*ranges)]
@@ -84,7 +83,7 @@ class Stack:
     def shape(self, letters: str) -> tuple[int, ...]:
         return tuple(map(self.length, letters))
 
-    def view(self, place: Place, order: str) -> Any:
+    def view(self, place: Place, order: str) -> Array:
         """The part at `place` in memory, with its axes in `order`; a view, if `data` is an array.
 
         Axes that `order` leaves out must have length one there, and those that the stack lacks
@@ -99,7 +98,7 @@ class Stack:
             return np.ma.filled(part.astype(self.dtype), np.nan)
         return np.asarray(part, self.dtype)
 
-    def write(self, place: Place, order: str, values: Any) -> None:
+    def write(self, place: Place, order: str, values: Array) -> None:
         self.data[self._index(place)] = rearrange(values, order, self.axes)
 
     def _index(self, place: Place) -> tuple[slice, ...]:
@@ -121,17 +120,17 @@ class Part:
         return tuple(1 if a in self.place else self.stack.length(a) for a in self.order)
 
     @property
-    def dtype(self) -> Any:
+    def dtype(self) -> DType:
         return self.stack.dtype if self.floats else self.stack.data.dtype
 
-    def __getitem__(self, index: tuple[Any, ...]) -> Any:
+    def __getitem__(self, index: Index) -> Array:
         read = self.stack.read if self.floats else self.stack.view
         return read(self._at(index), self.order)
 
-    def __setitem__(self, index: tuple[Any, ...], values: Any) -> None:
+    def __setitem__(self, index: Index, values: Array) -> None:
         self.stack.write(self._at(index), self.order, values)
 
-    def _at(self, index: tuple[Any, ...]) -> Place:
+    def _at(self, index: Index) -> Place:
         """`index` is an ellipsis, and then a slice for each of the last axes."""
         return dict(zip(self.order[::-1], index[:0:-1], strict=False)) | dict(self.place)
 
@@ -143,7 +142,7 @@ def rearrange(array: Any, axes: str, order: str) -> Any:
     return array.transpose(ranked).reshape(shape)
 
 
-def in_memory(part: Any) -> Any:
+def in_memory(part: Any) -> Array:
     if hasattr(part, "compute"):
         # This may itself be a task on Dask, which must not wait for other tasks.
         local = not any("distributed" in type(v).__module__ for v in _stored_values(part))

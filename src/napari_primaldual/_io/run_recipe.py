@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._chunking.ome_zarr import Destination
-from .._execution.hooks import Witness
+from .._execution.hooks import JobObserver
 from .._execution.job import Job
 from .._inputs.axes import resolve_axes, spatial
 from .._inputs.recipe_format import as_recipe
@@ -95,17 +95,17 @@ def _solve(
         if kind == ".png":
             check_fits_png(job.outputs[0].lengths, np.dtype(dtype or job.outputs[0].dtype))
 
-    witness = Witness(handling.progress, check)
+    observer = JobObserver(handling.progress, check)
     if kind == ".zarr":
         keywords |= {
             "out": Destination(target, picture.sizes, dtype),
             "overwrite": handling.overwrite,
         }
     result, main = task.call(
-        picture.data, keywords | {"callback": witness}, picture.colour and kind != ".zarr"
+        picture.data, keywords | {"callback": observer}, picture.colour and kind != ".zarr"
     )
     if kind != ".zarr":
-        job = witness.job
+        job = observer.job
         stored = as_recipe(task.name, {**job.arguments, **result.report.parameters})
         _write(
             job,

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._convex.stencil import Array
+from .._convex.arrays import Array
 from .._convex.terms.base import ScalarTerm
 from .._convex.terms.distances import (
     AbsoluteDistance,
@@ -12,11 +12,11 @@ from .._convex.terms.distances import (
     SquaredDistance,
     SummedDistance,
 )
-from .._inputs.camera import Camera, relative_variance
+from .._inputs.camera import Camera, relative_variance, variance_line
 from .._inputs.stack import Place
 from .._solver.window import Window
 from .._solver.workspace import Workspace
-from .normalization import Levels, describe
+from .normalization import IntensityRange, describe
 from .pyramid import blur, fill_holes
 
 DISTANCES: dict[str, Callable[..., ScalarTerm]] = {
@@ -41,7 +41,7 @@ def check_counts(low: float, place: Place) -> None:
 
 
 def data_term(
-    work: Workspace, kind: str, frames: Array, levels: Levels, spacing: Sequence[float]
+    work: Workspace, kind: str, frames: Array, levels: IntensityRange, spacing: Sequence[float]
 ) -> tuple[ScalarTerm, Array]:
     """The term in unit levels, and an image to start from. NaN in `frames` is missing.
 
@@ -73,7 +73,7 @@ def data_term(
 
 
 def noise_scale(
-    work: Workspace, image: Array, camera: Camera, levels: Levels, spacing: Sequence[float]
+    work: Workspace, image: Array, camera: Camera, levels: IntensityRange, spacing: Sequence[float]
 ) -> Array:
     """The factor by which the weight follows the noise, at each pixel of an image in unit levels.
 
@@ -83,7 +83,7 @@ def noise_scale(
     if not camera.gain:
         return 1.0
     pilot = blur(work, image, _PILOT_BLUR, spacing)
-    return work.apply(_fourth_root, pilot, camera._relative(levels.zero, levels.span))
+    return work.apply(_fourth_root, pilot, variance_line(camera, levels.zero, levels.span))
 
 
 def _fourth_root(intensity: Array, camera: tuple[float, float, float]) -> Array:

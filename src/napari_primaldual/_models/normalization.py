@@ -10,8 +10,8 @@ from math import prod
 import numpy as np
 
 from .._backends.cpu.alignment import aligned
-from .._convex.stencil import Array
-from .._inputs.stack import Floats, Place
+from .._convex.arrays import Array, Field, Floats
+from .._inputs.stack import Place
 from .._solver.window import Window
 from .._solver.workspace import Workspace
 
@@ -20,7 +20,7 @@ _OUTLIERS = 0.002
 
 
 @dataclass(frozen=True)
-class Levels:
+class IntensityRange:
     low: float
     high: float
     span: float
@@ -30,7 +30,7 @@ class Levels:
     """The intensity that becomes zero."""
 
     @classmethod
-    def of(cls, work: Workspace, field: Array, place: Place) -> "Levels":
+    def of(cls, work: Workspace, field: Field, place: Place) -> "IntensityRange":
         space = work.space_of(field)
         long_axes = max(1, sum(n > 1 for n in space))
         stride = int((prod(field.shape) / _SAMPLES) ** (1 / long_axes)) | 1
@@ -69,7 +69,7 @@ class Levels:
             scaled[np.isinf(scaled)] = np.nan
         return scaled
 
-    def unit_field(self, work: Workspace, field: Array) -> Array:
+    def unit_field(self, work: Workspace, field: Field) -> Array:
         return work.build(lambda window: self.to_unit(window.read(field)), work.space_of(field))
 
     def from_unit(self, values: Floats) -> Floats:

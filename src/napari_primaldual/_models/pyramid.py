@@ -10,9 +10,10 @@ from math import prod
 import numpy as np
 
 from .._backends.dispatch import Backend
-from .._convex.filters import bell, smooth
-from .._convex.stencil import Array, along, nearest
-from .._solver.window import Shape, Window
+from .._convex.arrays import Array, Shape
+from .._convex.filters import gaussian_taps, smooth
+from .._convex.stencil import along, nearest
+from .._solver.window import Window
 from .._solver.workspace import Workspace
 
 _TAPS_AT_ONCE = 25
@@ -27,7 +28,7 @@ def blur(
     A `stride` skips neighbours, which suits a field that is smooth already.
     """
     filters = tuple(
-        (axis, bell(sigma / step / stride))
+        (axis, gaussian_taps(sigma / step / stride))
         for axis, step in enumerate(spacing, -len(spacing))
         if field.shape[axis] > 1 and sigma > 0.3 * step * stride
     )

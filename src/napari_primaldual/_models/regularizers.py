@@ -6,15 +6,20 @@ from math import hypot, sqrt
 
 import numpy as np
 
-from .._convex.operators.base import Chain, Operator, Scaled, bound
+from .._convex.arrays import Array
+from .._convex.operators.base import Chain, Operator, Scaled, WideOperator, bound
 from .._convex.operators.gradient import Gradient
-from .._convex.operators.second_order import Sharpen, Strain, hessian, symmetric_entries
+from .._convex.operators.second_order import (
+    InverseBlur,
+    SymmetrizedGradient,
+    hessian,
+    symmetric_entries,
+)
 from .._convex.operators.wavelets import Curvelets, Wavelets
 from .._convex.problem import Block, Saddle
-from .._convex.stencil import Array, is_local
 from .._convex.terms.base import Term
 from .._convex.terms.norms import GroupNorm, HuberNorm
-from .._convex.tgv import OfImage, OfSlopes, OnImage
+from .._convex.tgv import OfImage, OfSlopes, OnImage, WideOfImage
 from .._solver.workspace import Workspace
 
 GLOBAL = ("wavelet", "curvelet")
@@ -35,7 +40,7 @@ class Prior:
     def image(self, x: Array) -> Array:
         return x[0] if self.regularizer == "tgv" else x
 
-    def load(self, ndim: int) -> int:
+    def floats_per_pixel(self, ndim: int) -> int:
         """How many floats a solve holds for each pixel, beside those of the data."""
         second = symmetric_entries(ndim)
         loads = {"hessian": second, "tgv": 4 * ndim + second + 1, "wavelet": 28 * 2**ndim}
@@ -43,14 +48,14 @@ class Prior:
         return 2 + loads.get(self.regularizer, ndim + second * bool(self.curvature))
 
     @property
-    def indivisible(self) -> str:
+    def unchunkable_reason(self) -> str:
         text = (
             f"regularizer={self.regularizer!r} ties each pixel to all others, so cannot be chunked."
         )
         return text * (self.regularizer in GLOBAL)
 
 
-def regularised(
+def build_problem(
     work: Workspace,
     g: Term,
     start: Array,
@@ -92,28 +97,20 @@ def regularised(
         (f, k), own = data(norm)
         norm = hypot(norm, own)
         if prior.regularizer == "tgv":
-            k = OfImage(k, ndim) if is_local(k) else _OfImageAtOnce(k, ndim)
+            k = WideOfImage(k, ndim) if isinstance(k, WideOperator) else OfImage(k, ndim)
         blocks.append(Block(f, k))
         shapes.append(shape)
     return Saddle(
-        g,
-        tuple(blocks),
-        start,
-        tuple(shapes),
-        ndim,
-        norm,
-        1.0,
-        slope,
-        residual_share=_RESIDUAL_SHARE,
+        g=g,
+        blocks=tuple(blocks),
+        start=start,
+        dual_shapes=tuple(shapes),
+        ndim=ndim,
+        norm=norm,
+        scale=1.0,
+        dual_scale=slope,
+        residual_factor=_RESIDUAL_SHARE,
     )
-
-
-class _OfImageAtOnce(OfImage):
-    """Round an operator that cannot be traced."""
-
-    @property
-    def _reach(self) -> tuple[int, ...] | None:
-        return self.k._reach
 
 
 def _operators(
@@ -132,9 +129,9 @@ def _operators(
     if prior.regularizer == "hessian":
         return [hessian(spacing)], [second]
     if prior.regularizer == "tgv":
-        bending = OfSlopes(Scaled(Strain(spacing), prior.curvature or 0.0))
+        bending = OfSlopes(Scaled(SymmetrizedGradient(spacing), prior.curvature or 0.0))
         return [OfImage(gradient, ndim, less_slopes=True), bending], [first, second]
-    edges = Chain(gradient, Sharpen(gradient, prior.blur**2 / 2)) if prior.blur else gradient
+    edges = Chain(gradient, InverseBlur(gradient, prior.blur**2 / 2)) if prior.blur else gradient
     if not prior.curvature:
         return [edges], [first]
     return [edges, Scaled(hessian(spacing), prior.curvature)], [first, second]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from .._inputs.stack import Floats
+from .._convex.arrays import Floats
 
 _SYMMETRIC = 0.85
 """A spot correlates this well with its own image, mirrored through its peak."""

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import scipy
 
+from .._convex.arrays import Floats
 from .._inputs.options import Number, Option
-from .._inputs.stack import Floats
 
 _OPTICS = (
     Number("na", "Numerical aperture", "Of the objective.", positive=True, most=1.7),

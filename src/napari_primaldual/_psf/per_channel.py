@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from .._convex.arrays import Floats
 from .._inputs.axes import spatial
-from .._inputs.stack import Floats, Stack, as_array, in_memory, rearrange
+from .._inputs.stack import Stack, as_array, in_memory, rearrange
 from . import measured, models
 
 

@@ -11,12 +11,12 @@ from typing import TypeAlias
 import numpy as np
 
 from .._backends.numpy_engine import ArrayEngine
+from .._convex.arrays import Array
 from .._convex.device import fft_of
 from .._convex.fields import is_field
 from .._convex.operators.gradient import Gradient
-from .._convex.pdhg import Step, Sums, pull
+from .._convex.pdhg import Step, Sums, adjoint_sum
 from .._convex.problem import Saddle
-from .._convex.stencil import Array
 from .._convex.terms.base import ScalarTerm
 from .._convex.terms.distances import SquaredDistance
 
@@ -33,17 +33,17 @@ def fista(problem: Saddle, x: Array, y: Sequence[Array]) -> Iterates:
             "algorithm='fista' needs a smooth dual, and so a Gaussian data term with no missing "
             "pixels and no blur. Use 'auto' or 'basic'."
         )
-    sigma, lead, t = g.convexity / problem.norm**2, list(y), 1.0
+    sigma, x_bar, t = g.convexity / problem.norm**2, list(y), 1.0
     y = [part.copy() for part in y]
     while True:
-        x = g._maximiser(-pull(blocks, lead))
+        x = g.maximizer(-adjoint_sum(blocks, x_bar))
         new = [
             f.prox_conjugate(p + sigma * k.forward(x), sigma)
-            for (f, k), p in zip(blocks, lead, strict=True)
+            for (f, k), p in zip(blocks, x_bar, strict=True)
         ]
         t, before = (1 + sqrt(1 + 4 * t * t)) / 2, t
-        lead, y = [p + (before - 1) / t * (p - q) for p, q in zip(new, y, strict=True)], new
-        yield g._maximiser(-pull(blocks, y)), y
+        x_bar, y = [p + (before - 1) / t * (p - q) for p, q in zip(new, y, strict=True)], new
+        yield g.maximizer(-adjoint_sum(blocks, y)), y
 
 
 def admm(problem: Saddle, x: Array, y: Sequence[Array], penalty: float = _PENALTY) -> Iterates:

@@ -7,13 +7,13 @@ from typing import TypeAlias
 
 from .._backends.cpu.alignment import aligned_zeros
 from .._backends.dispatch import Backend
+from .._convex.arrays import Array
 from .._convex.device import on_host
 from .._convex.pdhg import Engine
 from .._convex.problem import Saddle
-from .._convex.stencil import Array
 from .report import Check, Outcome, Stopped
 from .step_sizes import Rule, choose_rule
-from .stopping import _judge
+from .stopping import judge
 
 _SHORTEST_ROUND, _LONGEST_ROUND = 16, 128
 _LARGE = 2**22
@@ -78,7 +78,7 @@ def rounds(
         sums = engine.round(steps)
         state.iteration += len(steps)
         state.tau = rule.rebalanced(tau, sums, state.iteration)
-        yield _judge(problem, sums, state.iteration)
+        yield judge(problem, sums, state.iteration)
 
 
 def run(

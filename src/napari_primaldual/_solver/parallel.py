@@ -8,13 +8,13 @@ from threading import Event
 from typing import Any, TypeAlias, TypeVar
 
 from .report import Cancelled, Check, Progress, Stopped
-from .workspace import Tell
+from .workspace import ProgressFn
 
 _Answer = TypeVar("_Answer")
 Callback: TypeAlias = Callable[[Progress], object]
 
 
-class Tally:
+class ProgressSum:
     """Adds up the progress of several problems for one callback."""
 
     def __init__(self, count: int, callback: Callback | None) -> None:
@@ -31,21 +31,23 @@ class Tally:
         except Stopped:
             self.stopped = True
 
-    def teller(self, index: int, post: Callable[..., None] | None = None) -> Tell:
+    def reporter(self, index: int, post: Callable[..., None] | None = None) -> ProgressFn:
         """What one problem reports to. After a request to stop, each solve ends at a check."""
 
-        def tell(share: float, check: Check | None) -> None:
+        def report_progress(share: float, check: Check | None) -> None:
             (post or self.add)(index, share, check)
             if self.stopped and check:
                 raise Stopped
 
-        return tell
+        return report_progress
 
 
-def solve_each(solve: Callable[[int, Tell], _Answer], tally: Tally, workers: int) -> list[_Answer]:
+def solve_each(
+    solve: Callable[[int, ProgressFn], _Answer], progress: ProgressSum, workers: int
+) -> list[_Answer]:
     """Call `solve` for each of the tally's problems. Its callback runs on the caller's thread."""
     if workers == 1:
-        return [solve(index, tally.teller(index)) for index in range(tally.count)]
+        return [solve(index, progress.reporter(index)) for index in range(progress.count)]
 
     news: SimpleQueue[Future[Any] | Callable[[], None]] = SimpleQueue()
     abandoned = Event()
@@ -53,11 +55,11 @@ def solve_each(solve: Callable[[int, Tell], _Answer], tally: Tally, workers: int
     def post(*report: Any) -> None:
         if abandoned.is_set():
             raise Cancelled
-        news.put(partial(tally.add, *report))
+        news.put(partial(progress.add, *report))
 
     pool = ThreadPoolExecutor(workers, "primaldual-frame")
     try:
-        futures = [pool.submit(solve, i, tally.teller(i, post)) for i in range(tally.count)]
+        futures = [pool.submit(solve, i, progress.reporter(i, post)) for i in range(progress.count)]
         for future in futures:
             future.add_done_callback(news.put)
         for _ in futures:

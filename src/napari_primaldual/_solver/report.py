@@ -85,7 +85,7 @@ class Report:
         return " ".join([text, *self.notes])
 
 
-def summarise(outcomes: Sequence[Outcome], parameters: Mapping[str, Any], **more: Any) -> Report:
+def summarize(outcomes: Sequence[Outcome], parameters: Mapping[str, Any], **more: Any) -> Report:
     if not outcomes:  # There was nothing to solve.
         return Report(parameters, "none", "none", 0, "converged", (), **more)
     order = ("converged", "max_iter", "stopped")

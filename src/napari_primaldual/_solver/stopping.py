@@ -7,7 +7,7 @@ from .._convex.problem import Saddle
 from .report import Check
 
 
-def _judge(problem: Saddle, sums: Sums, iteration: int) -> Check:
+def judge(problem: Saddle, sums: Sums, iteration: int) -> Check:
     entries, energy = prod(problem.start.shape), sums.energy * problem.energy_unit
     primal = sqrt(sums.primal_residual / entries) / problem.dual_scale
     dual = sqrt(sums.dual_residual / sum(map(prod, problem.dual_shapes))) / problem.scale
@@ -19,4 +19,4 @@ def _judge(problem: Saddle, sums: Sums, iteration: int) -> Check:
     if isfinite(sums.gap):
         accuracy = max(sums.gap, 0) / (entries * problem.scale * problem.dual_scale)
         return Check(iteration, energy, accuracy, "gap")
-    return Check(iteration, energy, problem.residual_share * max(primal, dual), "residual")
+    return Check(iteration, energy, problem.residual_factor * max(primal, dual), "residual")

@@ -3,17 +3,20 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
-from .._convex.stencil import Array
+from .._convex.arrays import Array, DType, Field, Floats, Index, Integers, Shape
 
-Shape = tuple[int, ...]
+Corner: TypeAlias = Sequence[int] | Integers
+"""A whole number for each spatial axis."""
 
 
 @dataclass(frozen=True)
 class Window:
+    """The pixels from `starts` up to, and not including, `stops`."""
+
     starts: Shape
     stops: Shape
     space: Shape
@@ -24,7 +27,7 @@ class Window:
         return cls((0,) * len(space), tuple(space), tuple(space))
 
     @classmethod
-    def clipped(cls, starts: Any, stops: Any, space: Sequence[int]) -> "Window":
+    def clipped(cls, starts: Corner, stops: Corner, space: Sequence[int]) -> "Window":
         """The part of a box that is inside the image, or else the nearest pixels."""
         starts = tuple(min(max(int(s), 0), n - 1) for s, n in zip(starts, space, strict=True))
         stops = tuple(
@@ -37,14 +40,15 @@ class Window:
         return tuple(stop - start for start, stop in zip(self.starts, self.stops, strict=True))
 
     @property
-    def index(self) -> tuple[Any, ...]:
+    def index(self) -> Index:
         return (..., *map(slice, self.starts, self.stops))
 
-    def read(self, field: Array) -> Array:
+    def read(self, field: Field) -> Array:
         """The field's values here, in memory. They may be a view, and must not be changed."""
         return field[self.index]
 
-    def grown(self, halo: Any) -> "Window":
+    def grown(self, halo: int | Corner | Floats) -> "Window":
+        """With so many pixels around it, as far as the image goes."""
         if self.shape == self.space:
             return self
         return self.clipped(np.subtract(self.starts, halo), np.add(self.stops, halo), self.space)
@@ -54,7 +58,7 @@ class Window:
         starts, stops = np.multiply([self.starts, self.stops], factors)
         return self.clipped(starts, stops, space)
 
-    def within(self, outer: "Window") -> tuple[Any, ...]:
+    def within(self, outer: "Window") -> Index:
         """The index of this window in an array that covers `outer`."""
         ends = (np.subtract(end, outer.starts).tolist() for end in (self.starts, self.stops))
         return (..., *map(slice, *ends))
@@ -64,6 +68,7 @@ class Window:
         return self.clipped(starts, stops, self.space) if all(starts < stops) else None
 
     def tiles(self, tile: Sequence[int]) -> Iterator["Window"]:
+        """Windows of at most the shape `tile` that cover this one."""
         for starts in product(*map(range, self.starts, self.stops, tile)):
             stops = np.minimum(np.add(starts, tile), self.stops)
             yield Window(starts, tuple(stops.tolist()), self.space)
@@ -73,7 +78,7 @@ class Window:
 class Cropped:
     """One window of a field, as a field that is read on demand."""
 
-    field: Array
+    field: Field
     window: Window
 
     @property
@@ -81,9 +86,9 @@ class Cropped:
         return (*self.field.shape[: -len(self.window.space)], *self.window.shape)
 
     @property
-    def dtype(self) -> Any:
+    def dtype(self) -> DType:
         return self.field.dtype
 
-    def __getitem__(self, index: tuple[Any, ...]) -> Array:
+    def __getitem__(self, index: Index) -> Array:
         parts = zip(index[1:], self.window.starts, strict=True)
         return self.field[(..., *(slice(s.start + by, s.stop + by) for s, by in parts))]

@@ -4,26 +4,29 @@ A task touches pixels only through a workspace, one window at a time. This one i
 fit in memory, where the window is the whole image. The chunked one has the same methods, so a task
 is written once and gives the same answer at any size.
 
-A field is an array of shape (*components, *space). It may be on disk, so it offers no more than
-`shape`, `dtype`, `min`, `max` and `Window.read`.
+What a workspace builds is typed as the array that it stands for, of shape (*components, *space). It
+may be on disk, so a task uses no more of it than `shape`, `dtype` and `Window.read`, or hands it to
+a term, a formula or a problem.
 """
 
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar, TypeVarTuple
 
+from .._convex.arrays import Array, Field, Shape
 from .._convex.problem import Saddle
-from .._convex.stencil import Array
 from .fista_admm import METHODS, MethodEngine
 from .iterate import Settings, State, Watch, run
 from .report import Check, Outcome
-from .window import Shape, Window
+from .window import Window
 
 _Answer = TypeVar("_Answer")
-Make: TypeAlias = Callable[[Window], Any]
+_Arguments = TypeVarTuple("_Arguments")
+Made = TypeVar("Made", bound=Array | tuple[Array, ...])
+WindowFn: TypeAlias = Callable[[Window], Array | tuple[Array, ...]]
 """Gives an array for a window, or a tuple of them. It may run in another process."""
-Tell: TypeAlias = Callable[[float, Check | None], None]
+ProgressFn: TypeAlias = Callable[[float, Check | None], None]
 """Takes the share of the work that is done, and the latest check."""
 
 
@@ -31,14 +34,18 @@ class Workspace:
     n_chunks = 1
 
     def __init__(
-        self, ndim: int, settings: Settings, tell: Tell, memory: dict[Any, State] | None = None
+        self,
+        ndim: int,
+        settings: Settings,
+        report_progress: ProgressFn,
+        memory: dict[Any, State] | None = None,
     ) -> None:
         self.ndim, self.settings, self.backend = ndim, settings, settings.backend
         self.outcomes: list[Outcome] = []
         self.n_missing = 0
-        self._tell, self._done, self._memory = tell, 0.0, memory
+        self._report_progress, self._done, self._memory = report_progress, 0.0, memory
 
-    def build(self, make: Make, space: Shape) -> Any:
+    def build(self, make: Callable[[Window], Made], space: Shape) -> Made:
         """The field, or the tuple of fields, that `make` gives window by window."""
         return make(Window.whole(space))
 
@@ -46,11 +53,11 @@ class Workspace:
         """What `look` finds in each window. The windows cover the image once."""
         return [look(Window.whole(space))]
 
-    def apply(self, formula: Callable[..., Any], *arguments: Any) -> Any:
+    def apply(self, formula: Callable[[*_Arguments], Made], *arguments: *_Arguments) -> Made:
         """The fields that a local formula makes of fields and numbers."""
         return self.backend.evaluate(formula, self.ndim, *arguments)
 
-    def minimise(
+    def minimize(
         self, problem: Saddle, state: State | None = None, share: float = 1.0, **changes: Any
     ) -> State:
         """Solve a problem, from `state` if given, which is then used up.
@@ -60,14 +67,14 @@ class Workspace:
         settings = replace(self.settings, **changes)
 
         def watch(check: Check) -> None:
-            self._tell(self._done + share * settings.progress(check), check)
+            self._report_progress(self._done + share * settings.progress(check), check)
 
         state, outcome = self._solve(problem, state, settings, watch)
         self.outcomes.append(outcome)
         self._done += share
         return state
 
-    def space_of(self, field: Array) -> Shape:
+    def space_of(self, field: Field) -> Shape:
         return tuple(field.shape[-self.ndim :])
 
     def _solve(

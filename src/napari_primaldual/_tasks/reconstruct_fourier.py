@@ -6,8 +6,8 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from .._convex.arrays import Array
 from .._convex.device import is_on_device
-from .._convex.stencil import Array
 from .._convex.terms.spectral import SpectralDistance
 from .._execution.execute import execute
 from .._execution.job import Job, Shared, like, task
@@ -15,8 +15,8 @@ from .._execution.results import ImageResult
 from .._inputs.shared_options import SPACING, STRENGTH, WEIGHT
 from .._inputs.stack import Part, Stack, as_array, in_memory
 from .._models.options import BLUR, CURVATURE, REGULARIZER, REGULARIZERS, by_channel, usual_shape
-from .._models.regularizers import Prior, regularised
-from .._solver.workspace import Make, Workspace
+from .._models.regularizers import Prior, build_problem
+from .._solver.workspace import WindowFn, Workspace
 
 _WEIGHT = 1e-3
 """As a share of the intensity range: small enough for the samples to be all but kept."""
@@ -79,14 +79,14 @@ def reconstruct_fourier(
         Prior(weight=strength * (_WEIGHT * span if weight is None else weight), **shape)
     )
 
-    def solve(work: Workspace, place: Any, part: Array) -> Make:
+    def solve(work: Workspace, place: Any, part: Array) -> WindowFn:
         start = rough / span
         g = SpectralDistance(measured.astype(rough.dtype), spectrum / span)
         slope = max(prior.weight / span, 1e-6)
-        problem = regularised(
+        problem = build_problem(
             work, g, start, prior, prior.weight / span, stack.spacing, slope=slope
         )
-        x = work.minimise(replace(problem, balance=_BALANCE / slope, energy_unit=span**2)).x
+        x = work.minimize(replace(problem, balance=_BALANCE / slope, energy_unit=span**2)).x
         return lambda window: span * prior.image(window.read(x))
 
     parameters = {k: v for k, v in vars(prior).items() if k != "huber"} | {"spacing": stack.spacing}
@@ -94,13 +94,13 @@ def reconstruct_fourier(
         name="reconstruct_fourier",
         parameters=parameters,
         stack=stack,
-        letters=axes,
-        places=[{}],
+        solved_axes=axes,
+        indices=[{}],
         read=lambda place: [Part(stack, place, axes)],
         solve=solve,
         outputs=[like(stack, "image", axes)],
-        load=16 + 2 * prior.load(rough.ndim),
-        indivisible="Each Fourier sample depends on every pixel, so this cannot be chunked.",
+        floats_per_pixel=16 + 2 * prior.floats_per_pixel(rough.ndim),
+        unchunkable_reason="Each Fourier sample depends on every pixel, so this cannot be chunked.",
         notes=["The mean was not sampled, so the result's offset is arbitrary."]
         * (not measured.flat[0]),
     )

@@ -13,7 +13,7 @@ from .layers.flow import arrows, pictures, wheel
 from .layers.results import Planned, restored
 from .panel import Panel
 from .request import Answer, Request
-from .worker import Lane
+from .worker import Worker
 
 _WHEEL = 48
 
@@ -27,7 +27,7 @@ class OpticalFlow(Panel):
 
     def build(self) -> None:
         self.arrow_layer: Any = None
-        self.redrawing = Lane(self.native, lambda error: self.status.say(str(error), error=True))
+        self.redrawing = Worker(self.native, lambda error: self.status.say(str(error), error=True))
         self.every = Slider(
             label="Arrow spacing",
             min=2,

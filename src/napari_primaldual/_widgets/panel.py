@@ -25,7 +25,7 @@ from .layers.results import Planned, restored
 from .preview.controller import Live
 from .request import Answer, Request, solve
 from .viewer_events import Watcher
-from .worker import Lane, Ticket
+from .worker import Worker, WorkItem
 
 _PAINTED_IN_MEMORY = 2**30
 
@@ -59,7 +59,7 @@ class Panel(Container[Any]):
         self.extras = column()
         self.build()
         self._lay_out()
-        self.warming = Lane(self.native, lambda error: None)
+        self.warming = Worker(self.native, lambda error: None)
         self._watcher = Watcher(self, [self.live.lane, self.running.lane, self.warming])
         self._ready = True
         self.pickers.refresh()
@@ -227,7 +227,7 @@ class Panel(Container[Any]):
         """Taking hold of the slider shows what it does."""
         self.live.turn(not self.running.active)
 
-    def _warm_up(self, ticket: Ticket) -> None:
+    def _warm_up(self, ticket: WorkItem) -> None:
         y, x = np.indices((48, 48))
         self.rehearse(
             np.random.default_rng(0)

@@ -7,12 +7,11 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
-from .._chunking import ome_zarr
-from .._chunking import partial_output as drafts
+from .._chunking import ome_zarr, partial_output
 from .._chunking.plan import default_budget
 from .._chunking.scheduler import connected
 from .._chunking.scratch_arrays import remove_with
-from .._execution.hooks import Witness
+from .._execution.hooks import JobObserver
 from .._execution.job import Job
 from .._inputs.recipe_format import as_recipe
 from .._inputs.stack import Stack
@@ -85,21 +84,21 @@ def solve(request: Request, callback: Callback) -> Answer:
     if not out and size > min(
         (running.get("memory") or default_budget()) / 4, _LAZY_BYTES if lazy else size
     ):
-        folder = drafts.temporary_folder()
+        folder = partial_output.temporary_folder()
         remove_with(Request, folder)
         out = folder / "result.ome.zarr"
     if out:
         running["out"] = ome_zarr.Destination(Path(out).expanduser(), source.sizes)
-    witness = Witness(callback)
+    observer = JobObserver(callback)
     try:
         with connected(address):
-            keywords = {**request.keywords, **request.arrays, **running, "callback": witness}
+            keywords = {**request.keywords, **request.arrays, **running, "callback": observer}
             result, main = request.task.call(data, keywords, source.colour and not out)
     except BaseException:
         if folder:
             shutil.rmtree(folder, ignore_errors=True)
         raise
-    answer = Answer.of(request, data, witness.job, result, main)
+    answer = Answer.of(request, data, observer.job, result, main)
     if not out:
         return answer
     root = running["out"].path

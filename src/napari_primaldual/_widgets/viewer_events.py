@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from qtpy.QtCore import QEvent, QObject, QTimer
 
-from .worker import Lane
+from .worker import Worker
 
 if TYPE_CHECKING:
     from .panel import Panel
@@ -16,7 +16,7 @@ _CONTENT = ("data", "paint", "scale", "translate", "rotate", "shear", "affine", 
 
 
 class Watcher(QObject):
-    def __init__(self, panel: "Panel", lanes: list[Lane]) -> None:
+    def __init__(self, panel: "Panel", lanes: list[Worker]) -> None:
         super().__init__(panel.native)
         self.revision = 0
         """It rises with each change to a layer that is followed."""

@@ -13,7 +13,7 @@ from .._solver.report import Cancelled
 _POLL_MILLISECONDS = 4
 
 
-class Ticket:
+class WorkItem:
     """What one piece of work and the main thread know of each other."""
 
     def __init__(self, post: Callable[[Callable[[], None]], None]) -> None:
@@ -31,14 +31,14 @@ class Ticket:
             function(*arguments)
 
 
-class Lane:
+class Worker:
     """Runs one piece of work at a time. Of those that wait, only the newest is kept."""
 
     def __init__(self, parent: QObject, failed: Callable[[Exception], None]) -> None:
         self._failed, self._lock = failed, Lock()
         self._mail: SimpleQueue[Callable[[], None]] = SimpleQueue()
-        self._waiting: tuple[Callable[[Ticket], None], Ticket] | None = None
-        self._tickets: list[Ticket] = []
+        self._waiting: tuple[Callable[[WorkItem], None], WorkItem] | None = None
+        self._tickets: list[WorkItem] = []
         self._working = False
         self._timer = QTimer(parent)
         self._timer.timeout.connect(self._deliver)
@@ -47,10 +47,10 @@ class Lane:
     def busy(self) -> bool:
         return self._working or not self._mail.empty()
 
-    def submit(self, work: Callable[[Ticket], None]) -> None:
+    def submit(self, work: Callable[[WorkItem], None]) -> None:
         for earlier in self._tickets:
             earlier.superseded = True
-        self._tickets.append(ticket := Ticket(self._mail.put))
+        self._tickets.append(ticket := WorkItem(self._mail.put))
         with self._lock:
             self._waiting, start, self._working = (work, ticket), not self._working, True
         if start:

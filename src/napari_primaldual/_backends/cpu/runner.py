@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ..._convex.arrays import Array
 from ..._convex.pdhg import Step
-from ..._convex.stencil import Array
 from ..tracing.binding import Binding
 from ..tracing.stages import Stage
 from .alignment import address_of, aligned, aligned_zeros

@@ -55,7 +55,16 @@ def free_bytes() -> int:
 def _agrees() -> bool:
     image = np.random.default_rng(0).random((37, 53), np.float32)
     blocks, dual = (Block(GroupNorm(0.2), Gradient()),), (2, *image.shape)
-    problem = Saddle(SquaredDistance(image), blocks, image, (dual,), 2, 3.0, 1.0, 1.0)
+    problem = Saddle(
+        g=SquaredDistance(image),
+        blocks=blocks,
+        start=image,
+        dual_shapes=(dual,),
+        ndim=2,
+        norm=3.0,
+        scale=1.0,
+        dual_scale=1.0,
+    )
     here, there = ((image.copy(), (np.zeros(dual, np.float32),)) for _ in range(2))
     energies = []
     for engine in (ArrayEngine(problem, *here), DeviceEngine(FusedEngine, problem, *there, None)):

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from ..._convex.arrays import Array
 from ..._convex.device import on_host
 from ..._convex.fields import map_fields
 from ..._convex.pdhg import Engine, Step, Sums
 from ..._convex.problem import Saddle
-from ..._convex.stencil import Array
 from ..tracing.binding import Binding
 from ..tracing.stages import Stage
 from .codegen import ENTRY, cuda_source

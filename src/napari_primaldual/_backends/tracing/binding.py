@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._convex.arrays import Array
 from ..._convex.fields import assemble, is_field, parts
-from ..._convex.stencil import Array, Table, is_local
+from ..._convex.stencil import Table, is_local
 from .symbols import Symbols, TableSymbols, node
 
 

@@ -65,12 +65,12 @@ def _stores(targets: Sequence[Symbols], values: Sequence[Symbols]) -> tuple[tupl
 @cache
 def trace_iteration(ndim: int, outline: Any) -> Program:
     """The stages of a problem, from the outline of (g, blocks, start, x, lead, y, counted)."""
-    g, pairs, start, x, lead, y, counted = symbolic(outline, ndim)
+    g, pairs, start, x, x_bar, y, counted = symbolic(outline, ndim)
     blocks = [Block(*pair) for pair in pairs]
     constants: list[Any] = [Symbols(leaf("step", i)) for i in range(len(Step._fields))]
     step = Step(*constants)
-    primal = _stores((x, lead), primal_step(g, blocks, x, y, step))
-    dual = _stores(y, [dual_step(b, lead, part, step) for b, part in zip(blocks, y, strict=True)])
+    primal = _stores((x, x_bar), primal_step(g, blocks, x, y, step))
+    dual = _stores(y, [dual_step(b, x_bar, part, step) for b, part in zip(blocks, y, strict=True)])
     sums = tuple(
         total.flat()[0] if isinstance(total, Symbols) else as_node(total)
         for total in measures(g, blocks, x, y, start, counted, step)

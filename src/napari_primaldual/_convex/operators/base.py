@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..stencil import Array, local, shift
+from ..arrays import Array, Shape
+from ..stencil import local, shift
 
 
 class Operator(ABC):
@@ -24,17 +25,33 @@ class Operator(ABC):
         """An upper bound on ‖K‖, or None to have the solver estimate one."""
         return None
 
-    def _forward_into(self, x: Array, out: Array) -> None:
-        """`out` is zero, or holds an earlier result."""
-        out[...] = self.forward(x)
 
-    def _adjoint_into(self, y: Array, out: Array) -> None:
-        out[...] = self.adjoint(y)
+class WideOperator(Operator):
+    """An operator that cannot be traced, but looks only so far and can write its result in place.
+
+    These methods are not on `Operator`, whose subclasses are also those of users.
+    """
 
     @property
-    def _reach(self) -> tuple[int, ...] | None:
-        """How far an untraceable K looks along each spatial axis. None is everywhere."""
-        return None
+    @abstractmethod
+    def reach(self) -> Shape:
+        """How far K looks along each spatial axis, which a chunk's halo must cover."""
+
+    @abstractmethod
+    def forward_into(self, x: Array, out: Array) -> None:
+        """out = K x, where `out` is zero or holds an earlier result."""
+
+    @abstractmethod
+    def adjoint_into(self, y: Array, out: Array) -> None:
+        """out = Kᵀ y."""
+
+    def forward(self, x: Array) -> Array:
+        self.forward_into(x, result := np.zeros_like(x))
+        return result
+
+    def adjoint(self, y: Array) -> Array:
+        self.adjoint_into(y, result := np.empty_like(y))
+        return result
 
 
 @local

@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ..arrays import Array
 from ..device import fft_of
-from ..stencil import Array
-from .base import Operator
+from .base import WideOperator
 from .padding import fold, mirror
 
 _SLAB_PIXELS = 2**18
@@ -36,7 +36,7 @@ def _slabs(first: Array, second: Array) -> Iterator[tuple[Array, Array]]:
 
 
 @dataclass(frozen=True, eq=False)
-class Convolution(Operator):
+class Convolution(WideOperator):
     """Blur by a kernel that is not negative, with no wrap-around.
 
     The outer `margin` of x is scenery that the camera did not see, though its light reached the
@@ -49,18 +49,10 @@ class Convolution(Operator):
     spectra: dict[Any, Array] = field(default_factory=dict, repr=False)
     whole: ClassVar = ("kernel",)
 
-    def forward(self, x: Array) -> Array:
-        self._forward_into(x, result := np.zeros_like(x))
-        return result
-
-    def adjoint(self, y: Array) -> Array:
-        self._adjoint_into(y, result := np.empty_like(y))
-        return result
-
     # The other axes are transformed slab by slab, and the first in place. So one spectrum is all
     # the memory that is needed, and no plane is transformed that is a copy or is not used.
 
-    def _forward_into(self, x: Array, out: Array) -> None:
+    def forward_into(self, x: Array, out: Array) -> None:
         (first, *widths), shape, seen = self._layout(x.shape)
         fft, axes, spectrum = fft_of(x), tuple(range(1, x.ndim)), _empty_spectrum(x, shape)
         for source, target in _slabs(x, spectrum[first[0] :]):
@@ -72,7 +64,7 @@ class Convolution(Operator):
         for target, source in _slabs(out[self._inner(x.shape)], spectrum[seen[0]]):
             target[...] = fft.irfftn(source, shape[1:], axes)[(slice(None), *seen[1:])]
 
-    def _adjoint_into(self, y: Array, out: Array) -> None:
+    def adjoint_into(self, y: Array, out: Array) -> None:
         (first, *widths), shape, seen = self._layout(y.shape)
         fft, axes, spectrum = fft_of(y), tuple(range(1, y.ndim)), _empty_spectrum(y, shape)
         for source, target in _slabs(y[self._inner(y.shape)], spectrum[seen[0]]):
@@ -93,7 +85,7 @@ class Convolution(Operator):
         return float(np.sqrt(1.001 * self.gain * self.kernel.sum() * columns))
 
     @property
-    def _reach(self) -> tuple[int, ...]:
+    def reach(self) -> tuple[int, ...]:
         return tuple(max(n // 2, m) for n, m in zip(self.kernel.shape, self.margin, strict=True))
 
     def _inner(self, space: tuple[int, ...]) -> tuple[slice, ...]:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..stencil import Array, local, shift, trim
+from ..arrays import Array
+from ..stencil import local, shift, trim
 from .base import Operator
 
 
@@ -31,12 +32,12 @@ class Stencil(Operator):
                 f"spacing must hold a positive number for each axis, but got {self.spacing!r}."
             )
 
-    def _axes(self) -> Iterator[tuple[int, float]]:
+    def inverse_spacings(self) -> Iterator[tuple[int, float]]:
         """Each spatial axis, counted from the back, with the inverse of its spacing."""
         return enumerate((1 / step for step in self.spacing), -len(self.spacing))
 
     def _laplacian_norm(self) -> float:
-        return 4 * sum(rate * rate for _, rate in self._axes())
+        return 4 * sum(rate * rate for _, rate in self.inverse_spacings())
 
 
 @local
@@ -47,10 +48,12 @@ class Gradient(Stencil):
     """
 
     def forward(self, x: Array) -> Array:
-        return np.stack([rate * difference(x, axis) for axis, rate in self._axes()])
+        return np.stack([rate * difference(x, axis) for axis, rate in self.inverse_spacings()])
 
     def adjoint(self, y: Array) -> Array:
-        return sum(rate * difference_adjoint(y[axis], axis) for axis, rate in self._axes())
+        return sum(
+            rate * difference_adjoint(y[axis], axis) for axis, rate in self.inverse_spacings()
+        )
 
     @property
     def norm(self) -> float:

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..stencil import Array, along
+from ..arrays import Array
+from ..stencil import along
 
 Widths = Sequence[tuple[int, int]]
 """How much to add before and after each of the last axes."""

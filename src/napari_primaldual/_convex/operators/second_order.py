@@ -6,7 +6,8 @@ from math import hypot, sqrt
 
 import numpy as np
 
-from ..stencil import Array, local, shift, trim
+from ..arrays import Array
+from ..stencil import local, shift, trim
 from .base import Chain, Operator
 from .gradient import Gradient, Stencil, difference, difference_adjoint
 
@@ -14,7 +15,7 @@ _HALF_ROOT = sqrt(0.5)
 
 
 @local
-class Strain(Stencil):
+class SymmetrizedGradient(Stencil):
     """The symmetrised derivative of a vector field that lies on the gradient's grid.
 
     The diagonal comes first, and then each mixed entry once, times √2, so that the Euclidean
@@ -22,7 +23,7 @@ class Strain(Stencil):
     """
 
     def forward(self, x: Array) -> Array:
-        axes = list(self._axes())
+        axes = list(self.inverse_spacings())
         pure = [rate * trim(x[a] - shift(x[a], a, -1), a, 1, 1) for a, rate in axes]
         mixed = [
             trim(difference(x[a], b), a, 0, 1) * (_HALF_ROOT * along_b)
@@ -32,14 +33,14 @@ class Strain(Stencil):
         return np.stack(pure + mixed)
 
     def adjoint(self, y: Array) -> Array:
-        rates, parts = dict(self._axes()), {}
-        for i, (a, rate) in enumerate(rates.items()):
+        inverse_spacing, parts = dict(self.inverse_spacings()), {}
+        for i, (a, rate) in enumerate(inverse_spacing.items()):
             inner = trim(y[i], a, 1, 1)
             parts[a] = rate * (inner - shift(inner, a, 1))
-        for i, pair in enumerate(combinations(rates, 2), len(rates)):
+        for i, pair in enumerate(combinations(inverse_spacing, 2), len(inverse_spacing)):
             for a, b in (pair, pair[::-1]):
                 back = difference_adjoint(trim(y[i], a, 0, 1), b)
-                parts[a] = parts[a] + back * (_HALF_ROOT * rates[b])
+                parts[a] = parts[a] + back * (_HALF_ROOT * inverse_spacing[b])
         return np.stack(list(parts.values()))
 
     @property
@@ -48,7 +49,7 @@ class Strain(Stencil):
 
 
 def hessian(spacing: tuple[float, ...]) -> Operator:
-    return Chain(Strain(spacing), Gradient(spacing))
+    return Chain(SymmetrizedGradient(spacing), Gradient(spacing))
 
 
 def symmetric_entries(ndim: int) -> int:
@@ -57,7 +58,7 @@ def symmetric_entries(ndim: int) -> int:
 
 @local
 @dataclass(frozen=True, eq=False)
-class Sharpen(Operator):
+class InverseBlur(Operator):
     """I + amount · DᵀD, which undoes a blur whose variance along each axis is 2 · amount."""
 
     gradient: Gradient
@@ -107,14 +108,16 @@ class Steered(Operator):
 
     def _second(self, u: Array, a: int, b: int, back: bool = False) -> Array:
         """The second derivative, twice if it is a mixed one, or with `back` its adjoint."""
-        rates = dict(self.gradient._axes())
+        inverse_spacing = dict(self.gradient.inverse_spacings())
         if a == b:
-            return -(rates[a] * rates[a]) * difference_adjoint(difference(u, a), a)
+            return -(inverse_spacing[a] * inverse_spacing[a]) * difference_adjoint(
+                difference(u, a), a
+            )
         for axis in (a, b):
             u = trim(u, axis, 1, 1) if back else u
             u = shift(u, axis, 1) - shift(u, axis, -1)
             u = u if back else trim(u, axis, 1, 1)
-        return (0.5 * rates[a] * rates[b]) * u
+        return (0.5 * inverse_spacing[a] * inverse_spacing[b]) * u
 
     def _turned(self, vector: Array) -> list[Array]:
         turned: list[Array] = [0.0] * len(vector)

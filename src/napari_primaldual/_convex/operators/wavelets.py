@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..device import fft_of, on_host
-from ..stencil import Array
 from .base import Operator
 from .padding import fold, mirror
 

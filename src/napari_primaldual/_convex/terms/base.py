@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..stencil import Array, local
+from ..arrays import Array
+from ..stencil import local
 
 TINY = 1e-30
 """Keeps a denominator off zero; still a normal number in float32."""
@@ -52,11 +53,11 @@ class ScalarTerm(Term):
     """A sum of functions of one entry each."""
 
     @abstractmethod
-    def _maximiser(self, y: Array) -> Array:
+    def maximizer(self, y: Array) -> Array:
         """The x, perhaps infinite, at which x·y − f(x) is largest."""
 
 
-def wall(outside: Array) -> Array:
+def indicator(outside: Array) -> Array:
     """An indicator function: infinite where `outside` holds, else zero."""
     return np.where(outside, np.inf, 0.0)
 
@@ -78,9 +79,9 @@ class Zero(ScalarTerm):
         return x
 
     def conjugate(self, y: Array) -> Array:
-        return wall(abs(y) > 0)
+        return indicator(abs(y) > 0)
 
-    def _maximiser(self, y: Array) -> Array:
+    def maximizer(self, y: Array) -> Array:
         return np.copysign(np.inf, y)
 
 
@@ -113,15 +114,15 @@ class Bounded(ScalarTerm):
         return self._clip(self.term.prox(x, step))
 
     def conjugate(self, y: Array) -> Array:
-        best = self._maximiser(y)
+        best = self.maximizer(y)
         return np.where(abs(best) < np.inf, best * y - self.term.value(best), np.inf)
 
     @property
     def convexity(self) -> float:
         return self.term.convexity
 
-    def _maximiser(self, y: Array) -> Array:
-        return self._clip(self.term._maximiser(y))
+    def maximizer(self, y: Array) -> Array:
+        return self._clip(self.term.maximizer(y))
 
     def _clip(self, x: Array) -> Array:
         return np.minimum(np.maximum(x, self.low), self.high)

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..stencil import Array, local
-from .base import TINY, ScalarTerm, check_not_negative, wall
+from ..arrays import Array
+from ..stencil import local
+from .base import TINY, ScalarTerm, check_not_negative, indicator
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ class SquaredDistance(_Distance):
     def conjugate_convexity(self) -> float:
         return 1 / max(float(np.max(self.weight)), TINY)
 
-    def _maximiser(self, y: Array) -> Array:
+    def maximizer(self, y: Array) -> Array:
         return self.target + y / np.maximum(self.weight, TINY)
 
 
@@ -62,12 +63,12 @@ class AbsoluteDistance(_Distance):
         return np.minimum(x + pull, np.maximum(self.target, x - pull))
 
     def conjugate(self, y: Array) -> Array:
-        return y * self.target + wall(abs(y) > self.weight)
+        return y * self.target + indicator(abs(y) > self.weight)
 
     def prox_conjugate(self, y: Array, step: float) -> Array:
         return np.minimum(np.maximum(y - step * self.target, -self.weight), self.weight)
 
-    def _maximiser(self, y: Array) -> Array:
+    def maximizer(self, y: Array) -> Array:
         return np.where(abs(y) > self.weight, np.copysign(np.inf, y), self.target)
 
 
@@ -85,7 +86,7 @@ class PoissonDistance(_Distance):
     def value(self, x: Array) -> Array:
         ratio = np.maximum(self.target, TINY) / np.maximum(x, TINY)
         inside = x - self.target + self.target * np.log(np.maximum(ratio, TINY))
-        return self.weight * inside + wall(x < 0)
+        return self.weight * inside + indicator(x < 0)
 
     def prox(self, x: Array, step: float) -> Array:
         # The positive root of u² − b·u − c, in whichever form does not cancel.
@@ -95,9 +96,9 @@ class PoissonDistance(_Distance):
 
     def conjugate(self, y: Array) -> Array:
         slack = np.maximum(1 - y / np.maximum(self.weight, TINY), TINY)
-        return wall(y > self.weight) - self.weight * self.target * np.log(slack)
+        return indicator(y > self.weight) - self.weight * self.target * np.log(slack)
 
-    def _maximiser(self, y: Array) -> Array:
+    def maximizer(self, y: Array) -> Array:
         inside = self.weight * self.target / np.maximum(self.weight - y, TINY)
         return np.where(y < self.weight, inside, np.inf)
 
@@ -123,7 +124,7 @@ class SummedDistance(ScalarTerm):
             result = np.minimum(result, np.maximum(sample, x + step * (self.count - 2 * i)))
         return result
 
-    def _maximiser(self, y: Array) -> Array:
+    def maximizer(self, y: Array) -> Array:
         result = np.where(y < -self.count, -np.inf, np.inf)
         for i, sample in enumerate(self.samples, 1):
             result = np.where(y <= 2 * i - self.count, np.minimum(result, sample), result)

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..stencil import Array, inverse_root, local
-from .base import TINY, Term, check_not_negative, wall
+from ..arrays import Array
+from ..stencil import inverse_root, local
+from .base import TINY, Term, check_not_negative, indicator
 
 _ROUNDING = 1 + 1e-5
 """A projected vector may come out this much too long in float32."""
@@ -33,7 +34,7 @@ class GroupNorm(Term):
         return x - step * self.prox_conjugate(x / step, 1 / step)
 
     def conjugate(self, y: Array) -> Array:
-        return wall(self._squared(y) > (_ROUNDING * self.weight) ** 2)
+        return indicator(self._squared(y) > (_ROUNDING * self.weight) ** 2)
 
     def prox_conjugate(self, y: Array, step: float) -> Array:
         return y * np.minimum(self.weight * inverse_root(self._squared(y) + TINY), 1.0)

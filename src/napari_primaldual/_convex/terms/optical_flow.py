@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..stencil import Array, local
+from ..arrays import Array
+from ..stencil import local
 from .base import TINY, Term
 
 

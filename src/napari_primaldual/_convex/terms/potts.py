@@ -6,8 +6,9 @@ from itertools import combinations
 
 import numpy as np
 
-from ..stencil import Array, inverse_root, local
-from .base import TINY, ScalarTerm, Term, wall
+from ..arrays import Array
+from ..stencil import inverse_root, local
+from .base import TINY, ScalarTerm, Term, indicator
 
 _CYCLES = 8
 """Of Dykstra's projection in a fused kernel, where a loop cannot end early."""
@@ -28,9 +29,9 @@ class Linear(ScalarTerm):
         return x - step * self.cost
 
     def conjugate(self, y: Array) -> Array:
-        return wall(abs(y - self.cost) > 0)
+        return indicator(abs(y - self.cost) > 0)
 
-    def _maximiser(self, y: Array) -> Array:
+    def maximizer(self, y: Array) -> Array:
         return np.copysign(np.inf, y - self.cost)
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Array
 from ..device import fft_of
-from ..stencil import Array
 from .base import Term
 
 

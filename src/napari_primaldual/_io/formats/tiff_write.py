@@ -66,7 +66,7 @@ def _pieces(stack: Stack, order: str, tiled: bool) -> Iterator[Any]:
                 slab = stack.view({"T": t, "Z": slice(z, z + depth)}, order[1:])
                 yield from slab.reshape(-1, *stack.shape(inner))
         return
-    for place in stack.places(outer):
+    for place in stack.indices(outer):
         for y in range(0, height, _TILE):
             for x in range(0, width, _TILE):
                 yield stack.view(

@@ -8,21 +8,21 @@ import numpy as np
 
 from ..._backends.cuda.runner import to_device
 from ..._backends.dispatch import Backend
+from ..._convex.arrays import Array, Floats
 from ..._convex.device import is_on_device, on_host
 from ..._convex.fields import map_fields
 from ..._convex.operators.base import Operator
 from ..._convex.operators.gradient import Stencil
 from ..._convex.problem import Block, Saddle
-from ..._convex.stencil import Array
 from ..._convex.terms.base import Term
 from ..._execution.results import Result
 from ..._inputs.declaration import declare
 from ..._inputs.options import Number
 from ..._inputs.shared_options import SOLVER_OPTIONS
-from ..._inputs.stack import Floats, as_array
+from ..._inputs.stack import as_array
 from ..._solver.iterate import Settings
-from ..._solver.parallel import Callback, Tally
-from ..._solver.report import Report, summarise
+from ..._solver.parallel import Callback, ProgressSum
+from ..._solver.report import Report, summarize
 from ..._solver.workspace import Workspace
 
 _POWER_ITERATIONS = 60
@@ -77,11 +77,13 @@ def solve(
     chosen = Backend.choose(backend, 0, on_gpu)
     saddle = _saddle(problem if chosen.name == "cupy" else map_fields(on_host, problem))
     work = Workspace(
-        saddle.ndim, Settings(tol, max_iter, algorithm, chosen, theta), Tally(1, callback).teller(0)
+        saddle.ndim,
+        Settings(tol, max_iter, algorithm, chosen, theta),
+        ProgressSum(1, callback).reporter(0),
     )
-    state = work.minimise(saddle)
+    state = work.minimize(saddle)
     x, y = to_device((state.x, state.y)) if on_gpu else (state.x, state.y)
-    report = summarise(work.outcomes, {"tol": tol, "max_iter": max_iter, "theta": theta})
+    report = summarize(work.outcomes, {"tol": tol, "max_iter": max_iter, "theta": theta})
     return Solution(x, y[0] if isinstance(problem.f, Term) else y, report)
 
 
@@ -111,7 +113,16 @@ def _saddle(problem: Problem) -> Saddle:
     norm = float(np.linalg.norm([k.norm or estimate_norm(k, start) for _, k in blocks])) or 1.0
     scale, dual_scale = _scales(problem.g, blocks, start, probe, norm)
     shapes = tuple(image.shape for image in images)
-    return Saddle(problem.g, blocks, start, shapes, ndim, norm, scale, dual_scale)
+    return Saddle(
+        g=problem.g,
+        blocks=blocks,
+        start=start,
+        dual_shapes=shapes,
+        ndim=ndim,
+        norm=norm,
+        scale=scale,
+        dual_scale=dual_scale,
+    )
 
 
 def _blocks(problem: Problem) -> tuple[Block, ...]:

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from ..._convex.arrays import Array
 from ..._convex.operators.base import Identity, Operator
-from ..._convex.stencil import Array
 from ..._convex.terms.base import Term
 from ..._inputs.declaration import declare
 from ..._inputs.options import Number
 from ..._inputs.shared_options import MAX_ITER, TOL
 from ..._solver.iterate import Settings
-from ..._solver.parallel import Callback, Tally
-from ..._solver.report import Check, Outcome, Stopped, summarise
+from ..._solver.parallel import Callback, ProgressSum
+from ..._solver.report import Check, Outcome, Stopped, summarize
 from .solve import Solution, estimate_norm, first_iterate
 
 _STEP = Number("step", "Step", "The step of both proximal maps.", positive=True)
@@ -112,7 +112,7 @@ def _split(
 def _run(
     name: str, iterates: Iterator[Any], step: float, settings: Settings, callback: Callback | None
 ) -> Solution:
-    tell, history, reason = Tally(1, callback).teller(0), [], "max_iter"
+    report_progress, history, reason = ProgressSum(1, callback).reporter(0), [], "max_iter"
     for iteration in range(1, settings.max_iter + 1):
         x, other, slope, energy = next(iterates)
         if iteration % _ROUND and iteration < settings.max_iter:
@@ -123,11 +123,11 @@ def _run(
             raise FloatingPointError("The iterates are no longer finite. Check each term's prox.")
         history.append(check := Check(iteration, energy(x, other), apart, "residual"))
         try:
-            tell(settings.progress(check), check)
+            report_progress(settings.progress(check), check)
         except Stopped:
             reason = "stopped"
         if settings.met(check) or reason == "stopped":
             break
     outcome = Outcome(name, "numpy", "converged" if settings.met(check) else reason, tuple(history))
     parameters = {"step": step, "tol": settings.tol, "max_iter": settings.max_iter}
-    return Solution(x, slope, summarise([outcome], parameters))
+    return Solution(x, slope, summarize([outcome], parameters))

@@ -180,11 +180,11 @@ def _job(
     stack = Stack.of(image, axes, spacing)
     space, channels = spatial(stack.axes), stack.length("C")
     by_axis = dict(zip(space, _each_axis("factor", FACTOR.check(factor), space), strict=True))
-    letters = "".join(a for a in space if stack.length(a) * by_axis[a] > 1).rjust(2, "_")
-    factors = tuple(by_axis.get(a, 1) for a in letters)
+    solved_axes = "".join(a for a in space if stack.length(a) * by_axis[a] > 1).rjust(2, "_")
+    factors = tuple(by_axis.get(a, 1) for a in solved_axes)
     lengths = {a: stack.length(a) * by_axis.get(a, 1) for a in stack.axes}
-    shape = tuple(lengths.get(a, 1) for a in letters)
-    steps = np.divide(stack.steps(letters), factors)
+    shape = tuple(lengths.get(a, 1) for a in solved_axes)
+    steps = np.divide(stack.spacing_along(solved_axes), factors)
     steps = tuple((steps / steps.min()).tolist())
     notes: list[str] = []
     ratio = None
@@ -197,13 +197,15 @@ def _job(
     arguments: dict[str, Any] = {}
     if psf is not None or max(factors) == 1:
         given = PSF.check(psf) if psf is not None else np.ones(1)
-        kernels = kernels_for(given, stack, letters, shape, ratio, recenter, notes)
+        kernels = kernels_for(given, stack, solved_axes, shape, ratio, recenter, notes)
         arguments = {"psf": given} if isinstance(given, Mapping) else {}
     models, imagings = [], []
     floors = per_channel("background", background, channels)
     for channel, row in enumerate(by_channel(channels, **model)):
         imaging = Imaging(kernels[channel], factors, floors[channel], form == "fourier")
-        resolved, imaging = resolve_model(stack, channel, imaging, letters, steps, strength, **row)
+        resolved, imaging = resolve_model(
+            stack, channel, imaging, solved_axes, steps, strength, **row
+        )
         models.append(resolved)
         imagings.append(imaging)
     nonnegative = nonnegative and all(imaging.floor is not None for imaging in imagings)
@@ -225,17 +227,19 @@ def _job(
         name="deconvolve",
         parameters=parameters,
         stack=stack,
-        letters=letters,
-        places=stack.places("".join(a for a in stack.axes if a in "TC")),
-        read=lambda place: [Part(stack, place, letters)],
+        solved_axes=solved_axes,
+        indices=stack.indices("".join(a for a in stack.axes if a in "TC")),
+        read=lambda place: [Part(stack, place, solved_axes)],
         solve=lambda work, place, part: unblur(
             work, place, part, models[place.get("C", 0)], imagings[place.get("C", 0)], steps
         ),
-        outputs=[Output("image", lengths, stack.dtype, letters)],
-        load=(6 + max(m.prior.load(len(steps)) for m in models)) * enlargement + transforms,
+        outputs=[Output("image", lengths, stack.dtype, solved_axes)],
+        floats_per_pixel=(6 + max(m.prior.floats_per_pixel(len(steps)) for m in models))
+        * enlargement
+        + transforms,
         reach=tuple((4 * (reach + np.array(factors))).tolist()),
-        indivisible="form='fourier' cannot be chunked." * (form == "fourier")
-        or models[0].prior.indivisible,
+        unchunkable_reason="form='fourier' cannot be chunked." * (form == "fourier")
+        or models[0].prior.unchunkable_reason,
         notes=list(dict.fromkeys(notes)),
         arguments=arguments,
         fingerprint=repr([zlib.crc32(np.asarray(k, float).tobytes()) for k in kernels]),

@@ -27,7 +27,7 @@ def resolve_model(
     stack: Stack,
     channel: int,
     imaging: Imaging,
-    letters: str,
+    solved_axes: str,
     steps: tuple[float, ...],
     strength: float,
     *,
@@ -60,7 +60,7 @@ def resolve_model(
             else imaging
         )
         contrast = specimen_contrast(
-            stack, channel, camera, sharp.blur, letters, imaging.factors, steps
+            stack, channel, camera, sharp.blur, solved_axes, imaging.factors, steps
         )
         sd = max(camera.sd * coarse_gain(camera.correlation), _LEAST_NOISE * contrast)
         weight = _PRIOR_STRENGTH * sd * (sd / contrast) if contrast else 0.0

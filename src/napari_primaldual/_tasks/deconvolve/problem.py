@@ -6,24 +6,23 @@ from math import prod, sqrt
 
 import numpy as np
 
+from ..._convex.arrays import Array, Floats, Shape
 from ..._convex.device import fft_of
 from ..._convex.fields import is_field
 from ..._convex.operators.base import BoxSum, Identity, Operator, Scaled
 from ..._convex.operators.convolution import Convolution, transfer
 from ..._convex.problem import Block, Saddle
-from ..._convex.stencil import Array
 from ..._convex.terms.base import Bounded, Term, Zero
 from ..._convex.terms.spectral import SpectralDistance
 from ..._convex.tgv import OfImage, OnImage
 from ..._inputs.camera import Camera
-from ..._inputs.stack import Floats
 from ..._models.data_terms import DISTANCES, check_counts, kind_of, noise_scale, times
-from ..._models.normalization import Levels
+from ..._models.normalization import IntensityRange
 from ..._models.options import Model
 from ..._models.pyramid import enlarged, fill_holes
-from ..._models.regularizers import regularised
-from ..._solver.window import Shape, Window
-from ..._solver.workspace import Make, Workspace
+from ..._models.regularizers import build_problem
+from ..._solver.window import Window
+from ..._solver.workspace import WindowFn, Workspace
 
 _GAINS, _FIRM = (0.4, 2.0), 2e-3
 """A is scaled to a multiple of the norm of R's operators. That rises between these limits as the
@@ -73,11 +72,11 @@ def unblur(
     model: Model,
     imaging: Imaging,
     steps: tuple[float, ...],
-) -> Make:
+) -> WindowFn:
     kind, prior, factors = kind_of(model.noise), model.prior, imaging.factors
     if imaging.kernel is None and prod(factors) > _FUSED_BOX:
         imaging = replace(imaging, kernel=np.ones([1] * len(factors)))
-    levels = Levels.of(work, image, place)
+    levels = IntensityRange.of(work, image, place)
     work.n_missing = levels.n_missing
     if kind == "poisson":
         check_counts(levels.low, place)
@@ -136,10 +135,10 @@ def unblur(
         g = Bounded(Zero(), (imaging.floor - levels.zero) / levels.span)
 
     slope = max(typical, 1e-5)
-    lead = float(np.clip(_GAINS[0] * (_FIRM / slope) ** (1 / 3), *_GAINS))
+    data_gain = float(np.clip(_GAINS[0] * (_FIRM / slope) ** (1 / 3), *_GAINS))
 
     def data(norm: float) -> tuple[Block, float]:
-        k, gain = _operator(imaging, tuple(margin.tolist()), domain, lead * norm)
+        k, gain = _operator(imaging, tuple(margin.tolist()), domain, data_gain * norm)
         # The term is stated for gain · A u, which gives its dual variable a step of its own.
         worth = gain ** (-2 if kind == "gaussian" else -1)
 
@@ -150,27 +149,27 @@ def unblur(
         target, counted = work.build(scaled, domain)
         # In the margin both A u and the target are zero, so it needs no weight of its own.
         complete = prod(factors) == 1 and not levels.n_missing
-        return Block(DISTANCES[kind](target, worth if complete else counted), k), lead * norm
+        return Block(DISTANCES[kind](target, worth if complete else counted), k), data_gain * norm
 
-    problem = regularised(
+    problem = build_problem(
         work, g, start, prior, weight, steps, slope=slope, span=levels.span, data=data
     )
     problem = replace(
         problem,
         energy_unit=unit * levels.span,
         spare_start=True,
-        balance=_BALANCE / max(slope, 1e-4) * max(lead, 1),
-        residual_share=_RESIDUAL_SHARE * _GAINS[0] / lead,
+        balance=_BALANCE / max(slope, 1e-4) * max(data_gain, 1),
+        residual_factor=_RESIDUAL_SHARE * _GAINS[0] / data_gain,
     )
     if imaging.fourier:
-        rough = work.minimise(
+        rough = work.minimize(
             problem, share=0.2, tol=0, max_iter=_BORDER_ITERATIONS, algorithm="auto"
         )
         work.outcomes.pop()
         problem = _in_fourier_form(
-            problem, lead, prior.image(rough.x), imaging, *observed(Window.whole(domain))
+            problem, data_gain, prior.image(rough.x), imaging, *observed(Window.whole(domain))
         )
-    x = work.minimise(problem).x
+    x = work.minimize(problem).x
 
     def make(window: Window) -> Array:
         inner = Window.clipped(margin + window.starts, margin + window.stops, domain)
@@ -191,7 +190,7 @@ def _operator(
 
 
 def _in_fourier_form(
-    problem: Saddle, lead: float, rough: Array, imaging: Imaging, target: Array, counted: Array
+    problem: Saddle, data_gain: float, rough: Array, imaging: Imaging, target: Array, counted: Array
 ) -> Saddle:
     """The problem with the data term as G, whose prox is a division of spectra.
 
@@ -206,5 +205,5 @@ def _in_fourier_form(
     if isinstance(floor, OnImage):
         g, floor, k = OnImage(g), floor.term, OfImage(k, len(shape))  # type: ignore[assignment]
     blocks = (*problem.blocks[:-1], Block(floor, k))
-    norm = sqrt(problem.norm**2 / (1 + lead**2) + 1)
+    norm = sqrt(problem.norm**2 / (1 + data_gain**2) + 1)
     return replace(problem, g=g, blocks=blocks, norm=norm)

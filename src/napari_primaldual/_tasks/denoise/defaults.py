@@ -21,7 +21,7 @@ _FRAMES_SAMPLED = 64
 
 def resolve_models(
     stack: Stack,
-    letters: str,
+    solved_axes: str,
     steps: tuple[float, ...],
     *,
     fused: bool,
@@ -39,7 +39,7 @@ def resolve_models(
                 "is named. Give single values, or turn it off."
             )
         rows = [row | {"noise": row["noise"].replace("auto", "gaussian")} for row in rows]
-    models = [_resolve(source, c, letters, steps, frames, **row) for c, row in enumerate(rows)]
+    models = [_resolve(source, c, solved_axes, steps, frames, **row) for c, row in enumerate(rows)]
     if coupled:
         # The noise's gradient is as long as the root of the channels' summed squares.
         noisiest = max(models, key=lambda model: model.prior.weight)
@@ -52,7 +52,7 @@ def resolve_models(
 def _resolve(
     stack: Stack,
     channel: int,
-    letters: str,
+    solved_axes: str,
     steps: tuple[float, ...],
     frames: int,
     *,
@@ -78,9 +78,9 @@ def _resolve(
         return Model(noise, replace(prior, weight=_IMPULSE_WEIGHT * sqrt(frames)))
     if not (tuned and camera and camera.sd):
         return Model(noise, prior)
-    trial = Trial.of(stack, channel, letters, camera)
+    trial = Trial.of(stack, channel, solved_axes, camera)
     # The trial's copies lie along an axis that a single line does not have.
-    apart = tuple(1e6 if a == "_" else step for a, step in zip(letters, steps, strict=True))
+    apart = tuple(1e6 if a == "_" else step for a, step in zip(solved_axes, steps, strict=True))
     tuner = Tuner(trial, camera, isinstance(noise, Camera), apart)
     open_shape = regularizer == "bandlimited" and not huber
     prior = tuner.best(blur, curvature) if open_shape else tuner.weighted(prior)[0]

@@ -2,15 +2,15 @@
 
 from dataclasses import replace
 
-from ..._convex.stencil import Array
+from ..._convex.arrays import Array
 from ..._convex.terms.distances import SquaredDistance
 from ..._estimation.line_search import descend
 from ..._estimation.noise_correlation import coarse_gain
 from ..._estimation.sure import NOISE, Trial
 from ..._inputs.camera import Camera
 from ..._models.data_terms import noise_scale
-from ..._models.normalization import Levels
-from ..._models.regularizers import Prior, regularised, usual_weight
+from ..._models.normalization import IntensityRange
+from ..._models.regularizers import Prior, build_problem, usual_weight
 from ..._solver.iterate import Settings, State
 from ..._solver.workspace import Workspace
 
@@ -31,7 +31,7 @@ class Tuner:
         self._risks: dict[Prior, float] = {}
         self._scale: Array = 1.0
         if follows_noise:
-            levels = Levels(0, 0, trial.span, 0, trial.zero)
+            levels = IntensityRange(0, 0, trial.span, 0, trial.zero)
             self._scale = noise_scale(self._work, trial.image, camera, levels, spacing)
         # Correlation gathers the noise at the coarse scales, where the weight has to match it.
         self._unit = camera.sd * coarse_gain(camera.correlation) ** 1.3
@@ -78,7 +78,7 @@ class Tuner:
 
     def _measure(self, prior: Prior) -> float:
         image, weight = self._trial.image, prior.weight / self._trial.span
-        problem = regularised(
+        problem = build_problem(
             self._work,
             SquaredDistance(image),
             image,
@@ -89,6 +89,6 @@ class Tuner:
             span=self._trial.span,
         )
         last = self._states.get(problem.dual_shapes)
-        state = self._work.minimise(problem, last and last.restarted())
+        state = self._work.minimize(problem, last and last.restarted())
         self._states[problem.dual_shapes] = state
         return self._trial.risk(prior.image(state.x))

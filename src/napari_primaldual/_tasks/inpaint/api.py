@@ -146,7 +146,7 @@ def inpaint(
 
 
 def _exact_job(stack: Stack, rows: list[dict[str, Any]]) -> Job:
-    letters, steps = stack.space, stack.steps(stack.space)
+    solved_axes, steps = stack.space, stack.spacing_along(stack.space)
     priors = []
     for channel, row in enumerate(rows):
         row["regularizer"] = row["regularizer"].replace("auto", "steered")
@@ -158,11 +158,12 @@ def _exact_job(stack: Stack, rows: list[dict[str, Any]]) -> Job:
         name="inpaint",
         parameters=parameters | {"axes": stack.axes, "spacing": stack.spacing},
         stack=stack,
-        letters=letters,
-        places=stack.places("".join(a for a in stack.axes if a in "TC")),
-        read=lambda place: [Part(stack, place, letters)],
+        solved_axes=solved_axes,
+        indices=stack.indices("".join(a for a in stack.axes if a in "TC")),
+        read=lambda place: [Part(stack, place, solved_axes)],
         solve=lambda work, place, part: fill(work, place, part, priors[place.get("C", 0)], steps),
-        outputs=[like(stack, "image", letters)],
-        load=5 + max(priors[0].load(len(letters)), 2 + 5 * len(letters)),
-        indivisible=priors[0].indivisible,
+        outputs=[like(stack, "image", solved_axes)],
+        floats_per_pixel=5
+        + max(priors[0].floats_per_pixel(len(solved_axes)), 2 + 5 * len(solved_axes)),
+        unchunkable_reason=priors[0].unchunkable_reason,
     )

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from ..._inputs.stack import Floats, Stack
+from ..._convex.arrays import Floats
+from ..._inputs.stack import Stack
 from ..._solver.window import Window
 
 _RING = np.array([[1, 1, 1], [1, 0, 1], [1, 1, 1]], bool)

@@ -6,17 +6,18 @@ from math import hypot, pi, prod, sqrt
 import numpy as np
 from scipy import ndimage
 
+from ..._convex.arrays import Array
 from ..._convex.operators.gradient import Gradient
 from ..._convex.operators.second_order import Steered, tensor_pairs
 from ..._convex.problem import Block, Saddle
-from ..._convex.stencil import Array, nearest
+from ..._convex.stencil import nearest
 from ..._convex.terms.base import TINY, Bounded, Zero
 from ..._convex.terms.distances import SquaredDistance
-from ..._models.normalization import Levels
+from ..._models.normalization import IntensityRange
 from ..._models.pyramid import blur, count_missing, enlarged, fill_holes, halving, shrink
-from ..._models.regularizers import GLOBAL, Prior, regularised
+from ..._models.regularizers import GLOBAL, Prior, build_problem
 from ..._solver.window import Cropped, Window
-from ..._solver.workspace import Make, Workspace
+from ..._solver.workspace import WindowFn, Workspace
 
 SPLINES = ("spline", "steered")
 _TENSION = 0.7
@@ -34,14 +35,14 @@ _FRAME_BALANCE, _FRAME_SHARE = 0.03, 0.003
 
 def fill(
     work: Workspace, place: dict[str, int], image: Array, prior: Prior, steps: tuple[float, ...]
-) -> Make:
+) -> WindowFn:
     """`image` has NaN where it is missing."""
     cell = _GLOBAL_CELL if prior.regularizer in GLOBAL else _CELL
     cell, groups, boxes = _group_holes(work, image, cell)
     filled = []
     for box in boxes:
         part = Cropped(image, box)
-        levels = Levels.of(work, part, place)
+        levels = IntensityRange.of(work, part, place)
         known = levels.unit_field(work, part)
         share = prod(box.shape) / sum(prod(other.shape) for other in boxes)
         filled.append((levels, _solve(work, known, levels, prior, steps, share)))
@@ -90,7 +91,7 @@ def _group_holes(work: Workspace, image: Array, cell: int) -> tuple[int, Array, 
 def _solve(
     work: Workspace,
     known: Array,
-    levels: Levels,
+    levels: IntensityRange,
     prior: Prior,
     steps: tuple[float, ...],
     share: float,
@@ -109,10 +110,12 @@ def _solve(
     scale = sqrt(levels.n_missing / prod(space))
     start = _coarse_start(work, known, levels, prior, steps, share)
     if not spline:
-        problem = regularised(work, fixed, start, prior, 1.0, steps, slope=scale, span=levels.span)
+        problem = build_problem(
+            work, fixed, start, prior, 1.0, steps, slope=scale, span=levels.span
+        )
         if prior.regularizer in GLOBAL:
-            problem = replace(problem, balance=_FRAME_BALANCE, residual_share=_FRAME_SHARE)
-        return work.minimise(replace(problem, scale=scale), share=0.7 * share).x
+            problem = replace(problem, balance=_FRAME_BALANCE, residual_factor=_FRAME_SHARE)
+        return work.minimize(replace(problem, scale=scale), share=0.7 * share).x
 
     slowest = pi / _widest_hole(work, known, steps)
     balance = 0.5 / (slowest * hypot(slowest, _TENSION))
@@ -122,9 +125,17 @@ def _solve(
         block, shape = Block(SquaredDistance(), k), (1 + len(space), *space)
         # This damps the slowest mode of the widest hole critically.
         problem = Saddle(
-            fixed, (block,), start, (shape,), len(space), k.norm, scale, scale, balance
+            g=fixed,
+            blocks=(block,),
+            start=start,
+            dual_shapes=(shape,),
+            ndim=len(space),
+            norm=k.norm,
+            scale=scale,
+            dual_scale=scale,
+            balance=balance,
         )
-        return work.minimise(problem, share=0.4 * share).x
+        return work.minimize(problem, share=0.4 * share).x
 
     x = smoothest(start, None)
     if prior.regularizer == "spline":
@@ -138,7 +149,7 @@ def _solve(
 def _coarse_start(
     work: Workspace,
     known: Array,
-    levels: Levels,
+    levels: IntensityRange,
     prior: Prior,
     steps: tuple[float, ...],
     share: float,
@@ -176,10 +187,10 @@ def _widest_hole(work: Workspace, known: Array, steps: tuple[float, ...]) -> flo
     )
 
 
-def _products(u: Array, rates: tuple[float, ...]) -> Array:
-    axes = range(-len(rates), 0)
-    slopes = [(nearest(u, a, 1) - nearest(u, a, -1)) * rates[a] for a in axes]
-    return np.stack([slopes[a] * slopes[b] for a, b in tensor_pairs(len(rates))])
+def _products(u: Array, inverse_spacing: tuple[float, ...]) -> Array:
+    axes = range(-len(inverse_spacing), 0)
+    slopes = [(nearest(u, a, 1) - nearest(u, a, -1)) * inverse_spacing[a] for a in axes]
+    return np.stack([slopes[a] * slopes[b] for a, b in tensor_pairs(len(inverse_spacing))])
 
 
 def _steering(structure: Array, ndim: int) -> Array:

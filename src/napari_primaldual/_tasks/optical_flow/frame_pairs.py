@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from ..._convex.stencil import Array
+from ..._convex.arrays import Array
 from ..._estimation.noise_level import noise_and_contrast
 from ..._execution.job import Job, Output, like
 from ..._inputs.axes import spatial
 from ..._inputs.stack import Part, Stack
-from ..._models.normalization import Levels
+from ..._models.normalization import IntensityRange
 from ..._models.options import per_channel
 from ..._models.pyramid import blur, enlarged, fill_holes, halved, halving
 from ..._solver.window import Window
-from ..._solver.workspace import Make, Workspace
+from ..._solver.workspace import WindowFn, Workspace
 from .problem import Motion, find_flow, resolve_motion
 from .warp import warped
 
@@ -41,15 +41,15 @@ def flow_job(first: Stack, second: Stack | None, **keywords: Any) -> Job:
         name="optical_flow" if second else "optical_flow_series",
         parameters=parameters,
         stack=first,
-        letters=first.space,
-        places=[{"T": t} for t in range(frames.get("T", 1))],
+        solved_axes=first.space,
+        indices=[{"T": t} for t in range(frames.get("T", 1))],
         read=read,
         solve=pairs.measure,
         outputs=[
             _flow_output(first, frames),
             lighting._replace(lengths={**lighting.lengths, **frames}),
         ],
-        load=_load(first),
+        floats_per_pixel=_load(first),
     )
 
 
@@ -63,7 +63,7 @@ def steadying_job(stack: Stack, *, reference: int | str, strength: float, **keyw
 
     def solve(
         work: Workspace, place: dict[str, int], template: Array, frame: Array, done: Any = None
-    ) -> Make:
+    ) -> WindowFn:
         if place["T"] == anchor:
             shape, dtype = (len(spatial(stack.axes)),), stack.dtype
             return lambda window: (window.read(frame), np.zeros(shape + window.shape, dtype))
@@ -79,12 +79,12 @@ def steadying_job(stack: Stack, *, reference: int | str, strength: float, **keyw
         name="stabilize",
         parameters=parameters | {"reference": reference},
         stack=stack,
-        letters=stack.space,
-        places=stack.places("T"),
+        solved_axes=stack.space,
+        indices=stack.indices("T"),
         read=lambda place: [Part(stack, {"T": anchor}, order), Part(stack, place, order)],
         solve=solve,
         outputs=[like(stack, "image", order), _flow_output(stack, {"T": count})],
-        load=_load(stack) + _TEMPLATE_FRAMES * stack.length("C") * running,
+        floats_per_pixel=_load(stack) + _TEMPLATE_FRAMES * stack.length("C") * running,
         in_order=running,
     )
 
@@ -110,7 +110,7 @@ def _resolve(stack: Stack, *, noise_sd: Any, **keywords: Any) -> tuple["_Pairs",
     motion = resolve_motion(clarity, **keywords)
     parameters = vars(motion) | {"noise_sd": noise if channels > 1 else noise[0]}
     parameters |= {"axes": stack.axes, "spacing": stack.spacing}
-    steps = np.divide(stack.steps(stack.space), min(stack.steps(stack.space)))
+    steps = np.divide(stack.spacing_along(stack.space), min(stack.spacing_along(stack.space)))
     components = tuple(stack.space.find(letter) for letter in spatial(stack.axes))
     return _Pairs(motion, noise, tuple(steps.tolist()), components), parameters
 
@@ -125,7 +125,9 @@ class _Pairs:
     components: tuple[int, ...]
     """For each spatial axis of the input, its place among those solved, or -1 if it is flat."""
 
-    def measure(self, work: Workspace, place: dict[str, int], first: Array, second: Array) -> Make:
+    def measure(
+        self, work: Workspace, place: dict[str, int], first: Array, second: Array
+    ) -> WindowFn:
         pair, levels, flow = self._find(work, place, first, second)
         lighting = self._lighting(work, pair, flow)
         spans = np.array([level.span for level in levels], flow.dtype).reshape(-1, *[1] * work.ndim)
@@ -135,7 +137,9 @@ class _Pairs:
 
         return make
 
-    def steady(self, work: Workspace, place: dict[str, int], first: Array, second: Array) -> Make:
+    def steady(
+        self, work: Workspace, place: dict[str, int], first: Array, second: Array
+    ) -> WindowFn:
         pair, levels, flow = self._find(work, place, first, second)
         moving, backend = _second(work, pair), work.backend
 
@@ -148,10 +152,10 @@ class _Pairs:
 
     def _find(
         self, work: Workspace, place: dict[str, int], *images: Array
-    ) -> tuple[Array, list[Levels], Array]:
+    ) -> tuple[Array, list[IntensityRange], Array]:
         """Both images in the unit levels of the first, those levels, and the flow."""
         channels = range(len(self.noise))
-        levels = [Levels.of(work, _Channel(images[0], c), place) for c in channels]
+        levels = [IntensityRange.of(work, _Channel(images[0], c), place) for c in channels]
 
         def scaled(window: Window) -> Array:
             both = np.empty((2, len(levels), *window.shape), images[0].dtype)

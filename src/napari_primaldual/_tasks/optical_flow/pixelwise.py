@@ -1,16 +1,17 @@
 """What optical flow computes at each pixel between its solves.
 
 A pair has the shape (2, channels, *space). `floors` holds for each channel the square of the least
-contrast that means anything, and `rates` the inverse of the voxel's sides.
+contrast that means anything, and `inverse_spacing` the inverse of the voxel's sides.
 """
 
 from itertools import product
 
 import numpy as np
 
+from ..._convex.arrays import Array
 from ..._convex.filters import slope
 from ..._convex.operators.gradient import Gradient
-from ..._convex.stencil import Array, inverse_root, shift
+from ..._convex.stencil import inverse_root, shift
 from ..._convex.terms.base import TINY
 
 Numbers = tuple[float, ...]
@@ -42,13 +43,16 @@ def texture(details: Array, energy: Array, floors: Numbers) -> tuple[Array, ...]
 
 
 def linearised(
-    reference: Array, seen: Array, inside: Array, flow: Array, rates: Numbers, beta: float
+    reference: Array, seen: Array, inside: Array, flow: Array, inverse_spacing: Numbers, beta: float
 ) -> tuple[Array, ...]:
     """ρ = slopes · x − target, for the first channel, and then for the others if there are any."""
-    ndim, slopes, targets = len(rates), [], []
+    ndim, slopes, targets = len(inverse_spacing), [], []
     share = inside * (1 / len(seen))
     for first, second in zip(reference, seen, strict=True):
-        parts = [(0.5 * r) * share * slope(first + second, a) for a, r in enumerate(rates, -ndim)]
+        parts = [
+            (0.5 * r) * share * slope(first + second, a)
+            for a, r in enumerate(inverse_spacing, -ndim)
+        ]
         targets.append(share * (first - second) + sum(p * flow[i] for i, p in enumerate(parts)))
         slopes.append(np.stack([*parts, -beta * share][: len(flow)]))
     others = (np.stack(slopes[1:]), np.stack(targets[1:])) if len(seen) > 1 else ()
@@ -61,9 +65,11 @@ def sharpened_weight(flow: Array, gradient: Gradient, weight: float) -> Array:
     return weight * inverse_root(1 + _SHARPENING * steepness)
 
 
-def trust(flow: Array, slopes: Array, target: Array, rates: Numbers) -> Array:
+def trust(flow: Array, slopes: Array, target: Array, inverse_spacing: Numbers) -> Array:
     """Low where a pixel seems to be hidden in the moving image (Sand and Teller, IJCV 80, 2008)."""
-    divergence = sum(rate * slope(flow[a], a) for a, rate in enumerate(rates, -len(rates)))
+    divergence = sum(
+        rate * slope(flow[a], a) for a, rate in enumerate(inverse_spacing, -len(inverse_spacing))
+    )
     misfit = (slopes * flow).sum(axis=0) - target
     return 1 / (1 + (np.minimum(divergence, 0.0) / _SQUEEZE) ** 2 + (misfit / _MISFIT) ** 2) ** 2
 

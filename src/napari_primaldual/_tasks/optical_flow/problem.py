@@ -11,20 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._convex.arrays import Array, Shape
 from ..._convex.filters import median_along
 from ..._convex.operators.base import Dots
 from ..._convex.operators.gradient import Gradient
 from ..._convex.problem import Block, Saddle
-from ..._convex.stencil import Array
 from ..._convex.terms.base import Term
 from ..._convex.terms.distances import AbsoluteDistance
 from ..._convex.terms.norms import GroupNorm, HuberNorm
 from ..._convex.terms.optical_flow import AbsoluteResidual
 from ..._models.pyramid import blur, enlarged, halved, halving
 from ..._solver.iterate import State
-from ..._solver.window import Shape
 from ..._solver.workspace import Workspace
-from . import pixelwise as formulas
+from . import pixelwise
 from .pixelwise import Numbers
 from .warp import warped
 
@@ -48,7 +47,7 @@ class _Effort(NamedTuple):
     cubic: bool
     median_steps: int
     neighbours: tuple[int, ...]
-    lenience: float
+    residual_factor: float
     """A factor on the residuals, and so on how soon each solve ends."""
     weight: float
     warps: int
@@ -126,7 +125,7 @@ def find_flow(
             flow = work.build(lambda w: np.zeros((components, *w.shape), dtype), space)
         else:
             growth = float(min(np.multiply(level.steps, level.factors)))
-            flow = work.apply(formulas.stretched, flow, growth, ndim)
+            flow = work.apply(pixelwise.stretched, flow, growth, ndim)
             flow = work.build(partial(enlarged, backend, flow, factors=level.factors), space)
         if len(levels) >= finest:
             flow = _refine(work, level, flow, motion, prod(space) / total)
@@ -150,33 +149,39 @@ def _pyramid(
 
 def _refine(work: Workspace, level: _Level, flow: Array, motion: Motion, share: float) -> Array:
     steps, effort = level.steps, _EFFORTS[motion.quality]
-    plain, rates, gradient = motion.model == "plain", tuple(1 / h for h in steps), Gradient(steps)
+    plain, inverse_spacing, gradient = (
+        motion.model == "plain",
+        tuple(1 / h for h in steps),
+        Gradient(steps),
+    )
     reference, moving = work.apply(tuple, level.pair) if plain else _textures(work, level, effort)
     penalty = GroupNorm(motion.weight) if plain else HuberNorm(motion.weight, 2, alpha=_HUBER)
     y, border = None, 0.0 if plain else 3 * effort.blurs[1]
     for turn in range(motion.warps):
         if turn and not plain:
-            weight = work.apply(formulas.sharpened_weight, flow, gradient, motion.weight)
+            weight = work.apply(pixelwise.sharpened_weight, flow, gradient, motion.weight)
             penalty = HuberNorm(weight, 2, alpha=_HUBER)
         warp = partial(
             warped, work.backend, moving, flow, steps=steps, cubic=effort.cubic, border=border
         )
         seen, inside = work.build(warp, work.space_of(flow))
-        parts = work.apply(formulas.linearised, reference, seen, inside, flow, rates, motion.beta)
+        parts = work.apply(
+            pixelwise.linearised, reference, seen, inside, flow, inverse_spacing, motion.beta
+        )
         problem = _problem(work, parts, penalty, gradient, flow, motion.weight, effort)
-        state = work.minimise(problem, State(flow, y) if y else None, share / motion.warps)
+        state = work.minimize(problem, State(flow, y) if y else None, share / motion.warps)
         flow, y = state.x, state.y
         if not plain and (effort.cubic or turn == motion.warps - 1):
-            flow = _filtered(work, level, flow, parts, rates, effort)
+            flow = _filtered(work, level, flow, parts, inverse_spacing, effort)
     return flow
 
 
 def _textures(work: Workspace, level: _Level, effort: _Effort) -> tuple[Array, Array]:
     image, surround, contrast = effort.blurs
     pair = blur(work, level.pair, image, level.steps)
-    detail, energy = work.apply(formulas.detail, pair, blur(work, pair, surround, level.steps))
+    detail, energy = work.apply(pixelwise.detail, pair, blur(work, pair, surround, level.steps))
     energy = blur(work, energy, contrast, level.steps)
-    return work.apply(formulas.texture, detail, energy, level.floors)
+    return work.apply(pixelwise.texture, detail, energy, level.floors)
 
 
 def _problem(
@@ -201,16 +206,16 @@ def _problem(
         norm = hypot(norm, sqrt(max(squares)))
     g, size = AbsoluteResidual(slopes, target), max(weight, 1e-3)
     return Saddle(
-        g,
-        tuple(blocks),
-        flow,
-        tuple(shapes),
-        ndim,
-        norm,
-        1.0,
-        size,
-        1 / size,
-        residual_share=effort.lenience,
+        g=g,
+        blocks=tuple(blocks),
+        start=flow,
+        dual_shapes=tuple(shapes),
+        ndim=ndim,
+        norm=norm,
+        scale=1.0,
+        dual_scale=size,
+        balance=1 / size,
+        residual_factor=effort.residual_factor,
     )
 
 
@@ -219,20 +224,22 @@ def _filtered(
     level: _Level,
     flow: Array,
     parts: tuple[Array, ...],
-    rates: Numbers,
+    inverse_spacing: Numbers,
     effort: _Effort,
 ) -> Array:
     """The flow without outliers, and with its jumps moved to the edges of the image."""
     for axis in range(-work.ndim, 0) if effort.cubic else ():
         flow = work.apply(median_along, flow, axis)
-    trusted = work.apply(formulas.trust, flow, *parts[:2], rates)
+    trusted = work.apply(pixelwise.trust, flow, *parts[:2], inverse_spacing)
     neighbours = effort.neighbours if work.ndim < 3 else (-3, 0, 3)
-    offsets = tuple(tuple(sorted({round(by * rate) for by in neighbours})) for rate in rates)
+    offsets = tuple(
+        tuple(sorted({round(by * rate) for by in neighbours})) for rate in inverse_spacing
+    )
     guess = flow
     for step in range(effort.median_steps):
         softness = _SOFTNESS if step else 100 * _SOFTNESS  # The first step gives about the mean.
         guess = work.apply(
-            formulas.towards_median,
+            pixelwise.towards_median,
             flow,
             guess,
             level.pair,

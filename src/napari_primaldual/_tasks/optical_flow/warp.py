@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._backends.dispatch import Backend
+from ..._convex.arrays import Array
 from ..._convex.filters import sample
-from ..._convex.stencil import Array, Table, position
+from ..._convex.stencil import Table, position
 from ..._solver.window import Window
 
 _WIDEST_BORDER = 1 / 12
@@ -57,16 +58,16 @@ def warped(
 def _warp(
     flow: Array,
     image: Table,
-    rates: tuple[float, ...],
+    inverse_spacing: tuple[float, ...],
     origin: tuple[float, ...],
     low: tuple[float, ...],
     high: tuple[float, ...],
     borders: tuple[float, ...],
     cubic: bool,
 ) -> tuple[Array, Array]:
-    offsets = [flow[i] * rate for i, rate in enumerate(rates)]
+    offsets = [flow[i] * rate for i, rate in enumerate(inverse_spacing)]
     inside = np.ones_like(offsets[0])
-    for axis, offset in enumerate(offsets, -len(rates)):
+    for axis, offset in enumerate(offsets, -len(inverse_spacing)):
         start = position(offset, axis)
         room = np.minimum(
             (start - low[axis]) + np.minimum(offset, 0.0),

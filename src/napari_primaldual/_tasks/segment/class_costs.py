@@ -8,17 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.cluster import vq
 
-from ..._convex.stencil import Array
+from ..._convex.arrays import Array, Floats
 from ..._estimation.classifier import Classifier
 from ..._estimation.tiles import tile_places, tile_sides
-from ..._inputs.stack import Floats, Stack
+from ..._inputs.stack import Stack
 from ..._solver.window import Window
 from ..._solver.workspace import Workspace
 from .features import IMPORTANCE, Scaling, features, plain_workspace, votes
 from .problem import Potts
 from .seeds import Strokes, spread
 
-SURE = 5.0
+MAX_LOG_ODDS = 5.0
 """No cost exceeds the least by more: a few strokes cannot show odds above e⁵."""
 _PER_CLASS = 1500
 _TILE_PIXELS, _PIXELS, _CLUSTERED = 2**14, 2**16, 2**14
@@ -27,11 +27,13 @@ _LEAST_SPREAD = 0.02
 
 
 @dataclass(frozen=True)
-class Taught:
+class ClassifierCosts:
     classifier: Classifier
 
     @classmethod
-    def of(cls, image: Stack, scaling: Scaling, strokes: Strokes, values: list[int]) -> "Taught":
+    def of(
+        cls, image: Stack, scaling: Scaling, strokes: Strokes, values: list[int]
+    ) -> "ClassifierCosts":
         samples, classes = painted_samples(image, scaling, strokes, values, with_features=True)
         return cls(Classifier.fit(samples, classes, IMPORTANCE * image.length("C")))
 
@@ -41,7 +43,7 @@ class Taught:
 
 
 def _from_logs(logs: Array) -> Array:
-    return np.minimum(reduce(np.maximum, logs) - logs, SURE)
+    return np.minimum(reduce(np.maximum, logs) - logs, MAX_LOG_ODDS)
 
 
 def painted_samples(
@@ -49,7 +51,7 @@ def painted_samples(
 ) -> tuple[Floats, NDArray[np.intp]]:
     """A column for some painted pixels of each class, and the number of each one's class."""
     samples, classes = [], []
-    work, steps = plain_workspace(len(image.space)), image.steps(image.space)
+    work, steps = plain_workspace(len(image.space)), image.spacing_along(image.space)
     for tile in strokes.sample(image, scaling, values):
         marks = tile.marks[tile.inner]
         picks = [spread(marks == value, _PER_CLASS) for value in values]
@@ -63,14 +65,14 @@ def painted_samples(
 
 
 @dataclass(frozen=True)
-class Means:
+class MeanCosts:
     """The cost |g − mean|² / (2 spread²), in unit levels."""
 
     means: tuple[tuple[float, ...], ...]
     spread: float
 
     @classmethod
-    def of(cls, samples: Floats, classes: NDArray[np.intp], before: Any = None) -> "Means":
+    def of(cls, samples: Floats, classes: NDArray[np.intp], before: Any = None) -> "MeanCosts":
         """`samples` has a row for each channel. An empty class keeps its mean from `before`."""
         count = classes.max() + 1 if before is None else len(before)
         means = [
@@ -82,12 +84,12 @@ class Means:
         )
 
     @classmethod
-    def clustered(cls, image: Stack, scaling: Scaling, count: int, potts: Potts) -> "Means":
+    def clustered(cls, image: Stack, scaling: Scaling, count: int, potts: Potts) -> "MeanCosts":
         """From k-means, and then by turns from a segmentation of the sample. Darkest first."""
-        letters, steps = image.space, image.steps(image.space)
-        work = plain_workspace(len(letters))
-        places = tile_places(image, 0, tile_sides(image, letters, _TILE_PIXELS), _PIXELS)
-        parts = (image.read({**place, "C": slice(None)}, "C" + letters) for place in places)
+        solved_axes, steps = image.space, image.spacing_along(image.space)
+        work = plain_workspace(len(solved_axes))
+        places = tile_places(image, 0, tile_sides(image, solved_axes, _TILE_PIXELS), _PIXELS)
+        parts = (image.read({**place, "C": slice(None)}, "C" + solved_axes) for place in places)
         tiles = np.concatenate([scaling.unit(work, part, steps) for part in parts], -1)
         samples = tiles.reshape(len(tiles), -1).astype(float)
         some = samples.T[spread(np.ones(samples.shape[1], bool), _CLUSTERED)]

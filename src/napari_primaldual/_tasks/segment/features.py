@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..._convex.arrays import Array
 from ..._convex.filters import slope
 from ..._convex.operators.gradient import Gradient
-from ..._convex.stencil import Array
 from ..._estimation.classifier import Classifier, add_votes
 from ..._estimation.tiles import read_tiles, tile_places, tile_sides
 from ..._inputs.stack import Stack
@@ -44,7 +44,7 @@ class Scaling:
 
     @classmethod
     def of(cls, stack: Stack) -> "Scaling":
-        found, work, steps = [], plain_workspace(len(stack.space)), stack.steps(stack.space)
+        found, work, steps = [], plain_workspace(len(stack.space)), stack.spacing_along(stack.space)
         for channel in range(stack.length("C")):
             places = tile_places(
                 stack, channel, tile_sides(stack, stack.space, _TILE_PIXELS), _PIXELS

@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._convex.stencil import Array, along
+from ..._convex.arrays import Array
+from ..._convex.stencil import along
 from ..._models.pyramid import blur
 from ..._solver.window import Window
 from ..._solver.workspace import Workspace

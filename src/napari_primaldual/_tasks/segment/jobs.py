@@ -9,8 +9,8 @@ import numpy as np
 from ..._execution.job import Job, Output, like
 from ..._inputs.aligned_arrays import companion, with_channels
 from ..._inputs.stack import Part, Stack, as_array
-from ..._solver.workspace import Make, Workspace
-from .class_costs import Means, Taught, painted_samples
+from ..._solver.workspace import WindowFn, Workspace
+from .class_costs import ClassifierCosts, MeanCosts, painted_samples
 from .features import REACH, Scaling
 from .modes import Labeller
 from .object_costs import Objects
@@ -46,7 +46,7 @@ def segmenting_job(
     **asked: Any,
 ) -> Job:
     stack, mode = Stack.of(image, axes, spacing), asked["mode"]
-    letters, steps = stack.space, stack.steps(stack.space)
+    solved_axes, steps = stack.space, stack.spacing_along(stack.space)
     marks = None if seeds is None else companion(seeds, stack, "seeds", planes=False)
     maps = None if probabilities is None else with_channels(probabilities, stack, "probabilities")
     potts = Potts(strength * (_WEIGHTS[mode] if weight is None else weight), relaxation)
@@ -56,16 +56,16 @@ def segmenting_job(
     count = _COLOURS if mode == "objects" else len(learned.values)
 
     def read(place: dict[str, int]) -> list[Any]:
-        parts: list[Any] = [Part(stack, place, "C" + letters), None, None]
+        parts: list[Any] = [Part(stack, place, "C" + solved_axes), None, None]
         if marks and ("T" in marks.axes or place["T"] == 0 or mode == "objects"):
-            parts[1] = Marks(marks, place, letters)
+            parts[1] = Marks(marks, place, solved_axes)
         if maps:
-            parts[2] = Part(maps, place, "C" + letters)
+            parts[2] = Part(maps, place, "C" + solved_axes)
         return parts
 
     def solve(
         work: Workspace, place: dict[str, int], pixels: Any, painted: Any, given: Any
-    ) -> Make:
+    ) -> WindowFn:
         if mode == "objects":
             return labeller.objects(work, model, pixels, painted)
         return labeller.classes(
@@ -82,14 +82,15 @@ def segmenting_job(
         name="segment",
         parameters=parameters,
         stack=stack,
-        letters=letters,
-        places=stack.places("T"),
+        solved_axes=solved_axes,
+        indices=stack.indices("T"),
         read=read,
         solve=solve,
         outputs=_outputs(stack, dtype),
-        load=max(potts.load(count, len(letters)), 20 + 2 * count) + stack.length("C"),
+        floats_per_pixel=max(potts.floats_per_pixel(count, len(solved_axes)), 20 + 2 * count)
+        + stack.length("C"),
         reach=tuple(int(np.ceil(reach / step)) for step in steps),
-        indivisible=potts.indivisible(count),
+        unchunkable_reason=potts.unchunkable_reason(count),
         notes=learned.notes,
         learned=learned,
         fingerprint=repr(learned),
@@ -152,7 +153,7 @@ def _learn(
         return _Learned(
             scaling,
             list(range(1, n_classes + 1)),
-            Means.clustered(stack, scaling, n_classes, potts),
+            MeanCosts.clustered(stack, scaling, n_classes, potts),
         )
     if not strokes or len(values) < 2:
         raise ValueError(
@@ -168,9 +169,9 @@ def _learn(
     scaling = Scaling.of(stack)
     if data_term == "mean":
         return _Learned(
-            scaling, values, Means.of(*painted_samples(stack, scaling, strokes, values, False))
+            scaling, values, MeanCosts.of(*painted_samples(stack, scaling, strokes, values, False))
         )
-    return _Learned(scaling, values, Taught.of(stack, scaling, strokes, values))
+    return _Learned(scaling, values, ClassifierCosts.of(stack, scaling, strokes, values))
 
 
 def _described(values: list[int]) -> str:
@@ -204,7 +205,7 @@ def refining_job(
         raise ValueError(
             f"labels must have no channels, but have axes {stack.axes}. Refine each by itself."
         )
-    letters, steps = stack.space, stack.steps(stack.space)
+    solved_axes, steps = stack.space, stack.spacing_along(stack.space)
     guide = None if image is None else with_channels(image, stack, "image", axes)
     usual = _SNAPPING if guide else _REFINING
     potts = Potts(strength * (usual if weight is None else weight), relaxation)
@@ -215,15 +216,15 @@ def refining_job(
         parameters=vars(potts)
         | {"edges": edges, "axes": axes.upper() if axes else stack.axes, "spacing": stack.spacing},
         stack=stack,
-        letters=letters,
-        places=stack.places("T"),
+        solved_axes=solved_axes,
+        indices=stack.indices("T"),
         read=lambda place: [
-            Marks(stack, place, letters),
-            guide and Part(guide, place, "C" + letters),
+            Marks(stack, place, solved_axes),
+            guide and Part(guide, place, "C" + solved_axes),
         ],
         solve=lambda work, _, marks, pixels: labeller.refined(work, marks, pixels),
         outputs=_outputs(stack, label_type(stack)),
-        load=potts.load(_COLOURS, len(letters)) + 2 * _COLOURS,
-        indivisible=potts.indivisible(_COLOURS),
+        floats_per_pixel=potts.floats_per_pixel(_COLOURS, len(solved_axes)) + 2 * _COLOURS,
+        unchunkable_reason=potts.unchunkable_reason(_COLOURS),
         learned=scaling,
     )

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._convex.stencil import Array
+from ..._convex.arrays import Array
 from ..._solver.window import Window
-from ..._solver.workspace import Make, Workspace
-from .class_costs import Means, Taught, from_probabilities
+from ..._solver.workspace import WindowFn, Workspace
+from .class_costs import ClassifierCosts, MeanCosts, from_probabilities
 from .features import Scaling
 from .graph_coloring import NEAR, Colouring
 from .object_costs import Objects
@@ -34,11 +34,11 @@ class Labeller:
         self,
         work: Workspace,
         values: NDArray[Any],
-        model: Taught | Means | None,
+        model: ClassifierCosts | MeanCosts | None,
         image: Array,
         seeds: Array | None,
         maps: Array | None,
-    ) -> Make:
+    ) -> WindowFn:
         unit, lengths = self._seen(work, image)
         costs = model.costs(work, unit, self.steps) if model else from_probabilities(work, maps)
         del unit
@@ -46,7 +46,7 @@ class Labeller:
             costs = self._pinned(work, costs, seeds, lambda marks: np.searchsorted(values, marks))
         return self._solved(work, costs, lengths, lambda _, chosen: values[chosen], seeds)
 
-    def objects(self, work: Workspace, model: Objects, image: Array, seeds: Array) -> Make:
+    def objects(self, work: Workspace, model: Objects, image: Array, seeds: Array) -> WindowFn:
         unit, lengths = self._seen(work, image)
         odds = model.odds(work, unit, seeds, self.steps)
         del unit
@@ -64,7 +64,7 @@ class Labeller:
 
         return self._solved(work, self._pinned(work, costs, seeds, colours), lengths, labels, seeds)
 
-    def refined(self, work: Workspace, labels: Array, image: Array | None) -> Make:
+    def refined(self, work: Workspace, labels: Array, image: Array | None) -> WindowFn:
         lengths = 1.0 if image is None else self._seen(work, image)[1]
         owners = work.build(lambda window: window.read(labels), work.space_of(labels))
         colouring = Colouring.of(work, owners, max(2.0, self.potts.weight), self.steps)
@@ -97,7 +97,7 @@ class Labeller:
 
     def _solved(
         self, work: Workspace, costs: Array, lengths: Array, labels: Any, seeds: Array | None
-    ) -> Make:
+    ) -> WindowFn:
         chosen, confidence = work.apply(
             decide, self.potts.shares(work, costs, lengths, self.steps), costs
         )

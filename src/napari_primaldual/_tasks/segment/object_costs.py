@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from ..._convex.stencil import Array
+from ..._convex.arrays import Array
 from ..._estimation.classifier import Classifier
 from ..._inputs.stack import Stack
 from ..._models.pyramid import blur
 from ..._solver.window import Window
 from ..._solver.workspace import Workspace
-from .class_costs import SURE
+from .class_costs import MAX_LOG_ODDS
 from .features import IMPORTANCE, Scaling, features, plain_workspace, steepness, votes
 from .seeds import Strokes, Tile, spread
 
@@ -50,7 +50,7 @@ class Objects:
     def of(
         cls, image: Stack, scaling: Scaling, strokes: Strokes, background: int, radius: float | None
     ) -> "Objects":
-        steps, channels = image.steps(image.space), image.length("C")
+        steps, channels = image.spacing_along(image.space), image.length("C")
         needed = [background, next(value for value in strokes.counts if value != background)]
         found = [
             _examples(tile, background, steps) for tile in strokes.sample(image, scaling, needed)
@@ -174,6 +174,8 @@ def _nearness(distance: Array, radius: float) -> Array:
 def _combined(
     dots: Array, outlines: Array, nearness: Array, farthest: float, trust: float
 ) -> Array:
-    first, second = (np.minimum(np.maximum(v[1] - v[0], -SURE), SURE) for v in (dots, outlines))
+    first, second = (
+        np.minimum(np.maximum(v[1] - v[0], -MAX_LOG_ODDS), MAX_LOG_ODDS) for v in (dots, outlines)
+    )
     mixed = (1 - trust * (1 - _DOTS_SHARE)) * first + trust * second + _OUTWARDS
-    return np.stack([np.where(nearness[0] < farthest, mixed, -SURE), first])
+    return np.stack([np.where(nearness[0] < farthest, mixed, -MAX_LOG_ODDS), first])

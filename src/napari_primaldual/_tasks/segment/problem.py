@@ -5,10 +5,11 @@ from functools import reduce
 
 import numpy as np
 
+from ..._convex.arrays import Array
 from ..._convex.fields import is_field
 from ..._convex.operators.gradient import Gradient
 from ..._convex.problem import Block, Saddle
-from ..._convex.stencil import Array, shift
+from ..._convex.stencil import shift
 from ..._convex.terms.base import TINY, Bounded, Term
 from ..._convex.terms.norms import GroupNorm
 from ..._convex.terms.potts import Linear, ManyPairedBalls, PairedBalls, SimplexCost
@@ -34,11 +35,11 @@ class Potts:
         """A cost that no saving in length can outweigh, and so is a hard constraint."""
         return 1 + 4 * self.weight * sum(1 / step for step in spacing)
 
-    def load(self, labels: int, ndim: int) -> int:
+    def floats_per_pixel(self, labels: int, ndim: int) -> int:
         slow = self.relaxation == "tight" and labels > _MOST_FUSED
         return 6 + labels * (4 + ndim) + slow * ndim * labels * (labels + 6)
 
-    def indivisible(self, labels: int) -> str:
+    def unchunkable_reason(self, labels: int) -> str:
         text = f"relaxation='tight' cannot be chunked for more than {_MOST_FUSED} labels."
         return text * (self.relaxation == "tight" and labels > _MOST_FUSED)
 
@@ -65,18 +66,18 @@ class Potts:
         size, shapes = max(self.weight, 0.1), ((work.ndim, *start.shape),)
         blocks = (Block(f, gradient),)
         problem = Saddle(
-            g,
-            blocks,
-            start,
-            shapes,
-            work.ndim,
-            gradient.norm,
-            1.0,
-            size,
-            1 / size,
-            residual_share=0.03,
+            g=g,
+            blocks=blocks,
+            start=start,
+            dual_shapes=shapes,
+            ndim=work.ndim,
+            norm=gradient.norm,
+            scale=1.0,
+            dual_scale=size,
+            balance=1 / size,
+            residual_factor=0.03,
         )
-        x = work.minimise(problem, share=share).x
+        x = work.minimize(problem, share=share).x
         return work.apply(_both_shares, x) if labels == 2 else x
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._convex.stencil import Array
+from ..._convex.arrays import Array
 from ..._estimation.tiles import tile_sides
 from ..._inputs.stack import Part, Stack
 from ..._solver.window import Window
@@ -33,14 +33,14 @@ class Marks:
 
     stack: Stack
     place: dict[str, int]
-    letters: str
+    solved_axes: str
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return self.stack.shape(self.letters)
+        return self.stack.shape(self.solved_axes)
 
     def __getitem__(self, index: tuple[Any, ...]) -> NDArray[np.integer[Any]]:
-        values = Part(self.stack, self.place, "C" + self.letters, floats=False)[index]
+        values = Part(self.stack, self.place, "C" + self.solved_axes, floats=False)[index]
         values = values[0] if len(values) == 1 else values.max(0)
         if values.dtype.kind == "f" and not np.array_equal(values, np.floor(np.nan_to_num(values))):
             raise ValueError(
@@ -61,16 +61,16 @@ def label_type(stack: Stack) -> np.dtype[Any]:
 @dataclass(frozen=True)
 class Strokes:
     seeds: Stack
-    letters: str
+    solved_axes: str
     tiles: list[tuple[int, Window, Counter[int]]]
     """The frame, the window and the labels of each tile that has any."""
 
     @classmethod
-    def of(cls, seeds: Stack, letters: str) -> "Strokes":
-        sides, tiles = tile_sides(seeds, letters, _TILE_PIXELS), []
-        for place in seeds.places("T"):
-            marks = Marks(seeds, place, letters)
-            for window in Window.whole(marks.shape).tiles([sides[a] for a in letters]):
+    def of(cls, seeds: Stack, solved_axes: str) -> "Strokes":
+        sides, tiles = tile_sides(seeds, solved_axes, _TILE_PIXELS), []
+        for place in seeds.indices("T"):
+            marks = Marks(seeds, place, solved_axes)
+            for window in Window.whole(marks.shape).tiles([sides[a] for a in solved_axes]):
                 painted = window.read(marks)
                 values, counts = np.unique(painted[painted != 0], return_counts=True)
                 if values.size:
@@ -81,7 +81,7 @@ class Strokes:
                             Counter(dict(zip(values.tolist(), counts.tolist(), strict=True))),
                         )
                     )
-        return cls(seeds, letters, tiles)
+        return cls(seeds, solved_axes, tiles)
 
     @property
     def counts(self) -> Counter[int]:
@@ -97,11 +97,11 @@ class Strokes:
         for value in needed:
             if not any(value in self.tiles[i][2] for i in chosen):
                 chosen.add(max(range(len(self.tiles)), key=lambda i: self.tiles[i][2][value]))
-        steps, work = image.steps(self.letters), plain_workspace(len(self.letters))
+        steps, work = image.spacing_along(self.solved_axes), plain_workspace(len(self.solved_axes))
         for frame, window, _ in (self.tiles[i] for i in sorted(chosen)):
             outer = window.grown(np.ceil(REACH / np.array(steps)))
-            pixels = outer.read(Part(image, {"T": frame}, "C" + self.letters))
-            marks = outer.read(Marks(self.seeds, {"T": frame}, self.letters))
+            pixels = outer.read(Part(image, {"T": frame}, "C" + self.solved_axes))
+            marks = outer.read(Marks(self.seeds, {"T": frame}, self.solved_axes))
             yield Tile(scaling.unit(work, pixels, steps), marks, window.within(outer))
 
 

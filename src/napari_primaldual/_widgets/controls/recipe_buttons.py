@@ -10,7 +10,7 @@ from ..._inputs.stack import as_sliceable
 from ..._io.batch import Summary
 from ..._io.read import read_pictures
 from ..._io.recipes import load_recipe
-from .. import export as sharing
+from .. import export
 from .fields import button, column, row
 from .pickers import unwrapped
 
@@ -73,7 +73,7 @@ class RecipeButtons:
             self.apply(Path(source), Path(target))
 
     def save(self, path: Path) -> None:
-        sharing.save(self._panel.request(), path)
+        export.save(self._panel.request(), path)
         self._panel.status.say(f"Saved {path}.")
 
     def load(self, path: Path) -> None:
@@ -103,7 +103,7 @@ class RecipeButtons:
     def copy(self) -> None:
         clipboard = QApplication.clipboard()
         assert clipboard
-        clipboard.setText(sharing.as_python(self._panel.request()))
+        clipboard.setText(export.as_python(self._panel.request()))
         self._panel.status.say("Copied. Paste it into napari's console, or into a script.")
 
     def freeze(self) -> None:
@@ -125,7 +125,7 @@ class RecipeButtons:
             panel.status.say(f"{target}: {summary}", error=bool(summary.failed))
 
         panel.running.start(
-            lambda progress: sharing.apply_to_folder(request, source, target, progress),
+            lambda progress: export.apply_to_folder(request, source, target, progress),
             done,
             0,
             stoppable=False,

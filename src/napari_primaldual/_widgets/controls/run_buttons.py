@@ -9,7 +9,7 @@ from qtpy.QtCore import QObject
 from ..._io.batch import explain
 from ..._solver.parallel import Callback
 from ..._solver.report import Cancelled, Check, Progress, Stopped
-from ..worker import Lane, Ticket
+from ..worker import Worker, WorkItem
 from .fields import button, row
 from .status import Status
 
@@ -19,7 +19,7 @@ _REDRAW_SECONDS = 0.1
 class Running:
     def __init__(self, parent: QObject, status: Status, run: Callable[[], None]) -> None:
         self._status, self._stop, self.active = status, False, False
-        self.lane = Lane(parent, self._failed)
+        self.lane = Worker(parent, self._failed)
         self.run = button("Run", "Solve the whole image, into a new layer.", run)
         self.stop = button(
             "Stop", "End the iterations now, and keep the result as it stands.", self._stopping
@@ -52,7 +52,7 @@ class Running:
         self._set_active(False)
         self._status.say("Cancelled.")
 
-    def _watcher(self, ticket: Ticket, tol: float) -> Callback:
+    def _watcher(self, ticket: WorkItem, tol: float) -> Callback:
         checks: list[Check] = []
         drawn = 0.0
 

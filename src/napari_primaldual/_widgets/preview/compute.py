@@ -60,8 +60,8 @@ class Previewer:
             )
             keywords |= request.arrays
             job = survey(
-                lambda witness: request.task.call(
-                    source.data(level), keywords | {"callback": witness}, source.colour
+                lambda observer: request.task.call(
+                    source.data(level), keywords | {"callback": observer}, source.colour
                 )
             )
             self._surveyed = (key, job)
@@ -116,16 +116,17 @@ def _factors(request: Request, level: int) -> dict[str, float]:
 
 def _channels_apart(request: Request, job: Job) -> bool:
     own_psfs = np.ndim(request.arrays.get("psf", 0)) > len(spatial(job.stack.axes))
-    return "C" in job.places[0] and not own_psfs
+    return "C" in job.indices[0] and not own_psfs
 
 
 def _with_margin(inner: Ranges, whole: Stack, job: Job, margin: int) -> Ranges:
     outer = dict(inner)
-    for i, a in enumerate(job.letters):
+    for i, a in enumerate(job.solved_axes):
         if a in inner:
             shown = inner[a].stop - inner[a].start > 1
             width = max(
-                int((margin if shown else margin / 4) / job.stack.steps(a)[0]), _LEAST_MARGIN
+                int((margin if shown else margin / 4) / job.stack.spacing_along(a)[0]),
+                _LEAST_MARGIN,
             )
             width = max(
                 width, job.reach[i] // 2 * whole.length(a) // job.space[i] if job.reach else 0

@@ -13,7 +13,7 @@ from ..controls.pickers import PREVIEW, unwrapped
 from ..controls.status import Status
 from ..layers.results import Planned
 from ..request import Answer, Request
-from ..worker import Lane, Ticket
+from ..worker import Worker, WorkItem
 from .compute import Previewer
 from .viewport import View
 
@@ -34,7 +34,7 @@ class Live:
     ) -> None:
         """`capture` gives the request and its layer. `present` is called off the main thread."""
         self._viewer, self._status, self._capture, self._present = viewer, status, capture, present
-        self.lane = Lane(parent, lambda error: status.say(explain(error), error=True))
+        self.lane = Worker(parent, lambda error: status.say(explain(error), error=True))
         self.layers: list[Any] = []
         self._previewer, self._asked, self._subject, self._arranging = Previewer(), "", "", False
         self.switch = button(
@@ -123,7 +123,7 @@ class Live:
             self.lane.submit(lambda ticket: self._work(ticket, previewer, request, view))
         self._asked = asked
 
-    def _work(self, ticket: Ticket, previewer: Previewer, request: Request, view: View) -> None:
+    def _work(self, ticket: WorkItem, previewer: Previewer, request: Request, view: View) -> None:
         deadline = time.perf_counter() + _PATIENCE
 
         def watch(_: Progress) -> None:

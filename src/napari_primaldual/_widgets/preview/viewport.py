@@ -35,7 +35,10 @@ class View:
         corners = np.tile(point, (2 ** len(shown), 1))
         corners[:, shown] += half * np.array(list(product((-1, 1), repeat=len(shown))))
         places = (np.array([layer.world_to_data(corner) for corner in corners]) + 0.5) / factors
-        starts, stops = np.floor(places.min(0)).astype(int), np.floor(places.max(0)).astype(int) + 1
+        starts, stops = (
+            np.floor(places.min(0)).astype(int),
+            np.floor(places.max(0)).astype(int) + 1,
+        )
         starts, stops = starts.clip(0, shape), stops.clip(0, shape)
         if (starts >= stops).any():
             return None
