@@ -1,5 +1,8 @@
 """The types of arrays, shapes and voxel sizes."""
 
+import operator
+from collections.abc import Iterable
+from functools import reduce
 from types import EllipsisType
 from typing import Any, Protocol, TypeAlias
 
@@ -46,6 +49,11 @@ class Sliceable(Protocol):
 
 ImageLike: TypeAlias = ArrayLike | Sliceable
 """What the public calls take as an image."""
+
+
+def add_up(arrays: Iterable[Array]) -> Array:
+    """The sum of one or more arrays, entry by entry."""
+    return reduce(operator.add, arrays)
 
 
 def ceil_div(a: int, b: int) -> int:

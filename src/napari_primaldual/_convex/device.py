@@ -1,24 +1,28 @@
 """Where an array is kept: in main memory, or on a GPU."""
 
-from typing import Any
+from importlib import import_module
+from types import ModuleType
+from typing import Protocol, TypeGuard
 
 from .arrays import Array
 
 
-def is_on_device(array: Array) -> bool:
+class DeviceArray(Protocol):
+    """A CuPy array."""
+
+    def get(self) -> Array:
+        """A copy in main memory."""
+
+
+def is_on_device(array: object) -> TypeGuard[DeviceArray]:
     return type(array).__module__.partition(".")[0] == "cupy"
 
 
 def on_host(array: Array) -> Array:
+    """The array itself, or a copy in main memory of one that is on a GPU."""
     return array.get() if is_on_device(array) else array
 
 
-def fft_of(array: Array) -> Any:
+def fft_of(array: Array) -> ModuleType:
     """The FFT library for the device that an array is on."""
-    if is_on_device(array):
-        import cupyx.scipy.fft
-
-        return cupyx.scipy.fft
-    import scipy.fft
-
-    return scipy.fft
+    return import_module("cupyx.scipy.fft" if is_on_device(array) else "scipy.fft")

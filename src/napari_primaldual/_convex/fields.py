@@ -1,18 +1,23 @@
 """Finds and replaces the arrays within a problem, a term or an operator."""
 
 import dataclasses
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, TypeGuard, TypeVar, cast
 
 from .arrays import Array
 
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
 
-def is_field(value: object) -> bool:
+_Item = TypeVar("_Item")
+
+
+def is_field(value: object) -> TypeGuard[Array]:
     """Whether this is an array with axes, wherever it is kept."""
     return bool(getattr(value, "shape", ()))
 
 
-def map_fields(change: Callable[[Array], Array], value: Any) -> Any:
+def map_fields(change: Callable[[Array], Array], value: _Item) -> _Item:
     """A problem, or any part of one, with each array changed: cut to a chunk, say.
 
     An array that occurs twice is changed once. Attributes that a class lists in `whole` are
@@ -20,30 +25,33 @@ def map_fields(change: Callable[[Array], Array], value: Any) -> Any:
     """
     changed: dict[int, Array] = {}
 
-    def visit(item: Any) -> Any:
+    def visit(item: object) -> object:
         if is_field(item):
             if id(item) not in changed:
                 changed[id(item)] = change(item)
             return changed[id(item)]
         if isinstance(item, tuple | list):
-            return getattr(item, "_make", type(item))(map(visit, item))
+            rebuild = getattr(item, "_make", type(item))  # A named tuple has `_make`.
+            return rebuild(map(visit, item))
         if not dataclasses.is_dataclass(item):
             return item
         whole = getattr(item, "whole", ())
         return assemble(type(item), {n: v if n in whole else visit(v) for n, v in parts(item)})
 
     try:
-        return visit(value)
+        return cast(_Item, visit(value))
     finally:
         changed.clear()  # `visit` refers to itself, and so outlives this call.
 
 
-def parts(item: Any) -> list[tuple[str, Any]]:
-    return [(field.name, getattr(item, field.name)) for field in dataclasses.fields(item)]
+def parts(item: object) -> list[tuple[str, object]]:
+    """The name and the value of each attribute of a dataclass."""
+    fields = dataclasses.fields(cast("DataclassInstance", item))
+    return [(field.name, getattr(item, field.name)) for field in fields]
 
 
-def assemble(cls: type, attributes: dict[str, Any]) -> Any:
+def assemble(cls: type[_Item], attributes: Mapping[str, object]) -> _Item:
     """An instance that skips its constructor, whose checks need numbers and take time."""
-    made: Any = object.__new__(cls)
+    made = object.__new__(cls)
     vars(made).update(attributes)
     return made

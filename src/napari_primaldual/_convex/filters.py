@@ -5,7 +5,7 @@ from math import ceil, exp
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, add_up
 from .stencil import Table, nearest, pick, position, shift
 
 Taps = tuple[float, ...]
@@ -36,7 +36,7 @@ def smooth(u: Array, filters: tuple[tuple[int, Taps], ...], stride: int = 1) -> 
 
 
 def slope(u: Array, axis: int) -> Array:
-    """The derivative, to fourth order."""
+    """The derivative to fourth order: (8 (u₊₁ − u₋₁) − (u₊₂ − u₋₂)) / 12."""
     near, far = (nearest(u, axis, by) - nearest(u, axis, -by) for by in (1, 2))
     return near * (2 / 3) - far * (1 / 12)
 
@@ -59,19 +59,20 @@ def sample(table: Table, offsets: Sequence[Array], origin: Sequence[float], cubi
         whole = np.floor(offset)
         t, place = offset - whole, whole + position(offset, axis) + origin[axis]
         s = 1 - t
-        weights = [s, t]
+        first, weights = 0, [s, t]
         if cubic:
+            first = -1
             weights = [
                 -0.5 * t * s * s,
                 s + t * s * (1 - 1.5 * t),
                 t + t * s * (1 - 1.5 * s),
                 -0.5 * t * t * s,
             ]
-        choices.append([(place + by, weight) for by, weight in enumerate(weights, -cubic)])
+        choices.append([(place + by, weight) for by, weight in enumerate(weights, first)])
 
     def interpolate(indices: list[Array]) -> Array:
         if len(indices) == len(choices):
             return pick(table, indices)
-        return sum(weight * interpolate([*indices, i]) for i, weight in choices[len(indices)])
+        return add_up(weight * interpolate([*indices, i]) for i, weight in choices[len(indices)])
 
     return interpolate([])

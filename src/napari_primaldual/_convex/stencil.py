@@ -8,11 +8,11 @@ backends pass in their place.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import singledispatch
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, Index
 
 _Class = TypeVar("_Class", bound=type)
 _LOCAL: set[type] = set()
@@ -29,10 +29,11 @@ def local(cls: _Class) -> _Class:
 
 
 def is_local(part: object) -> bool:
+    """Whether a term or an operator was marked with `local`."""
     return type(part) in _LOCAL
 
 
-def along(axis: int, part: slice) -> tuple[Any, ...]:
+def along(axis: int, part: slice) -> Index:
     """The index that takes `part` of a spatial (negative) axis."""
     return (..., part, *[slice(None)] * (-axis - 1))
 
@@ -87,7 +88,7 @@ class Table:
 
 
 @singledispatch
-def pick(table: Array, indices: Sequence[Array]) -> Array:
+def pick(table: Table, indices: Sequence[Array]) -> Array:
     """A table's components at whole-numbered positions, which are moved inside if need be."""
     lengths = table.values.shape[-len(indices) :]
     inside = (np.clip(i, 0, n - 1).astype(np.intp) for i, n in zip(indices, lengths, strict=True))

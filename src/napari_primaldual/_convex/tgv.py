@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, Shape
+from .arrays import Array, Shape, Values
 from .operators.base import Operator, WideOperator
 from .stencil import local
-from .terms.base import Term, Zero
+from .terms.base import Term, indicator
 
 
 @local
@@ -20,11 +20,14 @@ class OfImage(Operator):
     less_slopes: bool = False
 
     def forward(self, x: Array) -> Array:
-        return self.k.forward(x[0]) - x[1:] if self.less_slopes else self.k.forward(x[0])
+        image = self.k.forward(x[0])
+        return image - x[1:] if self.less_slopes else image
 
     def adjoint(self, y: Array) -> Array:
         back = self.k.adjoint(y)
-        return np.stack([back, *(-y if self.less_slopes else [np.zeros_like(back)] * self.ndim)])
+        if self.less_slopes:
+            return np.stack([back, *-y])
+        return np.stack([back, *[np.zeros_like(back)] * self.ndim])
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,11 +77,11 @@ class OnImage(Term):
 
     term: Term
 
-    def value(self, x: Array) -> Array:
+    def value(self, x: Array) -> Values:
         return self.term.value(x[0])
 
     def prox(self, x: Array, step: float) -> Array:
         return np.stack([self.term.prox(x[0], step), *x[1:]])
 
-    def conjugate(self, y: Array) -> Array:
-        return self.term.conjugate(y[0]) + Zero().conjugate(y[1:]).sum(axis=0)
+    def conjugate(self, y: Array) -> Values:
+        return self.term.conjugate(y[0]) + indicator(abs(y[1:]) > 0).sum(axis=0)

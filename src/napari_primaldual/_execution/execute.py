@@ -21,6 +21,7 @@ from .._chunking.workspace import ChunkedWorkspace
 from .._convex.device import is_on_device
 from .._inputs.recipe_format import as_recipe
 from .._inputs.stack import Part, Stack
+from .._solver.algorithms import check_algorithm
 from .._solver.iterate import Settings
 from .._solver.parallel import ProgressSum, solve_each
 from .._solver.report import Outcome, summarize
@@ -45,6 +46,7 @@ class _Done(NamedTuple):
 
 def execute(job: Job, shared: Shared, result: Callable[..., _Result]) -> _Result:
     """`result` of the job's outputs, by their names, and of the report."""
+    check_algorithm(shared["algorithm"], job.obstacles)
     if isinstance(shared["callback"], JobObserver):
         shared["callback"].see(job)
     on_gpu = job.on_device or is_on_device(job.stack.data)

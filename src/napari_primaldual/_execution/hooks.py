@@ -4,10 +4,10 @@ These travel as the `callback`, so that the public calls need no keyword for the
 """
 
 from collections.abc import Callable
-from typing import Any
 
 from .._solver.parallel import Callback
 from .._solver.report import Progress
+from .._solver.workspace import WarmStarts
 from .job import Job
 
 
@@ -32,11 +32,12 @@ class JobObserver:
 
 
 class Preview(JobObserver):
-    """A witness that keeps the last state, from which the next call with it starts."""
+    """An observer that keeps the last state, from which the next call with it starts."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.states: dict[int, dict[Any, Any]] = {}
+        self.states: dict[int, WarmStarts] = {}
+        """Those of each independent problem."""
         self.learned: object = None
         """That of the whole image's job."""
 
@@ -45,7 +46,7 @@ class _SurveyedError(Exception):
     pass
 
 
-def survey(call: Callable[[JobObserver], Any]) -> Job:
+def survey(call: Callable[[JobObserver], object]) -> Job:
     """The job that a call with this callback would carry out. Finding it reads a bounded sample."""
 
     def refuse(job: Job) -> None:
@@ -56,4 +57,4 @@ def survey(call: Callable[[JobObserver], Any]) -> Job:
         call(observer)
     except _SurveyedError:
         return observer.job
-    raise AssertionError("The call did not go through the driver.")
+    raise AssertionError("The call did not go through `execute`.")

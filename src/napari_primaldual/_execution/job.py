@@ -1,10 +1,11 @@
-"""What a task hands to the driver, and the keywords that every task passes on to it."""
+"""What a task hands to `execute`, and the keywords that every task passes on to it."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
-from typing import Any, NamedTuple, Protocol, TypeAlias, TypedDict, TypeVar
+from typing import Any, NamedTuple, Protocol, TypedDict, TypeVar, cast
 
+BackendName = str
 from numpy.typing import DTypeLike
 
 from .._convex.arrays import Field, Shape
@@ -13,18 +14,20 @@ from .._inputs.declaration import declare
 from .._inputs.options import Keywords, Option
 from .._inputs.shared_options import SOLVER_OPTIONS, STORAGE_OPTIONS
 from .._inputs.stack import Stack
+from .._solver.algorithms import Algorithm, Obstacles
 from .._solver.parallel import Callback
 from .._solver.workspace import WindowFn
 
-_Task = TypeVar("_Task", bound=Callable[..., Any])
-PerChannel: TypeAlias = float | Sequence[float] | None
+_Task = TypeVar("_Task", bound=Callable[..., object])
 
 
 class Shared(TypedDict, total=False):
+    """The keywords of every task. `task` fills in those that the caller left out."""
+
     tol: float
     max_iter: int
-    algorithm: str
-    backend: str
+    algorithm: Algorithm
+    backend: BackendName
     chunks: int | Sequence[int] | None
     memory: int | str | None
     out: str | PathLike[str] | None
@@ -34,7 +37,7 @@ class Shared(TypedDict, total=False):
 
 def task(*options: Option, tol: float, max_iter: int) -> Callable[[_Task], _Task]:
     """Declare a public call with its own options, and give it the shared ones."""
-    decorate: Any = declare(
+    decorate = declare(
         *options,
         *SOLVER_OPTIONS,
         *STORAGE_OPTIONS,
@@ -48,7 +51,7 @@ def task(*options: Option, tol: float, max_iter: int) -> Callable[[_Task], _Task
         overwrite=False,
         callback=None,
     )
-    return decorate
+    return cast(Callable[[_Task], _Task], decorate)
 
 
 class StackField(Field, Protocol):
@@ -71,6 +74,8 @@ class Output(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
+    """A public call with nothing left open, as independent problems that are yet to be solved."""
+
     name: str
     parameters: Keywords
     """The task's own keywords, resolved."""
@@ -91,6 +96,8 @@ class Job:
     """The least halo that a chunk needs, where that is more than a few pixels."""
     unchunkable_reason: str = ""
     """Why a problem cannot be cut into chunks, if it cannot."""
+    obstacles: Obstacles = field(default_factory=dict)
+    """Which options rule out which algorithms."""
     in_order: bool = False
     """Each problem builds on those before it: `solve` also takes the first output, as a stack."""
     notes: Sequence[str] = ()
@@ -105,6 +112,7 @@ class Job:
 
     @property
     def space(self) -> Shape:
+        """The shape of one problem's result."""
         return tuple(self.outputs[0].lengths.get(letter, 1) for letter in self.solved_axes)
 
     def steps_of_result(self, steps: Mapping[str, float]) -> dict[str, float]:

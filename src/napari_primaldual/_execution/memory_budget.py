@@ -6,7 +6,7 @@ from math import prod
 
 import numpy as np
 
-from .._backends.cuda import detect as gpu
+from .._backends.cuda import detect
 from .._backends.dispatch import Backend
 from .._chunking.plan import Plan, default_budget, make_plan
 from .._chunking.scheduler import active_client, memory_per_worker, threads_per_worker
@@ -18,10 +18,13 @@ from .job import Job, Shared
 _COPIES_ON_DISK = 2.5
 """Fields on disk, checkpoint and all, take this much more than a solve in memory."""
 _WITH_PYRAMID = 1.4
+"""The coarser levels of an OME-Zarr image add a third, and their metadata a little more."""
 
 
 @dataclass(frozen=True)
 class Layout:
+    """The chunks of a job, and where its result is kept."""
+
     plan: Plan
     result_fits: bool
     """Whether the result is returned in memory."""
@@ -33,13 +36,13 @@ class Layout:
         client = active_client()
         budget = int(shared["memory"] or default_budget())
         result_fits = shared["out"] is None and _result_bytes(job) <= budget / 2
-        room: float = budget - _result_bytes(job) * result_fits
+        room: float = budget - _result_bytes(job) if result_fits else budget
         threads = threads_per_worker(client) if client else backend.threads
         if client and not shared["memory"]:
             room = min(room, memory_per_worker(client))
         if backend.name == "cupy":
             return cls._planned(
-                job, shared, result_fits, room, gpu.free_bytes(), 1, _chunks(job, shared)
+                job, shared, result_fits, room, detect.free_bytes(), 1, _chunks(job, shared)
             )
         return cls._planned(job, shared, result_fits, room, room, threads, _chunks(job, shared))
 
@@ -62,15 +65,14 @@ class Layout:
         threads: int,
         chunks: Shape | None,
     ) -> "Layout":
+        """`working` is the memory of the device that solves, and `room` that of the machine."""
         whole = _pixel_bytes(job) * prod(job.space)
         plan = make_plan(
             job.space, _pixel_bytes(job), min(room, working), threads, chunks, job.reach
         )
-        reason = (
-            job.unchunkable_reason
-            or f"algorithm={shared['algorithm']!r} cannot be chunked."
-            * (shared["algorithm"] in METHODS)
-        )
+        reason = job.unchunkable_reason
+        if not reason and shared["algorithm"] in METHODS:
+            reason = f"algorithm={shared['algorithm']!r} cannot be chunked."
         if plan.count > 1 and reason:
             raise ValueError(
                 f"{reason} Leave chunks unset, with memory of at least {2 * whole / 1e9:.2g} GB, "
@@ -82,8 +84,11 @@ class Layout:
 
 
 def disk_bytes(job: Job, plan: Plan) -> float:
-    state = _COPIES_ON_DISK * _pixel_bytes(job) * prod(job.space) * (plan.count > 1)
-    return _WITH_PYRAMID * _result_bytes(job) + state
+    """About how much a run writes: its result, and in chunks also the state of its solves."""
+    needed = _WITH_PYRAMID * _result_bytes(job)
+    if plan.count > 1:
+        needed += _COPIES_ON_DISK * _pixel_bytes(job) * prod(job.space)
+    return needed
 
 
 def _pixel_bytes(job: Job) -> float:
@@ -95,15 +100,16 @@ def _result_bytes(job: Job) -> int:
 
 
 def _chunks(job: Job, shared: Shared) -> Shape | None:
+    """The chunk shape that the caller asked for, along the axes that are solved."""
     chunks, axes = shared["chunks"], job.stack.axes
     if chunks is None:
         return None
     given = tuple(chunks) if isinstance(chunks, Sequence) else (chunks,) * len(axes)
-    solved_axes = axes if len(given) == len(axes) else spatial(axes)
-    if len(given) != len(solved_axes):
+    given_axes = axes if len(given) == len(axes) else spatial(axes)
+    if len(given) != len(given_axes):
         raise ValueError(
-            f"chunks must have one length for each spatial axis ({', '.join(solved_axes)}), "
+            f"chunks must have one length for each spatial axis ({', '.join(given_axes)}), "
             f"but got {chunks!r}."
         )
-    sides = dict(zip(solved_axes, given, strict=True))
+    sides = dict(zip(given_axes, given, strict=True))
     return tuple(sides.get(a, n) for a, n in zip(job.solved_axes, job.space, strict=True))

@@ -3,8 +3,8 @@
 import shutil
 from collections.abc import Mapping
 from functools import cached_property
+from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -12,12 +12,15 @@ from .._chunking import ome_zarr, partial_output
 from .._chunking.ome_zarr import Destination
 from .._chunking.plan import Plan
 from .._chunking.scratch_arrays import remove_with
+from .._convex.arrays import Sliceable
 from .._inputs.axes import spatial
 from .._inputs.stack import Stack
 from .job import Job
 
 
 class MemoryTargets:
+    """An array for each output. `scratch` is a folder to remove at the end."""
+
     def __init__(self, job: Job, scratch: Path | None = None) -> None:
         self._scratch = scratch
         self.stacks = [
@@ -27,7 +30,7 @@ class MemoryTargets:
             for output in job.outputs
         ]
 
-    def finish(self) -> list[Any]:
+    def finish(self) -> list[Sliceable]:
         if self._scratch:
             shutil.rmtree(self._scratch)
         return [stack.data for stack in self.stacks]
@@ -37,7 +40,13 @@ class DiskTargets:
     """The first output is an OME-Zarr image, and each other one an image inside it."""
 
     def __init__(
-        self, job: Job, plan: Plan, folder: Path, out: Any, recipe: Mapping[str, Any], load: bool
+        self,
+        job: Job,
+        plan: Plan,
+        folder: Path,
+        out: str | PathLike[str] | None,
+        recipe: Mapping[str, object],
+        load: bool,
     ) -> None:
         """With `load`, the outputs end up in memory, and without it they stay lazy."""
         self._job, self._plan, self._folder = job, plan, folder
@@ -49,13 +58,15 @@ class DiskTargets:
     def stacks(self) -> list[Stack]:
         block = dict(zip(self._job.solved_axes, self._plan.block, strict=True))
         dtypes = [output.dtype for output in self._job.outputs]
-        dtypes[0] = (self._out and self._out.dtype) or dtypes[0]
+        if self._out and self._out.dtype:
+            dtypes[0] = self._out.dtype
         return [
             ome_zarr.open_image(path, output.lengths, dtype, block)
             for path, output, dtype in zip(self._paths(), self._job.outputs, dtypes, strict=True)
         ]
 
-    def finish(self) -> list[Any]:
+    def finish(self) -> list[Sliceable]:
+        """Give the result its real name, if it has one, and return the outputs."""
         if self._out:
             self._describe(self._out.sizes)
             partial_output.publish(self._folder, self._root, self._out.path)
@@ -76,6 +87,7 @@ class DiskTargets:
         return [self._root, *(self._root / output.name for output in self._job.outputs[1:])]
 
     def _describe(self, sizes: Mapping[str, float]) -> None:
+        """Add each output's coarser levels and metadata. `sizes` are the calibrated steps."""
         stack, space = self._job.stack, spatial(self._job.stack.axes)
         steps = self._job.steps_of_result(
             {**dict(zip(space, stack.spacing_along(space), strict=True)), **sizes}

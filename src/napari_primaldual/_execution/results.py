@@ -1,12 +1,11 @@
 """What the tasks return."""
 
 from dataclasses import dataclass, fields
-from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 
-from .._convex.arrays import Floats
+from .._convex.arrays import Array, Floats, Integers
 from .._solver.report import Report
 
 
@@ -14,7 +13,7 @@ from .._solver.report import Report
 class Result:
     """Converts to an array as its first field."""
 
-    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.array(getattr(self, fields(self)[0].name), dtype, copy=copy)
 
 
@@ -49,7 +48,7 @@ class StableResult(Result):
 class LabelsResult(Result):
     """A segmentation. `np.asarray` of it is `labels`."""
 
-    labels: NDArray[np.integer[Any]]
+    labels: Integers
     confidence: Floats
     """From 0 to 1. It is low where the image speaks against the label, or for another as well."""
     report: Report

@@ -16,11 +16,15 @@ from .._solver.window import Window
 from .._solver.workspace import Workspace
 
 _SAMPLES = 4096
+"""About so many pixels, on a regular grid, give the span."""
 _OUTLIERS = 0.002
+"""This share of them is left out at each end."""
 
 
 @dataclass(frozen=True)
 class IntensityRange:
+    """The unit range is (intensity − zero) / span."""
+
     low: float
     high: float
     span: float
@@ -59,6 +63,7 @@ class IntensityRange:
 
     @property
     def limits(self) -> tuple[float, float]:
+        """`low` and `high`, in the unit range."""
         return (self.low - self.zero) / self.span, (self.high - self.zero) / self.span
 
     def to_unit(self, values: Floats) -> Floats:
@@ -70,6 +75,7 @@ class IntensityRange:
         return scaled
 
     def unit_field(self, work: Workspace, field: Field) -> Array:
+        """`to_unit` of a whole field."""
         return work.build(lambda window: self.to_unit(window.read(field)), work.space_of(field))
 
     def from_unit(self, values: Floats) -> Floats:
@@ -79,4 +85,5 @@ class IntensityRange:
 
 
 def describe(place: Place) -> str:
+    """Words for a message, such as " at T=3, C=1"."""
     return " at " + ", ".join(f"{a}={i}" for a, i in place.items()) if place else ""

@@ -10,7 +10,7 @@ from math import prod
 import numpy as np
 
 from .._backends.dispatch import Backend
-from .._convex.arrays import Array, Shape
+from .._convex.arrays import Array, Field, Shape, ceil_div
 from .._convex.filters import gaussian_taps, smooth
 from .._convex.stencil import along, nearest
 from .._solver.window import Window
@@ -18,6 +18,12 @@ from .._solver.workspace import Workspace
 
 _TAPS_AT_ONCE = 25
 """Filters along several axes are fused into one pass up to this many neighbours."""
+_LEAST_SIGMA = 0.3
+"""In pixels. A narrower Gaussian gives its neighbours under half a percent, and is left out."""
+_ALIKE = 1.5
+"""Axes are halved together while their spacings differ by less than this factor."""
+_PHASES_AT_ONCE = 8
+"""Enlarging along several axes is one pass up to this many new pixels for each old one."""
 
 
 def blur(
@@ -30,7 +36,7 @@ def blur(
     filters = tuple(
         (axis, gaussian_taps(sigma / step / stride))
         for axis, step in enumerate(spacing, -len(spacing))
-        if field.shape[axis] > 1 and sigma > 0.3 * step * stride
+        if field.shape[axis] > 1 and sigma > _LEAST_SIGMA * step * stride
     )
     at_once = filters and prod(2 * len(taps) - 1 for _, taps in filters) <= _TAPS_AT_ONCE
     for some in [filters] if at_once else [(one,) for one in filters]:
@@ -42,10 +48,12 @@ def halving(space: Shape, spacing: Sequence[float], shortest: int = 1) -> Shape:
     """Which axes to halve next (2) and which to keep (1): the finest, while they stay this long."""
     able = [n > shortest and (n + 1) // 2 >= shortest for n in space]
     finest = min((step for step, can in zip(spacing, able, strict=True) if can), default=0)
-    return tuple(1 + (can and step < 1.5 * finest) for step, can in zip(spacing, able, strict=True))
+    return tuple(
+        2 if can and step < _ALIKE * finest else 1 for step, can in zip(spacing, able, strict=True)
+    )
 
 
-def shrink(work: Workspace, field: Array, factors: Shape) -> Array:
+def shrink(work: Workspace, field: Field, factors: Shape) -> Array:
     """Block means. NaN counts as missing, and remains only where a whole block is."""
     fine = work.space_of(field)
 
@@ -57,7 +65,7 @@ def shrink(work: Workspace, field: Array, factors: Shape) -> Array:
             values[paired] = 0.5 * (np.fmin(even[paired], odd) + np.fmax(even[paired], odd))
         return values
 
-    return work.build(make, tuple(-(-n // f) for n, f in zip(fine, factors, strict=True)))
+    return work.build(make, tuple(ceil_div(n, f) for n, f in zip(fine, factors, strict=True)))
 
 
 def halved(work: Workspace, field: Array, factors: Shape) -> Array:
@@ -70,10 +78,11 @@ def halved(work: Workspace, field: Array, factors: Shape) -> Array:
         smooth = backend.evaluate(_between, len(factors), outer.read(field), factors)
         return smooth[inner.within(outer)][(..., *(slice(None, None, f) for f in factors))].copy()
 
-    return work.build(make, tuple(-(-n // f) for n, f in zip(fine, factors, strict=True)))
+    return work.build(make, tuple(ceil_div(n, f) for n, f in zip(fine, factors, strict=True)))
 
 
 def _between(u: Array, factors: Shape) -> Array:
+    """The binomial filter (1, 3, 3, 1) / 8, half a pixel on along each axis that is halved."""
     for axis in (axis for axis, f in enumerate(factors, -len(factors)) if f == 2):
         u = 0.375 * (u + nearest(u, axis, 1)) + 0.125 * (nearest(u, axis, -1) + nearest(u, axis, 2))
     return u
@@ -81,14 +90,13 @@ def _between(u: Array, factors: Shape) -> Array:
 
 def enlarged(backend: Backend, field: Array, window: Window, factors: Shape) -> Array:
     """One window of a field that is stretched by whole factors, with linear interpolation."""
-    ends = (
-        np.floor_divide(window.starts, factors),
-        -np.floor_divide(np.negative(window.stops), factors),
+    ends = np.floor_divide(window.starts, factors), list(map(ceil_div, window.stops, factors))
+    source = Window.clipped(*ends, field.shape[-len(factors) :]).grown(
+        [min(f - 1, 1) for f in factors]
     )
-    source = Window.clipped(*ends, field.shape[-len(factors) :]).grown(np.greater(factors, 1) * 1)
     values, ndim = source.read(field), len(factors)
     by_axis = [tuple(f if i == axis else 1 for i, f in enumerate(factors)) for axis in range(ndim)]
-    for some in [factors] if prod(factors) <= 8 else by_axis:
+    for some in [factors] if prod(factors) <= _PHASES_AT_ONCE else by_axis:
         if prod(some) > 1:
             phases = backend.evaluate(_phases, ndim, values, some)
             shape = values.shape[:-ndim] + tuple(np.multiply(values.shape[-ndim:], some).tolist())
@@ -100,6 +108,7 @@ def enlarged(backend: Backend, field: Array, window: Window, factors: Shape) -> 
 
 
 def _phases(u: Array, factors: Shape) -> tuple[Array, ...]:
+    """u, interpolated linearly at each of the places that a finer pixel has within a coarse one."""
     phases = [u]
     for axis, factor in enumerate(factors, -len(factors)):
         offsets = [(phase + 0.5) / factor - 0.5 for phase in range(factor)]

@@ -1,146 +1,315 @@
-"""The regularisers R(u), and the problem data(u) + weight · R(u) for any data term."""
+"""The regularisers R(u). Each is one class, and one entry in `REGULARIZERS`.
 
-from collections.abc import Callable
-from dataclasses import dataclass
+The options, and through them the widgets, the flags and the recipes, read that table. So does
+`tools/doc_tables.py`, which takes the first paragraph of each docstring as the formula.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from functools import lru_cache
 from math import hypot, sqrt
+from typing import ClassVar, Literal, TypeAlias
 
 import numpy as np
 
-from .._convex.arrays import Array
+from .._convex.arrays import Array, DType, Shape, Spacing, Values
 from .._convex.operators.base import Chain, Operator, Scaled, WideOperator, bound
 from .._convex.operators.gradient import Gradient
-from .._convex.operators.second_order import (
-    InverseBlur,
-    SymmetrizedGradient,
-    hessian,
-    symmetric_entries,
-)
-from .._convex.operators.wavelets import Curvelets, Wavelets
-from .._convex.problem import Block, Saddle
+from .._convex.operators.second_order import InverseBlur, SymmetrizedGradient, hessian
+from .._convex.operators.wavelets import Curvelets, MultiscaleTransform, Wavelets
 from .._convex.terms.base import Term
 from .._convex.terms.norms import GroupNorm, HuberNorm
 from .._convex.tgv import OfImage, OfSlopes, OnImage, WideOfImage
 from .._solver.workspace import Workspace
 
-GLOBAL = ("wavelet", "curvelet")
-"""The regularisers that look at a whole plane or volume at once."""
-_RESIDUAL_SHARE = 0.03
+
+@dataclass(frozen=True)
+class Grid:
+    """Where an image is sampled. Axes of `shape` before the spatial ones are coupled channels."""
+
+    shape: Shape
+    spacing: Spacing
+    dtype: DType
+
+    @property
+    def ndim(self) -> int:
+        return len(self.spacing)
 
 
 @dataclass(frozen=True)
-class Prior:
-    """A regulariser with nothing left open. Its fields are the keywords of the public calls."""
+class Regularizer(ABC):
+    """R(u) = Σ |K u|, summed over the pixels and over some operators K.
 
-    regularizer: str
-    weight: float
-    huber: float | None = None
-    blur: float | None = None
-    curvature: float | None = None
+    A subclass gives the texts and `operators`. Its fields are keywords of the public calls, from
+    among `huber`, `blur` and `curvature`, and their defaults are the usual values.
+    """
 
-    def image(self, x: Array) -> Array:
-        return x[0] if self.regularizer == "tgv" else x
+    name: ClassVar[str]
+    label: ClassVar[str]
+    """What a widget calls it."""
+    suits: ClassVar[str]
+    """The kind of specimen that it is for."""
+    side_effect: ClassVar[str]
+    on_pixel_grid: ClassVar[bool] = True
+    """K u has a vector at each pixel. So it can be chunked, and take a weight for each pixel."""
+    keeps_range: ClassVar[bool] = False
+    """Clipping u never raises R, so a result stays within the range of the data."""
+
+    @abstractmethod
+    def operators(self, grid: Grid) -> list[Operator]:
+        """Each K. It acts on the solver's x, which is u unless R has unknowns of its own."""
+
+    @property
+    def typical_weight(self) -> float:
+        """About the best weight, in standard deviations of white noise.
+
+        Searches start here, and deconvolution scales its weight by it. These values were tuned on
+        the denoising fields of docs/benchmarks.md.
+        """
+        return 0.9
+
+    def penalty(self, weight: Values, grid: Grid, span: float) -> Term:
+        """weight · Σ|·|, for u in units of `span`. Coupled channels share one length."""
+        axes = 1 + len(grid.shape) - grid.ndim
+        if huber := getattr(self, "huber", None):
+            return HuberNorm(weight, axes, alpha=huber / span)
+        return GroupNorm(weight, axes)
+
+    def norm(self, operators: list[Operator], grid: Grid) -> float:
+        """A bound on the norm of the operators, stacked."""
+        return hypot(*map(bound, operators))
+
+    def dual_shapes(self, operators: list[Operator], grid: Grid) -> list[Shape]:
+        """The shape of each K x."""
+        return [(count, *grid.shape) for count in _components(self, grid.ndim)]
 
     def floats_per_pixel(self, ndim: int) -> int:
-        """How many floats a solve holds for each pixel, beside those of the data."""
-        second = symmetric_entries(ndim)
-        loads = {"hessian": second, "tgv": 4 * ndim + second + 1, "wavelet": 28 * 2**ndim}
-        loads["curvelet"] = 20 * 2**ndim
-        return 2 + loads.get(self.regularizer, ndim + second * bool(self.curvature))
+        """What a solve holds beside the data: x, its extrapolation and the dual variables."""
+        return 2 + sum(_components(self, ndim))
 
     @property
     def unchunkable_reason(self) -> str:
-        text = (
-            f"regularizer={self.regularizer!r} ties each pixel to all others, so cannot be chunked."
-        )
-        return text * (self.regularizer in GLOBAL)
+        if self.on_pixel_grid:
+            return ""
+        return f"regularizer={self.name!r} ties each pixel to all others, so cannot be chunked."
+
+    @classmethod
+    def option_names(cls) -> list[str]:
+        return [field.name for field in fields(cls)]
+
+    # Where R has unknowns of its own, x holds more than the image.
+
+    def unknown_shape(self, grid: Grid) -> Shape:
+        return grid.shape
+
+    def start(self, work: Workspace, image: Array) -> Array:
+        """The x from which a solve starts."""
+        return image
+
+    def image(self, x: Array) -> Array:
+        """The u within x."""
+        return x
+
+    def term_of_image(self, term: Term) -> Term:
+        """A function of u, as one of x."""
+        return term
+
+    def operator_of_image(self, k: Operator, ndim: int) -> Operator:
+        """An operator on u, as one on x."""
+        return k
 
 
-def build_problem(
-    work: Workspace,
-    g: Term,
-    start: Array,
-    prior: Prior,
-    weight: Array,
-    spacing: tuple[float, ...],
-    *,
-    slope: float,
-    span: float = 1.0,
-    data: Callable[[float], tuple[Block, float]] | None = None,
-) -> Saddle:
-    """min g(u) + weight · R(u) + data(u), for u in units of `span`.
+@lru_cache(64)
+def _components(regularizer: Regularizer, ndim: int) -> tuple[int, ...]:
+    """The length of the vector that each operator gives at a pixel."""
+    grid = Grid((1,) * ndim, (1.0,) * ndim, np.dtype(float))
+    x = np.zeros(regularizer.unknown_shape(grid))
+    return tuple(len(k.forward(x)) for k in regularizer.operators(grid))
 
-    `weight` is a number or a field, and `slope` the typical size of a dual variable. `data` takes
-    the norm of R's operators, and gives a block on the image's grid with the norm of its own.
-    Channels before the spatial axes are coupled.
+
+@dataclass(frozen=True)
+class TV(Regularizer):
+    """Σ |∇u|"""
+
+    name = "tv"
+    label = "Flat, with sharp edges (TV)"
+    suits = "Flat regions with sharp edges"
+    side_effect = "Slopes turn into steps"
+    keeps_range = True
+
+    def operators(self, grid: Grid) -> list[Operator]:
+        return [Gradient(grid.spacing)]
+
+
+@dataclass(frozen=True)
+class Huber(TV):
+    """Σ h(|∇u|), with h(t) = t² / 2α up to α = `huber`, and t − α/2 beyond"""
+
+    huber: float | None = None
+    """None is measured from the noise."""
+
+    name = "huber"
+    label = "Gently shaded (Huber)"
+    suits = "Gently shaded regions with sharp edges"
+    side_effect = "Weak noise stays"
+
+
+@dataclass(frozen=True)
+class Hessian(Regularizer):
+    """Σ |E∇u|"""
+
+    huber: float | None = None
+
+    name = "hessian"
+    label = "Smooth (Hessian)"
+    suits = "Smooth, or filaments and spots"
+    side_effect = "Edges soften"
+
+    def operators(self, grid: Grid) -> list[Operator]:
+        return [hessian(grid.spacing)]
+
+    @property
+    def typical_weight(self) -> float:
+        return 0.4
+
+
+@dataclass(frozen=True)
+class Bandlimited(Regularizer):
+    """Σ |∇(u − `blur`²/2 · Δu)| + `curvature` · Σ |E∇u|
+
+    u − blur²/2 · Δu undoes a Gaussian blur of that width to second order, so the penalty falls on
+    the specimen as it was before the optics blurred it.
     """
-    ndim, shape = len(spacing), start.shape
-    axes = 1 + len(shape) - ndim
-    length: Term = GroupNorm(weight, axes)
-    if prior.huber:
-        length = HuberNorm(weight, axes, alpha=prior.huber / span)
-    operators, shapes = _operators(prior, spacing, shape, start.dtype)
-    if prior.regularizer == "wavelet":
-        length = GroupNorm(weight, 0)
-    blocks = [Block(length, k) for k in operators]
-    if prior.regularizer == "tgv":
-        square = Gradient(spacing).norm ** 2
-        first = square + (1 + sqrt(1 + 4 * square)) / 2
-        norm = sqrt(first + max(prior.curvature or 0, 1) ** 2 * square - square)
-        g, image = OnImage(g), start
-        start = work.build(
-            lambda w: np.pad(w.read(image)[None], [(0, ndim)] + [(0, 0)] * len(shape)),
-            work.space_of(image),
-        )
-    else:
-        norm = hypot(*map(bound, operators))
-    if data:
-        (f, k), own = data(norm)
-        norm = hypot(norm, own)
-        if prior.regularizer == "tgv":
-            k = WideOfImage(k, ndim) if isinstance(k, WideOperator) else OfImage(k, ndim)
-        blocks.append(Block(f, k))
-        shapes.append(shape)
-    return Saddle(
-        g=g,
-        blocks=tuple(blocks),
-        start=start,
-        dual_shapes=tuple(shapes),
-        ndim=ndim,
-        norm=norm,
-        scale=1.0,
-        dual_scale=slope,
-        residual_factor=_RESIDUAL_SHARE,
-    )
+
+    huber: float | None = None
+    blur: float = 1.2
+    curvature: float = 1.0
+
+    name = "bandlimited"
+    label = "Blurred by the optics (band-limited)"
+    suits = "Fluorescence, blurred by the optics"
+    side_effect = "Very sharp edges soften"
+
+    def operators(self, grid: Grid) -> list[Operator]:
+        gradient = Gradient(grid.spacing)
+        edges: Operator = gradient
+        if self.blur:
+            edges = Chain(gradient, InverseBlur(gradient, self.blur**2 / 2))
+        if not self.curvature:
+            return [edges]
+        return [edges, Scaled(hessian(grid.spacing), self.curvature)]
+
+    @property
+    def typical_weight(self) -> float:
+        """That of TV, over how much more R charges for white noise."""
+        return super().typical_weight / (1 + 0.8 * self.blur**2 + 1.7 * self.curvature)
 
 
-def _operators(
-    prior: Prior, spacing: tuple[float, ...], shape: tuple[int, ...], dtype: np.dtype[np.floating]
-) -> tuple[list[Operator], list[tuple[int, ...]]]:
-    """The operators whose lengths R sums, and the shapes of their results."""
-    ndim, gradient = len(spacing), Gradient(spacing)
-    first, second = (ndim, *shape), (symmetric_entries(ndim), *shape)
-    if prior.regularizer in GLOBAL:
-        if len(shape) > ndim:
-            raise ValueError(
-                f"regularizer={prior.regularizer!r} cannot work with couple_channels. Turn it off."
-            )
-        frame = (Wavelets if prior.regularizer == "wavelet" else Curvelets)(shape, dtype)
-        return [frame], [frame.dual_shape]
-    if prior.regularizer == "hessian":
-        return [hessian(spacing)], [second]
-    if prior.regularizer == "tgv":
-        bending = OfSlopes(Scaled(SymmetrizedGradient(spacing), prior.curvature or 0.0))
-        return [OfImage(gradient, ndim, less_slopes=True), bending], [first, second]
-    edges = Chain(gradient, InverseBlur(gradient, prior.blur**2 / 2)) if prior.blur else gradient
-    if not prior.curvature:
-        return [edges], [first]
-    return [edges, Scaled(hessian(spacing), prior.curvature)], [first, second]
+@dataclass(frozen=True)
+class TGV(Regularizer):
+    """The least Σ |∇u − v| + `curvature` · Σ |Ev| over vector fields v
+
+    The unknown is x = (u, v). See Bredies, Kunisch and Pock, SIAM J. Imaging Sci. 3 (2010).
+    """
+
+    curvature: float = 2.0
+
+    name = "tgv"
+    label = "Shaded, with sharp edges (TGV)"
+    suits = "Shaded, with sharp edges"
+    side_effect = "Slower"
+
+    def operators(self, grid: Grid) -> list[Operator]:
+        first_order = OfImage(Gradient(grid.spacing), grid.ndim, less_slopes=True)
+        second_order = OfSlopes(Scaled(SymmetrizedGradient(grid.spacing), self.curvature))
+        return [first_order, second_order]
+
+    @property
+    def typical_weight(self) -> float:
+        return 0.8
+
+    def norm(self, operators: list[Operator], grid: Grid) -> float:
+        """A bound on the norm of K = [[∇, −I], [0, curvature · E]], given that ‖E‖ ≤ ‖∇‖."""
+        gradient_squared = Gradient(grid.spacing).norm ** 2
+        at_curvature_one = gradient_squared + (1 + sqrt(1 + 4 * gradient_squared)) / 2
+        excess = max(self.curvature**2 - 1, 0) * gradient_squared
+        return sqrt(at_curvature_one + excess)
+
+    def floats_per_pixel(self, ndim: int) -> int:
+        """x, its extrapolation and its start each have 1 + ndim components."""
+        return 3 * (1 + ndim) + sum(_components(self, ndim))
+
+    def unknown_shape(self, grid: Grid) -> Shape:
+        return (1 + grid.ndim, *grid.shape)
+
+    def start(self, work: Workspace, image: Array) -> Array:
+        """The image, with no slopes."""
+        widths = [(0, work.ndim)] + [(0, 0)] * len(image.shape)
+        return work.build(lambda w: np.pad(w.read(image)[None], widths), work.space_of(image))
+
+    def image(self, x: Array) -> Array:
+        return x[0]
+
+    def term_of_image(self, term: Term) -> Term:
+        return OnImage(term)
+
+    def operator_of_image(self, k: Operator, ndim: int) -> Operator:
+        return WideOfImage(k, ndim) if isinstance(k, WideOperator) else OfImage(k, ndim)
 
 
-def usual_weight(prior: Prior) -> float:
-    """About the best weight, in standard deviations of white noise."""
-    named = {"hessian": 0.4, "tgv": 0.8, "wavelet": 0.5, "curvelet": 0.5, "bandlimited": 0.9}
-    plain = named.get(prior.regularizer, 0.9)
-    if prior.regularizer != "bandlimited":
-        return plain
-    return plain / (1 + 0.8 * (prior.blur or 0) ** 2 + 1.7 * (prior.curvature or 0))
+@dataclass(frozen=True)
+class _Multiscale(Regularizer):
+    """The summed sizes of the coefficients of a transform, which knows no voxel size."""
+
+    on_pixel_grid = False
+
+    @property
+    def typical_weight(self) -> float:
+        return 0.5
+
+    def dual_shapes(self, operators: list[Operator], grid: Grid) -> list[Shape]:
+        return [k.dual_shape for k in operators if isinstance(k, MultiscaleTransform)]
+
+
+@dataclass(frozen=True)
+class Wavelet(_Multiscale):
+    """The summed sizes of the stationary db2 wavelet coefficients"""
+
+    name = "wavelet"
+    label = "Textured (wavelets)"
+    suits = "Textured"
+    side_effect = "Slow; cannot be chunked"
+
+    def operators(self, grid: Grid) -> list[Operator]:
+        return [Wavelets(grid.shape, grid.dtype)]
+
+    def penalty(self, weight: Values, grid: Grid, span: float) -> Term:
+        """Each coefficient counts by itself."""
+        return GroupNorm(weight, 0)
+
+    def floats_per_pixel(self, ndim: int) -> int:
+        return 2 + 28 * 2**ndim
+
+
+@dataclass(frozen=True)
+class Curvelet(_Multiscale):
+    """The summed sizes of the uniform discrete curvelet coefficients"""
+
+    name = "curvelet"
+    label = "Fibrous (curvelets)"
+    suits = "Long fibres, or has many lost lines"
+    side_effect = "Slowest; cannot be chunked"
+
+    def operators(self, grid: Grid) -> list[Operator]:
+        return [Curvelets(grid.shape, grid.dtype)]
+
+    def floats_per_pixel(self, ndim: int) -> int:
+        return 2 + 20 * 2**ndim
+
+
+_OFFERED = (Bandlimited, TV, Huber, TGV, Hessian, Wavelet, Curvelet)
+REGULARIZERS: dict[str, type[Regularizer]] = {kind.name: kind for kind in _OFFERED}
+RegularizerName: TypeAlias = Literal[
+    "auto", "bandlimited", "tv", "huber", "tgv", "hessian", "wavelet", "curvelet"
+]
+"""For type checkers, which cannot read the table."""

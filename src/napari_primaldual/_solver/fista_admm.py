@@ -28,11 +28,8 @@ _PENALTY = 20.0
 def fista(problem: Saddle, x: Array, y: Sequence[Array]) -> Iterates:
     """Fast projected gradients on the dual (Beck and Teboulle, SIAM J. Imaging Sci. 2, 2009)."""
     g, blocks = problem.g, problem.blocks
-    if not (isinstance(g, ScalarTerm) and g.convexity > 0):
-        raise ValueError(
-            "algorithm='fista' needs a smooth dual, and so a Gaussian data term with no missing "
-            "pixels and no blur. Use 'auto' or 'basic'."
-        )
+    if not isinstance(g, ScalarTerm):
+        raise ValueError("algorithm='fista' needs one of the built-in distances as g. Use 'auto'.")
     sigma, x_bar, t = g.convexity / problem.norm**2, list(y), 1.0
     y = [part.copy() for part in y]
     while True:
@@ -52,11 +49,7 @@ def admm(problem: Saddle, x: Array, y: Sequence[Array], penalty: float = _PENALT
     The step for x is then linear, and diagonal in the cosine transform.
     """
     g, (f, k), (p,) = problem.g, problem.blocks[0], y[:1]
-    if len(problem.blocks) > 1 or type(k) is not Gradient:
-        raise ValueError(
-            "algorithm='admm' solves its linear step by a cosine transform, which needs a gradient "
-            "as the only operator, as with regularizer='tv' or 'huber'. Use 'auto' or 'basic'."
-        )
+    assert isinstance(k, Gradient)
     rho, fft = penalty * problem.dual_scale / problem.scale, fft_of(x)
     axes = tuple(range(-len(k.spacing), 0))
     waves = np.ix_(*(2 * np.sin(np.pi / 2 * np.arange(n) / n) for n in x.shape[axes[0] :]))

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._convex.pdhg import Step, Sums
 from .._convex.problem import Saddle
+from .algorithms import Algorithm, check_algorithm, obstacles_in
 from .fista_admm import METHODS
 
 _SAFETY = 0.999
@@ -70,7 +71,7 @@ class Rule:
         return sqrt(tau * balance * sqrt(self.tau * self.sigma))
 
 
-def choose_rule(problem: Saddle, algorithm: str, theta: float = 1.0) -> Rule:
+def choose_rule(problem: Saddle, algorithm: Algorithm, theta: float = 1.0) -> Rule:
     """The named rule, or for "auto" the fastest whose conditions the problem meets."""
     gamma = problem.g.convexity
     delta = min(block.f.conjugate_convexity for block in problem.blocks)
@@ -85,15 +86,11 @@ def choose_rule(problem: Saddle, algorithm: str, theta: float = 1.0) -> Rule:
         return Rule("basic", length * balance, length / balance, theta, rho, adaptive=adaptive)
     if theta != 1:
         raise ValueError(f"algorithm={algorithm!r} sets theta itself. Use algorithm='basic'.")
+    check_algorithm(algorithm, obstacles_in(problem))
     if algorithm in METHODS:  # These have steps of their own, and only measure with the rule's.
         return Rule(algorithm, length * balance, length / balance)
     if algorithm == "arrow-hurwicz" and gamma == 0:
         return Rule(algorithm, length * balance, length / balance, theta=0.0)
-    if gamma == 0:
-        raise ValueError(
-            f"algorithm={algorithm!r} needs a strongly convex G, such as a Gaussian data term "
-            "with no missing pixels, and this problem has none. Use 'auto' or 'basic'."
-        )
     # Shorter steps would be lost in the rounding of x, or be slower than Algorithm 3's.
     floor = max(sqrt(np.finfo(problem.start.dtype).eps), mu / 2) / gamma
     used = _CONVEXITY_USED * gamma
@@ -105,9 +102,4 @@ def choose_rule(problem: Saddle, algorithm: str, theta: float = 1.0) -> Rule:
     if algorithm == "arrow-hurwicz":
         tau, used = _FIRST_ARROW_STEP / gamma, _ARROW_CONVEXITY * gamma
         return Rule(algorithm, tau, 4 * length**2 / tau, 0.0, gamma=used, smallest_tau=floor)
-    if delta == 0:
-        raise ValueError(
-            "algorithm='linear' needs a smooth F, such as the Huber regulariser, and this "
-            "problem has none. Use 'auto' or 'accelerated'."
-        )
     return Rule(algorithm, mu / (2 * gamma), mu / (2 * delta), theta=1 / (1 + mu))

@@ -40,8 +40,12 @@ class Window:
         return tuple(stop - start for start, stop in zip(self.starts, self.stops, strict=True))
 
     @property
+    def slices(self) -> tuple[slice, ...]:
+        return tuple(map(slice, self.starts, self.stops))
+
+    @property
     def index(self) -> Index:
-        return (..., *map(slice, self.starts, self.stops))
+        return (..., *self.slices)
 
     def read(self, field: Field) -> Array:
         """The field's values here, in memory. They may be a view, and must not be changed."""
@@ -62,6 +66,11 @@ class Window:
         """The index of this window in an array that covers `outer`."""
         ends = (np.subtract(end, outer.starts).tolist() for end in (self.starts, self.stops))
         return (..., *map(slice, *ends))
+
+    def part_of(self, outer: "Window") -> "Window":
+        """The same pixels in the image of `outer`, for a window that counts from its corner."""
+        starts, stops = np.add([self.starts, self.stops], outer.starts)
+        return self.clipped(starts, stops, outer.space)
 
     def overlap(self, other: "Window") -> "Window | None":
         starts, stops = np.maximum(self.starts, other.starts), np.minimum(self.stops, other.stops)
@@ -90,5 +99,6 @@ class Cropped:
         return self.field.dtype
 
     def __getitem__(self, index: Index) -> Array:
-        parts = zip(index[1:], self.window.starts, strict=True)
+        slices = (part for part in index if isinstance(part, slice))
+        parts = zip(slices, self.window.starts, strict=True)
         return self.field[(..., *(slice(s.start + by, s.stop + by) for s, by in parts))]

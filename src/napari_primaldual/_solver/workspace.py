@@ -10,9 +10,8 @@ a term, a formula or a problem.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
-from typing import Any, TypeAlias, TypeVar, TypeVarTuple
+from typing import TypeAlias, TypeVar, TypeVarTuple
 
 from .._convex.arrays import Array, Field, Shape
 from .._convex.problem import Saddle
@@ -28,6 +27,8 @@ WindowFn: TypeAlias = Callable[[Window], Array | tuple[Array, ...]]
 """Gives an array for a window, or a tuple of them. It may run in another process."""
 ProgressFn: TypeAlias = Callable[[float, Check | None], None]
 """Takes the share of the work that is done, and the latest check."""
+WarmStarts: TypeAlias = dict[int, State]
+"""The state in which each solve of an earlier, similar run ended, by its number."""
 
 
 class Workspace:
@@ -38,12 +39,12 @@ class Workspace:
         ndim: int,
         settings: Settings,
         report_progress: ProgressFn,
-        memory: dict[Any, State] | None = None,
+        warm_starts: WarmStarts | None = None,
     ) -> None:
         self.ndim, self.settings, self.backend = ndim, settings, settings.backend
         self.outcomes: list[Outcome] = []
         self.n_missing = 0
-        self._report_progress, self._done, self._memory = report_progress, 0.0, memory
+        self._report_progress, self._done, self._warm_starts = report_progress, 0.0, warm_starts
 
     def build(self, make: Callable[[Window], Made], space: Shape) -> Made:
         """The field, or the tuple of fields, that `make` gives window by window."""
@@ -58,13 +59,17 @@ class Workspace:
         return self.backend.evaluate(formula, self.ndim, *arguments)
 
     def minimize(
-        self, problem: Saddle, state: State | None = None, share: float = 1.0, **changes: Any
+        self,
+        problem: Saddle,
+        state: State | None = None,
+        share: float = 1.0,
+        settings: Settings | None = None,
     ) -> State:
         """Solve a problem, from `state` if given, which is then used up.
 
-        `share` is this problem's part of all the work, and `changes` are to the settings.
+        `share` is this problem's part of all the work, and `settings` replace the task's.
         """
-        settings = replace(self.settings, **changes)
+        settings = settings or self.settings
 
         def watch(check: Check) -> None:
             self._report_progress(self._done + share * settings.progress(check), check)
@@ -81,13 +86,13 @@ class Workspace:
         self, problem: Saddle, state: State | None, settings: Settings, watch: Watch
     ) -> tuple[State, Outcome]:
         key = (len(self.outcomes), problem.start.shape, problem.start.dtype, problem.dual_shapes)
-        if state is None and self._memory is not None and key in self._memory:
-            state = self._memory[key].restarted()
+        if state is None and self._warm_starts is not None and key in self._warm_starts:
+            state = self._warm_starts[key].restarted()
         state = state or State.fresh(problem)
-        if self._memory is not None:
-            for old in [old for old in self._memory if old[0] == key[0]]:
-                del self._memory[old]
-            self._memory[key] = state
+        if self._warm_starts is not None:
+            for old in [old for old in self._warm_starts if old[0] == key[0]]:
+                del self._warm_starts[old]
+            self._warm_starts[key] = state
         with settings.backend.running():
             other = partial(MethodEngine, method=settings.algorithm)
             whole = other if settings.algorithm in METHODS else None

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
-from .._convex.arrays import Array
+from .._convex.arrays import Array, Field, ImageLike
 from .._convex.device import is_on_device
 from .._convex.terms.spectral import SpectralDistance
 from .._execution.execute import execute
@@ -14,14 +14,19 @@ from .._execution.job import Job, Shared, like, task
 from .._execution.results import ImageResult
 from .._inputs.shared_options import SPACING, STRENGTH, WEIGHT
 from .._inputs.stack import Part, Stack, as_array, in_memory
-from .._models.options import BLUR, CURVATURE, REGULARIZER, REGULARIZERS, by_channel, usual_shape
-from .._models.regularizers import Prior, build_problem
+from .._models.options import BLUR, CURVATURE, REGULARIZER, ModelOptions, regularizer_keywords
+from .._models.problem import build_problem, obstacles_of_regularizer
+from .._models.regularizers import REGULARIZERS, Huber, RegularizerName, Wavelet
 from .._solver.workspace import WindowFn, Workspace
 
 _WEIGHT = 1e-3
 """As a share of the intensity range: small enough for the samples to be all but kept."""
 _BALANCE = 0.03
-_CHOICES = {name: label for name, label in REGULARIZERS.items() if name not in ("auto", "huber")}
+"""√(τ / σ) times the weight. No benchmark measures this or the weight."""
+_LEAST_DUAL_SCALE = 1e-6
+"""Keeps the steps finite where the weight is zero."""
+# Huber's corner would have to be measured from noise, which this task knows nothing of.
+_CHOICES = {name: kind.label for name, kind in REGULARIZERS.items() if kind is not Huber}
 
 
 @task(
@@ -35,10 +40,10 @@ _CHOICES = {name: label for name, label in REGULARIZERS.items() if name not in (
     max_iter=2000,
 )
 def reconstruct_fourier(
-    samples: Any,
-    mask: Any,
+    samples: ImageLike,
+    mask: ImageLike,
     *,
-    regularizer: str = "wavelet",
+    regularizer: RegularizerName = "wavelet",
     blur: float | None = None,
     curvature: float | None = None,
     weight: float | None = None,
@@ -73,41 +78,43 @@ def reconstruct_fourier(
     spectrum, measured = _spectrum(samples, mask)
     rough = np.fft.ifftn(spectrum, norm="ortho").real
     stack = Stack.of(rough, "ZYX"[-rough.ndim :], spacing, name="samples")
-    span, axes = float(np.ptp(rough)) or 1.0, stack.axes
-    (shape,) = by_channel(1, regularizer=regularizer, huber=None, blur=blur, curvature=curvature)
-    prior = usual_shape(
-        Prior(weight=strength * (_WEIGHT * span if weight is None else weight), **shape)
-    )
+    span = float(np.ptp(rough)) or 1.0
+    (asked,) = ModelOptions(regularizer=regularizer, blur=blur, curvature=curvature).by_channel(1)
+    chosen = asked.regularizer(Wavelet())
+    weight = strength * (_WEIGHT * span if weight is None else weight)
 
-    def solve(work: Workspace, place: Any, part: Array) -> WindowFn:
-        start = rough / span
-        g = SpectralDistance(measured.astype(rough.dtype), spectrum / span)
-        slope = max(prior.weight / span, 1e-6)
+    def solve(work: Workspace, place: dict[str, int], part: Field) -> WindowFn:
+        data = SpectralDistance(measured.astype(rough.dtype), spectrum / span)
+        dual_scale = max(weight / span, _LEAST_DUAL_SCALE)
         problem = build_problem(
-            work, g, start, prior, prior.weight / span, stack.spacing, slope=slope
+            work, data, rough / span, chosen, weight / span, stack.spacing, dual_scale=dual_scale
         )
-        x = work.minimize(replace(problem, balance=_BALANCE / slope, energy_unit=span**2)).x
-        return lambda window: span * prior.image(window.read(x))
+        x = work.minimize(replace(problem, balance=_BALANCE / dual_scale, energy_unit=span**2)).x
+        return lambda window: span * chosen.image(window.read(x))
 
-    parameters = {k: v for k, v in vars(prior).items() if k != "huber"} | {"spacing": stack.spacing}
+    parameters = {k: v for k, v in regularizer_keywords(chosen, weight).items() if k != "huber"}
+    notes = []
+    if not measured.flat[0]:
+        notes.append("The mean was not sampled, so the result's offset is arbitrary.")
     job = Job(
         name="reconstruct_fourier",
-        parameters=parameters,
+        parameters=parameters | {"spacing": stack.spacing},
         stack=stack,
-        solved_axes=axes,
+        solved_axes=stack.axes,
         indices=[{}],
-        read=lambda place: [Part(stack, place, axes)],
+        read=lambda place: [Part(stack, place, stack.axes)],
         solve=solve,
-        outputs=[like(stack, "image", axes)],
-        floats_per_pixel=16 + 2 * prior.floats_per_pixel(rough.ndim),
+        outputs=[like(stack, "image", stack.axes)],
+        floats_per_pixel=16 + 2 * chosen.floats_per_pixel(rough.ndim),  # The 16 are spectra.
         unchunkable_reason="Each Fourier sample depends on every pixel, so this cannot be chunked.",
-        notes=["The mean was not sampled, so the result's offset is arbitrary."]
-        * (not measured.flat[0]),
+        obstacles=obstacles_of_regularizer(chosen),
+        notes=notes,
+        on_device=is_on_device(samples),
     )
-    return execute(replace(job, on_device=is_on_device(samples)), shared, ImageResult)
+    return execute(job, shared, ImageResult)
 
 
-def _spectrum(samples: Any, mask: Any) -> tuple[Array, Array]:
+def _spectrum(samples: ImageLike, mask: ImageLike) -> tuple[Array, Array]:
     """The unitary spectrum, with zeros where it was not measured, and where it was."""
     measured = np.asarray(in_memory(as_array(mask, "mask")[...])) != 0
     given = np.asarray(in_memory(samples))

@@ -32,6 +32,8 @@ class Input:
 
 @dataclass(frozen=True)
 class Task:
+    """A public call, as commands, recipes and widgets see it."""
+
     function: Callable[..., Any]
     suffix: str
     """What is added to the name of the input, to name the result."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Shape
+from ..arrays import Array, Shape, add_up
 from ..stencil import local, shift
 
 
@@ -113,7 +113,7 @@ class Chain(Operator):
 class BoxSum(Operator):
     """The sum over the box of these lengths that starts at each pixel."""
 
-    lengths: tuple[int, ...]
+    lengths: Shape
 
     def forward(self, x: Array) -> Array:
         return self._summed(x, 1)
@@ -123,7 +123,7 @@ class BoxSum(Operator):
 
     def _summed(self, x: Array, sign: int) -> Array:
         for axis, length in enumerate(self.lengths, -len(self.lengths)):
-            x = sum((shift(x, axis, sign * by) for by in range(1, length)), x)
+            x = add_up([x, *(shift(x, axis, sign * by) for by in range(1, length))])
         return x
 
 
@@ -144,4 +144,4 @@ class Dots(Operator):
         return np.stack([(vector * x).sum(axis=0) for vector in self.vectors])
 
     def adjoint(self, y: Array) -> Array:
-        return sum(vector * part for vector, part in zip(self.vectors, y, strict=True))
+        return add_up(vector * part for vector, part in zip(self.vectors, y, strict=True))

@@ -2,19 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, DType, Shape
 from ..device import fft_of
 from .base import WideOperator
 from .padding import fold, mirror
 
 _SLAB_PIXELS = 2**18
+"""Planes are transformed about so many pixels at a time, which bounds the temporaries."""
 
 
-def transfer(kernel: Array, shape: tuple[int, ...], like: Array) -> Array:
+def transfer(kernel: Array, shape: Shape, like: Array) -> Array:
     """The spectrum of a kernel whose centre, at index length // 2, is moved to the origin."""
     spread = np.zeros(shape, like.dtype)
     places = ((np.arange(n) - n // 2) % m for n, m in zip(kernel.shape, shape, strict=True))
@@ -22,7 +23,8 @@ def transfer(kernel: Array, shape: tuple[int, ...], like: Array) -> Array:
     return fft_of(like).rfftn(np.asarray(spread, like=like))
 
 
-def _empty_spectrum(like: Array, shape: tuple[int, ...]) -> Array:
+def _empty_spectrum(like: Array, shape: Shape) -> Array:
+    """Zeros in the shape of the real FFT of an array of `shape`."""
     dtype = np.result_type(like.dtype, np.complex64)
     return np.zeros_like(like, dtype, shape=(*shape[:-1], shape[-1] // 2 + 1))
 
@@ -44,9 +46,9 @@ class Convolution(WideOperator):
     """
 
     kernel: Array
-    margin: tuple[int, ...]
+    margin: Shape
     gain: float = 1.0
-    spectra: dict[Any, Array] = field(default_factory=dict, repr=False)
+    spectra: dict[tuple[Shape, DType, type], Array] = field(default_factory=dict, repr=False)
     whole: ClassVar = ("kernel",)
 
     # The other axes are transformed slab by slab, and the first in place. So one spectrum is all
@@ -78,22 +80,21 @@ class Convolution(WideOperator):
         for target, source in _slabs(out, spectrum):
             target[...] = fold(fft.irfftn(source, shape[1:], axes)[used], widths)
 
-    def norm_on(self, space: tuple[int, ...]) -> float:
+    def norm_on(self, space: Shape) -> float:
         """Schur's bound: the root of the largest row sum times the largest column sum."""
         small = np.minimum(space, 2 * np.add(self.kernel.shape, self.margin))
         columns = self.adjoint(np.ones(small, np.float32)).max()
         return float(np.sqrt(1.001 * self.gain * self.kernel.sum() * columns))
 
     @property
-    def reach(self) -> tuple[int, ...]:
+    def reach(self) -> Shape:
         return tuple(max(n // 2, m) for n, m in zip(self.kernel.shape, self.margin, strict=True))
 
-    def _inner(self, space: tuple[int, ...]) -> tuple[slice, ...]:
+    def _inner(self, space: Shape) -> tuple[slice, ...]:
+        """The part of x that the camera saw."""
         return tuple(slice(m, max(n - m, m)) for n, m in zip(space, self.margin, strict=True))
 
-    def _layout(
-        self, space: tuple[int, ...]
-    ) -> tuple[list[tuple[int, int]], tuple[int, ...], tuple[slice, ...]]:
+    def _layout(self, space: Shape) -> tuple[list[tuple[int, int]], Shape, tuple[slice, ...]]:
         """How far x is mirrored, the shape of the FFT, and where in that the image lies."""
         from scipy.fft import next_fast_len
 
@@ -106,7 +107,7 @@ class Convolution(WideOperator):
             tuple(slice(s.start + w, s.stop + w) for s, w in inner),
         )
 
-    def _filtered(self, spectrum: Array, shape: tuple[int, ...], like: Array, back: bool) -> Array:
+    def _filtered(self, spectrum: Array, shape: Shape, like: Array, back: bool) -> Array:
         """Takes and gives an array that is transformed along all axes but the first."""
         key, fft = (shape, like.dtype, type(like)), fft_of(like)
         response = self.spectra.get(key)
@@ -123,5 +124,6 @@ class Convolution(WideOperator):
             part *= factor.conj() if back else factor
         return fft.ifftn(spectrum, axes=(0,), overwrite_x=True)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["Convolution"], tuple[Array, Shape, float]]:
+        """Without the spectrum, which is cheaper to work out again than to send."""
         return type(self), (self.kernel, self.margin, self.gain)

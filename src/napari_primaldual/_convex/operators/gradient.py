@@ -1,11 +1,11 @@
 """First differences, with Neumann borders."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, add_up
 from ..stencil import local, shift, trim
 from .base import Operator
 
@@ -16,7 +16,18 @@ def difference(u: Array, axis: int) -> Array:
 
 
 def difference_adjoint(p: Array, axis: int) -> Array:
+    """p[i − 1] − p[i], with zero for p before the first place and in the last."""
     return shift(p, axis, -1) - trim(p, axis, 0, 1)
+
+
+def inverse_spacing(spacing: Sequence[float]) -> dict[int, float]:
+    """1 / h for each spatial axis, counted from the back."""
+    return {axis: 1 / h for axis, h in enumerate(spacing, -len(spacing))}
+
+
+def gradient_norm(spacing: Sequence[float]) -> float:
+    """‖∇‖ ≤ √(4 Σ 1/h²)."""
+    return float((4 * sum(r * r for r in inverse_spacing(spacing).values())) ** 0.5)
 
 
 @dataclass(frozen=True)
@@ -26,18 +37,11 @@ class Stencil(Operator):
     spacing: Sequence[float] = (1.0, 1.0)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "spacing", tuple(float(step) for step in self.spacing))
-        if not self.spacing or not all(0 < step < np.inf for step in self.spacing):
+        object.__setattr__(self, "spacing", tuple(float(h) for h in self.spacing))
+        if not self.spacing or not all(0 < h < np.inf for h in self.spacing):
             raise ValueError(
                 f"spacing must hold a positive number for each axis, but got {self.spacing!r}."
             )
-
-    def inverse_spacings(self) -> Iterator[tuple[int, float]]:
-        """Each spatial axis, counted from the back, with the inverse of its spacing."""
-        return enumerate((1 / step for step in self.spacing), -len(self.spacing))
-
-    def _laplacian_norm(self) -> float:
-        return 4 * sum(rate * rate for _, rate in self.inverse_spacings())
 
 
 @local
@@ -48,13 +52,14 @@ class Gradient(Stencil):
     """
 
     def forward(self, x: Array) -> Array:
-        return np.stack([rate * difference(x, axis) for axis, rate in self.inverse_spacings()])
+        axes = inverse_spacing(self.spacing).items()
+        return np.stack([factor * difference(x, axis) for axis, factor in axes])
 
     def adjoint(self, y: Array) -> Array:
-        return sum(
-            rate * difference_adjoint(y[axis], axis) for axis, rate in self.inverse_spacings()
-        )
+        """−div y."""
+        axes = inverse_spacing(self.spacing).items()
+        return add_up(factor * difference_adjoint(y[axis], axis) for axis, factor in axes)
 
     @property
     def norm(self) -> float:
-        return float(self._laplacian_norm() ** 0.5)
+        return gradient_norm(self.spacing)

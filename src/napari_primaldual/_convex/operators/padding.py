@@ -12,6 +12,7 @@ Widths = Sequence[tuple[int, int]]
 
 
 def mirror(x: Array, widths: Widths) -> Array:
+    """x, continued past its borders by its mirror image."""
     if not np.any(widths):
         return x
     return np.pad(x, [(0, 0)] * (x.ndim - len(widths)) + list(widths), "symmetric")

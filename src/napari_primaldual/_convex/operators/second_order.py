@@ -6,10 +6,17 @@ from math import hypot, sqrt
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Spacing, Values, add_up
 from ..stencil import local, shift, trim
 from .base import Chain, Operator
-from .gradient import Gradient, Stencil, difference, difference_adjoint
+from .gradient import (
+    Gradient,
+    Stencil,
+    difference,
+    difference_adjoint,
+    gradient_norm,
+    inverse_spacing,
+)
 
 _HALF_ROOT = sqrt(0.5)
 
@@ -23,8 +30,8 @@ class SymmetrizedGradient(Stencil):
     """
 
     def forward(self, x: Array) -> Array:
-        axes = list(self.inverse_spacings())
-        pure = [rate * trim(x[a] - shift(x[a], a, -1), a, 1, 1) for a, rate in axes]
+        axes = inverse_spacing(self.spacing).items()
+        pure = [factor * trim(x[a] - shift(x[a], a, -1), a, 1, 1) for a, factor in axes]
         mixed = [
             trim(difference(x[a], b), a, 0, 1) * (_HALF_ROOT * along_b)
             + trim(difference(x[b], a), b, 0, 1) * (_HALF_ROOT * along_a)
@@ -33,27 +40,25 @@ class SymmetrizedGradient(Stencil):
         return np.stack(pure + mixed)
 
     def adjoint(self, y: Array) -> Array:
-        inverse_spacing, parts = dict(self.inverse_spacings()), {}
-        for i, (a, rate) in enumerate(inverse_spacing.items()):
+        factors = inverse_spacing(self.spacing)
+        parts = {}
+        for i, (a, factor) in enumerate(factors.items()):
             inner = trim(y[i], a, 1, 1)
-            parts[a] = rate * (inner - shift(inner, a, 1))
-        for i, pair in enumerate(combinations(inverse_spacing, 2), len(inverse_spacing)):
+            parts[a] = factor * (inner - shift(inner, a, 1))
+        for i, pair in enumerate(combinations(factors, 2), len(factors)):
             for a, b in (pair, pair[::-1]):
                 back = difference_adjoint(trim(y[i], a, 0, 1), b)
-                parts[a] = parts[a] + back * (_HALF_ROOT * inverse_spacing[b])
+                parts[a] = parts[a] + back * (_HALF_ROOT * factors[b])
         return np.stack(list(parts.values()))
 
     @property
     def norm(self) -> float:
-        return sqrt(self._laplacian_norm())
+        return gradient_norm(self.spacing)
 
 
-def hessian(spacing: tuple[float, ...]) -> Operator:
+def hessian(spacing: Spacing) -> Operator:
+    """∇² = E∇, where E is the symmetrised derivative."""
     return Chain(SymmetrizedGradient(spacing), Gradient(spacing))
-
-
-def symmetric_entries(ndim: int) -> int:
-    return ndim * (ndim + 1) // 2
 
 
 @local
@@ -89,18 +94,19 @@ class Steered(Operator):
 
     def forward(self, x: Array) -> Array:
         slopes = self.gradient.forward(x)
-        bend = sum(t * self._second(x, a, b) for a, b, t in self._entries())
+        bend = add_up(t * self._second(x, a, b) for a, b, t in self._entries())
         return np.stack([bend, *self._turned(slopes)])
 
     def adjoint(self, y: Array) -> Array:
-        bend = sum(self._second(t * y[0], a, b, back=True) for a, b, t in self._entries())
+        bend = add_up(self._second(t * y[0], a, b, back=True) for a, b, t in self._entries())
         return bend + self.gradient.adjoint(np.stack(self._turned(y[1:])))
 
     @property
     def norm(self) -> float:
         return hypot(self.gradient.norm**2, self.tension * self.gradient.norm)
 
-    def _entries(self) -> list[tuple[int, int, Array]]:
+    def _entries(self) -> list[tuple[int, int, Values]]:
+        """The two axes and the value of each entry of T that may not be zero."""
         pairs = tensor_pairs(len(self.gradient.spacing))
         if self.tensor is None:
             return [(a, b, 1.0) for a, b in pairs if a == b]
@@ -108,26 +114,31 @@ class Steered(Operator):
 
     def _second(self, u: Array, a: int, b: int, back: bool = False) -> Array:
         """The second derivative, twice if it is a mixed one, or with `back` its adjoint."""
-        inverse_spacing = dict(self.gradient.inverse_spacings())
+        factors = inverse_spacing(self.gradient.spacing)
         if a == b:
-            return -(inverse_spacing[a] * inverse_spacing[a]) * difference_adjoint(
-                difference(u, a), a
-            )
+            return -(factors[a] * factors[a]) * difference_adjoint(difference(u, a), a)
         for axis in (a, b):
-            u = trim(u, axis, 1, 1) if back else u
-            u = shift(u, axis, 1) - shift(u, axis, -1)
-            u = u if back else trim(u, axis, 1, 1)
-        return (0.5 * inverse_spacing[a] * inverse_spacing[b]) * u
+            if back:
+                u = _central_difference(trim(u, axis, 1, 1), axis)
+            else:
+                u = trim(_central_difference(u, axis), axis, 1, 1)
+        return (0.5 * factors[a] * factors[b]) * u
 
     def _turned(self, vector: Array) -> list[Array]:
-        turned: list[Array] = [0.0] * len(vector)
+        """tension · T v."""
+        turned = list(np.zeros_like(vector))
         for a, b, t in self._entries():
             for i, j in {(a, b), (b, a)}:
                 turned[i] = turned[i] + t * vector[j]
         return [self.tension * part for part in turned]
 
 
+def _central_difference(u: Array, axis: int) -> Array:
+    return shift(u, axis, 1) - shift(u, axis, -1)
+
+
 def tensor_pairs(ndim: int) -> list[tuple[int, int]]:
+    """The axes of each entry of a symmetric tensor: the diagonal, and then the mixed ones."""
     axes = range(-ndim, 0)
     return [(a, a) for a in axes] + list(combinations(axes, 2))
 

@@ -5,23 +5,26 @@ The coarsest band is left out, so brightness and slow shading cost nothing.
 
 from functools import reduce
 from itertools import product
-from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, DType, Shape, ceil_div
 from ..device import fft_of, on_host
 from .base import Operator
 from .padding import fold, mirror
 
 _BORDER = 16
 """Both transforms are periodic, so the image is first mirrored at least this far."""
+_LEVEL_WEIGHT = 0.35
+"""Each scale counts this much of the next finer one. It is part of the stated energy."""
 
 
-class _Frame(Operator):
-    dual_shape: tuple[int, ...]
+class MultiscaleTransform(Operator):
+    """A tight frame on the mirrored image, whose coefficients have the shape `dual_shape`."""
 
-    def __init__(self, space: tuple[int, ...], padded: tuple[int, ...]) -> None:
+    dual_shape: Shape
+
+    def __init__(self, space: Shape, padded: Shape) -> None:
         self._padded, self._axes = padded, tuple(range(-len(space), 0))
         self._widths = [
             ((m - n) // 2, m - n - (m - n) // 2) for n, m in zip(space, padded, strict=True)
@@ -30,13 +33,14 @@ class _Frame(Operator):
 
     @property
     def norm(self) -> float:
+        """Mirroring lengthens x by at most the root of the most copies of one pixel."""
         return float(self._copies**0.5)
 
 
-class Wavelets(_Frame):
+class Wavelets(MultiscaleTransform):
     """The shift-invariant (stationary) transform, as a bank of filters applied by FFT."""
 
-    def __init__(self, space: tuple[int, ...], dtype: Any, wavelet: str = "db2") -> None:
+    def __init__(self, space: Shape, dtype: DType, wavelet: str = "db2") -> None:
         import pywt
         from scipy.fft import next_fast_len
 
@@ -51,8 +55,10 @@ class Wavelets(_Frame):
         bands, low = [], np.ones(())
         for level in range(levels):
             turns = (np.exp(-2j * np.pi * 2**level * f) for f in frequencies)
+            # An axis of length one has no detail, and so only the low pass.
             pairs = [
-                [np.polyval(tap, turn) for tap in taps[: 1 + (turn.size > 1)]] for turn in turns
+                [np.polyval(tap, turn) for tap in (taps if turn.size > 1 else taps[:1])]
+                for turn in turns
             ]
             low, *details = (reduce(np.multiply, choice, low) for choice in product(*pairs))
             bands += [_LEVEL_WEIGHT**level * detail for detail in details]
@@ -69,14 +75,10 @@ class Wavelets(_Frame):
         return fold(fft.irfftn(spectrum, self._padded), self._widths)
 
 
-_LEVEL_WEIGHT = 0.35
-"""Each coarser scale is weighted by this much more of the next finer one's weight."""
-
-
-class Curvelets(_Frame):
+class Curvelets(MultiscaleTransform):
     """The uniform discrete curvelet transform, with real and imaginary parts on a first axis."""
 
-    def __init__(self, space: tuple[int, ...], dtype: Any) -> None:
+    def __init__(self, space: Shape, dtype: DType) -> None:
         from curvelets.numpy import UDCT
 
         if min(space) < 8:
@@ -86,7 +88,7 @@ class Curvelets(_Frame):
             )
         scales = int(np.clip(np.log2(min(space)) - 2, 2, 5))
         unit = 2**scales
-        super().__init__(space, tuple(-(-(n + 2 * _BORDER) // unit) * unit for n in space))
+        super().__init__(space, tuple(ceil_div(n + 2 * _BORDER, unit) * unit for n in space))
         self._transform = UDCT(shape=self._padded, num_scales=scales)
         sizes = [
             sum(wedge.size for direction in scale for wedge in direction)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Values
 from ..stencil import local
 
 TINY = 1e-30
@@ -19,14 +19,14 @@ class Term(ABC):
     """
 
     @abstractmethod
-    def value(self, x: Array) -> Array:
+    def value(self, x: Array) -> Values:
         """f(x), as a number or as an array whose sum it is."""
 
     @abstractmethod
     def prox(self, x: Array, step: float) -> Array:
         """The minimiser over u of ½‖u − x‖² + step · f(u)."""
 
-    def conjugate(self, y: Array) -> Array:
+    def conjugate(self, y: Array) -> Values:
         """f*(y), in the form of `value`. Infinite when unknown: the solver then uses residuals."""
         return np.inf
 
@@ -57,12 +57,12 @@ class ScalarTerm(Term):
         """The x, perhaps infinite, at which x·y − f(x) is largest."""
 
 
-def indicator(outside: Array) -> Array:
-    """An indicator function: infinite where `outside` holds, else zero."""
+def indicator(outside: Array | np.bool_) -> Array:
+    """Infinite where `outside` holds, else zero."""
     return np.where(outside, np.inf, 0.0)
 
 
-def check_not_negative(name: str, value: Array) -> None:
+def check_not_negative(name: str, value: Values) -> None:
     if not 0 <= np.min(value) <= np.max(value) < np.inf:
         raise ValueError(f"{name} must be finite and not negative, but got {value!r}.")
 
@@ -72,13 +72,13 @@ def check_not_negative(name: str, value: Array) -> None:
 class Zero(ScalarTerm):
     """f(x) = 0."""
 
-    def value(self, x: Array) -> Array:
+    def value(self, x: Array) -> Values:
         return 0.0
 
     def prox(self, x: Array, step: float) -> Array:
         return x
 
-    def conjugate(self, y: Array) -> Array:
+    def conjugate(self, y: Array) -> Values:
         return indicator(abs(y) > 0)
 
     def maximizer(self, y: Array) -> Array:
@@ -94,8 +94,8 @@ class Bounded(ScalarTerm):
     """
 
     term: ScalarTerm
-    low: Array = -np.inf
-    high: Array = np.inf
+    low: Values = -np.inf
+    high: Values = np.inf
 
     def __post_init__(self) -> None:
         if not isinstance(self.term, ScalarTerm):
@@ -107,13 +107,14 @@ class Bounded(ScalarTerm):
         if in_memory and not np.all(self.low <= self.high):
             raise ValueError(f"low must not exceed high, but got {self.low!r} and {self.high!r}.")
 
-    def value(self, x: Array) -> Array:
+    def value(self, x: Array) -> Values:
         return np.where((x < self.low) | (x > self.high), np.inf, self.term.value(x))
 
     def prox(self, x: Array, step: float) -> Array:
         return self._clip(self.term.prox(x, step))
 
-    def conjugate(self, y: Array) -> Array:
+    def conjugate(self, y: Array) -> Values:
+        """x·y − f(x) at the best x within the bounds."""
         best = self.maximizer(y)
         return np.where(abs(best) < np.inf, best * y - self.term.value(best), np.inf)
 

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Values, add_up
 from ..stencil import local
 from .base import TINY, ScalarTerm, check_not_negative, indicator
 
 
 @dataclass(frozen=True, eq=False)
 class _Distance(ScalarTerm):
-    target: Array = 0.0
-    weight: Array = 1.0
+    target: Values = 0.0
+    weight: Values = 1.0
 
     def __post_init__(self) -> None:
         check_not_negative("weight", self.weight)
@@ -22,14 +22,16 @@ class _Distance(ScalarTerm):
 class SquaredDistance(_Distance):
     """Σ weight/2 · (x − target)². Both are numbers or arrays that broadcast to x."""
 
-    def value(self, x: Array) -> Array:
+    def value(self, x: Array) -> Values:
         return 0.5 * self.weight * (x - self.target) ** 2
 
     def prox(self, x: Array, step: float) -> Array:
-        pull = step * self.weight
-        return x + pull / (1 + pull) * (self.target - x)
+        """(x + step · weight · target) / (1 + step · weight)."""
+        scaled = step * self.weight
+        return x + scaled / (1 + scaled) * (self.target - x)
 
-    def conjugate(self, y: Array) -> Array:
+    def conjugate(self, y: Array) -> Values:
+        """y · target + y² / (2 weight)."""
         inside = y * (self.target + 0.5 * y / np.maximum(self.weight, TINY))
         return np.where((self.weight <= 0) & (abs(y) > 0), np.inf, inside)
 
@@ -55,14 +57,16 @@ class SquaredDistance(_Distance):
 class AbsoluteDistance(_Distance):
     """Σ weight · |x − target|. Both are numbers or arrays that broadcast to x."""
 
-    def value(self, x: Array) -> Array:
+    def value(self, x: Array) -> Values:
         return self.weight * abs(x - self.target)
 
     def prox(self, x: Array, step: float) -> Array:
-        pull = step * self.weight
-        return np.minimum(x + pull, np.maximum(self.target, x - pull))
+        """Soft thresholding: x moves towards the target by at most step · weight."""
+        threshold = step * self.weight
+        return np.minimum(x + threshold, np.maximum(self.target, x - threshold))
 
-    def conjugate(self, y: Array) -> Array:
+    def conjugate(self, y: Array) -> Values:
+        """y · target, for |y| ≤ weight."""
         return y * self.target + indicator(abs(y) > self.weight)
 
     def prox_conjugate(self, y: Array, step: float) -> Array:
@@ -83,18 +87,20 @@ class PoissonDistance(_Distance):
         super().__post_init__()
         check_not_negative("target", self.target)
 
-    def value(self, x: Array) -> Array:
+    def value(self, x: Array) -> Values:
         ratio = np.maximum(self.target, TINY) / np.maximum(x, TINY)
         inside = x - self.target + self.target * np.log(np.maximum(ratio, TINY))
         return self.weight * inside + indicator(x < 0)
 
     def prox(self, x: Array, step: float) -> Array:
-        # The positive root of u² − b·u − c, in whichever form does not cancel.
-        b, c = x - step * self.weight, step * self.weight * self.target
+        """The positive root of u² − b·u − c, in whichever form does not cancel."""
+        b = x - step * self.weight
+        c = step * self.weight * self.target
         far = 0.5 * (abs(b) + np.sqrt(b * b + 4 * c))
         return np.where(b > 0, far, c / np.maximum(far, TINY))
 
-    def conjugate(self, y: Array) -> Array:
+    def conjugate(self, y: Array) -> Values:
+        """−weight · target · log(1 − y / weight), for y ≤ weight."""
         slack = np.maximum(1 - y / np.maximum(self.weight, TINY), TINY)
         return indicator(y > self.weight) - self.weight * self.target * np.log(slack)
 
@@ -113,12 +119,13 @@ class SummedDistance(ScalarTerm):
     """
 
     samples: Array
-    count: Array
+    count: Values
 
-    def value(self, x: Array) -> Array:
-        return sum(np.where(sample < np.inf, abs(x - sample), 0.0) for sample in self.samples)
+    def value(self, x: Array) -> Values:
+        return add_up(np.where(sample < np.inf, abs(x - sample), 0.0) for sample in self.samples)
 
     def prox(self, x: Array, step: float) -> Array:
+        """The median of the samples and of the points x + step · (count − 2i)."""
         result = x + step * self.count
         for i, sample in enumerate(self.samples, 1):
             result = np.minimum(result, np.maximum(sample, x + step * (self.count - 2 * i)))

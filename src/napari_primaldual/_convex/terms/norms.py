@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Values
 from ..stencil import inverse_root, local
 from .base import TINY, Term, check_not_negative, indicator
 
@@ -21,22 +21,25 @@ class GroupNorm(Term):
     each pixel.
     """
 
-    weight: Array = 1.0
+    weight: Values = 1.0
     axes: int = 1
 
     def __post_init__(self) -> None:
         check_not_negative("weight", self.weight)
 
-    def value(self, x: Array) -> Array:
+    def value(self, x: Array) -> Values:
         return self.weight * self._length(x)
 
     def prox(self, x: Array, step: float) -> Array:
+        """Shrinkage of the length by step · weight."""
         return x - step * self.prox_conjugate(x / step, 1 / step)
 
-    def conjugate(self, y: Array) -> Array:
+    def conjugate(self, y: Array) -> Values:
+        """Zero for |y| ≤ weight, and infinite beyond."""
         return indicator(self._squared(y) > (_ROUNDING * self.weight) ** 2)
 
     def prox_conjugate(self, y: Array, step: float) -> Array:
+        """The projection onto |y| ≤ weight."""
         return y * np.minimum(self.weight * inverse_root(self._squared(y) + TINY), 1.0)
 
     def _squared(self, x: Array) -> Array:
@@ -58,15 +61,17 @@ class HuberNorm(GroupNorm):
         if not 0 < self.alpha < np.inf:
             raise ValueError(f"alpha must be a positive number, but got {self.alpha!r}.")
 
-    def value(self, x: Array) -> Array:
+    def value(self, x: Array) -> Values:
         length = self._length(x)
         inner = np.minimum(length, self.alpha)
         return self.weight * (length - inner + inner * inner * (0.5 / self.alpha))
 
-    def conjugate(self, y: Array) -> Array:
+    def conjugate(self, y: Array) -> Values:
+        """alpha |y|² / (2 weight), for |y| ≤ weight."""
         return super().conjugate(y) + 0.5 * self._softness() * self._squared(y)
 
     def prox_conjugate(self, y: Array, step: float) -> Array:
+        """The projection of y / (1 + step · alpha / weight) onto |y| ≤ weight."""
         return super().prox_conjugate(y * (1 / (1 + step * self._softness())), step)
 
     def gradient(self, x: Array) -> Array:
@@ -76,5 +81,5 @@ class HuberNorm(GroupNorm):
     def conjugate_convexity(self) -> float:
         return self.alpha / max(float(np.max(self.weight)), TINY)
 
-    def _softness(self) -> Array:
+    def _softness(self) -> Values:
         return self.alpha / np.maximum(self.weight, TINY)

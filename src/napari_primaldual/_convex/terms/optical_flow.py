@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Values
 from ..stencil import local
 from .base import TINY, Term
 
@@ -17,10 +17,11 @@ class AbsoluteResidual(Term):
     slopes: Array
     target: Array
 
-    def value(self, x: Array) -> Array:
+    def value(self, x: Array) -> Values:
         return abs(self._residual(x))
 
     def prox(self, x: Array, step: float) -> Array:
+        """A move along the slopes that cancels the residual, of at most `step` times them."""
         needed = self._residual(x) / np.maximum((self.slopes * self.slopes).sum(axis=0), TINY)
         return x - np.minimum(np.maximum(needed, -step), step) * self.slopes
 

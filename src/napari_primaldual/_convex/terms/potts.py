@@ -6,13 +6,16 @@ from itertools import combinations
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Values
 from ..stencil import inverse_root, local
 from .base import TINY, ScalarTerm, Term, indicator
 
+_Corrections = dict[tuple[int, int], Array]
+"""What the last projection for each pair of labels took from their vectors."""
 _CYCLES = 8
 """Of Dykstra's projection in a fused kernel, where a loop cannot end early."""
 _MOST_CYCLES, _SETTLED = 100, 1e-3
+"""Elsewhere, a pixel is done once a cycle moves it by less than this share of the weight."""
 
 
 @local
@@ -22,13 +25,13 @@ class Linear(ScalarTerm):
 
     cost: Array
 
-    def value(self, x: Array) -> Array:
+    def value(self, x: Array) -> Values:
         return self.cost * x
 
     def prox(self, x: Array, step: float) -> Array:
         return x - step * self.cost
 
-    def conjugate(self, y: Array) -> Array:
+    def conjugate(self, y: Array) -> Values:
         return indicator(abs(y - self.cost) > 0)
 
     def maximizer(self, y: Array) -> Array:
@@ -42,11 +45,14 @@ class SimplexCost(Term):
 
     cost: Array
 
-    def value(self, x: Array) -> Array:
+    def value(self, x: Array) -> Values:
         return self.cost * x
 
     def prox(self, x: Array, step: float) -> Array:
-        # Michelot, J. Optim. Theory Appl. 50 (1986). Each turn drops a label, or changes nothing.
+        """The projection of x − step · cost onto the simplex.
+
+        By Michelot, J. Optim. Theory Appl. 50 (1986): each turn drops a label, or changes nothing.
+        """
         moved = x - step * self.cost
         moved = moved - reduce(np.maximum, moved)
         level = np.maximum((moved.sum(axis=0) - 1) * (1 / len(moved)), -1.0)
@@ -55,7 +61,8 @@ class SimplexCost(Term):
             level = ((kept * moved).sum(axis=0) - 1) / kept.sum(axis=0)
         return np.maximum(moved - level, 0.0)
 
-    def conjugate(self, y: Array) -> Array:
+    def conjugate(self, y: Array) -> Values:
+        """The largest y − cost among the labels."""
         return reduce(np.maximum, y - self.cost)
 
 
@@ -68,16 +75,17 @@ class PairedBalls(Term):
     It has no closed form, so `value` is the simple relaxation's, which is a lower bound.
     """
 
-    weight: Array
+    weight: Values
 
-    def value(self, x: Array) -> Array:
+    def value(self, x: Array) -> Values:
         return 0.5 * self.weight * np.sqrt((x * x).sum(axis=0))
 
     def prox(self, x: Array, step: float) -> Array:
         return x - step * self.prox_conjugate(x / step, 1 / step)
 
     def prox_conjugate(self, y: Array, step: float) -> Array:
-        vectors, taken = [y[:, i] for i in range(len(y[0]))], dict[tuple[int, int], Array]()
+        vectors = [y[:, i] for i in range(len(y[0]))]
+        taken: _Corrections = {}
         for _ in range(_CYCLES):
             _dykstra_cycle(vectors, taken, self.weight)
         return _stacked(vectors)
@@ -90,7 +98,8 @@ class ManyPairedBalls(PairedBalls):
         result = y.reshape(*y.shape[:2], -1).copy()
         weight = (self.weight * np.ones_like(y[0, 0])).ravel()
         active = np.arange(result.shape[-1], like=y)
-        vectors, taken = list(result.swapaxes(0, 1)), dict[tuple[int, int], Array]()
+        vectors = list(result.swapaxes(0, 1))
+        taken: _Corrections = {}
         for _ in range(_MOST_CYCLES):
             before = result[..., active]
             _dykstra_cycle(vectors, taken, weight)
@@ -104,9 +113,7 @@ class ManyPairedBalls(PairedBalls):
         return result.reshape(y.shape)
 
 
-def _dykstra_cycle(
-    vectors: list[Array], taken: dict[tuple[int, int], Array], weight: Array
-) -> None:
+def _dykstra_cycle(vectors: list[Array], taken: _Corrections, weight: Values) -> None:
     """Project onto each pair's constraint, after giving back what that took the last time."""
     for i, j in combinations(range(len(vectors)), 2):
         last = taken.get((i, j), 0.0)
@@ -118,4 +125,5 @@ def _dykstra_cycle(
 
 
 def _stacked(vectors: list[Array]) -> Array:
+    """A vector for each label, as one array of shape (ndim, labels, *space)."""
     return np.stack([np.stack(parts) for parts in zip(*vectors, strict=True)])

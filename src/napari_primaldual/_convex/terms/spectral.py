@@ -1,10 +1,11 @@
 """The term whose prox is a division of spectra."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Values
 from ..device import fft_of
 from .base import Term
 
@@ -20,21 +21,24 @@ class SpectralDistance(Term):
     response: Array
     target: Array
 
-    def value(self, x: Array) -> Array:
+    def value(self, x: Array) -> Values:
         return 0.5 * abs(self.response * fft_of(x).fftn(x, norm="ortho") - self.target) ** 2
 
     def prox(self, x: Array, step: float) -> Array:
-        fft, (power, pull) = fft_of(x), self._normal
-        spectrum = (fft.rfftn(x, norm="ortho") + step * pull) / (1 + step * power)
+        """F⁻¹ [(F x + step · conj(response) · target) / (1 + step · |response|²)]."""
+        fft = fft_of(x)
+        power, back_projection = self._normal
+        spectrum = (fft.rfftn(x, norm="ortho") + step * back_projection) / (1 + step * power)
         return fft.irfftn(spectrum, x.shape, norm="ortho")
 
-    @property
+    @cached_property
     def _normal(self) -> tuple[Array, Array]:
         """The normal equations for a real x, whose spectrum at −k is the conjugate of that at k."""
-        if "normal" not in vars(self):
-            axes, half = tuple(range(self.target.ndim)), self.target.shape[-1] // 2 + 1
-            vars(self)["normal"] = tuple(
-                0.5 * (a + np.roll(np.flip(a, axes), 1, axes).conj())[..., :half]
-                for a in (abs(self.response) ** 2, self.response.conj() * self.target)
-            )
-        return vars(self)["normal"]
+        axes = tuple(range(self.target.ndim))
+        half = self.target.shape[-1] // 2 + 1
+
+        def hermitian(spectrum: Array) -> Array:
+            opposite = np.roll(np.flip(spectrum, axes), 1, axes)
+            return 0.5 * (spectrum + opposite.conj())[..., :half]
+
+        return hermitian(abs(self.response) ** 2), hermitian(self.response.conj() * self.target)

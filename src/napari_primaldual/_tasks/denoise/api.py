@@ -1,26 +1,28 @@
 """Denoising: the minimiser of data(u) + weight · R(u)."""
 
 from collections.abc import Sequence
-from typing import Any, Unpack
+from typing import Unpack
 
+from ..._convex.arrays import ImageLike
 from ..._execution.execute import execute
-from ..._execution.job import PerChannel, Shared, task
+from ..._execution.job import Shared, task
 from ..._execution.results import ImageResult
-from ..._inputs.camera import Camera
 from ..._inputs.shared_options import AXES, COUPLE_CHANNELS, SMOOTH_TIME, SPACING, STRENGTH, WEIGHT
 from ..._inputs.stack import Stack
-from ..._models.options import NOISE, PRIOR_OPTIONS
-from .problem import smoothing_job
+from ..._models.data_terms import NoiseKeyword
+from ..._models.options import NOISE, REGULARIZER_OPTIONS, ModelOptions, PerChannel
+from ..._models.regularizers import RegularizerName
+from .job import denoising_job
 
-_OPTIONS = (AXES, STRENGTH, NOISE, *PRIOR_OPTIONS, WEIGHT, SPACING, COUPLE_CHANNELS)
+_OPTIONS = (AXES, STRENGTH, NOISE, *REGULARIZER_OPTIONS, WEIGHT, SPACING, COUPLE_CHANNELS)
 
 
 @task(*_OPTIONS, SMOOTH_TIME, tol=5e-5, max_iter=5000)
 def denoise(
-    image: Any,
+    image: ImageLike,
     *,
-    noise: str | Camera | Sequence[Camera] = "auto",
-    regularizer: str = "auto",
+    noise: NoiseKeyword = "auto",
+    regularizer: RegularizerName = "auto",
     huber: PerChannel = None,
     blur: PerChannel = None,
     curvature: PerChannel = None,
@@ -72,9 +74,7 @@ def denoise(
     >>> bool(denoise(noisy).image.std() < 0.2 * noisy.std())
     True
     """
-    job = smoothing_job(
-        Stack.of(image, axes, spacing),
-        fused=False,
+    options = ModelOptions(
         noise=noise,
         regularizer=regularizer,
         huber=huber,
@@ -82,6 +82,10 @@ def denoise(
         curvature=curvature,
         weight=weight,
         strength=strength,
+    )
+    job = denoising_job(
+        Stack.of(image, axes, spacing),
+        options,
         couple_channels=couple_channels,
         smooth_time=smooth_time,
     )
@@ -90,10 +94,10 @@ def denoise(
 
 @task(*_OPTIONS, tol=5e-5, max_iter=5000)
 def fuse(
-    frames: Any,
+    frames: ImageLike,
     *,
-    noise: str | Camera | Sequence[Camera] = "auto",
-    regularizer: str = "auto",
+    noise: NoiseKeyword = "auto",
+    regularizer: RegularizerName = "auto",
     huber: PerChannel = None,
     blur: PerChannel = None,
     curvature: PerChannel = None,
@@ -115,9 +119,7 @@ def fuse(
     >>> fuse(np.random.default_rng(0).poisson(20, (4, 32, 48))).image.shape
     (32, 48)
     """
-    job = smoothing_job(
-        Stack.of(frames, axes, spacing, name="frames", series=True),
-        fused=True,
+    options = ModelOptions(
         noise=noise,
         regularizer=regularizer,
         huber=huber,
@@ -125,6 +127,7 @@ def fuse(
         curvature=curvature,
         weight=weight,
         strength=strength,
-        couple_channels=couple_channels,
     )
+    stack = Stack.of(frames, axes, spacing, name="frames", series=True)
+    job = denoising_job(stack, options, fused=True, couple_channels=couple_channels)
     return execute(job, shared, ImageResult)

@@ -1,76 +1,88 @@
-"""What `denoise` and `fuse` share: min data(u) + w R(u), on each independent part of a stack."""
+"""The energy of `denoise` and `fuse`: Σₜ data(u, gₜ) + weight · R(u), over the frames gₜ.
+
+`denoise` has one frame for each u. The data term is G, and R gives the blocks of F and K.
+"""
 
 from dataclasses import replace
-from typing import Any
 
-from ..._convex.arrays import Array
-from ..._convex.fields import is_field
+import numpy as np
+
+from ..._convex.arrays import Array, Field, Spacing, Values
 from ..._convex.terms.base import Bounded
-from ..._execution.job import Job, like
-from ..._inputs.camera import Camera
-from ..._inputs.stack import Part, Stack
-from ..._models.data_terms import check_counts, data_term, kind_of, noise_scale, times
+from ..._inputs.stack import Place
 from ..._models.normalization import IntensityRange
-from ..._models.options import Model, as_keywords
-from ..._models.regularizers import build_problem
+from ..._models.options import Model
+from ..._models.problem import build_problem, local_weights
+from ..._models.pyramid import fill_holes
+from ..._solver.window import Window
 from ..._solver.workspace import WindowFn, Workspace
-from .defaults import resolve_models
+from .defaults import LARGEST_DUAL_SCALE
 
 
-def smoothing_job(
-    stack: Stack, *, fused: bool, couple_channels: bool, smooth_time: float = 0.0, **model: Any
-) -> Job:
-    """`fused` makes the stack's frames observations of one image."""
-    coupled = couple_channels and stack.length("C") > 1
-    timed = smooth_time > 0 and stack.length("T") > 1
-    solved_axes = "T" * timed + stack.space
-    steps = ((1 / smooth_time,) if timed else ()) + stack.spacing_along(stack.space)
-    inner = "C" * coupled + solved_axes
-    models = resolve_models(stack, solved_axes, steps, fused=fused, coupled=coupled, **model)
-    output = like(stack, "image", inner, without="T" * fused)
-    parameters = as_keywords(models) | {"axes": stack.axes, "spacing": stack.spacing}
-    parameters |= {"couple_channels": couple_channels}
-    parameters |= {} if fused else {"smooth_time": smooth_time}
-    floats_per_pixel = (
-        max(m.prior.floats_per_pixel(len(steps)) + 2 * isinstance(m.noise, Camera) for m in models)
-        + 2
-    )
-    floats_per_pixel += 3 * stack.length("T") * fused
-    return Job(
-        name="fuse" if fused else "denoise",
-        parameters=parameters,
-        stack=stack,
-        solved_axes=solved_axes,
-        indices=stack.indices("".join(a for a in output.lengths if a in "TC" and a not in inner)),
-        read=lambda place: [Part(stack, place, ("T" if fused else "_") + inner)],
-        solve=lambda work, place, part: _smooth(
-            work, place, part, models[place.get("C", 0)], steps
-        ),
-        outputs=[output],
-        floats_per_pixel=floats_per_pixel * (stack.length("C") if coupled else 1),
-        unchunkable_reason=models[0].prior.unchunkable_reason,
-    )
-
-
-def _smooth(
-    work: Workspace, place: dict[str, int], frames: Array, model: Model, steps: tuple[float, ...]
+def solve_denoising(
+    work: Workspace, place: Place, frames: Field, model: Model, spacing: Spacing
 ) -> WindowFn:
-    kind, prior = kind_of(model.noise), model.prior
-    levels = IntensityRange.of(work, frames, place)
-    work.n_missing = levels.n_missing
-    if kind == "poisson":
-        check_counts(levels.low, place)
-        levels = replace(levels, zero=0.0)
-    data, start = data_term(work, kind, frames, levels, steps)
-    if not data.convexity and prior.regularizer in ("tv", "huber"):
-        # Clipping shortens every difference, so these bounds never bind; they make the gap finite.
-        data = Bounded(data, *levels.limits)
-    unit = levels.span if kind == "gaussian" else 1.0
-    weight = typical = prior.weight / unit
-    if isinstance(model.noise, Camera):
-        weight = noise_scale(work, start, model.noise, levels, steps)
-        weight = work.apply(times, weight, typical) if is_field(weight) else typical
-    slope = min(typical, 0.1 if kind == "gaussian" else 1.0) or 1.0
-    problem = build_problem(work, data, start, prior, weight, steps, slope=slope, span=levels.span)
-    x = work.minimize(replace(problem, energy_unit=unit * levels.span)).x
-    return lambda window: levels.from_unit(prior.image(window.read(x)))
+    """Minimise the energy for frames along the first axis, in which NaN is missing."""
+    data_term, regularizer = model.data_term, model.regularizer
+    intensities = data_term.checked_range(IntensityRange.of(work, frames, place), place)
+    work.n_missing = intensities.n_missing
+    unit = data_term.weight_unit(intensities)
+    weight = model.weight / unit
+
+    mean, count = _mean_and_count(work, frames, intensities, spacing)
+    noise_scale = data_term.noise_scale(work, mean, intensities, spacing)
+    weights = local_weights(work, regularizer, weight, noise_scale)
+    if not regularizer.on_pixel_grid:
+        count = count * weights.data
+    if frames.shape[0] == 1:
+        data = data_term.distance(mean, count)
+    else:
+        data = data_term.over_frames(mean, count, lambda: _sorted(work, frames, intensities))
+    if regularizer.keeps_range and not data.convexity:
+        data = Bounded(data, *intensities.limits)  # These never bind, but make the gap finite.
+
+    dual_scale = min(weight, LARGEST_DUAL_SCALE[data_term.degree]) or 1.0
+    problem = build_problem(
+        work,
+        data,
+        mean,
+        regularizer,
+        weights.regularizer,
+        spacing,
+        dual_scale=dual_scale,
+        span=intensities.span,
+    )
+    x = work.minimize(replace(problem, energy_unit=unit * intensities.span)).x
+    return lambda window: intensities.from_unit(regularizer.image(window.read(x)))
+
+
+def _mean_and_count(
+    work: Workspace, frames: Field, intensities: IntensityRange, spacing: Spacing
+) -> tuple[Array, Values]:
+    """The frames' mean in the unit range, with its holes filled, and how many frames it is of."""
+    space = work.space_of(frames)
+
+    def mean_of(window: Window) -> Array:
+        values = intensities.to_unit(window.read(frames))
+        if len(values) == 1:
+            return values[0]
+        with np.errstate(invalid="ignore"):
+            return np.nansum(values, 0) / count_of(window)
+
+    def count_of(window: Window) -> Array:
+        return np.isfinite(window.read(frames)).sum(0, frames.dtype)
+
+    mean = work.build(mean_of, space)
+    if not intensities.n_missing:
+        return mean, float(frames.shape[0])
+    return fill_holes(work, mean, spacing), work.build(count_of, space)
+
+
+def _sorted(work: Workspace, frames: Field, intensities: IntensityRange) -> Array:
+    """Each pixel's values in the unit range and in rising order, with +inf for missing ones."""
+
+    def make(window: Window) -> Array:
+        values = intensities.to_unit(window.read(frames))
+        return np.sort(np.where(np.isnan(values), np.inf, values), 0)
+
+    return work.build(make, work.space_of(frames))

@@ -1,94 +1,97 @@
 """Chooses the denoiser's weight, and how smooth the specimen is, by their estimated error."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
-from ..._convex.arrays import Array
+from ..._convex.arrays import Shape, Spacing
 from ..._convex.terms.distances import SquaredDistance
 from ..._estimation.line_search import descend
 from ..._estimation.noise_correlation import coarse_gain
 from ..._estimation.sure import NOISE, Trial
 from ..._inputs.camera import Camera
-from ..._models.data_terms import noise_scale
+from ..._models.data_terms import DataTerm
 from ..._models.normalization import IntensityRange
-from ..._models.regularizers import Prior, build_problem, usual_weight
+from ..._models.problem import build_problem, local_weights
+from ..._models.regularizers import Bandlimited, Regularizer
 from ..._solver.iterate import Settings, State
 from ..._solver.workspace import Workspace
-
-_SHAPES = ((0.0, 0.0), (0.7, 0.4), (1.2, 1.0), (1.6, 4.0))
-"""Blur and curvature, for specimens from sharp-edged to well oversampled."""
-_FIRST_SHAPE = 2
-_TOL, _MAX_ITER = 3e-4, 80
-_FACTOR, _STEPS = 1.6, 6
+from . import defaults
 
 
-class Tuner:
-    def __init__(
-        self, trial: Trial, camera: Camera, follows_noise: bool, spacing: tuple[float, ...]
-    ) -> None:
+class Candidate(NamedTuple):
+    regularizer: Regularizer
+    weight: float
+    """For the Gaussian data term."""
+
+
+class WeightSearch:
+    """Denoises one trial again and again, each time from the last result."""
+
+    def __init__(self, trial: Trial, camera: Camera, data_term: DataTerm, spacing: Spacing) -> None:
         self._trial, self._spacing = trial, spacing
-        self._work = Workspace(len(spacing), Settings(_TOL, _MAX_ITER), lambda *_: None)
-        self._states: dict[object, State] = {}
-        self._risks: dict[Prior, float] = {}
-        self._scale: Array = 1.0
-        if follows_noise:
-            levels = IntensityRange(0, 0, trial.span, 0, trial.zero)
-            self._scale = noise_scale(self._work, trial.image, camera, levels, spacing)
-        # Correlation gathers the noise at the coarse scales, where the weight has to match it.
-        self._unit = camera.sd * coarse_gain(camera.correlation) ** 1.3
+        settings = Settings(defaults.TRIAL_TOL, defaults.TRIAL_MAX_ITER)
+        self._work = Workspace(len(spacing), settings, lambda *_: None)
+        self._states: dict[tuple[Shape, ...], State] = {}
+        self._risks: dict[Candidate, float] = {}
+        intensities = IntensityRange(low=0, high=0, span=trial.span, n_missing=0, zero=trial.zero)
+        self._noise_scale = data_term.noise_scale(self._work, trial.image, intensities, spacing)
+        self._noise = camera.sd * coarse_gain(camera.correlation) ** defaults.CORRELATION_POWER
+        """The white noise that would call for the same weight, as far as is known yet."""
 
-    def weighted(self, prior: Prior) -> tuple[Prior, float]:
-        """The prior with its best weight, and its risk."""
+    def best_weight(self, regularizer: Regularizer) -> tuple[Candidate, float]:
+        """The regulariser with its best weight, and the risk of that."""
         weight, risk = descend(
-            lambda weight: self._risk(replace(prior, weight=weight)),
-            self._unit * usual_weight(prior),
-            _FACTOR,
-            _STEPS,
+            lambda weight: self._risk(Candidate(regularizer, weight)),
+            self._first_guess(regularizer).weight,
+            defaults.WEIGHT_FACTOR,
+            defaults.WEIGHT_STEPS,
         )
-        return replace(prior, weight=weight), risk
+        return Candidate(regularizer, weight), risk
 
-    def best(self, blur: float | None, curvature: float | None) -> Prior:
-        """The best band-limited prior, among those that keep what is given."""
-        ladder = [
-            Prior(
-                "bandlimited",
-                0,
-                None,
-                b if blur is None else blur,
-                c if curvature is None else curvature,
-            )
-            for b, c in _SHAPES
-        ]
-        best, least = self.weighted(ladder[_FIRST_SHAPE])
-        for others in (ladder[_FIRST_SHAPE - 1 :: -1], ladder[_FIRST_SHAPE + 1 :]):
+    def best_shape(self, given: Mapping[str, float]) -> Candidate:
+        """The best band-limited model, among those that keep the `given` blur or curvature.
+
+        The search goes towards sharper shapes while they gain, and else towards smoother ones.
+        """
+        shapes = [replace(Bandlimited(blur=b, curvature=c), **given) for b, c in defaults.SHAPES]
+        first = defaults.FIRST_SHAPE
+        best, least = self.best_weight(shapes[first])
+        for others in (shapes[first - 1 :: -1], shapes[first + 1 :]):
             before = best
-            for prior in others:
-                self._unit = best.weight / usual_weight(best)
-                prior = replace(prior, weight=self._unit * usual_weight(prior))
-                if prior == best or self._risk(prior) >= least:
+            for regularizer in others:
+                self._noise = best.weight / best.regularizer.typical_weight
+                guess = self._first_guess(regularizer)
+                if guess == best or self._risk(guess) >= least:
                     break
-                best, least = self.weighted(prior)
+                best, least = self.best_weight(regularizer)
             if best is not before:
                 break
         return best
 
-    def _risk(self, prior: Prior) -> float:
-        if prior not in self._risks:
-            self._risks[prior] = self._measure(prior)
-        return self._risks[prior]
+    def _first_guess(self, regularizer: Regularizer) -> Candidate:
+        return Candidate(regularizer, self._noise * regularizer.typical_weight)
 
-    def _measure(self, prior: Prior) -> float:
-        image, weight = self._trial.image, prior.weight / self._trial.span
+    def _risk(self, candidate: Candidate) -> float:
+        """Stein's estimate of the mean squared error, up to a constant."""
+        if candidate not in self._risks:
+            self._risks[candidate] = self._measure(*candidate)
+        return self._risks[candidate]
+
+    def _measure(self, regularizer: Regularizer, weight: float) -> float:
+        trial, work = self._trial, self._work
+        weights = local_weights(work, regularizer, weight / trial.span, self._noise_scale)
         problem = build_problem(
-            self._work,
-            SquaredDistance(image),
-            image,
-            prior,
-            weight * self._scale,
+            work,
+            SquaredDistance(trial.image, weights.data),
+            trial.image,
+            regularizer,
+            weights.regularizer,
             self._spacing,
-            slope=NOISE,
-            span=self._trial.span,
+            dual_scale=NOISE,
+            span=trial.span,
         )
         last = self._states.get(problem.dual_shapes)
-        state = self._work.minimize(problem, last and last.restarted())
+        state = work.minimize(problem, last and last.restarted())
         self._states[problem.dual_shapes] = state
-        return self._trial.risk(prior.image(state.x))
+        return trial.risk(regularizer.image(state.x))

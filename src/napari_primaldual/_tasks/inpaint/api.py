@@ -2,48 +2,43 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Literal, Unpack
 
+from ..._convex.arrays import Field, ImageLike
 from ..._convex.device import is_on_device
 from ..._estimation.camera import estimate_camera
 from ..._execution.execute import execute
-from ..._execution.job import Job, PerChannel, Shared, like, task
+from ..._execution.job import Job, Shared, like, task
 from ..._execution.results import ImageResult
 from ..._inputs.aligned_arrays import companion
-from ..._inputs.camera import Camera
 from ..._inputs.options import Flag, Number
 from ..._inputs.shared_options import AXES, SPACING, STRENGTH, WEIGHT
 from ..._inputs.stack import Part, Stack
+from ..._models.data_terms import NoiseKeyword
 from ..._models.options import (
-    BLUR,
-    CURVATURE,
-    HUBER,
     NOISE,
     REGULARIZER,
-    REGULARIZERS,
-    by_channel,
+    SHAPE_OPTIONS,
+    ModelOptions,
+    PerChannel,
+    labels_of,
     merged,
-    usual_huber,
-    usual_shape,
+    regularizer_keywords,
 )
-from ..._models.regularizers import Prior
-from ..denoise.problem import smoothing_job
+from ..._models.problem import obstacles_of_regularizer
+from ..._models.regularizers import REGULARIZERS, RegularizerName
+from ..._solver.workspace import WindowFn, Workspace
+from ..denoise.job import denoising_job
 from .mask import Masked
-from .problem import SPLINES, fill
+from .problem import solve_inpainting
+from .splines import SPLINES, SteeredSpline
 
-_FILLS = {
-    "auto": "Automatic",
-    "steered": "Continue edges and fibres (steered spline)",
-    "spline": "Smooth (spline)",
-}
 _OPTIONS = (
     AXES,
     Flag("denoise", "Also remove noise", "Change the known pixels too.", advanced=False),
     replace(STRENGTH, only_with=("denoise", (True,))),
-    replace(REGULARIZER, choices=_FILLS | REGULARIZERS),
-    HUBER,
-    BLUR,
-    CURVATURE,
+    replace(REGULARIZER, choices=labels_of(SPLINES | REGULARIZERS)),
+    *SHAPE_OPTIONS,
     Number(
         "labels",
         "Only labels",
@@ -66,10 +61,10 @@ _OPTIONS = (
 
 @task(*_OPTIONS, tol=3e-5, max_iter=5000)
 def inpaint(
-    image: Any,
-    mask: Any = None,
+    image: ImageLike,
+    mask: ImageLike | None = None,
     *,
-    regularizer: str = "auto",
+    regularizer: RegularizerName | Literal["spline", "steered"] = "auto",
     huber: PerChannel = None,
     blur: PerChannel = None,
     curvature: PerChannel = None,
@@ -78,7 +73,7 @@ def inpaint(
     below: float | None = None,
     spike: float | None = None,
     denoise: bool = False,
-    noise: str | Camera | Sequence[Camera] = "auto",
+    noise: NoiseKeyword = "auto",
     weight: PerChannel = None,
     strength: float = 1.0,
     axes: str | None = None,
@@ -115,55 +110,50 @@ def inpaint(
     marks = None if mask is None else companion(mask, given, "mask")
     chosen = (labels,) if isinstance(labels, int) else tuple(labels or ())
     stack = replace(given, data=Masked(given, marks, chosen or None, below, above, spike))
-    shape: dict[str, Any] = {
-        "regularizer": regularizer,
-        "huber": huber,
-        "blur": blur,
-        "curvature": curvature,
-    }
+    options = ModelOptions(regularizer=regularizer, huber=huber, blur=blur, curvature=curvature)
     jointly = denoise or weight is not None
     if not jointly:
-        job = _exact_job(stack, by_channel(stack.length("C"), **shape))
+        job = _exact_job(stack, options)
     elif regularizer in SPLINES:
         raise ValueError(
             f"regularizer={regularizer!r} keeps the known pixels, and cannot remove noise. "
             "Use 'auto', or leave weight and denoise unset."
         )
     else:
-        data: dict[str, Any] = {"noise": noise, "weight": weight, "strength": strength}
-        job = smoothing_job(stack, fused=False, couple_channels=False, **data, **shape)
+        job = denoising_job(stack, replace(options, noise=noise, weight=weight, strength=strength))
     parameters = {
         k: v for k, v in job.parameters.items() if k not in ("couple_channels", "smooth_time")
     }
     parameters |= {"labels": labels, "above": above, "below": below, "spike": spike}
-    job = replace(
-        job,
-        name="inpaint",
-        parameters=parameters | {"denoise": jointly},
-        on_device=is_on_device(image),
-    )
+    parameters["denoise"] = jointly
+    job = replace(job, name="inpaint", parameters=parameters, on_device=is_on_device(image))
     return execute(job, shared, ImageResult)
 
 
-def _exact_job(stack: Stack, rows: list[dict[str, Any]]) -> Job:
-    solved_axes, steps = stack.space, stack.spacing_along(stack.space)
-    priors = []
-    for channel, row in enumerate(rows):
-        row["regularizer"] = row["regularizer"].replace("auto", "steered")
-        if row["regularizer"] == "huber" and not row["huber"]:
-            row["huber"] = usual_huber(estimate_camera(stack, channel))
-        priors.append(usual_shape(Prior(weight=1.0, **row)))
-    parameters = merged([vars(prior) | {"weight": None} for prior in priors])
+def _exact_job(stack: Stack, options: ModelOptions) -> Job:
+    """The job that keeps the known pixels."""
+    axes, spacing = stack.space, stack.spacing_along(stack.space)
+    regularizers = []
+    for channel, asked in enumerate(options.by_channel(stack.length("C"), SPLINES | REGULARIZERS)):
+        camera = estimate_camera(stack, channel) if asked.needs_huber else None
+        regularizers.append(asked.regularizer(SteeredSpline(), camera))
+
+    def solve(work: Workspace, place: dict[str, int], image: Field) -> WindowFn:
+        return solve_inpainting(work, place, image, regularizers[place.get("C", 0)], spacing)
+
+    model = merged([regularizer_keywords(regularizer, None) for regularizer in regularizers])
+    steered_spline = 2 + 5 * len(axes)  # Floats for each pixel, with its structure tensor.
     return Job(
         name="inpaint",
-        parameters=parameters | {"axes": stack.axes, "spacing": stack.spacing},
+        parameters={**model, "axes": stack.axes, "spacing": stack.spacing},
         stack=stack,
-        solved_axes=solved_axes,
+        solved_axes=axes,
         indices=stack.indices("".join(a for a in stack.axes if a in "TC")),
-        read=lambda place: [Part(stack, place, solved_axes)],
-        solve=lambda work, place, part: fill(work, place, part, priors[place.get("C", 0)], steps),
-        outputs=[like(stack, "image", solved_axes)],
-        floats_per_pixel=5
-        + max(priors[0].floats_per_pixel(len(solved_axes)), 2 + 5 * len(solved_axes)),
-        unchunkable_reason=priors[0].unchunkable_reason,
+        read=lambda place: [Part(stack, place, axes)],
+        solve=solve,
+        outputs=[like(stack, "image", axes)],
+        # The image, its scaled copy, the two bounds and the start come on top.
+        floats_per_pixel=5 + max(regularizers[0].floats_per_pixel(len(axes)), steered_spline),
+        unchunkable_reason=regularizers[0].unchunkable_reason,
+        obstacles=obstacles_of_regularizer(regularizers[0]),
     )

@@ -1,12 +1,11 @@
 """An image whose missing pixels read as NaN, so that values under a mask cannot matter."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
-from ..._convex.arrays import Floats
+from ..._convex.arrays import DType, Floats, Shape, Sliceable
 from ..._inputs.stack import Stack
 from ..._solver.window import Window
 
@@ -15,6 +14,8 @@ _RING = np.array([[1, 1, 1], [1, 0, 1], [1, 1, 1]], bool)
 
 @dataclass(frozen=True)
 class Masked:
+    """A view of `stack`. The other fields are those keywords of `inpaint`."""
+
     stack: Stack
     mask: Stack | None
     labels: tuple[int, ...] | None
@@ -24,15 +25,16 @@ class Masked:
     """How far a pixel may stand above or below nearly all its neighbours in the plane."""
 
     @property
-    def shape(self) -> tuple[int, ...]:
+    def shape(self) -> Shape:
         return self.stack.shape(self.stack.axes)
 
     @property
-    def dtype(self) -> np.dtype[Any]:
+    def dtype(self) -> DType:
         return self.stack.dtype
 
     @property
-    def sources(self) -> list[Any]:
+    def sources(self) -> list[Sliceable]:
+        """The arrays that this reads, which no output may replace."""
         return [stack.data for stack in (self.stack, self.mask) if stack]
 
     def __getitem__(self, index: tuple[slice, ...]) -> Floats:
@@ -41,8 +43,8 @@ class Masked:
         starts, stops = zip(*ends, strict=True)
         window = Window.clipped(starts, stops, self.shape)
         in_plane = [a in self.stack.space[-2:] for a in axes]
-        outer = window.grown(np.multiply(in_plane, self.spike is not None))
-        place = dict(zip(axes, outer.index[1:], strict=True))
+        outer = window if self.spike is None else window.grown([int(inside) for inside in in_plane])
+        place = dict(zip(axes, outer.slices, strict=True))
         values = self.stack.read(place, axes)
         missing = np.isinf(values)
         if self.mask:

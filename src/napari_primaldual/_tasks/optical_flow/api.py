@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
 from ..._execution.execute import execute
-from ..._execution.job import PerChannel, Shared, own, task
+from ..._execution.job import Shared, own, task
 from ..._execution.results import FlowResult, StableResult
 from ..._inputs.options import Choice, Number
 from ..._inputs.shared_options import AXES, SPACING, STRENGTH
 from ..._inputs.stack import Stack, as_array
+from ..._models.options import PerChannel
 from .frame_pairs import flow_job, steadying_job
 
 

@@ -13,7 +13,7 @@ from ..._convex.stencil import shift
 from ..._convex.terms.base import TINY, Bounded, Term
 from ..._convex.terms.norms import GroupNorm
 from ..._convex.terms.potts import Linear, ManyPairedBalls, PairedBalls, SimplexCost
-from ..._models.data_terms import times
+from ..._models.problem import times
 from ..._solver.workspace import Workspace
 
 MOST_LABELS = 24

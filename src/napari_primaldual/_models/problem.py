@@ -1,0 +1,117 @@
+"""States data(u) + weight · R(u) as a problem for the solver, for any data term and regulariser."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, replace
+from math import hypot
+from typing import NamedTuple
+
+import numpy as np
+
+from .._convex.arrays import Array, Spacing, Values
+from .._convex.fields import is_field
+from .._convex.operators.gradient import Gradient
+from .._convex.problem import Block, Saddle
+from .._convex.terms.base import Term
+from .._solver.algorithms import Obstacles, Trait
+from .._solver.workspace import Workspace
+from .options import Model
+from .regularizers import Grid, Regularizer
+
+_ANY_GRID = Grid((1, 1), (1.0, 1.0), np.dtype(float))
+"""For asking what holds on every grid."""
+
+
+def build_problem(
+    work: Workspace,
+    g: Term,
+    start: Array,
+    regularizer: Regularizer,
+    weight: Values,
+    spacing: Spacing,
+    *,
+    dual_scale: float,
+    span: float = 1.0,
+) -> Saddle:
+    """min g(u) + weight · R(u), for u in units of `span`, from the image `start`.
+
+    Channels before the spatial axes are coupled.
+    """
+    grid = Grid(start.shape, spacing, start.dtype)
+    operators = regularizer.operators(grid)
+    penalty = regularizer.penalty(weight, grid, span)
+    return Saddle(
+        g=regularizer.term_of_image(g),
+        blocks=tuple(Block(penalty, k) for k in operators),
+        start=regularizer.start(work, start),
+        dual_shapes=tuple(regularizer.dual_shapes(operators, grid)),
+        ndim=grid.ndim,
+        norm=regularizer.norm(operators, grid),
+        scale=1.0,
+        dual_scale=dual_scale,
+        residual_factor=0.03,
+    )
+
+
+def with_block(problem: Saddle, regularizer: Regularizer, block: Block, norm: float) -> Saddle:
+    """The problem plus f(k u), where k u is on the image's grid and `norm` bounds ‖k‖."""
+    k = regularizer.operator_of_image(block.k, problem.ndim)
+    return replace(
+        problem,
+        blocks=(*problem.blocks, Block(block.f, k)),
+        dual_shapes=(*problem.dual_shapes, problem.start.shape[-problem.ndim :]),
+        norm=hypot(problem.norm, norm),
+    )
+
+
+class Weights(NamedTuple):
+    """What the data term and the regulariser count, at each pixel."""
+
+    data: Values
+    regularizer: Values
+
+
+def local_weights(
+    work: Workspace, regularizer: Regularizer, weight: float, noise_scale: Values
+) -> Weights:
+    """Smooth `noise_scale` times as much as `weight` does.
+
+    Coefficients that do not lie on the pixels cannot take a weight for each, so the data term is
+    divided by that scale instead.
+    """
+    if not is_field(noise_scale):
+        return Weights(1.0, weight * noise_scale)
+    if regularizer.on_pixel_grid:
+        return Weights(1.0, work.apply(times, noise_scale, weight))
+    return Weights(1 / noise_scale, weight)
+
+
+def times(field: Array, factor: float) -> Array:
+    return factor * field
+
+
+def obstacles_of(models: Iterable[Model]) -> Obstacles:
+    """What keeps data(u) + weight · R(u) from some algorithms, with the data term as G."""
+    found: dict[Trait, str] = {}
+    for model in models:
+        found |= obstacles_of_regularizer(model.regularizer)
+        data = model.data_term.distance(np.zeros(_ANY_GRID.shape), 1.0)
+        if not data.convexity:
+            found[Trait.STRONGLY_CONVEX_G] = f"noise={model.data_term.name!r}"
+        elif not model.regularizer.term_of_image(data).convexity:
+            found[Trait.STRONGLY_CONVEX_G] = _described(model.regularizer)
+    return found
+
+
+def obstacles_of_regularizer(regularizer: Regularizer) -> Obstacles:
+    found = {}
+    if not regularizer.penalty(1.0, _ANY_GRID, 1.0).conjugate_convexity:
+        found[Trait.SMOOTH_F] = _described(regularizer)
+    if not regularizer.on_pixel_grid or regularizer.operators(_ANY_GRID) != [Gradient()]:
+        found[Trait.K_IS_GRADIENT] = _described(regularizer)
+    return found
+
+
+def _described(regularizer: Regularizer) -> str:
+    """The keywords that ask for it."""
+    shape = [f"{name}={value:g}" for name, value in asdict(regularizer).items() if value]
+    return ", ".join([f"regularizer={regularizer.name!r}", *shape])

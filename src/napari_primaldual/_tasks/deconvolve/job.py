@@ -1,0 +1,158 @@
+"""Settles the grid, the PSF and the model of `deconvolve` or `zoom`, and states the job."""
+
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from math import prod
+from typing import Literal, NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+
+from ..._convex.arrays import Field, Floats, ImageLike, Shape, Spacing
+from ..._execution.job import Job, Output
+from ..._inputs.axes import spatial
+from ..._inputs.options import Keywords
+from ..._inputs.stack import Part, Stack
+from ..._models.options import Model, ModelOptions, PerChannel, merged, per_channel
+from ..._psf.per_channel import kernels_for
+from ..._solver.workspace import WindowFn, Workspace
+from .estimate import estimate_model
+from .imaging import Imaging
+from .problem import solve_deconvolution
+
+_Number = TypeVar("_Number", int, float)
+Form: TypeAlias = Literal["dual", "fourier"]
+PsfLike: TypeAlias = ImageLike | Keywords
+"""An array, the sigma of a Gaussian, or a model with its numbers."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ImagingOptions:
+    """The keywords that say how the image came about."""
+
+    psf: PsfLike | None
+    factor: int | Sequence[int] = 1
+    spacing: float | Sequence[float] | None
+    psf_spacing: float | Sequence[float] | None
+    recenter: bool
+    nonnegative: bool
+    background: PerChannel
+    form: Form = "dual"
+
+
+class _FineGrid(NamedTuple):
+    """The grid of the result."""
+
+    lengths: dict[str, int]
+    """Of all its axes."""
+    solved_axes: str
+    factors: Shape
+    spacing: Spacing
+
+    @property
+    def shape(self) -> Shape:
+        return tuple(self.lengths.get(a, 1) for a in self.solved_axes)
+
+
+def deconvolution_job(stack: Stack, options: ImagingOptions, model_options: ModelOptions) -> Job:
+    grid, channels = _fine_grid(stack, options.factor), stack.length("C")
+    notes: list[str] = []
+    psfs = _psfs(stack, options, grid, notes)
+    floors: tuple[float | None, ...] = per_channel("background", options.background, channels)
+    models, imagings = [], []
+    for c, asked in enumerate(model_options.by_channel(channels)):
+        imaging = Imaging(psfs[c], grid.factors, floors[c], options.form == "fourier")
+        model, imaging = estimate_model(stack, c, asked, imaging, grid.solved_axes, grid.spacing)
+        models.append(replace(model, weight=model_options.strength * model.weight))
+        imagings.append(imaging)
+    nonnegative = options.nonnegative and all(imaging.floor is not None for imaging in imagings)
+    if not nonnegative:
+        imagings = [replace(imaging, floor=None) for imaging in imagings]
+
+    def solve(work: Workspace, place: dict[str, int], image: Field) -> WindowFn:
+        c = place.get("C", 0)
+        return solve_deconvolution(work, place, image, models[c], imagings[c], grid.spacing)
+
+    unchunkable_reason = models[0].regularizer.unchunkable_reason
+    if options.form == "fourier":
+        unchunkable_reason = "form='fourier' cannot be chunked."
+    return Job(
+        name="deconvolve",
+        parameters={
+            **merged([model.keywords for model in models]),
+            "axes": stack.axes,
+            "spacing": stack.spacing if options.psf_spacing is None else options.spacing,
+            "nonnegative": nonnegative,
+            "background": options.background or (0.0 if nonnegative else None),
+            "psf_spacing": options.psf_spacing,
+            "recenter": options.recenter,
+        },
+        stack=stack,
+        solved_axes=grid.solved_axes,
+        indices=stack.indices("".join(a for a in stack.axes if a in "TC")),
+        read=lambda place: [Part(stack, place, grid.solved_axes)],
+        solve=solve,
+        outputs=[Output("image", grid.lengths, stack.dtype, grid.solved_axes)],
+        floats_per_pixel=_floats_per_pixel(models, imagings, grid.shape),
+        # The halo of one iteration there and back, and as much again for measuring it.
+        reach=tuple((4 * np.add(_psf_reach(imagings), grid.factors)).tolist()),
+        unchunkable_reason=unchunkable_reason,
+        notes=list(dict.fromkeys(notes)),
+        arguments={"psf": options.psf} if isinstance(options.psf, Mapping) else {},
+        fingerprint=repr([zlib.crc32(np.asarray(psf, float).tobytes()) for psf in psfs]),
+    )
+
+
+def _fine_grid(stack: Stack, factor: int | Sequence[int]) -> _FineGrid:
+    space = spatial(stack.axes)
+    by_axis = dict(zip(space, _each_axis("factor", factor, space), strict=True))
+    lengths = {a: stack.length(a) * by_axis.get(a, 1) for a in stack.axes}
+    solved_axes = "".join(a for a in space if lengths[a] > 1).rjust(2, "_")
+    factors = tuple(by_axis.get(a, 1) for a in solved_axes)
+    sides = np.divide(stack.spacing_along(solved_axes), factors)
+    return _FineGrid(lengths, solved_axes, factors, tuple((sides / sides.min()).tolist()))
+
+
+def _psfs(
+    stack: Stack, options: ImagingOptions, grid: _FineGrid, notes: list[str]
+) -> Sequence[Floats | None]:
+    """The PSF of each channel on the result's grid, or None where pixels are only averaged."""
+    space, ratio = spatial(stack.axes), None
+    if options.psf_spacing is not None:
+        if options.spacing is None:
+            raise ValueError("psf_spacing needs the image's spacing too, in the same unit.")
+        sides = _each_axis("spacing", options.spacing, space)
+        fine = np.divide(sides, _each_axis("factor", options.factor, space))
+        ratio = (fine / _each_axis("psf_spacing", options.psf_spacing, space)).tolist()
+    if options.psf is None and max(grid.factors) > 1:
+        return [None] * stack.length("C")
+    psf = np.ones(1) if options.psf is None else options.psf
+    return kernels_for(psf, stack, grid.solved_axes, grid.shape, ratio, options.recenter, notes)
+
+
+def _psf_reach(imagings: Sequence[Imaging]) -> Shape:
+    """How far the widest PSF spreads a point along each axis."""
+    shapes = [(1,) * len(i.factors) if i.psf is None else i.psf.shape for i in imagings]
+    return tuple((np.max(shapes, axis=0) // 2).tolist())
+
+
+def _floats_per_pixel(models: Sequence[Model], imagings: Sequence[Imaging], shape: Shape) -> float:
+    def enlargement(margin: Shape) -> float:
+        return prod((n + 2 * m) / n for n, m in zip(shape, margin, strict=True))
+
+    # The image, the result, the data term's target, weight and dual variable, and A u.
+    fields = 6 + max(model.regularizer.floats_per_pixel(len(shape)) for model in models)
+    floats = fields * enlargement(imagings[0].margin(shape))
+    if imagings[0].needs_fft:
+        floats += 3 * enlargement(_psf_reach(imagings))  # The spectra.
+    return floats
+
+
+def _each_axis(name: str, value: _Number | Sequence[_Number], space: str) -> tuple[_Number, ...]:
+    values = tuple(value) if isinstance(value, Sequence) else (value,) * len(space)
+    if len(values) != len(space):
+        raise ValueError(
+            f"{name} must be one value, or one for each spatial axis ({', '.join(space)}), "
+            f"but got {value!r}."
+        )
+    return values
