@@ -8,6 +8,7 @@ comes through: bᵀ (u(g + εb) − u(g)) / ε. Since b is correlated as the rea
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage
 
 from .._convex.arrays import Floats
@@ -16,11 +17,22 @@ from .._inputs.stack import Stack
 from .noise_correlation import imitate
 from .tiles import read_tiles, tile_places, tile_sides
 
-_PIXELS = 2**16
+# These are empirical. No record says what data chose them.
+_SAMPLE_PIXELS = 2**16
+_TILE_PIXELS_2D = 64**2
+_TILE_PIXELS_3D = 28**3
+"""In the whole sample, and in each of its tiles."""
+_PILOT_WIDTH = 5
+"""The noise's variance is taken at the mean intensity of a square this wide."""
+_FLAT_WIDTH = 3
+_FLAT = 1e-6
+"""A square that wide has no noise if it differs from that mean by less than this."""
 _NUDGE = 0.2
 """ε. Not tiny, so that it stands clear of the solver's error."""
 _SEAM = 4
 """So many pixels beside a seam between tiles do not count."""
+_LEAST_TRIMMED = 6 * _SEAM
+"""Along an axis no longer than this they do, or too few would be left."""
 NOISE = 0.1
 """The sample is scaled so that the typical noise has this standard deviation."""
 
@@ -30,31 +42,37 @@ class Trial:
     """Tiles side by side, and below them the same tiles with more noise."""
 
     image: Floats
+    """(intensity − zero) / span."""
     zero: float
     span: float
     probe: Floats
-    counted: np.ndarray
+    """b, which is multiplied with what comes through."""
+    counted: NDArray[np.bool_]
+    """The pixels that are known, and not beside a seam."""
 
     @classmethod
     def of(cls, stack: Stack, channel: int, letters: str, camera: Camera) -> "Trial":
-        sides = tile_sides(stack, letters, 64**2 if len(letters) < 3 else 28**3)
-        tiles = read_tiles(stack, tile_places(stack, channel, sides, _PIXELS), letters)
-        zero, span = camera.offset, camera.sd / NOISE
+        sides = tile_sides(stack, letters, _TILE_PIXELS_2D if len(letters) < 3 else _TILE_PIXELS_3D)
+        tiles = read_tiles(stack, tile_places(stack, channel, sides, _SAMPLE_PIXELS), letters)
+        zero = camera.offset
+        span = camera.sd / NOISE
         counted = ~np.isnan(tiles)
         tiles = np.nan_to_num((tiles - zero) / span, nan=(camera.level - zero) / span)
-        plane = [1] * (tiles.ndim - 2)
-        pilot = ndimage.uniform_filter(tiles, [*plane, 5, 5])
+        pilot = _mean_in_plane(tiles, _PILOT_WIDTH)
         slope, dark, read = variance_line(camera, zero, span)
         variance = relative_variance(pilot, slope, dark, read)
         # Clipped and padded regions are exactly flat, and have none of the noise they should.
-        rough = ndimage.uniform_filter(abs(tiles - pilot), [*plane, 3, 3]) > 1e-6
-        noise = NOISE * np.sqrt(variance) * rough * imitate(tiles.shape, camera.correlation)
+        rough = _mean_in_plane(abs(tiles - pilot), _FLAT_WIDTH) > _FLAT
+        sd = np.where(rough, NOISE * np.sqrt(variance), 0.0)
+        noise = sd * imitate(tiles.shape, camera.correlation)
         # For photons Stein's identity takes the variance at the pixel's own count. Where they are
         # sparse, what matters is whether a lone photon gets through.
         probe = noise * (1 + slope * (tiles - pilot) / variance)
         for axis in (-2, -1):
-            if tiles.shape[axis] > 6 * _SEAM:
-                np.moveaxis(counted, axis, 0)[np.r_[:_SEAM, -_SEAM:0]] = False
+            if tiles.shape[axis] > _LEAST_TRIMMED:
+                lines = np.moveaxis(counted, axis, 0)
+                lines[:_SEAM] = False
+                lines[-_SEAM:] = False
         row, noise, probe, counted = (np.concatenate(p, -1) for p in (tiles, noise, probe, counted))
         # The second copy is mirrored, so that the seam between the two is no edge.
         both = np.concatenate([row, np.flip(row + _NUDGE * noise, -2)], -2)
@@ -66,3 +84,8 @@ class Trial:
         passed = self.probe * (np.flip(nudged, -2) - plain) / _NUDGE
         errors = (plain - np.split(self.image, 2, -2)[0]) ** 2 + 2 * passed
         return float(errors[self.counted].sum() / max(self.counted.sum(), 1))
+
+
+def _mean_in_plane(tiles: Floats, width: int) -> Floats:
+    """The mean over a square of the last two axes."""
+    return ndimage.uniform_filter(tiles, [1] * (tiles.ndim - 2) + [width, width])
