@@ -77,11 +77,11 @@ def test_a_series_and_its_output_on_disk(tmp_path):
     assert np.array_equal(stored.illumination, result.illumination)
 
 
-@pytest.mark.parametrize("reference", [0, 2, "running"])
-def test_stabilize(reference):
+@pytest.mark.parametrize(("reference", "held"), [(0, 0), (2, 2), ("running", 0)])
+def test_stabilize(reference, held):
     series = np.stack([shifted(SCENE[:70, :80], (1.5 * t, -t)) for t in range(4)])
     steady = npd.stabilize(series, reference=reference).image[:, 8:-8, 8:-8]
-    assert rmse(steady, series[2 * (reference == 2), 8:-8, 8:-8]) < 0.01
+    assert rmse(steady, series[held, 8:-8, 8:-8]) < 0.01
 
 
 def test_bad_input():

@@ -2,27 +2,32 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Unpack
+from typing import Unpack
 
+from ..._convex.arrays import ImageLike
 from ..._execution.execute import execute
-from ..._execution.job import Shared, own, task
+from ..._execution.job import PerChannel, Shared, task
 from ..._execution.results import FlowResult, StableResult
 from ..._inputs.options import Choice, Number
 from ..._inputs.shared_options import AXES, SPACING, STRENGTH
 from ..._inputs.stack import Stack, as_array
-from ..._models.options import PerChannel
-from .frame_pairs import flow_job, steadying_job
+from .frame_pairs import flow_job, stabilizing_job
+from .options import FlowOptions, Model, Quality, Reference
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Reference(Number):
     """The number of a frame, or "running"."""
 
-    def check(self, value: Any) -> Any:
-        return value if isinstance(value, str) and value == "running" else super().check(value)
+    def check(self, value: object) -> Reference:
+        if isinstance(value, str) and value == "running":
+            return "running"
+        return super().check(value)
 
-    def parse(self, text: str) -> Any:
-        return "running" if text.strip() == "running" else super().parse(text)
+    def parse(self, text: str) -> Reference:
+        if text.strip() == "running":
+            return "running"
+        return super().parse(text)
 
     def _accepted(self) -> str:
         return "the number of a frame, or 'running'"
@@ -88,11 +93,11 @@ _REFERENCE = _Reference(
 
 @task(*_OPTIONS, tol=1e-4, max_iter=300)
 def optical_flow(
-    reference: Any,
-    moving: Any,
+    reference: ImageLike,
+    moving: ImageLike,
     *,
-    quality: str = "accurate",
-    model: str = "robust",
+    quality: Quality = "accurate",
+    model: Model = "robust",
     weight: float | None = None,
     strength: float = 1.0,
     beta: float | None = None,
@@ -137,7 +142,16 @@ def optical_flow(
     >>> optical_flow(blob, np.roll(blob, (2, -1), (0, 1))).flow[:, 20, 30].round(1).tolist()
     [2.0, -1.0]
     """
-    keywords = own(locals(), "reference", "moving", "axes", "spacing")
+    options = FlowOptions(
+        quality=quality,
+        model=model,
+        weight=weight,
+        strength=strength,
+        beta=beta,
+        warps=warps,
+        finest=finest,
+        noise_sd=noise_sd,
+    )
     first = Stack.of(reference, axes, spacing, name="reference")
     second = replace(first, data=as_array(moving, "moving"))
     if tuple(second.data.shape) != tuple(first.data.shape):
@@ -145,15 +159,15 @@ def optical_flow(
             f"reference and moving must have one shape, but have {tuple(first.data.shape)} and "
             f"{tuple(second.data.shape)}. Crop them to the part that they share."
         )
-    return execute(flow_job(first, second, **keywords), shared, FlowResult)
+    return execute(flow_job(first, second, options), shared, FlowResult)
 
 
 @task(*_OPTIONS, tol=1e-4, max_iter=300)
 def optical_flow_series(
-    series: Any,
+    series: ImageLike,
     *,
-    quality: str = "accurate",
-    model: str = "robust",
+    quality: Quality = "accurate",
+    model: Model = "robust",
     weight: float | None = None,
     strength: float = 1.0,
     beta: float | None = None,
@@ -174,17 +188,26 @@ def optical_flow_series(
     >>> optical_flow_series(np.random.default_rng(0).random((4, 20, 30))).flow.shape
     (3, 2, 20, 30)
     """
-    keywords = own(locals(), "series", "axes", "spacing")
-    return execute(flow_job(_series(series, axes, spacing), None, **keywords), shared, FlowResult)
+    options = FlowOptions(
+        quality=quality,
+        model=model,
+        weight=weight,
+        strength=strength,
+        beta=beta,
+        warps=warps,
+        finest=finest,
+        noise_sd=noise_sd,
+    )
+    return execute(flow_job(_series(series, axes, spacing), None, options), shared, FlowResult)
 
 
 @task(_REFERENCE, *_OPTIONS, tol=1e-4, max_iter=300)
 def stabilize(
-    series: Any,
+    series: ImageLike,
     *,
-    reference: int | str = 0,
-    quality: str = "accurate",
-    model: str = "robust",
+    reference: Reference = 0,
+    quality: Quality = "accurate",
+    model: Model = "robust",
     weight: float | None = None,
     strength: float = 1.0,
     beta: float | None = None,
@@ -214,11 +237,22 @@ def stabilize(
     >>> bool(np.allclose(stabilize(drifting).image[2], drifting[0], atol=0.02))
     True
     """
-    keywords = own(locals(), "series", "axes", "spacing")
-    return execute(steadying_job(_series(series, axes, spacing), **keywords), shared, StableResult)
+    options = FlowOptions(
+        quality=quality,
+        model=model,
+        weight=weight,
+        strength=strength,
+        beta=beta,
+        warps=warps,
+        finest=finest,
+        noise_sd=noise_sd,
+    )
+    job = stabilizing_job(_series(series, axes, spacing), reference, options)
+    return execute(job, shared, StableResult)
 
 
-def _series(series: Any, axes: str | None, spacing: Any) -> Stack:
+def _series(series: ImageLike, axes: str | None, spacing: float | Sequence[float] | None) -> Stack:
+    """The series with its axes, which must hold two frames or more."""
     stack = Stack.of(series, axes, spacing, name="series", series=True)
     if stack.length("T") < 2:
         raise ValueError(

@@ -1,90 +1,101 @@
 """Which frames are compared, with what model, and what is made of their flow."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from ..._convex.arrays import Array
-from ..._estimation.noise_level import noise_and_contrast
+from ..._convex.arrays import Array, DType, Field, Index, Shape, Spacing
 from ..._execution.job import Job, Output, like
 from ..._inputs.axes import spatial
+from ..._inputs.options import Keywords
 from ..._inputs.stack import Part, Stack
 from ..._models.normalization import IntensityRange
-from ..._models.options import per_channel
 from ..._models.pyramid import blur, enlarged, fill_holes, halved, halving
 from ..._solver.window import Window
 from ..._solver.workspace import WindowFn, Workspace
-from .problem import Motion, find_flow, resolve_motion
+from . import defaults
+from .defaults import Motion, resolve_motion, resolve_noise
+from .options import FlowOptions, Reference
+from .problem import find_flow
 from .warp import warped
 
-_STIFFER = 6.0
-"""Steadying should follow the specimen as a whole, and not what moves within it."""
-_TEMPLATE_FRAMES = 8
-_LIGHTING_BLUR = 1.5
-"""In pixels of an image that was halved twice."""
 
-
-def flow_job(first: Stack, second: Stack | None, **keywords: Any) -> Job:
+def flow_job(first: Stack, second: Stack | None, options: FlowOptions) -> Job:
     """From `first` to `second`, or without that from each frame of `first` to the next."""
-    pairs, parameters = _resolve(first, **keywords)
-    order, step = "C" + first.space, int(second is None)
-    frames = {"T": first.length("T") - step} if "T" in first.axes else {}
-    lighting = like(first, "illumination", order)
+    solver, parameters = _resolve(first, options)
+    order = "C" + first.space
+    if second is None:
+        name, moving, frames_ahead = "optical_flow_series", first, 1
+    else:
+        name, moving, frames_ahead = "optical_flow", second, 0
+    frames = {"T": first.length("T") - frames_ahead} if "T" in first.axes else {}
+    illumination = like(first, "illumination", order)
 
     def read(place: dict[str, int]) -> list[Part]:
-        return [Part(first, place, order), Part(second or first, {"T": place["T"] + step}, order)]
+        return [Part(first, place, order), Part(moving, {"T": place["T"] + frames_ahead}, order)]
 
     return Job(
-        name="optical_flow" if second else "optical_flow_series",
+        name=name,
         parameters=parameters,
         stack=first,
         solved_axes=first.space,
         indices=[{"T": t} for t in range(frames.get("T", 1))],
         read=read,
-        solve=pairs.measure,
+        solve=solver.measure,
         outputs=[
             _flow_output(first, frames),
-            lighting._replace(lengths={**lighting.lengths, **frames}),
+            illumination._replace(lengths={**illumination.lengths, **frames}),
         ],
-        floats_per_pixel=_load(first),
+        floats_per_pixel=_floats_per_pixel(first),
     )
 
 
-def steadying_job(stack: Stack, *, reference: int | str, strength: float, **keywords: Any) -> Job:
-    running, count = reference == "running", stack.length("T")
-    if isinstance(reference, int) and reference >= count:
+def stabilizing_job(stack: Stack, reference: Reference, options: FlowOptions) -> Job:
+    """Warps each frame onto the frame `reference`, or onto the mean of those just before it."""
+    count = stack.length("T")
+    running = reference == "running"
+    anchor = reference if isinstance(reference, int) else 0  # The frame that stays as it is.
+    if anchor >= count:
         raise ValueError(f"reference must be a frame from 0 to {count - 1}, but got {reference}.")
-    stiffer = _STIFFER if keywords["weight"] is None else 1.0
-    pairs, parameters = _resolve(stack, strength=strength * stiffer, **keywords)
-    order, anchor = "C" + stack.space, reference if isinstance(reference, int) else 0
+    if options.weight is None:
+        options = replace(options, strength=options.strength * defaults.STABILIZE_STIFFNESS)
+    solver, parameters = _resolve(stack, options)
+    order = "C" + stack.space
 
     def solve(
-        work: Workspace, place: dict[str, int], template: Array, frame: Array, done: Any = None
+        work: Workspace,
+        place: dict[str, int],
+        template: Field,
+        frame: Field,
+        done: Stack | None = None,
     ) -> WindowFn:
         if place["T"] == anchor:
-            shape, dtype = (len(spatial(stack.axes)),), stack.dtype
-            return lambda window: (window.read(frame), np.zeros(shape + window.shape, dtype))
+            ndim, dtype = len(spatial(stack.axes)), stack.dtype
+            return lambda window: (window.read(frame), np.zeros((ndim, *window.shape), dtype))
         if running:
-            recent = slice(max(place["T"] - _TEMPLATE_FRAMES, 0), place["T"])
+            assert done is not None
+            recent = slice(max(place["T"] - defaults.TEMPLATE_FRAMES, 0), place["T"])
             before = Part(done, {"T": recent}, "T" + order)
             template = work.build(
-                lambda w: w.read(before).mean(0, stack.dtype), work.space_of(frame)
+                lambda window: window.read(before).mean(0, stack.dtype), work.space_of(frame)
             )
-        return pairs.steady(work, place, template, frame)
+        return solver.stabilize(work, place, template, frame)
 
+    floats_per_pixel = _floats_per_pixel(stack)
+    if running:
+        floats_per_pixel += defaults.TEMPLATE_FRAMES * stack.length("C")
     return Job(
         name="stabilize",
-        parameters=parameters | {"reference": reference},
+        parameters={**parameters, "reference": reference},
         stack=stack,
         solved_axes=stack.space,
         indices=stack.indices("T"),
         read=lambda place: [Part(stack, {"T": anchor}, order), Part(stack, place, order)],
         solve=solve,
         outputs=[like(stack, "image", order), _flow_output(stack, {"T": count})],
-        floats_per_pixel=_load(stack) + _TEMPLATE_FRAMES * stack.length("C") * running,
+        floats_per_pixel=floats_per_pixel,
         in_order=running,
     )
 
@@ -95,123 +106,149 @@ def _flow_output(stack: Stack, frames: dict[str, int]) -> Output:
     return Output("flow", {**frames, "C": len(space), **space}, stack.dtype, "C" + stack.space)
 
 
-def _load(stack: Stack) -> int:
+def _floats_per_pixel(stack: Stack) -> int:
+    """About what a solve holds: the flow with its dual and copies, and each channel's images."""
     ndim = len(stack.space)
     return 4 + ndim * (ndim + 6) + stack.length("C") * (11 + ndim)
 
 
-def _resolve(stack: Stack, *, noise_sd: Any, **keywords: Any) -> tuple["_Pairs", dict[str, Any]]:
-    channels = stack.length("C")
-    noise, clarity = per_channel("noise_sd", noise_sd, channels), np.inf
-    if noise_sd is None or keywords["finest"] is None:
-        measured, contrast = np.transpose([noise_and_contrast(stack, c) for c in range(channels)])
-        noise = tuple(measured.tolist()) if noise_sd is None else noise
-        clarity = max(c / sd if sd else np.inf for c, sd in zip(contrast, noise, strict=True))
-    motion = resolve_motion(clarity, **keywords)
-    parameters = vars(motion) | {"noise_sd": noise if channels > 1 else noise[0]}
-    parameters |= {"axes": stack.axes, "spacing": stack.spacing}
-    steps = np.divide(stack.spacing_along(stack.space), min(stack.spacing_along(stack.space)))
+def _resolve(stack: Stack, options: FlowOptions) -> tuple["_PairSolver", Keywords]:
+    """What solves each pair, and the keywords that would give the same again."""
+    noise, clarity = resolve_noise(stack, options)
+    motion = resolve_motion(options, clarity)
+    parameters = {
+        **asdict(motion),
+        "noise_sd": noise if len(noise) > 1 else noise[0],
+        "axes": stack.axes,
+        "spacing": stack.spacing,
+    }
+    sides = stack.spacing_along(stack.space)
+    spacing = tuple(np.divide(sides, min(sides)).tolist())
     components = tuple(stack.space.find(letter) for letter in spatial(stack.axes))
-    return _Pairs(motion, noise, tuple(steps.tolist()), components), parameters
+    return _PairSolver(motion, noise, spacing, components), parameters
 
 
 @dataclass(frozen=True)
-class _Pairs:
+class _PairSolver:
     """Solves one pair of images, each of shape (channels, *space)."""
 
     motion: Motion
     noise: tuple[float, ...]
-    steps: tuple[float, ...]
+    spacing: Spacing
     components: tuple[int, ...]
     """For each spatial axis of the input, its place among those solved, or -1 if it is flat."""
 
     def measure(
-        self, work: Workspace, place: dict[str, int], first: Array, second: Array
+        self, work: Workspace, place: dict[str, int], first: Field, second: Field
     ) -> WindowFn:
-        pair, levels, flow = self._find(work, place, first, second)
-        lighting = self._lighting(work, pair, flow)
-        spans = np.array([level.span for level in levels], flow.dtype).reshape(-1, *[1] * work.ndim)
+        """What makes the flow and the illumination."""
+        pair, intensity_ranges, flow = self._find(work, place, first, second)
+        illumination = self._illumination(work, pair, flow)
+        spans = np.array([each.span for each in intensity_ranges], flow.dtype)
+        spans = np.expand_dims(spans, tuple(range(1, work.ndim + 1)))
 
         def make(window: Window) -> tuple[Array, Array]:
-            return self._in_pixels(window.read(flow)), lighting(window) * spans
+            return self._in_pixels(window.read(flow)), illumination(window) * spans
 
         return make
 
-    def steady(
-        self, work: Workspace, place: dict[str, int], first: Array, second: Array
+    def stabilize(
+        self, work: Workspace, place: dict[str, int], first: Field, second: Field
     ) -> WindowFn:
-        pair, levels, flow = self._find(work, place, first, second)
-        moving, backend = _second(work, pair), work.backend
+        """What makes the second image warped onto the first, and the flow."""
+        pair, intensity_ranges, flow = self._find(work, place, first, second)
+        moving = _moving_image(work, pair)
+        backend = work.backend  # `make` may go to another process, and the workspace must not.
 
         def make(window: Window) -> tuple[Array, Array]:
-            seen = warped(backend, moving, flow, window, self.steps)[0]
-            image = np.stack([level.from_unit(c) for level, c in zip(levels, seen, strict=True)])
+            seen, _ = warped(backend, moving, flow, window, self.spacing)
+            channels = zip(intensity_ranges, seen, strict=True)
+            image = np.stack(
+                [intensity_range.from_unit(unit) for intensity_range, unit in channels]
+            )
             return image, self._in_pixels(window.read(flow))
 
         return make
 
     def _find(
-        self, work: Workspace, place: dict[str, int], *images: Array
+        self, work: Workspace, place: dict[str, int], first: Field, second: Field
     ) -> tuple[Array, list[IntensityRange], Array]:
-        """Both images in the unit levels of the first, those levels, and the flow."""
-        channels = range(len(self.noise))
-        levels = [IntensityRange.of(work, _Channel(images[0], c), place) for c in channels]
+        """Both images in the unit range of the first, each channel's range, and the flow."""
+        intensity_ranges = [
+            IntensityRange.of(work, _Channel(first, c), place) for c in range(len(self.noise))
+        ]
 
         def scaled(window: Window) -> Array:
-            both = np.empty((2, len(levels), *window.shape), images[0].dtype)
-            for target, image in zip(both, images, strict=True):
-                for unit, values, level in zip(target, window.read(image), levels, strict=True):
-                    np.subtract(values, level.zero, out=unit)
-                    unit *= 1 / level.span
+            both = np.empty((2, len(intensity_ranges), *window.shape), first.dtype)
+            for target, image in zip(both, (first, second), strict=True):
+                channels = zip(target, window.read(image), intensity_ranges, strict=True)
+                for unit, values, intensity_range in channels:
+                    np.subtract(values, intensity_range.zero, out=unit)
+                    unit *= 1 / intensity_range.span
             finite = np.isfinite(both)
             return both if finite.all() else np.where(finite, both, np.nan)
 
-        pair = work.build(scaled, work.space_of(images[0]))
-        work.n_missing = sum(level.n_missing for level in levels)
-        pair = fill_holes(work, pair, self.steps)
-        noise = tuple(sd / level.span for sd, level in zip(self.noise, levels, strict=True))
-        return pair, levels, find_flow(work, pair, noise, self.motion, self.steps)
+        pair = work.build(scaled, work.space_of(first))
+        work.n_missing = sum(each.n_missing for each in intensity_ranges)
+        pair = fill_holes(work, pair, self.spacing)
+        noise = tuple(sd / each.span for sd, each in zip(self.noise, intensity_ranges, strict=True))
+        return pair, intensity_ranges, find_flow(work, pair, noise, self.motion, self.spacing)
 
-    def _lighting(self, work: Workspace, pair: Array, flow: Array) -> Callable[[Window], Array]:
-        """What makes the change in brightness, in unit levels."""
-        ndim, beta, backend = work.ndim, self.motion.beta, work.backend
+    def _illumination(self, work: Workspace, pair: Array, flow: Array) -> Callable[[Window], Array]:
+        """What makes the change in brightness, in the unit range.
+
+        It is beta · w if the model has that field, and else a blur of what the flow leaves over.
+        """
+        ndim = work.ndim
         if flow.shape[0] > ndim:
+            beta = self.motion.beta
             return lambda window: beta * window.read(flow)[ndim:]
-        space, moving = work.space_of(flow), _second(work, pair)
-        seen = work.build(
-            partial(warped, backend, moving, flow, steps=self.steps, cubic=False), space
+        moving = _moving_image(work, pair)
+        warp = partial(warped, work.backend, moving, flow, spacing=self.spacing, cubic=False)
+        seen, inside = work.build(warp, work.space_of(flow))
+        change = work.apply(_change, pair, seen, inside)
+        factors = np.ones(ndim, int)
+        for _ in range(defaults.ILLUMINATION_HALVINGS):
+            more = halving(work.space_of(change), (factors * self.spacing).tolist())
+            change = halved(work, change, more)
+            factors = factors * more
+        sides = factors * self.spacing
+        change = blur(
+            work, change, defaults.ILLUMINATION_BLUR, tuple((sides / sides.min()).tolist())
         )
-        change, factors = work.apply(_change, pair, *seen), np.ones(ndim, int)
-        for _ in range(2):
-            more = halving(work.space_of(change), (factors * self.steps).tolist())
-            change, factors = halved(work, change, more), factors * more
-        steps = factors * self.steps
-        change = blur(work, change, _LIGHTING_BLUR, (steps / steps.min()).tolist())
-        return partial(enlarged, backend, change, factors=tuple(factors.tolist()))
+        return partial(enlarged, work.backend, change, factors=tuple(factors.tolist()))
 
     def _in_pixels(self, flow: Array) -> Array:
-        if self.components == tuple(range(len(flow))) and set(self.steps) == {1}:
+        """The flow in pixels, with a component for each spatial axis of the input."""
+        if self.components == tuple(range(len(flow))) and set(self.spacing) == {1}:
             return flow
-        parts = [flow[i] * (1 / self.steps[i] if i >= 0 else 0.0) for i in self.components]
+        parts = [flow[i] * (1 / self.spacing[i] if i >= 0 else 0.0) for i in self.components]
         return np.stack(parts)
 
 
 @dataclass(frozen=True)
 class _Channel:
-    field: Array
-    index: int
+    """One channel of a field, as a field that is read on demand."""
+
+    field: Field
+    channel: int
 
     @property
-    def shape(self) -> tuple[int, ...]:
+    def shape(self) -> Shape:
         return tuple(self.field.shape[1:])
 
-    def __getitem__(self, index: Any) -> Array:
-        return self.field[index][self.index]
+    @property
+    def dtype(self) -> DType:
+        return self.field.dtype
+
+    def __getitem__(self, index: Index) -> Array:
+        return self.field[index][self.channel]
 
 
-def _second(work: Workspace, pair: Array) -> Array:
+def _moving_image(work: Workspace, pair: Array) -> Array:
     return work.build(lambda window: window.read(pair)[1], work.space_of(pair))
 
 
 def _change(pair: Array, seen: Array, inside: Array) -> Array:
+    """The warped moving image less the reference, where the warp stayed inside."""
     return inside * (seen - pair[0])

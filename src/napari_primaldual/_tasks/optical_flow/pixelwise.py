@@ -5,26 +5,27 @@ contrast that means anything, and `inverse_spacing` the inverse of the voxel's s
 """
 
 from itertools import product
+from typing import TypeAlias
 
 import numpy as np
 
-from ..._convex.arrays import Array
+from ..._convex.arrays import Array, Values
 from ..._convex.filters import slope
 from ..._convex.operators.gradient import Gradient
 from ..._convex.stencil import inverse_root, shift
 from ..._convex.terms.base import TINY
+from . import defaults
 
-Numbers = tuple[float, ...]
+Numbers: TypeAlias = tuple[float, ...]
+"""One for each channel, or for each axis."""
 
-_SHARPENING = 30.0
-"""The weight falls once the flow's gradient is above the inverse of this."""
-_SQUEEZE, _MISFIT = 0.3, 0.3
-"""A pixel is likely to be hidden where the flow converges, or the images differ, by this much."""
-_UNLIKE = 4.0
-"""Neighbours count less once their squared difference in intensity is this many floors."""
+
+def both_images(pair: Array) -> tuple[Array, Array]:
+    return pair[0], pair[1]
 
 
 def stretched(flow: Array, growth: float, ndim: int) -> Array:
+    """The flow in the units of a finer level. A component beyond `ndim` is no length."""
     return np.stack([part * growth if i < ndim else part for i, part in enumerate(flow)])
 
 
@@ -42,36 +43,49 @@ def texture(details: Array, energy: Array, floors: Numbers) -> tuple[Array, ...]
     )
 
 
-def linearised(
+def linearized(
     reference: Array, seen: Array, inside: Array, flow: Array, inverse_spacing: Numbers, beta: float
 ) -> tuple[Array, ...]:
-    """ρ = slopes · x − target, for the first channel, and then for the others if there are any."""
-    ndim, slopes, targets = len(inverse_spacing), [], []
+    """The slopes and target of ρ(v) = slopes · v − target: the first channel's, then any others'.
+
+    ρ(v) = (seen − reference + ∇m · (v − flow) − beta · w) · inside / channels, where `seen` is the
+    moving image warped by `flow`, m the mean of the two images, and w any last component of v.
+    """
+    ndim = len(inverse_spacing)
     share = inside * (1 / len(seen))
+    slopes, targets = [], []
     for first, second in zip(reference, seen, strict=True):
         parts = [
-            (0.5 * r) * share * slope(first + second, a)
-            for a, r in enumerate(inverse_spacing, -ndim)
+            (0.5 * inverse) * share * slope(first + second, axis)
+            for axis, inverse in enumerate(inverse_spacing, -ndim)
         ]
         targets.append(share * (first - second) + sum(p * flow[i] for i, p in enumerate(parts)))
-        slopes.append(np.stack([*parts, -beta * share][: len(flow)]))
-    others = (np.stack(slopes[1:]), np.stack(targets[1:])) if len(seen) > 1 else ()
-    return slopes[0], targets[0], *others
+        if len(flow) > ndim:
+            parts.append(-beta * share)
+        slopes.append(np.stack(parts))
+    if len(seen) == 1:
+        return slopes[0], targets[0]
+    return slopes[0], targets[0], np.stack(slopes[1:]), np.stack(targets[1:])
 
 
 def sharpened_weight(flow: Array, gradient: Gradient, weight: float) -> Array:
-    """Lower where the flow already jumps, so that objects part cleanly."""
+    """weight / √(1 + SHARPENING · |∇flow|): lower at jumps, so that objects part cleanly."""
     steepness = np.sqrt((gradient.forward(flow) ** 2).sum(axis=(0, 1)))
-    return weight * inverse_root(1 + _SHARPENING * steepness)
+    return weight * inverse_root(1 + defaults.SHARPENING * steepness)
 
 
 def trust(flow: Array, slopes: Array, target: Array, inverse_spacing: Numbers) -> Array:
-    """Low where a pixel seems to be hidden in the moving image (Sand and Teller, IJCV 80, 2008)."""
-    divergence = sum(
-        rate * slope(flow[a], a) for a, rate in enumerate(inverse_spacing, -len(inverse_spacing))
+    """Low where a pixel seems to be hidden in the moving image (Sand and Teller, IJCV 80, 2008).
+
+    It is 1 / (1 + (min(div flow, 0) / HIDDEN_CONVERGENCE)² + (ρ / HIDDEN_MISFIT)²)².
+    """
+    divergence: Values = sum(
+        inverse * slope(flow[axis], axis)
+        for axis, inverse in enumerate(inverse_spacing, -len(inverse_spacing))
     )
-    misfit = (slopes * flow).sum(axis=0) - target
-    return 1 / (1 + (np.minimum(divergence, 0.0) / _SQUEEZE) ** 2 + (misfit / _MISFIT) ** 2) ** 2
+    convergence = np.minimum(divergence, 0.0) / defaults.HIDDEN_CONVERGENCE
+    misfit = ((slopes * flow).sum(axis=0) - target) / defaults.HIDDEN_MISFIT
+    return 1 / (1 + convergence**2 + misfit**2) ** 2
 
 
 def towards_median(
@@ -85,20 +99,27 @@ def towards_median(
 ) -> Array:
     """One Weiszfeld step from `guess` to the median of those neighbours that look alike.
 
+    It averages their flows v with the weights trusted / (unlike · √(|v − guess|² + softness²)).
     The median is that of Sun, Roth and Black, CVPR 2010. `offsets` are along each axis.
     """
-    total = weights = 0.0
-    for place in product(*offsets):
-
-        def there(u: Array, place: tuple[int, ...] = place) -> Array:
-            for axis, by in enumerate(place, -len(place)):
-                u = shift(u, axis, by) if by else u
-            return u
-
-        changes = zip(pair[0], floors, strict=True)
-        unlike = 1 + sum((there(image) - image) ** 2 * (1 / (_UNLIKE * f)) for image, f in changes)
-        other = there(flow)
+    total: Values = 0.0
+    weights: Values = 0.0
+    for offset in product(*offsets):
+        unlike = 1 + sum(
+            (_neighbor(image, offset) - image) ** 2 * (1 / (defaults.UNLIKE_FLOORS * floor))
+            for image, floor in zip(pair[0], floors, strict=True)
+        )
+        other = _neighbor(flow, offset)
         distance = ((other - guess) ** 2).sum(axis=0) + softness**2
-        weight = there(trusted) * inverse_root(unlike * unlike * distance)
-        total, weights = total + weight * other, weights + weight
+        weight = _neighbor(trusted, offset) * inverse_root(unlike * unlike * distance)
+        total = total + weight * other
+        weights = weights + weight
     return np.where(weights > TINY, total / weights, flow)
+
+
+def _neighbor(u: Array, offset: tuple[int, ...]) -> Array:
+    """u shifted by so much along each axis."""
+    for axis, by in enumerate(offset, -len(offset)):
+        if by:
+            u = shift(u, axis, by)
+    return u

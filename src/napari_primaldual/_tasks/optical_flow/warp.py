@@ -1,17 +1,18 @@
 """Reads an image where a flow points."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ..._backends.dispatch import Backend
-from ..._convex.arrays import Array
+from ..._convex.arrays import Array, Spacing
 from ..._convex.filters import sample
 from ..._convex.stencil import Table, position
 from ..._solver.window import Window
+from . import defaults
 
-_WIDEST_BORDER = 1 / 12
-"""Of an axis, so that thin stacks and coarse levels keep most of their pixels."""
+_CUBIC_REACH = 2
+"""A cubic reads so many pixels to each side."""
+_LEAST_WIDTH = 1e-6
+"""Of a fade, so that it can be divided by."""
 
 
 def warped(
@@ -19,40 +20,40 @@ def warped(
     image: Array,
     flow: Array,
     window: Window,
-    steps: Sequence[float],
+    spacing: Spacing,
     cubic: bool = True,
     border: float = 0.0,
 ) -> tuple[Array, Array]:
-    """image[x + flow[x] / steps] in a window, and 1 where that is inside the image, else 0.
+    """image[x + flow[x] / spacing] in a window, and 1 where that is inside the image, else 0.
 
     The 1 fades within `border` of an edge, in the flow's units, where the flow runs to or from
     that edge: a filter has seen different surroundings at its two ends.
     """
-    ndim, here = len(steps), window.read(flow)
+    ndim = len(spacing)
+    here = window.read(flow)
     source = window
     if window.shape != window.space:  # Only as much is read as the flow reaches.
-        low, high = (
-            pick(here[:ndim].reshape(ndim, -1), axis=1).tolist() for pick in (np.min, np.max)
+        moves = here[:ndim].reshape(ndim, -1)
+        back = np.floor(np.divide(moves.min(axis=1).tolist(), spacing)).astype(int)
+        ahead = np.ceil(np.divide(moves.max(axis=1).tolist(), spacing)).astype(int)
+        source = Window.clipped(
+            back + window.starts - _CUBIC_REACH, ahead + window.stops + _CUBIC_REACH, window.space
         )
-        starts = np.floor(np.divide(low, steps)).astype(int) + window.starts - 2
-        stops = np.ceil(np.divide(high, steps)).astype(int) + window.stops + 2
-        source = Window.clipped(starts, stops, window.space)
-
-    def floats(values: Array) -> tuple[float, ...]:
-        return tuple(map(float, values))
-
+    inverse_spacing = tuple(1 / float(side) for side in spacing)
+    origin = _floats(np.subtract(window.starts, source.starts))
+    low = _floats(np.negative(window.starts) - 0.5)
+    high = _floats(np.subtract(window.space, window.starts) - 0.5)
+    widest = np.multiply(window.space, defaults.WIDEST_BORDER)
+    borders = _floats(np.minimum(np.divide(border, spacing), widest))
+    table = Table(source.read(image))
     return backend.evaluate(
-        _warp,
-        ndim,
-        here,
-        Table(source.read(image)),
-        floats(np.reciprocal(floats(steps))),
-        floats(np.subtract(window.starts, source.starts)),
-        floats(np.negative(window.starts) - 0.5),
-        floats(np.subtract(window.space, window.starts) - 0.5),
-        floats(np.minimum(np.divide(border, steps), np.multiply(window.space, _WIDEST_BORDER))),
-        cubic,
+        _warp, ndim, here, table, inverse_spacing, origin, low, high, borders, cubic
     )
+
+
+def _floats(values: Array) -> tuple[float, ...]:
+    """Floats are bound when a kernel runs, whereas each integer would need a kernel of its own."""
+    return tuple(map(float, values))
 
 
 def _warp(
@@ -65,7 +66,12 @@ def _warp(
     borders: tuple[float, ...],
     cubic: bool,
 ) -> tuple[Array, Array]:
-    offsets = [flow[i] * rate for i, rate in enumerate(inverse_spacing)]
+    """The formula of `warped`.
+
+    In pixels, `origin` is the window's start within `image`, and `low` and `high` are
+    the whole image's edges as seen from that start.
+    """
+    offsets = [flow[i] * inverse for i, inverse in enumerate(inverse_spacing)]
     inside = np.ones_like(offsets[0])
     for axis, offset in enumerate(offsets, -len(inverse_spacing)):
         start = position(offset, axis)
@@ -73,6 +79,6 @@ def _warp(
             (start - low[axis]) + np.minimum(offset, 0.0),
             (high[axis] - start) - np.maximum(offset, 0.0),
         )
-        width = np.maximum(borders[axis] * np.minimum(abs(offset), 1.0), 1e-6)
+        width = np.maximum(borders[axis] * np.minimum(abs(offset), 1.0), _LEAST_WIDTH)
         inside = inside * np.minimum(np.maximum(room / width, 0.0), 1.0) ** 2
     return sample(image, offsets, origin, cubic), inside

@@ -1,0 +1,185 @@
+"""The empirical constants of optical flow, and estimates of what the caller left unset.
+
+The tuned values were chosen as a set, on the four Middlebury pairs and the deformed time-lapse
+images of docs/benchmarks.md. No record says which of those decided any one value. Distances are in
+a level's shortest voxel side, and intensities in the unit range.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._estimation.noise_level import noise_and_contrast
+from ..._inputs.stack import Stack
+from ..._models.options import per_channel
+from .options import FlowOptions, Model, Quality
+
+# Tuned.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Effort:
+    """All that `quality` decides."""
+
+    weight: float
+    """Of the robust model."""
+    warps: int
+    finest: int
+    coarsest: int
+    """No axis of the pyramid gets shorter."""
+    image_blur: float
+    """Against noise, before the texture is taken."""
+    surround_blur: float
+    """Texture is the image less this blur of it."""
+    contrast_blur: float
+    """Texture is divided by its root mean square under this blur."""
+    cubic: bool
+    """Whether warping interpolates by cubics, or linearly."""
+    filter_every_warp: bool
+    """Whether the flow is filtered after each warp, or only after a level's last."""
+    plain_median_first: bool
+    """Whether that filter starts with a median of five along each axis."""
+    median_steps: int
+    """Weiszfeld steps towards the weighted median."""
+    neighbors: tuple[int, ...]
+    """The offsets that the weighted median reads along each axis, in 2D."""
+    residual_factor: float
+    """A factor on the residuals, and so on how soon each solve ends."""
+
+
+EFFORTS: dict[Quality, Effort] = {
+    "accurate": Effort(
+        weight=0.35,
+        warps=3,
+        finest=0,
+        coarsest=8,
+        image_blur=0.8,
+        surround_blur=2.0,
+        contrast_blur=1.5,
+        cubic=True,
+        filter_every_warp=True,
+        plain_median_first=True,
+        median_steps=4,
+        neighbors=(-6, -3, 0, 3, 6),
+        residual_factor=0.03,
+    ),
+    "fast": Effort(
+        weight=0.35,
+        warps=1,
+        finest=1,
+        coarsest=12,
+        image_blur=0.0,
+        surround_blur=1.5,
+        contrast_blur=1.0,
+        cubic=False,
+        filter_every_warp=False,
+        plain_median_first=False,
+        median_steps=2,
+        neighbors=(-4, -2, 0, 2, 4),
+        residual_factor=0.001,
+    ),
+}
+PLAIN_WEIGHT = 0.03
+PLAIN_BETA = 0.01
+"""The weight and the beta of the plain model."""
+LEAST_CLARITY = 3.0
+"""Below this ratio of contrast to noise, the finest level shows nothing but noise."""
+FLOOR_IN_NOISE = 4.0
+FLOOR_IN_RANGE = 0.01
+"""Contrast counts from so many standard deviations of the noise, and this share of the range."""
+HUBER_ALPHA = 0.04
+"""The robust model's penalty is quadratic where the flow's gradient is below this."""
+SHARPENING = 30.0
+"""The weight falls once the flow's gradient is above the inverse of this."""
+HIDDEN_CONVERGENCE = 0.3
+HIDDEN_MISFIT = 0.3
+"""A pixel is likely to be hidden where the flow converges, or the images differ, by this much."""
+UNLIKE_FLOORS = 4.0
+"""Neighbours count less once their squared difference in intensity is this many floors."""
+MEDIAN_SOFTNESS = 0.1
+"""Neighbours whose flow differs by less than this are averaged by the median."""
+
+# These rest on the reasons given. No record ties them to data.
+
+FIRST_MEDIAN_SOFTNESS = 100 * MEDIAN_SOFTNESS
+"""So large that the first step towards the median gives about the mean."""
+NEIGHBORS_IN_3D = (-3, 0, 3)
+"""27 neighbours in a volume, which is about as many as the 25 in a plane."""
+BORDER_SIGMAS = 3
+"""Within so many sigmas of `surround_blur` from an edge, the texture depends on that edge."""
+WIDEST_BORDER = 1 / 12
+"""Of an axis, so that thin stacks and coarse levels keep most of their pixels."""
+LEVEL_NOISE = 0.33
+"""The share of white noise that is left after halving two axes. The filter alone gives 5/16."""
+LEAST_DUAL_SCALE = 1e-3
+"""The step sizes follow the weight down to this, so that a weight of 0 can be solved."""
+
+# No record says what chose these.
+
+STABILIZE_STIFFNESS = 6.0
+"""A factor on the weight, to follow the specimen as a whole and not what moves within it."""
+TEMPLATE_FRAMES = 8
+"""A running reference is the mean of so many stabilised frames."""
+ILLUMINATION_HALVINGS = 2
+ILLUMINATION_BLUR = 1.5
+"""The change in brightness is halved so many times, and then blurred by so many of its pixels."""
+
+
+@dataclass(frozen=True)
+class Motion:
+    """The model with nothing left open. Its fields are keywords of the public calls."""
+
+    quality: Quality
+    model: Model
+    weight: float
+    beta: float
+    warps: int
+    finest: int
+
+    @property
+    def effort(self) -> Effort:
+        return EFFORTS[self.quality]
+
+    @property
+    def robust(self) -> bool:
+        return self.model == "robust"
+
+
+def resolve_noise(stack: Stack, options: FlowOptions) -> tuple[tuple[float, ...], float]:
+    """Each channel's noise, and the clarity: the best ratio of a channel's contrast to its noise.
+
+    The image is read only if something depends on it. Otherwise the clarity is infinite.
+    """
+    channels = stack.length("C")
+    noise = per_channel("noise_sd", options.noise_sd, channels)
+    if options.noise_sd is not None and options.finest is not None:
+        return noise, np.inf
+    measured, contrasts = np.transpose([noise_and_contrast(stack, c) for c in range(channels)])
+    if options.noise_sd is None:
+        noise = tuple(measured.tolist())
+    ratios = (c / sd if sd else np.inf for c, sd in zip(contrasts, noise, strict=True))
+    return noise, max(ratios)
+
+
+def resolve_motion(options: FlowOptions, clarity: float) -> Motion:
+    """The options with all that was unset filled in. `clarity` is contrast over noise."""
+    effort = EFFORTS[options.quality]
+    if options.model == "plain":
+        weight, beta = PLAIN_WEIGHT, PLAIN_BETA
+    elif options.beta:
+        raise ValueError(
+            "beta goes with model='plain'. The robust model needs none; leave it unset."
+        )
+    else:
+        weight, beta = effort.weight, 0.0
+    finest = effort.finest
+    if clarity < LEAST_CLARITY:
+        finest += 1
+    return Motion(
+        quality=options.quality,
+        model=options.model,
+        weight=options.strength * (weight if options.weight is None else options.weight),
+        beta=beta if options.beta is None else options.beta,
+        warps=options.warps or effort.warps,
+        finest=finest if options.finest is None else options.finest,
+    )
