@@ -3,17 +3,25 @@ import pytest
 from phantoms import balls, rng, texture
 
 import napari_primaldual as npd
-from napari_primaldual._tasks.segment.features import plain_workspace
+from napari_primaldual._estimation.classifier import Classifier
+from napari_primaldual._execution.hooks import survey
+from napari_primaldual._tasks.segment.class_costs import ClassifierCosts, MeanCosts
+from napari_primaldual._tasks.segment.features import Scaling, plain_workspace
+from napari_primaldual._tasks.segment.fingerprint import fingerprint
+from napari_primaldual._tasks.segment.learning import Learned
+from napari_primaldual._tasks.segment.object_costs import Objects
 from napari_primaldual._tasks.segment.problem import Potts
 
-CENTRES = np.array([(20, 20), (20, 39), (55, 25), (60, 70), (25, 75), (44, 52)])
-TRUTH = balls((80, 96), CENTRES, 11)
+CENTERS = np.array([(20, 20), (20, 39), (55, 25), (60, 70), (25, 75), (44, 52)])
+TRUTH = balls((80, 96), CENTERS, 11)
 IMAGE = (TRUTH > 0) + rng().normal(0, 0.35, TRUTH.shape)
 
 
 def strokes(ground=1, body=2):
     seeds = np.zeros(TRUTH.shape, np.uint32)
-    seeds[3, 5:90], seeds[35:75, 8], seeds[20, 12:28] = ground, ground, body
+    seeds[3, 5:90] = ground
+    seeds[35:75, 8] = ground
+    seeds[20, 12:28] = body
     return seeds
 
 
@@ -56,7 +64,7 @@ def test_too_few_labels_get_a_message_that_says_what_to_paint(seeds, mode):
 
 
 def test_touching_objects_are_split():
-    seeds = 10 * balls(TRUTH.shape, CENTRES, 1.5) + strokes(1, 0)
+    seeds = 10 * balls(TRUTH.shape, CENTERS, 1.5) + strokes(1, 0)
     result = npd.segment(IMAGE, seeds, mode="objects")
     assert result.report.parameters["background"] == 1
     assert min(overlap(result.labels == 10 * i, i == TRUTH) for i in range(1, 7)) > 0.8
@@ -66,7 +74,10 @@ def test_touching_objects_are_split():
 def test_strokes_on_one_plane_segment_a_volume(mode):
     truth = balls((15, 40, 60), [(7, 20, 15), (7, 20, 42)], 10, (2, 1, 1))
     seeds = np.zeros(truth.shape, int)
-    seeds[7, [2, 36]], seeds[7, 20, 10:20], seeds[7, 20, 42] = 1, 2, 3 * (mode == "objects")
+    seeds[7, [2, 36]] = 1
+    seeds[7, 20, 10:20] = 2
+    if mode == "objects":
+        seeds[7, 20, 42] = 3
     image = (truth > 0) + rng().normal(0, 0.3, truth.shape)
     labels = npd.segment(image, seeds, mode=mode, spacing=(2, 1, 1)).labels
     assert overlap(labels > 1, truth > 0) > 0.75
@@ -78,7 +89,7 @@ def test_strokes_on_one_frame_classify_a_series():
     assert overlap(labels[1] == 2, TRUTH[::-1] > 0) > 0.85
 
 
-def test_colours_without_seeds():
+def test_colors_without_seeds():
     truth = np.digitize(texture((60, 70), 8), [0.3, 0.5, 0.7])
     palette = np.array([(0, 0, 0), (1, 0, 0), (0, 1, 0.5), (1, 1, 1)])
     image = palette[truth] + rng().normal(0, 0.2, (60, 70, 3))
@@ -136,6 +147,43 @@ def test_packed_cells_part_at_their_membranes():
     walls = np.isin(np.arange(96), [13, 14, 55, 56, 70, 71])
     cells = np.cumsum(np.isin(np.arange(96), [14, 56, 71])) + np.full((60, 1), 2)
     seeds = np.zeros(cells.shape, int)
-    seeds[5:15, 55], seeds[29:32, [6, 34, 63, 84]] = 1, cells[0, [6, 34, 63, 84]]
+    seeds[5:15, 55] = 1
+    seeds[29:32, [6, 34, 63, 84]] = cells[0, [6, 34, 63, 84]]
     labels = npd.segment(rng().normal(1 - walls, 0.15, cells.shape), seeds, mode="objects").labels
     assert np.mean((labels == cells)[:, ~walls]) > 0.95
+
+
+DOTS = Classifier((0.5, -0.5), ((0.25, 2.0, ((1.0,), (-1.0,))),))
+DOTS_TEXT = "Classifier(bias=(0.5, -0.5), features=((0.25, 2.0, ((1.0,), (-1.0,))),))"
+
+
+@pytest.mark.parametrize(
+    ("model", "text"),
+    [
+        (None, "None"),
+        (ClassifierCosts(DOTS), f"Taught(classifier={DOTS_TEXT})"),
+        (MeanCosts(((0.0,), (1.0,)), 0.02), "Means(means=((0.0,), (1.0,)), spread=0.02)"),
+        (
+            Objects(1, 20.0, DOTS, Classifier((0.0, 1.0), ()), 0.75),
+            f"Objects(background=1, radius=20.0, dots={DOTS_TEXT}, "
+            "outlines=Classifier(bias=(0.0, 1.0), features=()), trust=0.75)",
+        ),
+    ],
+    ids=["probabilities", "classifier", "means", "objects"],
+)
+def test_the_fingerprint_is_the_text_that_released_checkpoints_hold(model, text):
+    learned = Learned(Scaling((3.0,), (250.0,), (0.125,)), [1, 7], model, ("A note.",))
+    assert fingerprint(learned) == (
+        "_Learned(scaling=Scaling(zeros=(3.0,), spans=(250.0,), steepness=(0.125,)), "
+        f"values=[1, 7], model={text}, notes=('A note.',))"
+    )
+
+
+def test_a_job_carries_the_fingerprint_in_plain_numbers():
+    job = survey(
+        lambda see: npd.segment(np.zeros(TRUTH.shape), strokes(), data_term="mean", callback=see)
+    )
+    assert job.fingerprint == (
+        "_Learned(scaling=Scaling(zeros=(0.0,), spans=(1.0,), steepness=(0.001,)), "
+        "values=[1, 2], model=Means(means=((0.0,), (0.0,)), spread=0.02), notes=())"
+    )

@@ -2,16 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import TypeVar, Unpack
 
+from ..._convex.arrays import ImageLike
 from ..._execution.execute import execute
 from ..._execution.hooks import Preview
-from ..._execution.job import Shared, own, task
+from ..._execution.job import Shared, task
 from ..._execution.results import LabelsResult
 from ..._inputs.options import Choice, Number
 from ..._inputs.shared_options import AXES, SPACING, STRENGTH
+from .features import Scaling
 from .jobs import refining_job, segmenting_job
+from .learning import Learned
+from .options import DataTerm, Mode, Relaxation, SegmentOptions, SmoothingOptions
 from .problem import MOST_LABELS
+
+_Kind = TypeVar("_Kind")
 
 _SMOOTHING = (
     AXES,
@@ -33,7 +39,8 @@ _SMOOTHING = (
     ),
     SPACING,
 )
-_CLASSES, _OBJECTS = ("mode", ("classes",)), ("mode", ("objects",))
+_CLASSES = ("mode", ("classes",))
+_OBJECTS = ("mode", ("objects",))
 _OPTIONS = (
     Choice(
         "mode",
@@ -79,19 +86,19 @@ _OPTIONS = (
 
 @task(*_OPTIONS, *_SMOOTHING, tol=1e-5, max_iter=2000)
 def segment(
-    image: Any,
-    seeds: Any = None,
+    image: ImageLike,
+    seeds: ImageLike | None = None,
     *,
-    mode: str = "classes",
+    mode: Mode = "classes",
     n_classes: int | None = None,
-    probabilities: Any = None,
-    data_term: str = "classifier",
+    probabilities: ImageLike | None = None,
+    data_term: DataTerm = "classifier",
     background: int | None = None,
     radius: float | None = None,
     weight: float | None = None,
     strength: float = 1.0,
     edges: float = 1.0,
-    relaxation: str = "simple",
+    relaxation: Relaxation = "simple",
     axes: str | None = None,
     spacing: float | Sequence[float] | None = None,
     **shared: Unpack[Shared],
@@ -136,20 +143,32 @@ def segment(
     >>> segment(image, seeds).labels[0, [0, -1]].tolist()
     [3, 7]
     """
-    keywords, callback = own(locals()), shared["callback"]
-    learned = callback.learned if isinstance(callback, Preview) else None
-    return execute(segmenting_job(**keywords, learned=learned), shared, LabelsResult)
+    options = SegmentOptions(
+        mode=mode,
+        n_classes=n_classes,
+        data_term=data_term,
+        background=background,
+        radius=radius,
+        weight=weight,
+        strength=strength,
+        edges=edges,
+        relaxation=relaxation,
+        axes=axes,
+        spacing=spacing,
+    )
+    job = segmenting_job(image, seeds, probabilities, options, _known_to_preview(shared, Learned))
+    return execute(job, shared, LabelsResult)
 
 
 @task(*_SMOOTHING, tol=1e-5, max_iter=2000)
 def refine_labels(
-    labels: Any,
-    image: Any = None,
+    labels: ImageLike,
+    image: ImageLike | None = None,
     *,
     weight: float | None = None,
     strength: float = 1.0,
     edges: float = 1.0,
-    relaxation: str = "simple",
+    relaxation: Relaxation = "simple",
     axes: str | None = None,
     spacing: float | Sequence[float] | None = None,
     **shared: Unpack[Shared],
@@ -173,6 +192,21 @@ def refine_labels(
     >>> refine_labels(labels).labels[5, [5, 20]].tolist()
     [0, 9]
     """
-    keywords, callback = own(locals()), shared["callback"]
-    learned = callback.learned if isinstance(callback, Preview) else None
-    return execute(refining_job(**keywords, learned=learned), shared, LabelsResult)
+    options = SmoothingOptions(
+        weight=weight,
+        strength=strength,
+        edges=edges,
+        relaxation=relaxation,
+        axes=axes,
+        spacing=spacing,
+    )
+    job = refining_job(labels, image, options, _known_to_preview(shared, Scaling))
+    return execute(job, shared, LabelsResult)
+
+
+def _known_to_preview(shared: Shared, kind: type[_Kind]) -> _Kind | None:
+    """What was learned on the whole image, if this call is a preview of a part of it."""
+    callback = shared["callback"]
+    if isinstance(callback, Preview) and isinstance(callback.learned, kind):
+        return callback.learned
+    return None

@@ -1,4 +1,4 @@
-"""What segmentation sees of an image: its channels in unit levels, their features and edges."""
+"""What segmentation sees of an image: its channels in the unit range, their features and edges."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..._convex.arrays import Array
+from ..._convex.arrays import Array, Field, Floats, Shape, Spacing, Values
 from ..._convex.filters import slope
 from ..._convex.operators.gradient import Gradient
 from ..._estimation.classifier import Classifier, add_votes
@@ -16,27 +16,21 @@ from ..._models.pyramid import blur, count_missing, fill_holes
 from ..._solver.iterate import Settings
 from ..._solver.window import Window
 from ..._solver.workspace import Workspace
+from . import defaults
 from .problem import border_lengths, steepness_over
-
-REACH = 56
-"""Of the features, in units of the shortest voxel side."""
-IMPORTANCE = (1.0, 1.0, 0.1, 0.5, 0.5, 0.5, 0.15, 0.15)
-"""Of each feature of a channel. Borders stay sharp where the finest ones decide."""
-_BLURS = ((0.7, 1), (1.33, 1), (2.6, 1), (5.2, 2), (10.4, 4))
-"""One after the other, each with its stride, these blur by 0.7, 1.5, 3, 6 and 12."""
-_TILE_PIXELS, _PIXELS = 2**14, 2**17
-_EDGE = 2.0
-"""An edge halves the length of a border once it is this many times the usual steepness."""
 
 
 def plain_workspace(ndim: int) -> Workspace:
-    """For work on a sample."""
-    return Workspace(ndim, Settings(1e-3, 200), lambda *_: None)
+    """A workspace for a sample: in memory, with a loose tolerance and no report of progress."""
+    return Workspace(ndim, Settings(defaults.SAMPLE_TOL, defaults.SAMPLE_MAX_ITER), lambda *_: None)
 
 
 @dataclass(frozen=True)
 class Scaling:
-    """The same for all frames, so that what was learned on one holds for the others."""
+    """Each channel's intensity range, and the root mean square of its gradient in that range.
+
+    It is the same for all frames, so that what was learned on one holds for the others.
+    """
 
     zeros: tuple[float, ...]
     spans: tuple[float, ...]
@@ -44,26 +38,24 @@ class Scaling:
 
     @classmethod
     def of(cls, stack: Stack) -> "Scaling":
-        found, work, steps = [], plain_workspace(len(stack.space)), stack.spacing_along(stack.space)
+        work = plain_workspace(len(stack.space))
+        spacing = stack.spacing_along(stack.space)
+        sides = tile_sides(stack, stack.space, defaults.SAMPLE_TILE_PIXELS)
+        zeros, spans, usual_steepness = [], [], []
         for channel in range(stack.length("C")):
-            places = tile_places(
-                stack, channel, tile_sides(stack, stack.space, _TILE_PIXELS), _PIXELS
-            )
+            places = tile_places(stack, channel, sides, defaults.SCALING_PIXELS)
             tiles = read_tiles(stack, places, stack.space)
-            known = tiles[~np.isnan(tiles)]
-            low, high = np.percentile(known, [0.1, 99.9]).tolist() if known.size else (0.0, 0.0)
-            span = high - low or float(np.ptp(known) if known.size else 0) or abs(high) or 1.0
-            unit = fill_holes(work, ((tiles - low) / span).astype(np.float32), steps)
-            squares = [
-                (Gradient(steps).forward(blur(work, tile, 1.0, steps)) ** 2).sum(0).mean()
-                for tile in unit
-            ]
-            found.append((low, span, max(float(np.sqrt(np.mean(squares))), 1e-3)))
-        return cls(*zip(*found, strict=True))
+            zero, span = _zero_and_span(tiles)
+            unit = fill_holes(work, ((tiles - zero) / span).astype(np.float32), spacing)
+            zeros.append(zero)
+            spans.append(span)
+            usual_steepness.append(_usual_steepness(work, unit, spacing))
+        return cls(tuple(zeros), tuple(spans), tuple(usual_steepness))
 
-    def unit(self, work: Workspace, image: Array, steps: Sequence[float]) -> Array:
-        """An image of shape (channels, *space) in unit levels, with its holes filled."""
-        zeros, spans = (np.reshape(v, (-1, *[1] * work.ndim)) for v in (self.zeros, self.spans))
+    def unit(self, work: Workspace, image: Field, spacing: Spacing) -> Array:
+        """An image of shape (channels, *space) in the unit range, with its holes filled."""
+        zeros = along_components(np.array(self.zeros), work.ndim)
+        spans = along_components(np.array(self.spans), work.ndim)
 
         def make(window: Window) -> Array:
             values = window.read(image)
@@ -73,32 +65,71 @@ class Scaling:
 
         unit = work.build(make, work.space_of(image))
         work.n_missing = count_missing(work, unit)
-        return fill_holes(work, unit, steps) if work.n_missing else unit
+        return fill_holes(work, unit, spacing) if work.n_missing else unit
 
-    def lengths(self, work: Workspace, unit: Array, edges: float, steps: Sequence[float]) -> Array:
+    def lengths(self, work: Workspace, unit: Array, edges: float, spacing: Spacing) -> Values:
         """What a border counts at each pixel."""
         if not edges:
             return 1.0
-        limits = tuple(_EDGE * len(self.spans) ** 0.5 * s / edges for s in self.steepness)
-        steep = work.apply(steepness_over, blur(work, unit, 1.0, steps), Gradient(steps), limits)
+        factor = defaults.EDGE_STEEPNESS * len(self.spans) ** 0.5
+        limits = tuple(factor * usual / edges for usual in self.steepness)
+        steep = work.apply(
+            steepness_over, blur(work, unit, defaults.EDGE_BLUR, spacing), Gradient(spacing), limits
+        )
         return work.apply(border_lengths, steep, work.ndim)
 
 
-def features(work: Workspace, unit: Array, steps: tuple[float, ...]) -> Iterator[Array]:
-    """For each channel in turn, a field with a component for each feature."""
+def along_components(values: Array, ndim: int) -> Array:
+    """One value for each component, shaped to broadcast against (components, *space)."""
+    return np.expand_dims(values, tuple(range(1, ndim + 1)))
+
+
+def _zero_and_span(tiles: Floats) -> tuple[float, float]:
+    """The intensity range without its rarest extremes. The span is never 0."""
+    known = tiles[~np.isnan(tiles)]
+    if not known.size:
+        return 0.0, 1.0
+    low, high = np.percentile(known, defaults.RANGE_PERCENTILES).tolist()
+    return low, high - low or float(np.ptp(known)) or abs(high) or 1.0
+
+
+def _usual_steepness(work: Workspace, tiles: Array, spacing: Spacing) -> float:
+    """The root mean square of the gradient of the blurred tiles."""
+    squares = []
+    for tile in tiles:
+        slopes = Gradient(spacing).forward(blur(work, tile, defaults.EDGE_BLUR, spacing))
+        squares.append((slopes**2).sum(0).mean())
+    return max(float(np.sqrt(np.mean(squares))), defaults.LEAST_STEEPNESS)
+
+
+def features(work: Workspace, unit: Array, spacing: Spacing) -> Iterator[Array]:
+    """For each channel in turn, a field with a component for each of `defaults.Importance`."""
+
+    def blurred(field: Array, by: defaults.Blur) -> Array:
+        return blur(work, field, by.sigma, spacing, by.stride)
+
     for channel in range(unit.shape[0]):
-        blurs = [work.build(lambda w, c=channel: w.read(unit)[c], work.space_of(unit))]  # type: ignore[misc]
-        for sigma, stride in _BLURS:
-            blurs.append(blur(work, blurs[-1], sigma, steps, stride))
-        near = blur(work, work.apply(steepness, blurs[1], steps), 1.5, steps)
-        yield work.apply(_gathered, near, blur(work, near, 3.7, steps, 2), *blurs[1:])
+        blurs = [_one_channel(work, unit, channel)]
+        for by in defaults.BLURS:
+            blurs.append(blurred(blurs[-1], by))
+        near = blurred(work.apply(steepness, blurs[1], spacing), defaults.NEAR_STEEPNESS_BLUR)
+        yield work.apply(_gathered, near, blurred(near, defaults.FAR_STEEPNESS_BLUR), *blurs[1:])
 
 
-def steepness(image: Array, steps: tuple[float, ...]) -> Array:
-    return np.sqrt(sum((slope(image, a) * (1 / h)) ** 2 for a, h in enumerate(steps, -len(steps))))
+def _one_channel(work: Workspace, image: Array, channel: int) -> Array:
+    return work.build(lambda window: window.read(image)[channel], work.space_of(image))
+
+
+def steepness(image: Array, spacing: Spacing) -> Array:
+    """|∇image|, from central differences."""
+    squares = (
+        (slope(image, axis) * (1 / side)) ** 2 for axis, side in enumerate(spacing, -len(spacing))
+    )
+    return np.sqrt(sum(squares))
 
 
 def _gathered(near: Array, far: Array, *blurs: Array) -> Array:
+    """The features: two intensities, the bands between the blurs, and two mean steepnesses."""
     bands = [finer - coarser for finer, coarser in pairwise(blurs)]
     return np.stack([blurs[0], blurs[1], *bands, near, far])
 
@@ -107,18 +138,20 @@ def votes(
     work: Workspace,
     classifiers: Sequence[Classifier],
     fields: Iterator[Array],
-    space: tuple[int, ...],
+    space: Shape,
 ) -> list[Array]:
     """Each classifier's log-probabilities. One that knows fewer features stops short."""
 
-    def first(bias: tuple[float, ...]) -> Array:
-        column = np.array(bias, np.float32).reshape(-1, *[1] * len(space))
+    def everywhere(bias: tuple[float, ...]) -> Array:
+        column = along_components(np.array(bias, np.float32), len(space))
         return work.build(lambda window: column * np.ones(window.shape, np.float32), space)
 
-    totals, done = [first(classifier.bias) for classifier in classifiers], 0
+    totals = [everywhere(classifier.bias) for classifier in classifiers]
+    done = 0
     for field in fields:
         for i, classifier in enumerate(classifiers):
-            if own := classifier.features[done : done + field.shape[0]]:
-                totals[i] = work.apply(add_votes, field, totals[i], own)
+            fits = classifier.features[done : done + field.shape[0]]
+            if fits:
+                totals[i] = work.apply(add_votes, field, totals[i], fits)
         done += field.shape[0]
     return totals

@@ -9,33 +9,38 @@ from collections import defaultdict
 from dataclasses import dataclass
 from itertools import count, product
 from math import ceil
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._convex.arrays import Array
+from ..._convex.arrays import Array, Integers, Spacing
 from ..._convex.stencil import along
 from ..._models.pyramid import blur
 from ..._solver.window import Window
 from ..._solver.workspace import Workspace
+from . import defaults
+from .features import along_components
 from .problem import MOST_LABELS
 
-_FEWEST = 5
-"""Up to so many labels have a colour each. More get at least as many, to reuse kernels."""
-NEAR = 1e-3
-"""A colour is within reach where its blurred presence is above this."""
+_BLUR_REACH = 2.5
+"""In sigmas: where `blur` cuts off its Gaussian."""
 
 
 @dataclass(frozen=True)
-class Colouring:
+class Coloring:
+    """A colour for each label, such that labels that touch differ."""
+
     owners: Array
     """A field of labels."""
-    values: NDArray[Any]
-    colours: NDArray[np.intp]
+    values: Integers
+    """The labels, in ascending order."""
+    colors: NDArray[np.intp]
+    """The colour of each of `values`."""
     count: int
+    """The number of colours, and so of components."""
     sigma: float
-    steps: tuple[float, ...]
+    """Of the blur by which each colour spreads beyond its labels."""
+    spacing: Spacing
 
     @classmethod
     def of(
@@ -43,9 +48,9 @@ class Colouring:
         work: Workspace,
         owners: Array,
         sigma: float,
-        steps: tuple[float, ...],
+        spacing: Spacing,
         also: tuple[int, ...] = (),
-    ) -> "Colouring":
+    ) -> "Coloring":
         """Labels reach about 2.5 sigma beyond their pixels. The lowest has colour 0 to itself.
 
         Those in `also` count even if no pixel has them.
@@ -53,50 +58,56 @@ class Colouring:
         found = work.collect(lambda window: _contacts(owners, window), work.space_of(owners))
         values = np.unique(np.concatenate([present for present, _ in found]))
         values = np.union1d(values, np.array(also, values.dtype))
-        if len(values) <= _FEWEST:
-            return cls(owners, values, np.arange(len(values)), max(len(values), 2), sigma, steps)
-        neighbours = defaultdict(set)
-        for a, b in np.searchsorted(values, np.concatenate([pairs for _, pairs in found])).tolist():
-            neighbours[a].add(b)
-            neighbours[b].add(a)
-        colours = np.zeros(len(values), np.intp)
-        for i in sorted(range(1, len(values)), key=lambda i: -len(neighbours[i])):
-            taken = set(colours[list(neighbours[i])].tolist())
-            colours[i] = min(next(c for c in count(1) if c not in taken), MOST_LABELS - 1)
-        return cls(owners, values, colours, max(_FEWEST, int(colours.max()) + 1), sigma, steps)
+        if len(values) <= defaults.FEWEST_COLORS:
+            return cls(owners, values, np.arange(len(values)), max(len(values), 2), sigma, spacing)
+        neighbors = defaultdict(set)
+        touching = np.concatenate([pairs for _, pairs in found])
+        for a, b in np.searchsorted(values, touching).tolist():
+            neighbors[a].add(b)
+            neighbors[b].add(a)
+        colors = np.zeros(len(values), np.intp)
+        # Greedy, from the label with most neighbours down (Welsh and Powell).
+        for i in sorted(range(1, len(values)), key=lambda i: -len(neighbors[i])):
+            taken = set(colors[list(neighbors[i])].tolist())
+            first_free = next(color for color in count(1) if color not in taken)
+            colors[i] = min(first_free, MOST_LABELS - 1)
+        n_colors = max(defaults.FEWEST_COLORS, int(colors.max()) + 1)
+        return cls(owners, values, colors, n_colors, sigma, spacing)
 
-    def of_labels(self, labels: Array) -> NDArray[np.intp]:
-        return self.colours[np.searchsorted(self.values, labels)]
+    def colors_of(self, labels: Array) -> NDArray[np.intp]:
+        return self.colors[np.searchsorted(self.values, labels)]
 
     def presence(self, work: Workspace) -> tuple[Array, Array]:
         """For each colour, 1 where a label has it, and that blurred."""
-        numbers = np.arange(self.count).reshape(-1, *[1] * work.ndim)
+        numbers = along_components(np.arange(self.count), work.ndim)
 
         def make(window: Window) -> Array:
-            return (self.of_labels(window.read(self.owners)) == numbers).astype(np.float32)
+            return (self.colors_of(window.read(self.owners)) == numbers).astype(np.float32)
 
         exact = work.build(make, work.space_of(self.owners))
-        return exact, blur(work, exact, self.sigma, self.steps)
+        return exact, blur(work, exact, self.sigma, self.spacing)
 
     def labels(self, window: Window, chosen: Array) -> Array:
         """For each pixel, the nearest label of the colour that was chosen for it."""
-        if len(self.values) <= _FEWEST:
+        if len(self.values) <= defaults.FEWEST_COLORS:
             return self.values[np.minimum(chosen, len(self.values) - 1)]
-        radii = [ceil(2.5 * self.sigma / step) for step in self.steps]
+        radii = [ceil(_BLUR_REACH * self.sigma / side) for side in self.spacing]
         outer = window.grown(radii)
         owners = outer.read(self.owners)
-        colours, inner = self.of_labels(owners), window.within(outer)
+        colors = self.colors_of(owners)
+        inner = window.within(outer)
         result = np.where(chosen == 0, self.values[0], owners[inner])
-        open_ = np.argwhere((colours[inner] != chosen) & (chosen > 0))
+        unsettled = np.argwhere((colors[inner] != chosen) & (chosen > 0))
         offsets = np.array(list(product(*(range(-r, r + 1) for r in radii))))
         shift = np.subtract(window.starts, outer.starts)
-        for offset in offsets[np.argsort(((offsets * self.steps) ** 2).sum(1), kind="stable")]:
-            if not len(open_):
+        nearest_first = np.argsort(((offsets * self.spacing) ** 2).sum(1), kind="stable")
+        for offset in offsets[nearest_first]:
+            if not len(unsettled):
                 break
-            there = tuple(np.clip(open_ + shift + offset, 0, np.subtract(outer.shape, 1)).T)
-            hit = colours[there] == chosen[tuple(open_.T)]
-            result[tuple(open_[hit].T)] = owners[there][hit]
-            open_ = open_[~hit]
+            there = tuple(np.clip(unsettled + shift + offset, 0, np.subtract(outer.shape, 1)).T)
+            hit = colors[there] == chosen[tuple(unsettled.T)]
+            result[tuple(unsettled[hit].T)] = owners[there][hit]
+            unsettled = unsettled[~hit]
         return result
 
 

@@ -1,105 +1,122 @@
 """The three ways from costs to labels, for one frame: classes, objects, and a clean-up."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..._convex.arrays import Array
+from ..._convex.arrays import Array, Field, Integers, Spacing, Values
 from ..._solver.window import Window
 from ..._solver.workspace import WindowFn, Workspace
+from . import defaults
 from .class_costs import ClassifierCosts, MeanCosts, from_probabilities
 from .features import Scaling
-from .graph_coloring import NEAR, Colouring
+from .graph_coloring import Coloring
 from .object_costs import Objects
 from .problem import Potts, decide
 
-_SPLIT_BLUR, _SPLIT_COST = 1.5, 3.0
-"""The border between two objects may move about this far, against up to this cost."""
-_KEPT = 0.25
-"""With an image to snap to, this share of a pixel's hold on its label remains at a border."""
-_CONFIDENT = 4.0
-"""Costs of keeping and of changing a label differ by this, so that confidence is near one."""
-
 
 @dataclass(frozen=True)
-class Labeller:
+class Labeler:
+    """Labels one frame. Each mode gives what makes the labels and confidence of a window."""
+
     potts: Potts
     edges: float
-    steps: tuple[float, ...]
+    spacing: Spacing
     scaling: Scaling | None
 
     def classes(
         self,
         work: Workspace,
-        values: NDArray[Any],
+        values: Integers,
         model: ClassifierCosts | MeanCosts | None,
-        image: Array,
-        seeds: Array | None,
-        maps: Array | None,
+        image: Field,
+        seeds: Field | None,
+        maps: Field | None,
     ) -> WindowFn:
-        unit, lengths = self._seen(work, image)
-        costs = model.costs(work, unit, self.steps) if model else from_probabilities(work, maps)
+        """One component for each of `values`, with costs from `model`, or else from `maps`."""
+        unit, lengths = self._unit_and_lengths(work, image)
+        if model:
+            costs = model.costs(work, unit, self.spacing)
+        else:
+            assert maps is not None
+            costs = from_probabilities(work, maps)
         del unit
         if seeds is not None:
             costs = self._pinned(work, costs, seeds, lambda marks: np.searchsorted(values, marks))
         return self._solved(work, costs, lengths, lambda _, chosen: values[chosen], seeds)
 
-    def objects(self, work: Workspace, model: Objects, image: Array, seeds: Array) -> WindowFn:
-        unit, lengths = self._seen(work, image)
-        odds = model.odds(work, unit, seeds, self.steps)
+    def objects(self, work: Workspace, model: Objects, image: Field, seeds: Field) -> WindowFn:
+        """One component for the background, and one for each colour of the objects."""
+        unit, lengths = self._unit_and_lengths(work, image)
+        odds = model.odds(work, unit, seeds, self.spacing)
         del unit
-        owners = model.owners(work, odds, seeds, self.steps)
-        colouring = Colouring.of(work, owners, _SPLIT_BLUR, self.steps, also=(0,))
-        barred = self.potts.forbidding(self.steps) + 2 * _SPLIT_COST + 10
-        costs = work.apply(_object_costs, odds, colouring.presence(work)[1], barred)
+        owners = model.owners(work, odds, seeds, self.spacing)
+        coloring = Coloring.of(work, owners, defaults.SPLIT_BLUR, self.spacing, also=(0,))
+        barred = (
+            self.potts.forbidding_cost(self.spacing)
+            + 2 * defaults.SPLIT_COST
+            + defaults.BARRED_MARGIN
+        )
+        costs = work.apply(_object_costs, odds, coloring.presence(work)[1], barred)
 
-        def colours(marks: Array) -> Array:
-            return colouring.of_labels(np.where(marks == model.background, 0, marks))
+        def colors(marks: Array) -> Array:
+            return coloring.colors_of(np.where(marks == model.background, 0, marks))
 
         def labels(window: Window, chosen: Array) -> Array:
-            found = colouring.labels(window, chosen)
+            found = coloring.labels(window, chosen)
             return np.where(found == 0, model.background, found)
 
-        return self._solved(work, self._pinned(work, costs, seeds, colours), lengths, labels, seeds)
+        return self._solved(work, self._pinned(work, costs, seeds, colors), lengths, labels, seeds)
 
-    def refined(self, work: Workspace, labels: Array, image: Array | None) -> WindowFn:
-        lengths = 1.0 if image is None else self._seen(work, image)[1]
+    def refined(self, work: Workspace, labels: Field, image: Field | None) -> WindowFn:
+        """One component for each colour of the labels, with a cost for leaving it."""
+        lengths = 1.0 if image is None else self._unit_and_lengths(work, image)[1]
         owners = work.build(lambda window: window.read(labels), work.space_of(labels))
-        colouring = Colouring.of(work, owners, max(2.0, self.potts.weight), self.steps)
-        potts = Potts(_CONFIDENT * self.potts.weight, self.potts.relaxation)
-        barred = (potts.forbidding(self.steps) + _CONFIDENT) * (
-            len(colouring.values) > colouring.count
-        )
-        kept = 1.0 if image is None else _KEPT
-        costs = work.apply(_refining_costs, *colouring.presence(work), kept, float(barred))
-        return Labeller(potts, 0, self.steps, None)._solved(
-            work, costs, lengths, colouring.labels, None
-        )
+        sigma = max(defaults.LEAST_REFINING_BLUR, self.potts.weight)
+        coloring = Coloring.of(work, owners, sigma, self.spacing)
+        # Weight and costs are scaled alike, which changes the confidence and not the labels.
+        potts = Potts(defaults.CONFIDENT_COST * self.potts.weight, self.potts.relaxation)
+        barred = 0.0
+        if len(coloring.values) > coloring.count:  # A shared colour means a label only near one.
+            barred = potts.forbidding_cost(self.spacing) + defaults.CONFIDENT_COST
+        kept = 1.0 if image is None else defaults.KEPT_AT_BORDER
+        costs = work.apply(_refining_costs, *coloring.presence(work), kept, barred)
+        return replace(self, potts=potts)._solved(work, costs, lengths, coloring.labels, None)
 
-    def _seen(self, work: Workspace, image: Array) -> tuple[Array, Array]:
+    def _unit_and_lengths(self, work: Workspace, image: Field) -> tuple[Array, Values]:
+        """The image in the unit range, and what a border counts at each pixel."""
         assert self.scaling
-        unit = self.scaling.unit(work, image, self.steps)
-        return unit, self.scaling.lengths(work, unit, self.edges, self.steps)
+        unit = self.scaling.unit(work, image, self.spacing)
+        return unit, self.scaling.lengths(work, unit, self.edges, self.spacing)
 
-    def _pinned(self, work: Workspace, costs: Array, seeds: Array, number_of: Any) -> Array:
-        barred = self.potts.forbidding(self.steps) + _CONFIDENT
+    def _pinned(
+        self, work: Workspace, costs: Array, seeds: Field, component_of: Callable[[Array], Array]
+    ) -> Array:
+        """The costs, with all but the painted label barred wherever there is a seed."""
+        barred = self.potts.forbidding_cost(self.spacing) + defaults.CONFIDENT_COST
 
         def make(window: Window) -> Array:
-            result, marks = np.array(window.read(costs)), window.read(seeds)
-            painted: Any = np.nonzero(marks)
-            result[(slice(None), *painted)] = barred
-            result[(number_of(marks[painted]), *painted)] = 0
+            result = np.array(window.read(costs))
+            marks = window.read(seeds)
+            painted = marks != 0
+            result[:, painted] = barred
+            result[component_of(marks[painted]), painted] = 0
             return result
 
         return work.build(make, work.space_of(costs))
 
     def _solved(
-        self, work: Workspace, costs: Array, lengths: Array, labels: Any, seeds: Array | None
+        self,
+        work: Workspace,
+        costs: Array,
+        lengths: Values,
+        labels: Callable[[Window, Array], Array],
+        seeds: Field | None,
     ) -> WindowFn:
+        """Minimise the energy. `labels` turns a window's chosen components into labels."""
         chosen, confidence = work.apply(
-            decide, self.potts.shares(work, costs, lengths, self.steps), costs
+            decide, self.potts.shares(work, costs, lengths, self.spacing), costs
         )
 
         def make(window: Window) -> tuple[Array, Array]:
@@ -113,12 +130,16 @@ class Labeller:
 
 
 def _object_costs(odds: Array, presence: Array, barred: float) -> Array:
+    """The odds for the background, and SPLIT_COST · (1 − its share of presence) for a colour."""
     objects = presence[1:]
-    relative = objects / np.maximum(objects.sum(axis=0), NEAR)
-    costs = np.where(objects > NEAR, _SPLIT_COST * (1 - relative), barred)
+    relative = objects / np.maximum(objects.sum(axis=0), defaults.PRESENCE_THRESHOLD)
+    costs = np.where(
+        objects > defaults.PRESENCE_THRESHOLD, defaults.SPLIT_COST * (1 - relative), barred
+    )
     return np.concatenate([odds[:1], costs])
 
 
 def _refining_costs(exact: Array, blurred: Array, kept: float, barred: float) -> Array:
-    costs = _CONFIDENT * (1 - kept * exact - (1 - kept) * blurred)
-    return np.where(blurred + exact > NEAR, costs, costs + barred)
+    """CONFIDENT_COST · (1 − a mix of exact and blurred presence), plus `barred` out of reach."""
+    costs = defaults.CONFIDENT_COST * (1 - kept * exact - (1 - kept) * blurred)
+    return np.where(blurred + exact > defaults.PRESENCE_THRESHOLD, costs, costs + barred)

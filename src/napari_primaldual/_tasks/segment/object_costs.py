@@ -2,41 +2,45 @@
 
 from dataclasses import dataclass
 from itertools import chain
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage
 
-from ..._convex.arrays import Array
+from ..._convex.arrays import Array, Field, Floats, Spacing, Values, ceil_div
 from ..._estimation.classifier import Classifier
 from ..._inputs.stack import Stack
 from ..._models.pyramid import blur
 from ..._solver.window import Window
 from ..._solver.workspace import Workspace
-from .class_costs import MAX_LOG_ODDS
-from .features import IMPORTANCE, Scaling, features, plain_workspace, steepness, votes
-from .seeds import Strokes, Tile, spread
+from . import defaults
+from .features import Scaling, features, plain_workspace, steepness, votes
+from .seeds import Strokes, Tile, subsample
 
-_IMPORTANCE = (1.0, 1.0, 0.5, 0.5, 0.5, 0.5, 0.3, 0.3)
-_OF_DISTANCE = 0.5
-_SAMPLES = 4000
-_RIM = 12
-"""The background is learned from within this distance of the objects, where it is hard to tell."""
-_DOTS_SHARE, _OUTWARDS = 0.4, 0.7
-"""How much the dots' own classifier counts, and a lean outwards: the steepest line of a blurred,
-rounded object lies inside its outline."""
-_NECK = 5.0
-"""Paths are slower near the outline, so touching objects part at the neck between them."""
-_UNLIKE = 10.0
-"""They are also slower where the image looks like the background strokes, as a membrane does."""
-_FLOODED = (0.15, 0.35)
-"""The watershed is trusted as its share of background rises between these."""
-_MARGIN = 3.0
-_TILE_PIXELS = 2**20
+_BACKGROUND, _DOT = 1, 2
+"""The markers of the watershed."""
+_NOWHERE = 1e9
+"""The distance to something that is not there."""
+_JUST_INSIDE = 0.999
+"""Distances are cut off at the radius, so those beyond it are told by this share of it."""
+
+
+class _Examples(NamedTuple):
+    """What the two classifiers learn from, with a column for each pixel."""
+
+    painted: Floats
+    """The features of painted pixels."""
+    is_dot: NDArray[np.intp]
+    flooded: Floats
+    """The features of pixels that the watershed labels, and last their distance to a dot."""
+    is_inside: NDArray[np.intp]
 
 
 @dataclass(frozen=True)
 class Objects:
+    """What objects look like and how far they reach, as learned from their dots."""
+
     background: int
     radius: float
     dots: Classifier
@@ -50,72 +54,71 @@ class Objects:
     def of(
         cls, image: Stack, scaling: Scaling, strokes: Strokes, background: int, radius: float | None
     ) -> "Objects":
-        steps, channels = image.spacing_along(image.space), image.length("C")
-        needed = [background, next(value for value in strokes.counts if value != background)]
-        found = [
-            _examples(tile, background, steps) for tile in strokes.sample(image, scaling, needed)
-        ]
-        painted, kinds, flooded, inside = (
+        spacing = image.spacing_along(image.space)
+        channels = image.length("C")
+        some_dot = next(value for value in strokes.counts if value != background)
+        tiles = strokes.sample(image, scaling, needed=[background, some_dot])
+        found = [_examples(tile, background, spacing) for tile in tiles]
+        painted, is_dot, flooded, is_inside = (
             np.concatenate(parts, -1) for parts in zip(*found, strict=True)
         )
         if radius is None:
-            radius = float(np.ceil(1.5 * np.percentile(flooded[-1, inside == 1], 99.5) + 8))
-        flooded[-1] = _nearness(flooded[-1], radius)
-        few = spread(np.ones(len(inside), bool), 2 * _SAMPLES)
-        importance = (*_IMPORTANCE * channels, _OF_DISTANCE)
-        outlines = Classifier.fit(flooded[:, few], inside[few], importance, balanced=False)
-        dots = Classifier.fit(painted, kinds, IMPORTANCE * channels)
-        trust = float(np.interp(1 - inside.mean(), _FLOODED, (0, 1)))
+            farthest = np.percentile(flooded[-1, is_inside == 1], defaults.RADIUS_PERCENTILE)
+            radius = float(np.ceil(defaults.RADIUS_FACTOR * farthest + defaults.RADIUS_MARGIN))
+        flooded[-1] = _log_distance(flooded[-1], radius)
+        few = subsample(np.ones(len(is_inside), bool), defaults.FLOODED_PIXELS)
+        importance = (*defaults.OUTLINE_IMPORTANCE * channels, defaults.DISTANCE_IMPORTANCE)
+        outlines = Classifier.fit(flooded[:, few], is_inside[few], importance, balanced=False)
+        dots = Classifier.fit(painted, is_dot, defaults.STROKE_IMPORTANCE * channels)
+        trust = float(np.interp(1 - is_inside.mean(), defaults.TRUSTED_BACKGROUND, (0, 1)))
         return cls(background, radius, dots, outlines, trust)
 
-    def odds(self, work: Workspace, unit: Array, seeds: Array, steps: tuple[float, ...]) -> Array:
+    def odds(self, work: Workspace, unit: Array, seeds: Field, spacing: Spacing) -> Array:
         """The log-odds that a pixel is inside some object: in all, and by the dots' classifier."""
-        space, halo = work.space_of(unit), np.ceil(self.radius / np.array(steps))
+        space = work.space_of(unit)
+        halo = np.ceil(self.radius / np.array(spacing))
 
         def distances(window: Window) -> Array:
             outer = window.grown(halo)
-            distance = _distance_to(self._dots(outer.read(seeds)), steps)[window.within(outer)]
-            return _nearness(distance, self.radius)[None].astype(np.float32)
+            distance = _distance_to(self._dots(outer.read(seeds)), spacing)[window.within(outer)]
+            return _log_distance(distance, self.radius)[None].astype(np.float32)
 
-        nearness = work.build(distances, space)
-        fields = chain(features(work, unit, steps), [nearness])
-        both = votes(work, [self.dots, self.outlines], fields, space)
-        return work.apply(
-            _combined,
-            *both,
-            nearness,
-            float(_nearness(0.999 * self.radius, self.radius)),
-            self.trust,
-        )
+        log_distance = work.build(distances, space)
+        fields = chain(features(work, unit, spacing), [log_distance])
+        by_dots, by_outlines = votes(work, [self.dots, self.outlines], fields, space)
+        farthest = float(_log_distance(_JUST_INSIDE * self.radius, self.radius))
+        return work.apply(_combined, by_dots, by_outlines, log_distance, farthest, self.trust)
 
-    def owners(self, work: Workspace, odds: Array, seeds: Array, steps: tuple[float, ...]) -> Array:
+    def owners(self, work: Workspace, odds: Array, seeds: Field, spacing: Spacing) -> Array:
         """The label that each pixel in or just beside an object would have, and else 0.
 
         Paths are followed within fixed tiles and their surroundings, which no chunking changes.
         """
         space = work.space_of(odds)
-        halo = np.ceil(2 * self.radius / np.array(steps))
-        side = np.maximum(_TILE_PIXELS ** (1 / len(space)), 2 * halo).astype(int)
+        halo = np.ceil(2 * self.radius / np.array(spacing))
+        least_side = defaults.OWNER_TILE_PIXELS ** (1 / len(space))
+        sides = np.maximum(least_side, 2 * halo).astype(int).tolist()
 
         def make(window: Window) -> Array:
             result = np.zeros(window.shape, np.int64)
-            near = Window.clipped(
-                window.starts // side * side, -(np.negative(window.stops) // side) * side, space
-            )
-            for tile in near.tiles(side.tolist()):
-                outer, part = tile.grown(halo), tile.overlap(window)
+            starts = [start // n * n for start, n in zip(window.starts, sides, strict=True)]
+            stops = [ceil_div(stop, n) * n for stop, n in zip(window.stops, sides, strict=True)]
+            for tile in Window.clipped(starts, stops, space).tiles(sides):
+                outer = tile.grown(halo)
+                part = tile.overlap(window)
                 assert part
-                found = self._split(outer.read(odds), outer.read(seeds), steps)
+                found = self._split(outer.read(odds), outer.read(seeds), spacing)
                 result[part.within(window)] = found[part.within(outer)]
             return result
 
         return work.build(make, space)
 
     def _dots(self, marks: Array) -> Array:
+        """Where an object is painted."""
         return (marks != 0) & (marks != self.background)
 
-    def _split(self, odds: Array, marks: Array, steps: tuple[float, ...]) -> Array:
-        from skimage.graph import MCP_Geometric
+    def _split(self, odds: Array, marks: Array, spacing: Spacing) -> Array:
+        """Each pixel inside an object gets the label of the dot with the quickest path to it."""
         from skimage.segmentation import expand_labels
 
         dots = self._dots(marks)
@@ -123,59 +126,94 @@ class Objects:
             return np.zeros_like(marks)
         # A dot may have hit a dark speck, so the pixels beside it count as inside too.
         inside = ((odds[0] > 0) | ndimage.binary_dilation(dots)) & (marks != self.background)
+        depth = _distance_to(~inside, spacing)
         slowness = (
-            1 + _NECK / (_distance_to(~inside, steps) + 0.1) + _UNLIKE / (1 + np.exp(odds[1]))
+            1
+            + defaults.NECK_SLOWNESS / (depth + defaults.NECK_OFFSET)
+            + defaults.MEMBRANE_SLOWNESS / (1 + np.exp(odds[1]))
         )
-        paths = MCP_Geometric(np.where(inside, slowness, np.inf), sampling=steps)
-        came_by = paths.find_costs(np.argwhere(dots))[1].ravel()
-        moves = np.dot(paths.offsets, np.cumprod([1, *marks.shape[:0:-1]])[::-1])
-        reached = np.flatnonzero((came_by >= 0) & ~dots.ravel())
-        source = np.arange(marks.size)
-        source[reached] -= moves[came_by[reached]]
-        while not np.array_equal(further := source[source[reached]], source[reached]):
-            source[reached] = further
-        return expand_labels((marks * dots).ravel()[source].reshape(marks.shape), _MARGIN, steps)
+        source = _quickest_source(np.where(inside, slowness, np.inf), dots, spacing)
+        owners = np.where(dots, marks, 0).ravel()[source].reshape(marks.shape)
+        return expand_labels(owners, defaults.OWNER_MARGIN, spacing)
 
 
-def _examples(tile: Tile, background: int, steps: tuple[float, ...]) -> tuple[Any, ...]:
-    """Features and classes of painted pixels, and of flooded ones with their distance to a dot."""
+def _quickest_source(slowness: Array, dots: Array, spacing: Spacing) -> NDArray[np.intp]:
+    """For each pixel, the flat index of the dot that reaches it first, or its own if none does."""
+    from skimage.graph import MCP_Geometric
+
+    paths = MCP_Geometric(slowness, sampling=spacing)
+    came_by = paths.find_costs(np.argwhere(dots))[1].ravel()
+    strides = np.cumprod([1, *dots.shape[:0:-1]])[::-1]
+    moves = np.dot(paths.offsets, strides)
+    reached = np.flatnonzero((came_by >= 0) & ~dots.ravel())
+    source = np.arange(dots.size)
+    source[reached] -= moves[came_by[reached]]
+    while True:  # Each pass doubles how far back along its path a pixel points.
+        further = source[source[reached]]
+        if np.array_equal(further, source[reached]):
+            return source
+        source[reached] = further
+
+
+def _examples(tile: Tile, background: int, spacing: Spacing) -> _Examples:
+    """A tile's painted pixels, and those that a watershed from them labels."""
     from skimage.segmentation import watershed
 
-    work, marks = plain_workspace(len(steps)), tile.marks
-    kinds = np.where(marks == background, 1, 2 * (marks != 0))
-    slopes = work.apply(steepness, blur(work, tile.image, 1.0, steps), steps)
-    inside = watershed(np.sqrt((slopes**2).sum(0)), kinds) == 2
-    inner = np.zeros(marks.shape, bool)
+    work = plain_workspace(len(spacing))
+    markers = np.zeros(tile.marks.shape, int)
+    markers[tile.marks != 0] = _DOT
+    markers[tile.marks == background] = _BACKGROUND
+    on_dot, on_background = markers == _DOT, markers == _BACKGROUND
+    slopes = work.apply(steepness, blur(work, tile.image, defaults.EDGE_BLUR, spacing), spacing)
+    inside = watershed(np.sqrt((slopes**2).sum(0)), markers) == _DOT
+
+    inner = np.zeros(markers.shape, bool)
     inner[tile.inner] = True
-    painted = np.concatenate([spread(inner & (kinds == kind), _SAMPLES // 4) for kind in (1, 2)])
-    near = inner & (_distance_to(inside, steps) < _RIM) & bool((kinds == 1).any())
+    painted = np.concatenate(
+        [subsample(inner & kind, defaults.PAINTED_PER_TILE) for kind in (on_background, on_dot)]
+    )
+    telling = on_background
+    if on_background.any():  # Without it, the dots flood the whole tile.
+        telling = on_background | (_distance_to(inside, spacing) < defaults.RIM)
+    # The last and the first painted pixel make sure of a dot and of some background.
     flooded = np.concatenate(
-        [spread(near | (inner & (kinds == 1)), _SAMPLES), painted[-1:], painted[:1]]
+        [subsample(inner & telling, defaults.FLOODED_PER_TILE), painted[-1:], painted[:1]]
     )
+
     both = np.concatenate([painted, flooded])
-    rows = [field.reshape(len(field), -1)[:, both] for field in features(work, tile.image, steps)]
-    first, second = np.split(np.concatenate(rows).astype(float), [len(painted)], 1)
-    second = np.concatenate([second, _distance_to(kinds == 2, steps).flat[flooded][None]])
-    return first, kinds.flat[painted] - 1, second, inside.flat[flooded].astype(np.intp)
-
-
-def _distance_to(chosen: Array, steps: tuple[float, ...]) -> Array:
-    return (
-        ndimage.distance_transform_edt(~chosen, steps)
-        if chosen.any()
-        else np.full(chosen.shape, 1e9)
+    rows = [field.reshape(len(field), -1)[:, both] for field in features(work, tile.image, spacing)]
+    of_painted, of_flooded = np.split(np.concatenate(rows).astype(float), [len(painted)], 1)
+    distances = _distance_to(on_dot, spacing).flat[flooded]
+    return _Examples(
+        painted=of_painted,
+        is_dot=on_dot.flat[painted].astype(np.intp),
+        flooded=np.concatenate([of_flooded, distances[None]]),
+        is_inside=inside.flat[flooded].astype(np.intp),
     )
 
 
-def _nearness(distance: Array, radius: float) -> Array:
-    return np.log(2 + np.minimum(distance, radius))
+def _distance_to(chosen: Array, spacing: Spacing) -> Array:
+    """From each pixel to the nearest chosen one."""
+    if not chosen.any():
+        return np.full(chosen.shape, _NOWHERE)
+    return ndimage.distance_transform_edt(~chosen, spacing)
+
+
+def _log_distance(distance: Values, radius: float) -> Array:
+    """The distance to a dot as a feature: log(DISTANCE_OFFSET + min(distance, radius))."""
+    return np.log(defaults.DISTANCE_OFFSET + np.minimum(distance, radius))
 
 
 def _combined(
-    dots: Array, outlines: Array, nearness: Array, farthest: float, trust: float
+    dots: Array, outlines: Array, log_distance: Array, farthest: float, trust: float
 ) -> Array:
-    first, second = (
-        np.minimum(np.maximum(v[1] - v[0], -MAX_LOG_ODDS), MAX_LOG_ODDS) for v in (dots, outlines)
-    )
-    mixed = (1 - trust * (1 - _DOTS_SHARE)) * first + trust * second + _OUTWARDS
-    return np.stack([np.where(nearness[0] < farthest, mixed, -MAX_LOG_ODDS), first])
+    """The log-odds of an object from both classifiers' votes, and from those of `dots` alone."""
+    by_dots, by_outlines = _log_odds(dots), _log_odds(outlines)
+    dots_share = 1 - trust * (1 - defaults.DOTS_SHARE)
+    mixed = dots_share * by_dots + trust * by_outlines + defaults.OUTWARD_BIAS
+    return np.stack([np.where(log_distance[0] < farthest, mixed, -defaults.MAX_LOG_ODDS), by_dots])
+
+
+def _log_odds(logs: Array) -> Array:
+    """logs[1] − logs[0], within ±MAX_LOG_ODDS."""
+    return np.minimum(np.maximum(logs[1] - logs[0], -defaults.MAX_LOG_ODDS), defaults.MAX_LOG_ODDS)

@@ -3,20 +3,17 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._convex.arrays import Array
+from ..._convex.arrays import Array, DType, Index, Integers, Shape
 from ..._estimation.tiles import tile_sides
 from ..._inputs.stack import Part, Stack
 from ..._solver.window import Window
-from .features import REACH, Scaling, plain_workspace
-
-_TILE_PIXELS = 3 * 2**17
-_TILES = 6
-"""So many are sampled, and more only if some label is in none of them."""
+from . import defaults
+from .features import Scaling, plain_workspace
 
 
 class Tile(NamedTuple):
@@ -24,7 +21,7 @@ class Tile(NamedTuple):
 
     image: Array
     marks: Array
-    inner: tuple[Any, ...]
+    inner: Index
 
 
 @dataclass(frozen=True)
@@ -36,80 +33,90 @@ class Marks:
     solved_axes: str
 
     @property
-    def shape(self) -> tuple[int, ...]:
+    def shape(self) -> Shape:
         return self.stack.shape(self.solved_axes)
 
-    def __getitem__(self, index: tuple[Any, ...]) -> NDArray[np.integer[Any]]:
+    @property
+    def dtype(self) -> DType:
+        return label_type(self.stack)
+
+    def __getitem__(self, index: Index) -> Integers:
         values = Part(self.stack, self.place, "C" + self.solved_axes, floats=False)[index]
         values = values[0] if len(values) == 1 else values.max(0)
         if values.dtype.kind == "f" and not np.array_equal(values, np.floor(np.nan_to_num(values))):
             raise ValueError(
                 "Labels must be whole numbers, but these have fractions or NaN. Pass a label image."
             )
-        return np.asarray(values, label_type(self.stack))
+        return np.asarray(values, self.dtype)
 
 
-def label_type(stack: Stack) -> np.dtype[Any]:
+def label_type(stack: Stack) -> DType:
+    """The integer type in which a stack's labels are read and returned."""
     dtype = stack.data.dtype
-    return (
-        dtype.newbyteorder("=")
-        if dtype.kind in "iu"
-        else np.dtype(np.uint8 if dtype.kind == "b" else np.int32)
-    )
+    if dtype.kind in "iu":
+        return dtype.newbyteorder("=")
+    if dtype.kind == "b":
+        return np.dtype(np.uint8)
+    return np.dtype(np.int32)
+
+
+class PaintedTile(NamedTuple):
+    frame: int
+    window: Window
+    counts: Counter[int]
+    """The number of pixels of each label."""
 
 
 @dataclass(frozen=True)
 class Strokes:
+    """The seeds, with a list of the tiles in which anything is painted."""
+
     seeds: Stack
     solved_axes: str
-    tiles: list[tuple[int, Window, Counter[int]]]
-    """The frame, the window and the labels of each tile that has any."""
+    tiles: list[PaintedTile]
 
     @classmethod
     def of(cls, seeds: Stack, solved_axes: str) -> "Strokes":
-        sides, tiles = tile_sides(seeds, solved_axes, _TILE_PIXELS), []
+        sides = tile_sides(seeds, solved_axes, defaults.STROKE_TILE_PIXELS)
+        tiles = []
         for place in seeds.indices("T"):
             marks = Marks(seeds, place, solved_axes)
             for window in Window.whole(marks.shape).tiles([sides[a] for a in solved_axes]):
                 painted = window.read(marks)
                 values, counts = np.unique(painted[painted != 0], return_counts=True)
                 if values.size:
-                    tiles.append(
-                        (
-                            place["T"],
-                            window,
-                            Counter(dict(zip(values.tolist(), counts.tolist(), strict=True))),
-                        )
-                    )
+                    by_label = dict(zip(values.tolist(), counts.tolist(), strict=True))
+                    tiles.append(PaintedTile(place["T"], window, Counter(by_label)))
         return cls(seeds, solved_axes, tiles)
 
     @property
     def counts(self) -> Counter[int]:
         """The number of pixels of each label."""
         total: Counter[int] = Counter()
-        for *_, counts in self.tiles:
-            total.update(counts)
+        for tile in self.tiles:
+            total.update(tile.counts)
         return total
 
     def sample(self, image: Stack, scaling: Scaling, needed: list[int]) -> Iterator[Tile]:
-        """Tiles in unit levels, spread over the strokes, with each label of `needed` in some."""
-        chosen = set(np.linspace(0, len(self.tiles) - 1, _TILES).round().astype(int).tolist())
+        """Tiles in the unit range, spread over the strokes, with each label of `needed` in some."""
+        evenly = np.linspace(0, len(self.tiles) - 1, defaults.STROKE_TILES)
+        chosen = set(evenly.round().astype(int).tolist())
         for value in needed:
-            if not any(value in self.tiles[i][2] for i in chosen):
-                chosen.add(max(range(len(self.tiles)), key=lambda i: self.tiles[i][2][value]))
-        steps, work = image.spacing_along(self.solved_axes), plain_workspace(len(self.solved_axes))
-        for frame, window, _ in (self.tiles[i] for i in sorted(chosen)):
-            outer = window.grown(np.ceil(REACH / np.array(steps)))
+            if not any(value in self.tiles[i].counts for i in chosen):
+                chosen.add(max(range(len(self.tiles)), key=lambda i: self.tiles[i].counts[value]))
+        spacing = image.spacing_along(self.solved_axes)
+        work = plain_workspace(len(self.solved_axes))
+        for i in sorted(chosen):
+            frame, window, _ = self.tiles[i]
+            outer = window.grown(np.ceil(defaults.FEATURE_REACH / np.array(spacing)))
             pixels = outer.read(Part(image, {"T": frame}, "C" + self.solved_axes))
             marks = outer.read(Marks(self.seeds, {"T": frame}, self.solved_axes))
-            yield Tile(scaling.unit(work, pixels, steps), marks, window.within(outer))
+            yield Tile(scaling.unit(work, pixels, spacing), marks, window.within(outer))
 
 
-def spread(chosen: NDArray[np.bool_], most: int) -> NDArray[np.intp]:
-    """The flat indices of at most so many of the chosen pixels."""
+def subsample(chosen: NDArray[np.bool_], most: int) -> NDArray[np.intp]:
+    """The flat indices of at most so many of the chosen pixels, the same ones each time."""
     indices = np.flatnonzero(chosen)
-    return (
-        indices
-        if len(indices) <= most
-        else np.random.default_rng(0).choice(indices, most, replace=False)
-    )
+    if len(indices) <= most:
+        return indices
+    return np.random.default_rng(0).choice(indices, most, replace=False)

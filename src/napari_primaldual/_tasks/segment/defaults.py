@@ -1,0 +1,167 @@
+"""The empirical constants of segmentation. `learning.py` estimates what the caller left unset.
+
+The tuned values were chosen as a set, with simulated strokes on the nuclei of the 2018 Data Science
+Bowl, the ISBI 2012 membranes and the 3D nuclei of docs/benchmarks.md. No record says which of
+those decided any one value. Distances are in shortest voxel sides, and costs are log-odds.
+"""
+
+from typing import NamedTuple
+
+from .options import Mode
+
+# Borders: tuned.
+
+WEIGHTS: dict[Mode, float] = {"classes": 3.0, "objects": 1.5}
+"""What a border costs for each pixel of its length."""
+EDGE_BLUR = 1.0
+"""The sigma of the blur under which the image's edges are found."""
+EDGE_STEEPNESS = 2.0
+"""An edge halves the length of a border once it is this many times the usual steepness."""
+LEAST_LENGTH = 0.05
+"""Even along the sharpest edge a border costs this share of its length."""
+
+# Features and classes: tuned.
+
+
+class Blur(NamedTuple):
+    sigma: float
+    stride: int
+    """Only every so many neighbours are read, which suits a field that is smooth already."""
+
+
+class Importance(NamedTuple):
+    """Of each feature of a channel, in their order. One of less importance needs more evidence."""
+
+    intensity_fine: float
+    intensity_coarse: float
+    band_1: float
+    """The bands are differences of successive `BLURS`, the finest first."""
+    band_2: float
+    band_3: float
+    band_4: float
+    steepness_near: float
+    steepness_far: float
+
+
+RANGE_PERCENTILES = (0.1, 99.9)
+"""These intensities become 0 and 1."""
+BLURS = (
+    Blur(sigma=0.7, stride=1),
+    Blur(sigma=1.33, stride=1),
+    Blur(sigma=2.6, stride=1),
+    Blur(sigma=5.2, stride=2),
+    Blur(sigma=10.4, stride=4),
+)
+"""One after the other, these blur by 0.7, 1.5, 3, 6 and 12."""
+NEAR_STEEPNESS_BLUR = Blur(sigma=1.5, stride=1)
+FAR_STEEPNESS_BLUR = Blur(sigma=3.7, stride=2)
+"""One after the other, these two average the steepness over 1.5 and 4: a measure of texture."""
+STROKE_IMPORTANCE = Importance(
+    intensity_fine=1.0,
+    intensity_coarse=1.0,
+    band_1=0.1,
+    band_2=0.5,
+    band_3=0.5,
+    band_4=0.5,
+    steepness_near=0.15,
+    steepness_far=0.15,
+)
+"""For what is learned from painted pixels. Borders stay sharp where the finest features decide."""
+MAX_LOG_ODDS = 5.0
+"""No cost exceeds the least by more: a few strokes cannot show odds above e⁵."""
+
+# Objects: tuned.
+
+OUTLINE_IMPORTANCE = STROKE_IMPORTANCE._replace(band_1=0.5, steepness_near=0.3, steepness_far=0.3)
+"""For what is learned from the watershed, which also shows the objects' rims."""
+DISTANCE_IMPORTANCE = 0.5
+"""Of the one further feature there, log(DISTANCE_OFFSET + the distance to a dot)."""
+DISTANCE_OFFSET = 2
+"""Keeps that logarithm from changing fast beside the dot."""
+RIM = 12
+"""The background is learned from within this distance of the objects, where it is hard to tell."""
+RADIUS_PERCENTILE = 99.5
+RADIUS_FACTOR = 1.5
+RADIUS_MARGIN = 8
+"""An unset radius is factor · that percentile of the flooded pixels' distance to a dot + margin."""
+TRUSTED_BACKGROUND = (0.15, 0.35)
+"""The watershed is trusted as its share of background rises between these."""
+DOTS_SHARE = 0.4
+"""How much the dots' own classifier counts, where the watershed is fully trusted."""
+OUTWARD_BIAS = 0.7
+"""Added to the odds, as the steepest line of a blurred, rounded object lies inside its outline."""
+NECK_SLOWNESS = 5.0
+"""Paths are slower near the outline, so touching objects part at the neck between them."""
+NECK_OFFSET = 0.1
+"""Added to the distance to the outline, by which that slowness is divided."""
+MEMBRANE_SLOWNESS = 10.0
+"""Paths are also slower where the image looks like the background strokes, as a membrane does."""
+OWNER_MARGIN = 3.0
+"""Pixels up to this far outside an object may still join it."""
+SPLIT_BLUR = 1.5
+"""The border between two objects may move about this far."""
+SPLIT_COST = 3.0
+"""The most that it costs to give a pixel to a neighbouring object."""
+
+# Classes by their means, and `refine_labels`: no record says what chose these.
+
+LEAST_SPREAD = 0.02
+"""Classes are taken to vary by at least this share of the intensity range."""
+K_MEANS_STARTS = 3
+"""The best of so many runs of k-means is kept."""
+ALTERNATIONS = 3
+"""So many times the sample is then segmented, and the means are taken again."""
+REFINING_WEIGHT = 1.0
+SNAPPING_WEIGHT = 1.5
+"""The weights of `refine_labels`, without an image and with one."""
+LEAST_REFINING_BLUR = 2.0
+"""Labels may spread as far as a blur by the weight reaches, and at least as far as one by this."""
+KEPT_AT_BORDER = 0.25
+"""With an image to snap to, this share of a pixel's hold on its label remains at a border."""
+
+# These rest on the reasons given. No record ties them to data.
+
+CONFIDENT_COST = 4.0
+"""Costs of keeping and of changing a label differ by this, so that confidence is near one."""
+BARRED_MARGIN = 10
+"""An object out of reach costs this much more than it must, to outweigh the odds either way."""
+BACKGROUND_LEAD = 2
+"""A label stands out as the background once it is painted this many times the others' median."""
+FEATURE_REACH = 56
+"""About how far the features look, through all their blurs."""
+CLASS_REACH = FEATURE_REACH / 4
+"""The least halo of a chunk when classes are found."""
+PRESENCE_THRESHOLD = 1e-3
+"""A colour is within reach where its blurred presence is above this."""
+FEWEST_COLORS = 5
+"""Up to so many labels have a colour each. More get at least as many, to reuse kernels."""
+TYPICAL_COLORS = 8
+"""About how many colours objects need, for the memory estimate."""
+LEAST_STEEPNESS = 1e-3
+"""The usual steepness of an image that is flat, so that it can be divided by."""
+LEAST_DUAL_SCALE = 0.1
+"""The step sizes follow the weight down to this, so that a weight of 0 can be solved."""
+
+# Sizes of samples. They bound time and memory; no record says what chose each.
+
+SAMPLE_TILE_PIXELS = 2**14
+"""In each tile from which the intensity range or the clusters are measured."""
+SCALING_PIXELS = 2**17
+"""In all tiles for a channel's intensity range."""
+CLUSTERING_PIXELS = 2**16
+K_MEANS_PIXELS = 2**14
+"""In all tiles for the class means, and how many of them k-means sees."""
+SAMPLE_TOL = 1e-3
+SAMPLE_MAX_ITER = 200
+"""Where a solve on a sample ends."""
+STROKE_TILE_PIXELS = 3 * 2**17
+STROKE_TILES = 6
+"""So many painted tiles of that size are sampled, and more only if some label is in none."""
+PIXELS_PER_CLASS = 1500
+"""So many painted pixels of each class are learned from."""
+PAINTED_PER_TILE = 1000
+FLOODED_PER_TILE = 4000
+FLOODED_PIXELS = 8000
+"""For objects: pixels of dots, as many of background, and pixels of the watershed."""
+OWNER_TILE_PIXELS = 2**20
+"""Objects are told apart within tiles of at least this size."""
