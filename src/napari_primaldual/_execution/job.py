@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
-from typing import Any, NamedTuple, Protocol, TypedDict, TypeVar, cast
+from typing import NamedTuple, Protocol, TypedDict, TypeVar, cast
 
 BackendName = str
 from numpy.typing import DTypeLike
@@ -128,8 +128,3 @@ def like(
     """An output with the axes of the input."""
     lengths = {a: stack.length(a) for a in stack.axes if a not in without}
     return Output(name, lengths, dtype or stack.dtype, order)
-
-
-def own(arguments: Keywords, *without: str) -> dict[str, Any]:
-    """A task's arguments, from `locals()`, without the shared keywords and some others."""
-    return {name: value for name, value in arguments.items() if name not in ("shared", *without)}

@@ -6,11 +6,12 @@ from typing import Unpack
 
 from ..._convex.arrays import ImageLike
 from ..._execution.execute import execute
-from ..._execution.job import PerChannel, Shared, task
+from ..._execution.job import Shared, task
 from ..._execution.results import FlowResult, StableResult
 from ..._inputs.options import Choice, Number
 from ..._inputs.shared_options import AXES, SPACING, STRENGTH
 from ..._inputs.stack import Stack, as_array
+from ..._models.options import PerChannel
 from .frame_pairs import flow_job, stabilizing_job
 from .options import FlowOptions, Model, Quality, Reference
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from ..._execution.job import PerChannel
+from ..._models.options import PerChannel
 
 Quality: TypeAlias = Literal["accurate", "fast"]
 Model: TypeAlias = Literal["robust", "plain"]
