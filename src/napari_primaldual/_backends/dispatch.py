@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Literal, TypeAlias, TypeVar, cast
 
 import numpy as np
 
@@ -14,11 +14,14 @@ from .._convex.pdhg import Engine
 from .._convex.problem import Saddle
 from .cpu.runner import Cpu
 from .cpu.threads import thread_count
-from .cuda import detect as gpu
+from .cuda.detect import probe
 from .cuda.runner import Cuda, DeviceEngine, on_device, to_device
 from .fused_engine import Device, FusedEngine, evaluate_fused
 from .numpy_engine import ArrayEngine
 from .tracing.binding import NotFusableError
+
+BackendName: TypeAlias = Literal["auto", "cpu", "numpy", "cupy"]
+_Made = TypeVar("_Made", bound=Array | tuple[Array, ...])
 
 _GPU_PIXELS = 2**20
 """A smaller problem is done on the CPU before kernels are compiled and data is moved."""
@@ -26,25 +29,26 @@ _GPU_PIXELS = 2**20
 
 @dataclass(frozen=True)
 class Backend:
-    name: str = "cpu"
+    """Where iterations and formulas run. `choose` resolves "auto" to one of the others."""
+
+    name: BackendName = "cpu"
     threads: int = field(default_factory=thread_count)
     reason: str = ""
     """Why "auto" chose it."""
 
     @classmethod
-    def choose(cls, asked: str, pixels: int, input_on_device: bool = False) -> "Backend":
-        if asked == "cupy" and gpu.probe().fault:
-            raise RuntimeError(f"backend='cupy' cannot be used. {gpu.probe().fault}")
+    def choose(cls, asked: BackendName, pixels: int, input_on_device: bool = False) -> "Backend":
+        """The backend that was asked for. "auto" takes a working GPU where that pays."""
+        if asked == "cupy" and probe().fault:
+            raise RuntimeError(f"backend='cupy' cannot be used. {probe().fault}")
         if asked != "auto":
             return cls(asked)
         if pixels < _GPU_PIXELS and not input_on_device:
             return cls("cpu", reason="The image is too small to gain from a GPU.")
-        found = gpu.probe()
-        return (
-            cls("cupy", reason=f"{found.name} passed its self-check.")
-            if found.name
-            else cls("cpu", reason=found.fault)
-        )
+        found = probe()
+        if found.name:
+            return cls("cupy", reason=f"{found.name} passed its self-check.")
+        return cls("cpu", reason=found.fault)
 
     def engine(
         self,
@@ -59,13 +63,17 @@ class Backend:
         `whole` makes an engine of another method, which is used in their place.
         """
 
-        def make(device: Device, *given: Any) -> Engine:
+        def make(
+            device: Device, problem: Saddle, x: Array, y: Sequence[Array], counted: Array | None
+        ) -> Engine:
             if whole:
-                return whole(*given[:3])
+                return whole(problem, x, y)
+            if self.name == "numpy":
+                return ArrayEngine(problem, x, y, counted)
             try:
-                return ArrayEngine(*given) if self.name == "numpy" else FusedEngine(device, *given)
+                return FusedEngine(device, problem, x, y, counted)
             except NotFusableError:
-                return ArrayEngine(*given)
+                return ArrayEngine(problem, x, y, counted)
 
         if self.name == "cupy":
             return DeviceEngine(make, problem, x, y, counted)
@@ -77,18 +85,18 @@ class Backend:
 
         return set_workers(self.threads)
 
-    def evaluate(self, formula: Callable[..., Any], ndim: int, *arguments: Any) -> Any:
+    def evaluate(self, formula: Callable[..., _Made], ndim: int, *arguments: object) -> _Made:
         """A local formula's result, or its tuple of results, on the grid of its first array."""
         if self.name == "numpy":
             with np.errstate(invalid="ignore", divide="ignore"):
                 return formula(*arguments)
-        first = next(filter(is_field, arguments))
-        grid = (first.shape[-ndim:], first.dtype)
+        first = cast("Array", next(filter(is_field, arguments)))
+        space = first.shape[-ndim:]
         if self.name == "cupy":
             with on_device() as cupy:
-                results = tuple(
-                    map(on_host, evaluate_fused(Cuda(cupy), formula, to_device(arguments), *grid))
-                )
+                uploaded = to_device(arguments)
+                results = evaluate_fused(Cuda(cupy), formula, uploaded, space, first.dtype)
+                results = tuple(map(on_host, results))
         else:
-            results = evaluate_fused(Cpu(self.threads), formula, arguments, *grid)
-        return results if len(results) > 1 else results[0]
+            results = evaluate_fused(Cpu(self.threads), formula, arguments, space, first.dtype)
+        return cast("_Made", results if len(results) > 1 else results[0])

@@ -1,16 +1,16 @@
 """Iterations on traced kernels, for any device that can run a stage."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import NamedTuple, Protocol
 
-from .._convex.arrays import Array
+from .._convex.arrays import Array, DType, Shape
 from .._convex.operators.base import Operator, WideOperator
 from .._convex.pdhg import Step, Sums
 from .._convex.problem import Block, Saddle
 from .._convex.stencil import is_local, local
 from .tracing.binding import Binding, NotFusableError
-from .tracing.stages import Stage, trace_formula, trace_iteration
+from .tracing.stages import Formula, Stage, trace_formula, trace_iteration
 
 
 class Runner(Protocol):
@@ -19,15 +19,18 @@ class Runner(Protocol):
     def run(self, stages: Sequence[Stage], steps: Sequence[Step]) -> None:
         """Run all the stages in turn, once for each step."""
 
-    def total(self, stage: Stage, step: Step) -> list[float]: ...
+    def total(self, stage: Stage, step: Step) -> list[float]:
+        """Run a stage once, and give its sums over all pixels."""
 
 
 class Device(Protocol):
+    """A processor with its memory."""
+
     name: str
 
-    def zeros(self, shape: tuple[int, ...], dtype: Any) -> Array: ...
+    def zeros(self, shape: Shape, dtype: DType) -> Array: ...
 
-    def empty(self, shape: tuple[int, ...], dtype: Any) -> Array: ...
+    def empty(self, shape: Shape, dtype: DType) -> Array: ...
 
     def runner(self, bound: Binding) -> Runner: ...
 
@@ -47,7 +50,17 @@ class _Applied(Operator):
         return self.back
 
 
+class _Outside(NamedTuple):
+    """An operator that cannot be traced, with its dual variable and its stand-in."""
+
+    k: Operator
+    y: Array
+    applied: _Applied
+
+
 class FusedEngine:
+    """The `Engine` whose primal step, dual step and measures are each one pass over the pixels."""
+
     def __init__(
         self,
         device: Device,
@@ -59,8 +72,10 @@ class FusedEngine:
         space = x.shape[-problem.ndim :]
         if problem.ndim < 2:
             raise NotFusableError("a problem with fewer than two spatial axes")
-        self.name, self._x, self._x_bar = device.name, x, device.empty(x.shape, x.dtype)
-        self._outside: list[tuple[Operator, Array, _Applied]] = []
+        self.name = device.name
+        self._x = x
+        self._x_bar = device.empty(x.shape, x.dtype)
+        self._outside: list[_Outside] = []
         blocks = []
         for (f, k), part in zip(problem.blocks, y, strict=True):
             if not is_local(k):
@@ -69,39 +84,41 @@ class FusedEngine:
                 # The primal stage reads each pixel of `back` before it stores that of `x_bar`.
                 back = device.zeros(x.shape, x.dtype) if self._outside else self._x_bar
                 applied = _Applied(device.zeros(part.shape, x.dtype), back)
-                self._outside.append((k, part, applied))
+                self._outside.append(_Outside(k, part, applied))
                 k = applied
             blocks.append(Block(f, k))
         bound = Binding(space, x.dtype)
         data = (problem.g, tuple(blocks), problem.start, x, self._x_bar, tuple(y), counted)
         self.program = trace_iteration(problem.ndim, bound.outline(data))
         self._runner = device.runner(bound)
-        self._pull()
+        self._apply_adjoints()
 
     def round(self, steps: Sequence[Step]) -> Sums:
         primal, dual, measure = self.program
         if self._outside:
             for step in steps:
                 self._runner.run([primal], [step])
-                self._push(self._x_bar)
+                self._apply_forward(self._x_bar)
                 self._runner.run([dual], [step])
-                self._pull()
-            self._push(self._x)
+                self._apply_adjoints()
+            self._apply_forward(self._x)
         else:
             self._runner.run([primal, dual], steps)
-        return Sums(*self._runner.total(measure, steps[-1]))
+        return Sums._make(self._runner.total(measure, steps[-1]))
 
     def finish(self) -> None:
         pass
 
-    def _push(self, x: Array) -> None:
+    def _apply_forward(self, x: Array) -> None:
+        """Give each stand-in its K x."""
         for k, _, applied in self._outside:
             if isinstance(k, WideOperator):
                 k.forward_into(x, applied.image)
             else:
                 applied.image[...] = k.forward(x)
 
-    def _pull(self) -> None:
+    def _apply_adjoints(self) -> None:
+        """Give each stand-in its Kᵀ y."""
         for k, y, applied in self._outside:
             if isinstance(k, WideOperator):
                 k.adjoint_into(y, applied.back)
@@ -110,11 +127,7 @@ class FusedEngine:
 
 
 def evaluate_fused(
-    device: Device,
-    formula: Callable[..., Any],
-    arguments: tuple[Any, ...],
-    space: tuple[int, ...],
-    dtype: Any,
+    device: Device, formula: Formula, arguments: tuple[object, ...], space: Shape, dtype: DType
 ) -> tuple[Array, ...]:
     """The results of a local formula, from one pass over the pixels."""
     bound = Binding(space, dtype)

@@ -1,12 +1,11 @@
 """How far information travels, which is what a chunk's halo must cover."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
-from .._convex.arrays import Array
+from .._convex.arrays import Integers
 from .._convex.fields import map_fields
 from .._convex.operators.base import WideOperator
 from .._convex.problem import Saddle
@@ -14,20 +13,25 @@ from .._convex.stencil import is_local
 from .cpu.runner import Cpu
 from .fused_engine import FusedEngine
 from .tracing.binding import Binding
-from .tracing.stages import trace_formula
+from .tracing.stages import Formula, trace_formula
+
+_Value = TypeVar("_Value")
 
 
-def _one_pixel(value: Any, ndim: int) -> Any:
+def _one_pixel(value: _Value, ndim: int) -> _Value:
+    """The same structure on an image of one pixel, which is all that tracing needs."""
     return map_fields(lambda f: np.zeros(f.shape[:-ndim] + (1,) * ndim, np.float32), value)
 
 
-def formula_reach(formula: Callable[..., Any], ndim: int, arguments: Any) -> tuple[int, ...]:
+def formula_reach(formula: Formula, ndim: int, arguments: tuple[object, ...]) -> tuple[int, ...]:
+    """How far a local formula looks along each axis."""
     bound = Binding((1,) * ndim, np.dtype(np.float32))
     outline = bound.outline(_one_pixel(arguments, ndim))
-    return trace_formula(formula, ndim, outline, bound.field_count)[0].reach
+    stage, _ = trace_formula(formula, ndim, outline, bound.field_count)
+    return stage.reach
 
 
-def iteration_reach(problem: Saddle) -> tuple[Array, Array]:
+def iteration_reach(problem: Saddle) -> tuple[Integers, Integers]:
     """For each axis: the reach of one iteration, and what borders and measuring add once."""
     ndim = problem.ndim
     outside = np.zeros(ndim, int)
@@ -41,5 +45,9 @@ def iteration_reach(problem: Saddle) -> tuple[Array, Array]:
     blocks, y = zip(*traced, strict=True)
     small = _one_pixel(replace(problem, blocks=blocks), ndim)
     primal, dual, measure = FusedEngine(Cpu(1), small, small.start.copy(), y).program
-    halves = [np.maximum(stage.extent, outside[:, None]) for stage in (primal, dual)]
-    return np.add(*halves).max(axis=1), 2 * np.maximum(measure.reach, outside)
+    # The half-steps add up in each direction. A gradient looks ahead and its adjoint back.
+    primal_extent = np.maximum(primal.extent, outside[:, None])
+    dual_extent = np.maximum(dual.extent, outside[:, None])
+    reach = (primal_extent + dual_extent).max(axis=1)
+    margin = 2 * np.maximum(measure.reach, outside)
+    return reach, margin

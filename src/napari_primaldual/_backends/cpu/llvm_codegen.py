@@ -9,20 +9,25 @@ loads and stores, and all others run a copy of the code that has no border cases
 """
 
 import hashlib
+from collections.abc import Sequence
 from contextlib import ExitStack
 from functools import cache, partial
-from typing import Any
+from typing import NamedTuple, TypeAlias
 
 import numba
 import numpy as np
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.ccallback import CFunc
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
+from ..._convex.arrays import DType
 from ..tracing.stages import Stage
 from ..tracing.symbols import Node
-from .wavefront import compiled
+from .wavefront import Intrinsic, compiled
 
 ROW_KERNEL = types.void(*[types.intp] * 6)
 """The row's number, then the addresses of: field addresses, lengths, scalars, step, its sums."""
@@ -34,18 +39,37 @@ _COMPARISONS = {"less": "<", "less_equal": "<=", "greater": ">", "greater_equal"
 _LOGIC = {"bitwise_and": "and_", "bitwise_or": "or_"}
 _EXTREMES = {"minimum": "<", "maximum": ">"}
 _FUNCTIONS = {"absolute": "fabs"} | {n: n for n in ("sqrt", "log", "exp", "floor", "copysign")}
-_INDEX, _LANE = cgutils.intp_t, ir.IntType(32)
+_INDEX = cgutils.intp_t
+_LANE = ir.IntType(32)
+
+_Mask: TypeAlias = ir.Value | None
+"""A truth value for each lane, or one for all. None holds in every lane."""
 
 
-_WANTED: dict[int, tuple[Stage, np.dtype[Any], int]] = {}
+class _Table(NamedTuple):
+    """Where a field that `pick` reads starts, and its length along each axis."""
+
+    address: ir.Value
+    lengths: list[ir.Value]
+
+
+_Invariants: TypeAlias = dict[Node, ir.Value | _Table]
+"""What is the same at every pixel: numbers, the origins of loads, and tables."""
+
+_WANTED: dict[int, tuple[Stage, DType, int]] = {}
 """What each kernel is made from, by its digest."""
 
 
 @intrinsic(prefer_literal=True)
-def _write_row(typing: Any, digest: Any, arguments: Any) -> Any:
+def _write_row(
+    typing: Context, digest: types.IntegerLiteral, arguments: types.BaseTuple
+) -> Intrinsic:
+    """Stands for the whole body of the kernel with that digest."""
     stage, dtype, axis = _WANTED[digest.literal_value]
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
+    ) -> ir.Value:
         _RowWriter(builder, stage, dtype, *cgutils.unpack_tuple(builder, args[1])).write(axis)
         return context.get_dummy_value()
 
@@ -53,7 +77,7 @@ def _write_row(typing: Any, digest: Any, arguments: Any) -> Any:
 
 
 @cache
-def row_kernel(stage: Stage, dtype: np.dtype[Any], axis: int) -> Any:
+def row_kernel(stage: Stage, dtype: DType, axis: int) -> CFunc:
     """The compiled kernel, a `numba.cfunc` of signature `ROW_KERNEL`."""
     text = repr((stage.listing(), dtype.str, axis))
     digest = int.from_bytes(hashlib.sha256(text.encode()).digest()[:8]) >> 1
@@ -69,6 +93,7 @@ def row_kernel(stage: Stage, dtype: np.dtype[Any], axis: int) -> Any:
 
 @cache
 def _features() -> list[str]:
+    """The instruction sets that Numba compiles for, such as "+avx"."""
     features = numba.config.CPU_FEATURES
     if features is None:
         features = binding.get_host_cpu_features().flatten()
@@ -79,21 +104,25 @@ class _RowWriter:
     """Writes the LLVM code of one row kernel."""
 
     def __init__(
-        self, builder: Any, stage: Stage, dtype: np.dtype[Any], row: Any, *addresses: Any
+        self, builder: ir.IRBuilder, stage: Stage, dtype: DType, row: ir.Value, *addresses: ir.Value
     ) -> None:
-        self.b, self.stage, self.row = builder, stage, row
+        self.b = builder
+        self.stage = stage
+        self.row = row
         self.itemsize = dtype.itemsize
         self.real = ir.FloatType() if dtype == np.float32 else ir.DoubleType()
-        self.lanes = (64 if "+avx512f" in _features() else 32) // dtype.itemsize
+        vector_bytes = 64 if "+avx512f" in _features() else 32
+        self.lanes = vector_bytes // dtype.itemsize
         self.vector = ir.VectorType(self.real, self.lanes)
         self.suffix = f"v{self.lanes}f{8 * dtype.itemsize}"
         self.fields, self.lengths, scalars, step, self.sums = addresses
         self.shape = [self._read(self.lengths, _INDEX, axis) for axis in range(stage.ndim)]
         self.numbers = {"scalar": scalars, "step": step}
-        self.position: list[Any] = []
-        self.totals: list[Any] = []
+        self.position: list[ir.Value] = []
+        self.totals: list[ir.Value] = []
 
     def write(self, row_axis: int) -> None:
+        """The loops over all axes but `row_axis` and the last, around the code for a line."""
         b, stage = self.b, self.stage
         # Read before the loops: LLVM cannot know that their stores leave these tables alone.
         fixed = {n: self._fixed(n) for n in stage.nodes if n.op in (*self.numbers, "load", "pick")}
@@ -108,9 +137,12 @@ class _RowWriter:
             for i, total in enumerate(self.totals):
                 self._add_to_sum(i, b.load(total))
 
-    def _write_line(self, fixed: dict[Node, Any], targets: list[Any]) -> None:
-        b, stage, length = self.b, self.stage, self.shape[-1]
-        reach, lanes = _INDEX(stage.reach[-1]), _INDEX(self.lanes)
+    def _write_line(self, fixed: _Invariants, targets: list[ir.Value]) -> None:
+        """The loop along the last axis. A vector is plain if no border is within its reach."""
+        b, stage = self.b, self.stage
+        length = self.shape[-1]
+        reach = _INDEX(stage.reach[-1])
+        lanes = _INDEX(self.lanes)
         last_plain = b.sub(b.sub(length, reach), lanes)
         for axis in range(-stage.ndim, -1):
             inside = self._row_within(axis, stage.reach[axis], stage.reach[axis])
@@ -123,24 +155,31 @@ class _RowWriter:
                         self._write_vector(x, fixed, targets, at_border)
 
     def _write_vector(
-        self, x: Any, fixed: dict[Node, Any], targets: list[Any], at_border: bool
+        self, x: ir.Value, fixed: _Invariants, targets: list[ir.Value], at_border: bool
     ) -> None:
-        b, values = self.b, dict[Node, Any]()
+        """Evaluate, store and accumulate the stage for the pixels from `x` on."""
+        b = self.b
         place = self._flat([*self.position, x])
+        values = self._evaluate(x, place, fixed, at_border)
+        live = self._lanes_within(x, 0, 0) if at_border else None
+        for target, (_, item) in zip(targets, self.stage.stores, strict=True):
+            self._store(values[item], b.gep(target, [place]), live)
+        for total, item in zip(self.totals, self.stage.sums, strict=True):
+            part = self._operate("where", [live, values[item], self._constant(0)])
+            b.store(b.fadd(b.load(total), part), total)
 
-        def lanes_within(first: int, last: int) -> Any:
-            return self._lanes_within(x, first, last) if at_border else None
-
+    def _evaluate(
+        self, x: ir.Value, place: ir.Value, fixed: _Invariants, at_border: bool
+    ) -> dict[Node, ir.Value]:
+        """The vector of each node. `place` is the flat index of the first lane's pixel."""
+        values: dict[Node, ir.Value] = {}
         for item in self.stage.nodes:
             if item.op == "load":
-                value = self._load(
-                    b.gep(fixed[item], [place]), self._exist(x, item.args[1]) if at_border else None
-                )
-            elif item.op == "within" and not at_border:
-                value = None
+                pointer = self.b.gep(fixed[item], [place])
+                mask = self._neighbour_exists(x, item.args[1]) if at_border else None
+                value = self._load(pointer, mask)
             elif item.op == "within":
-                axis, first, last = item.args
-                value = lanes_within(first, last) if axis == -1 else self._row_within(*item.args)
+                value = self._within(x, *item.args) if at_border else None
             elif item.op == "position":
                 value = self._position(x, *item.args)
             elif item.op == "pick":
@@ -152,14 +191,10 @@ class _RowWriter:
             else:
                 value = self._operate(item.op, [values[arg] for arg in item.args])
             values[item] = value
-        live = lanes_within(0, 0)
-        for target, (_, item) in zip(targets, self.stage.stores, strict=True):
-            self._store(values[item], b.gep(target, [place]), live)
-        for total, item in zip(self.totals, self.stage.sums, strict=True):
-            part = self._operate("where", [live, values[item], self._constant(0)])
-            b.store(b.fadd(b.load(total), part), total)
+        return values
 
-    def _operate(self, op: str, args: list[Any]) -> Any:
+    def _operate(self, op: str, args: list[ir.Value]) -> ir.Value:
+        """One operation, by its name in NumPy, in each lane."""
         b = self.b
         if op in _ARITHMETIC:
             return getattr(b, _ARITHMETIC[op])(*args, flags=_FLAGS)
@@ -180,8 +215,11 @@ class _RowWriter:
             return args[1] if args[0] is None else b.select(*args)
         raise NotImplementedError(f"np.{op} has no fused form.")
 
-    def _inverse_root(self, value: Any) -> Any:
-        """In float32 on x86, an estimate and one Newton step: a root and a division cost more."""
+    def _inverse_root(self, value: ir.Value) -> ir.Value:
+        """1 / √v. In float32 on x86, an estimate g and one Newton step, g · (3 − v g²) / 2.
+
+        A root and a division cost more.
+        """
         if self.suffix == "v16f32":
             args = [value, self._constant(0), ir.IntType(16)(-1)]
             guess = self._call("llvm.x86.avx512.rsqrt14.ps.512", self.vector, args)
@@ -190,34 +228,36 @@ class _RowWriter:
         else:
             return self._operate("divide", [self._constant(1), self._operate("sqrt", [value])])
 
-        def times(a: Any, b: Any) -> Any:
+        def times(a: ir.Value, b: ir.Value) -> ir.Value:
             return self._operate("multiply", [a, b])
 
         error = self._operate("subtract", [self._constant(3), times(times(value, guess), guess)])
         return times(times(self._constant(0.5), guess), error)
 
-    def _fixed(self, item: Node) -> Any:
+    def _fixed(self, item: Node) -> ir.Value | _Table:
+        """The part of a leaf that is the same at every pixel."""
         if item.op == "load":
             return self._origin(*item.args)
         if item.op == "pick":
             field, first = item.args[:2]
             places = range(first, first + self.stage.ndim)
             lengths = [self._read(self.lengths, _INDEX, place) for place in places]
-            return self._read(self.fields, _INDEX, field), lengths
+            return _Table(self._read(self.fields, _INDEX, field), lengths)
         return self._splat(self._read(self.numbers[item.op], self.real, item.args[0]))
 
-    def _flat(self, indices: list[Any]) -> Any:
+    def _flat(self, indices: list[ir.Value]) -> ir.Value:
+        """The place of a pixel in a C-ordered field."""
         flat = _INDEX(0)
         for index, length in zip(indices, self.shape, strict=True):
             flat = self.b.add(self.b.mul(flat, length), index)
         return flat
 
-    def _origin(self, field: int, offsets: tuple[int, ...]) -> Any:
+    def _origin(self, field: int, offsets: tuple[int, ...]) -> ir.Value:
         """A pointer to the first pixel's neighbour, which may lie outside the field."""
         base = self.b.inttoptr(self._read(self.fields, _INDEX, field), self.real.as_pointer())
         return self.b.gep(base, [self._flat(list(map(_INDEX, offsets)))])
 
-    def _exist(self, x: Any, offsets: tuple[int, ...]) -> Any:
+    def _neighbour_exists(self, x: ir.Value, offsets: tuple[int, ...]) -> ir.Value:
         """The lanes whose neighbour at these offsets is inside the image."""
         mask = self._lanes_within(x, -offsets[-1], offsets[-1])
         for axis, by in enumerate(offsets[:-1], -len(offsets)):
@@ -227,15 +267,22 @@ class _RowWriter:
                 )
         return mask
 
-    def _position(self, x: Any, axis: int, offset: int) -> Any:
+    def _position(self, x: ir.Value, axis: int, offset: int) -> ir.Value:
+        """Each lane's index along an axis, plus `offset`."""
         here = self._splat(self.b.sitofp([*self.position, x][axis], self.real))
-        lanes = [float(offset + lane * (axis == -1)) for lane in range(self.lanes)]
+        if axis == -1:
+            lanes = [float(offset + lane) for lane in range(self.lanes)]
+        else:
+            lanes = [float(offset)] * self.lanes
         return self.b.fadd(here, ir.Constant(self.vector, lanes))
 
-    def _pick(self, table: tuple[Any, list[Any]], indices: list[Any]) -> Any:
+    def _pick(self, table: _Table, indices: list[ir.Value]) -> ir.Value:
+        """Gather a table's values, at indices that are clipped to its shape."""
+        b = self.b
         address, lengths = table
-        b, wide = self.b, ir.VectorType(_INDEX, self.lanes)
-        place, stride = self._splat(address), _INDEX(self.itemsize)
+        wide = ir.VectorType(_INDEX, self.lanes)
+        place = self._splat(address)
+        stride = _INDEX(self.itemsize)
         for length, index in zip(lengths[::-1], indices[::-1], strict=True):
             # In this order a NaN, as in a lane beyond the row's end, becomes zero.
             index = self._operate("maximum", [index, self._constant(0)])
@@ -249,12 +296,21 @@ class _RowWriter:
             result = b.insert_element(result, b.load(pointer), lane)
         return result
 
-    def _row_within(self, axis: int, first: int, last: int) -> Any:
-        b, here = self.b, self.position[axis + 1]
+    def _within(self, x: ir.Value, axis: int, first: int, last: int) -> ir.Value:
+        """Whether first ≤ position < length − last along an axis."""
+        if axis == -1:
+            return self._lanes_within(x, first, last)
+        return self._row_within(axis, first, last)
+
+    def _row_within(self, axis: int, first: int, last: int) -> ir.Value:
+        """`_within` for any axis but the last, where all lanes agree."""
+        b = self.b
+        here = self.position[axis + 1]
         end = b.sub(self.shape[axis], _INDEX(last))
         return b.and_(b.icmp_signed(">=", here, _INDEX(first)), b.icmp_signed("<", here, end))
 
-    def _lanes_within(self, x: Any, first: int, last: int) -> Any:
+    def _lanes_within(self, x: ir.Value, first: int, last: int) -> ir.Value:
+        """`_within` for the last axis."""
         b = self.b
         lanes = ir.Constant(ir.VectorType(_LANE, self.lanes), list(range(self.lanes)))
         low, high = (
@@ -263,14 +319,14 @@ class _RowWriter:
         )
         return b.and_(b.icmp_signed(">=", lanes, low), b.icmp_signed("<", lanes, high))
 
-    def _load(self, pointer: Any, mask: Any) -> Any:
+    def _load(self, pointer: ir.Value, mask: _Mask) -> ir.Value:
         pointer = self.b.bitcast(pointer, self.vector.as_pointer())
         if mask is None:
             return self.b.load(pointer, align=self.itemsize)
         args = [pointer, _LANE(self.itemsize), mask, self._constant(0)]
         return self._call(f"llvm.masked.load.{self.suffix}.p0", self.vector, args)
 
-    def _store(self, value: Any, pointer: Any, mask: Any) -> None:
+    def _store(self, value: ir.Value, pointer: ir.Value, mask: _Mask) -> None:
         pointer = self.b.bitcast(pointer, self.vector.as_pointer())
         if mask is None:
             self.b.store(value, pointer, align=self.itemsize)
@@ -278,8 +334,10 @@ class _RowWriter:
             args = [value, pointer, _LANE(self.itemsize), mask]
             self._call(f"llvm.masked.store.{self.suffix}.p0", ir.VoidType(), args)
 
-    def _add_to_sum(self, index: int, vector: Any) -> None:
-        b, double = self.b, ir.DoubleType()
+    def _add_to_sum(self, index: int, vector: ir.Value) -> None:
+        """Add up the lanes pairwise, and add that to one of the row's sums, in float64."""
+        b = self.b
+        double = ir.DoubleType()
         lanes = [b.extract_element(vector, _LANE(lane)) for lane in range(self.lanes)]
         while len(lanes) > 1:
             half = len(lanes) // 2
@@ -287,18 +345,20 @@ class _RowWriter:
         place = b.gep(b.inttoptr(self.sums, double.as_pointer()), [_INDEX(index)])
         b.store(b.fadd(b.load(place), b.fpext(lanes[0], double)), place)
 
-    def _read(self, address: Any, kind: Any, index: int) -> Any:
+    def _read(self, address: ir.Value, kind: ir.Type, index: int) -> ir.Value:
+        """Entry `index` of the array of that type at `address`."""
         b = self.b
         return b.load(b.gep(b.inttoptr(address, kind.as_pointer()), [_INDEX(index)]))
 
-    def _constant(self, value: float) -> Any:
+    def _constant(self, value: float) -> ir.Value:
         return ir.Constant(self.vector, [float(value)] * self.lanes)
 
-    def _splat(self, value: Any) -> Any:
+    def _splat(self, value: ir.Value) -> ir.Value:
+        """A vector with this value in each lane."""
         empty = ir.Constant(ir.VectorType(value.type, self.lanes), ir.Undefined)
         zeros = ir.Constant(ir.VectorType(_LANE, self.lanes), None)
         return self.b.shuffle_vector(self.b.insert_element(empty, value, _LANE(0)), empty, zeros)
 
-    def _call(self, name: str, returns: Any, args: list[Any]) -> Any:
+    def _call(self, name: str, returns: ir.Type, args: list[ir.Value]) -> ir.Value:
         kind = ir.FunctionType(returns, [arg.type for arg in args])
         return self.b.call(cgutils.get_or_insert_function(self.b.module, kind, name), args)

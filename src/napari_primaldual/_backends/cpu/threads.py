@@ -37,6 +37,7 @@ def run_together(work: Callable[[], None], threads: int) -> None:
 
 @cache
 def _libraries() -> ThreadpoolController:
+    """The thread pools of the native libraries in this process."""
     import scipy.linalg  # noqa: F401  # Only a BLAS that is loaded is found.
 
     return ThreadpoolController()

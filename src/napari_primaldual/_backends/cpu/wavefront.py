@@ -11,16 +11,30 @@ only once it can start, so a thread that loses its core while it waits holds nob
 
 import ctypes
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import TypeAlias, TypeVar
 
 import numba
 import numpy as np
 from llvmlite import ir
+from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 from numpy.typing import NDArray
+
+Intrinsic: TypeAlias = tuple[
+    Signature, Callable[[BaseContext, ir.IRBuilder, Signature, Sequence[ir.Value]], ir.Value]
+]
+"""What defines a Numba intrinsic: its signature, and the function that writes its code."""
+Cuts: TypeAlias = tuple[int, int, int, int, int]
+"""The rows, the bands, the steps in a burst, the reach, and the passes in a wavefront.
+
+It is a plain tuple, which Numba's dispatcher types fastest.
+"""
+_Compiled = TypeVar("_Compiled")
 
 if sys.platform == "win32":
     _yield = ctypes.windll.kernel32.SwitchToThread
@@ -34,8 +48,12 @@ milliseconds, and most waits are far shorter."""
 
 
 @intrinsic
-def _call(typing: Any, address: Any, arguments: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _call(typing: Context, address: types.Type, arguments: types.BaseTuple) -> Intrinsic:
+    """Call the C function at `address` with a tuple of integers."""
+
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
+    ) -> ir.Value:
         values = cgutils.unpack_tuple(builder, args[1], len(arguments))
         kind = ir.FunctionType(ir.VoidType(), [cgutils.intp_t] * len(values))
         builder.call(builder.inttoptr(args[0], kind.as_pointer()), values)
@@ -45,10 +63,12 @@ def _call(typing: Any, address: Any, arguments: Any) -> Any:
 
 
 @intrinsic
-def _add(typing: Any, address: Any, amount: Any) -> Any:
+def _add(typing: Context, address: types.Type, amount: types.Type) -> Intrinsic:
     """Add to a counter atomically, and give its earlier value."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
+    ) -> ir.Value:
         counter = builder.inttoptr(args[0], cgutils.intp_t.as_pointer())
         return builder.atomic_rmw("add", counter, args[1], "seq_cst")
 
@@ -56,10 +76,12 @@ def _add(typing: Any, address: Any, amount: Any) -> Any:
 
 
 @intrinsic
-def _take(typing: Any, address: Any, ticket: Any) -> Any:
-    """Move a counter on by one if it still stands at `ticket`, and tell whether it did."""
+def _take(typing: Context, address: types.Type, work_item: types.Type) -> Intrinsic:
+    """Move a counter on by one if it still stands at `work_item`, and tell whether it did."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
+    ) -> ir.Value:
         counter = builder.inttoptr(args[0], cgutils.intp_t.as_pointer())
         following = builder.add(args[1], cgutils.intp_t(1))
         return builder.extract_value(builder.cmpxchg(counter, args[1], following, "seq_cst"), 1)
@@ -67,12 +89,30 @@ def _take(typing: Any, address: Any, ticket: Any) -> Any:
     return numba.boolean(numba.intp, numba.intp), emit
 
 
-def compiled(decorator: Callable[..., Any], function: Callable[..., None]) -> Any:
-    """With a cache on disk, if there is a folder that can be written to."""
+def compiled(
+    decorator: Callable[..., Callable[[Callable[..., None]], _Compiled]],
+    function: Callable[..., None],
+) -> _Compiled:
+    """Apply a Numba decorator, with a cache on disk if a folder can be written to."""
     try:
         return decorator(cache=True)(function)
     except (RuntimeError, OSError):
         return decorator()(function)
+
+
+@numba.njit(inline="always")
+def _piece_rows(piece: int, rows: int, bands: int, reach: int) -> tuple[int, int, int, int]:
+    """The top row, its move with each pass, and the same for the row after the bottom one.
+
+    The first pieces are the bands, which narrow except at a border. The others are the
+    wedges, which widen from nothing between two bands.
+    """
+    if piece >= bands:
+        seam = rows * (piece - bands + 1) // bands
+        return seam, -reach, seam, reach
+    top_slope = reach if piece > 0 else 0
+    bottom_slope = -reach if piece < bands - 1 else 0
+    return rows * piece // bands, top_slope, rows * (piece + 1) // bands, bottom_slope
 
 
 # Serial and without the GIL, under our own threads: Numba's workqueue layer aborts the process
@@ -83,14 +123,14 @@ def sweep(
     steps: NDArray[np.uint8],
     tables: tuple[int, int, int],
     sums: NDArray[np.float64],
-    cuts: tuple[int, int, int, int, int],
+    cuts: Cuts,
     counters: NDArray[np.intp],
     pause: int,
 ) -> None:
     """Run every kernel for each row of `steps` (as bytes), and return when all that is done.
 
-    `cuts` holds the rows, the bands, the steps in a burst, the reach, and the passes in a
-    wavefront. `counters` counts the pieces that were taken, and those that are finished.
+    `tables` holds the addresses of the fields' addresses, the lengths and the scalars. `counters`
+    counts the pieces that were taken, and those that are finished. `pause` is `YIELD`.
     """
     fields, lengths, scalars = tables
     rows, bands, burst, reach, depth = cuts
@@ -100,24 +140,23 @@ def sweep(
     finished = taken + counters.strides[0]
     looks = 0
     while True:
-        ticket = _add(taken, 0)
-        turn, piece = divmod(ticket, pieces)
-        if _add(finished, 0) < turn * pieces + (bands if piece >= bands else 0):
+        work_item = _add(taken, 0)
+        turn, piece = divmod(work_item, pieces)
+        # A band waits for all of the burst before, and a wedge also for the bands of its own.
+        awaited = turn * pieces
+        if piece >= bands:
+            awaited += bands
+        if _add(finished, 0) < awaited:
             looks += 1
             if looks > _PATIENCE:
                 _call(pause, ())
             continue
-        if ticket == count:
+        if work_item == count:
             return
-        if not _take(taken, ticket):
+        if not _take(taken, work_item):
             continue
         looks = 0
-        if piece < bands:
-            top, top_slope = rows * piece // bands, reach * (piece > 0)
-            bottom, bottom_slope = rows * (piece + 1) // bands, -reach * (piece < bands - 1)
-        else:
-            top = bottom = rows * (piece - bands + 1) // bands
-            top_slope, bottom_slope = -reach, reach
+        top, top_slope, bottom, bottom_slope = _piece_rows(piece, rows, bands, reach)
         passes = min(burst, len(steps) - turn * burst) * len(kernels)
         for first in range(0, passes, depth):
             last = min(first + depth, passes)
@@ -135,5 +174,6 @@ def sweep(
                         _call(kernels[stage], (row, fields, lengths, scalars, step, total))
                     stage += 1
                     if stage == len(kernels):
-                        iteration, stage = iteration + 1, 0
+                        iteration += 1
+                        stage = 0
         _add(finished, 1)

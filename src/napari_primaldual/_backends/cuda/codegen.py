@@ -7,24 +7,33 @@ writes its own partial sums.
 
 from functools import cache
 from math import isinf
-from typing import Any
 
 import numpy as np
 
+from ..._convex.arrays import DType
 from ..tracing.stages import Stage
 from ..tracing.symbols import Node
 
 ENTRY = "stage"
 _OPERATORS = {
-    **{"add": "+", "subtract": "-", "multiply": "*", "divide": "/"},
-    **{"less": "<", "less_equal": "<=", "greater": ">", "greater_equal": ">="},
-    **{"bitwise_and": "&&", "bitwise_or": "||"},
+    "add": "+",
+    "subtract": "-",
+    "multiply": "*",
+    "divide": "/",
+    "less": "<",
+    "less_equal": "<=",
+    "greater": ">",
+    "greater_equal": ">=",
+    "bitwise_and": "&&",
+    "bitwise_or": "||",
 }
 _TRUTHS = ("less", "less_equal", "greater", "greater_equal", "bitwise_and", "bitwise_or", "within")
 _EXTREMES = {"minimum": "<", "maximum": ">"}
 _FUNCTIONS = {"absolute": "fabs", "inverse_root": "rsqrt"} | {
     name: name for name in ("sqrt", "log", "exp", "floor", "copysign")
 }
+_FORMS = {"negative": "-{}", "where": "{} ? {} : {}", "scalar": "scalars[{}]", "step": "step{}"}
+_INFINITY = "__int_as_float(0x7f800000)"
 _TEMPLATE = """\
 typedef {real} real;
 typedef {index} index_t;
@@ -43,14 +52,20 @@ extern "C" __global__ void {entry}(
 
 
 @cache
-def cuda_source(stage: Stage, dtype: np.dtype[Any], wide: bool) -> str:
-    """`wide` gives 64-bit indices, which are slower to divide."""
+def cuda_source(stage: Stage, dtype: DType, wide: bool) -> str:
+    """The kernel of a stage. `wide` gives 64-bit indices, which are slower to divide."""
     return _Writer(stage, dtype == np.float32).source(wide)
 
 
 class _Writer:
+    """Writes one kernel. Along axis a, `na` is the length, `sa` the stride and `pa` the pixel."""
+
     def __init__(self, stage: Stage, single: bool) -> None:
-        self.stage, self.single, self.axes = stage, single, range(stage.ndim)
+        self.stage = stage
+        self.real = "float" if single else "double"
+        self.suffix = "f" if single else ""
+        """On literals and functions. Without it, C works in float64."""
+        self.axes = range(stage.ndim)
         self.names = {item: f"v{number}" for number, item in enumerate(stage.nodes)}
 
     def source(self, wide: bool) -> str:
@@ -67,7 +82,7 @@ class _Writer:
         body += [f"total{k} += {names[item]};" for k, item in enumerate(stage.sums)]
         after = [f"sums[{k} * threads + thread] = total{k};" for k in range(len(stage.sums))]
         return _TEMPLATE.format(
-            real="float" if self.single else "double",
+            real=self.real,
             index="long long" if wide else "int",
             entry=ENTRY,
             before="\n  ".join(before),
@@ -76,24 +91,21 @@ class _Writer:
         )
 
     def _product(self, first: int) -> str:
+        """The product of the lengths from axis `first` on."""
         return " * ".join(f"n{a}" for a in self.axes[first:]) or "1"
 
     def _expression(self, item: Node) -> str:
-        op, args = item.op, [self.names.get(arg, arg) for arg in item.args]
+        """A node in C, in terms of the variables that hold its operands."""
+        op = item.op
+        args = [self.names.get(arg, arg) for arg in item.args]
         if op in _OPERATORS:
             return f"{args[0]} {_OPERATORS[op]} {args[1]}"
         if op in _EXTREMES:
             return f"{args[0]} {_EXTREMES[op]} {args[1]} ? {args[0]} : {args[1]}"
         if op in _FUNCTIONS:
-            return f"{_FUNCTIONS[op]}{'f' * self.single}({', '.join(args)})"
-        forms = {
-            "negative": "-{}",
-            "where": "{} ? {} : {}",
-            "scalar": "scalars[{}]",
-            "step": "step{}",
-        }
-        if op in forms:
-            return forms[op].format(*args)
+            return f"{_FUNCTIONS[op]}{self.suffix}({', '.join(args)})"
+        if op in _FORMS:
+            return _FORMS[op].format(*args)
         if op in ("constant", "position", "within", "load", "pick"):
             text: str = getattr(self, f"_{op}")(*args)
             return text
@@ -101,8 +113,8 @@ class _Writer:
 
     def _constant(self, value: float) -> str:
         if isinf(value):
-            return "-" * (value < 0) + "__int_as_float(0x7f800000)"
-        return repr(value) + "f" * self.single
+            return _INFINITY if value > 0 else f"-{_INFINITY}"
+        return repr(value) + self.suffix
 
     def _position(self, axis: int, offset: int) -> str:
         return f"(real)(p{self.axes[axis]} + {offset})"
@@ -112,12 +124,14 @@ class _Writer:
         return f"p{a} >= {first} && p{a} < n{a} - ({last})"
 
     def _load(self, field: int, offsets: tuple[int, ...]) -> str:
+        """A field's value at an offset from the pixel, or zero outside the image."""
         moves = [(a, by) for a, by in enumerate(offsets) if by]
         value = f"fields[{field}][i" + "".join(f" + {by} * s{a}" for a, by in moves) + "]"
         inside = " && ".join(self._within(a, -by, by) for a, by in moves)
         return f"{inside} ? {value} : (real)0" if moves else value
 
     def _pick(self, field: int, first: int, *indices: str) -> str:
+        """A table's value, at indices that are clipped to its shape."""
         place = "0"
         for at, index in enumerate(indices, first):
             # In this order a NaN becomes zero.

@@ -19,9 +19,14 @@ _INSTALL = (
     "Install napari-primaldual with the extra 'cuda12' or 'cuda13', to match the NVIDIA driver."
 )
 _SHARE_OF_FREE = 0.7
+"""Of the device's free memory, a solve plans to use this much."""
+_AGREEMENT = 1e-4
+"""How far the self-check's pixels, of range 1, and its relative energy may be from the CPU's."""
 
 
 class Gpu(NamedTuple):
+    """What `probe` found."""
+
     name: str = ""
     """Empty if none can be used."""
     fault: str = ""
@@ -30,6 +35,7 @@ class Gpu(NamedTuple):
 
 @cache
 def probe() -> Gpu:
+    """Look for CuPy and a device, and check a small solve on it."""
     try:
         if find_spec("cupy") is None:
             return Gpu(fault=f"CuPy is not installed. {_INSTALL}")
@@ -40,7 +46,8 @@ def probe() -> Gpu:
             remedy = "Update its driver and CuPy."
             return Gpu(fault=f"{name} failed a self-check against the CPU. {remedy}")
     except Exception as error:  # A broken installation raises all kinds.
-        cause, needs = " ".join(str(error).split())[:160], "It needs an NVIDIA card and its driver."
+        cause = " ".join(str(error).split())[:160]
+        needs = "It needs an NVIDIA card and its driver."
         return Gpu(fault=f"CuPy finds no working GPU ({cause}). {needs} {_INSTALL}")
     return Gpu(name)
 
@@ -53,21 +60,23 @@ def free_bytes() -> int:
 
 
 def _agrees() -> bool:
+    """Whether a few iterations of ROF denoising give the same on the device as in NumPy."""
     image = np.random.default_rng(0).random((37, 53), np.float32)
-    blocks, dual = (Block(GroupNorm(0.2), Gradient()),), (2, *image.shape)
+    dual_shape = (2, *image.shape)
     problem = Saddle(
         g=SquaredDistance(image),
-        blocks=blocks,
+        blocks=(Block(GroupNorm(0.2), Gradient()),),
         start=image,
-        dual_shapes=(dual,),
+        dual_shapes=(dual_shape,),
         ndim=2,
         norm=3.0,
         scale=1.0,
         dual_scale=1.0,
     )
-    here, there = ((image.copy(), (np.zeros(dual, np.float32),)) for _ in range(2))
-    energies = []
-    for engine in (ArrayEngine(problem, *here), DeviceEngine(FusedEngine, problem, *there, None)):
-        energies.append(engine.round([Step(0.3, 0.3, 1.0, 1.0)] * 8).energy)
-        engine.finish()
-    return np.allclose(here[0], there[0], atol=1e-4) and abs(energies[1] / energies[0] - 1) < 1e-4
+    steps = [Step(0.3, 0.3, 1.0, 1.0)] * 8
+    wanted, found = image.copy(), image.copy()
+    on_cpu = ArrayEngine(problem, wanted, [np.zeros(dual_shape, np.float32)])
+    on_gpu = DeviceEngine(FusedEngine, problem, found, [np.zeros(dual_shape, np.float32)], None)
+    energy_ratio = on_gpu.round(steps).energy / on_cpu.round(steps).energy
+    on_gpu.finish()
+    return np.allclose(wanted, found, atol=_AGREEMENT) and bool(abs(energy_ratio - 1) < _AGREEMENT)

@@ -6,21 +6,36 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from math import prod
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 import numpy as np
 
-from ..._convex.arrays import Array
+from ..._convex.arrays import Array, DType, Shape, ceil_div
 from ..._convex.device import on_host
 from ..._convex.fields import map_fields
 from ..._convex.pdhg import Engine, Step, Sums
 from ..._convex.problem import Saddle
+from ..fused_engine import Device
 from ..tracing.binding import Binding
 from ..tracing.stages import Stage
 from .codegen import ENTRY, cuda_source
 
+if TYPE_CHECKING:
+    import cupy
+
+_Value = TypeVar("_Value")
+_Kernel: TypeAlias = Callable[[tuple[int], tuple[int], tuple[object, ...]], None]
+"""Takes the number of blocks, the threads in each, and the arguments."""
+EngineFn: TypeAlias = Callable[[Device, Saddle, Array, Sequence[Array], Array | None], Engine]
+"""Makes an engine on a device, from the problem, x, y and the pixels that count."""
+
 _BLOCK = 256
-_MOST_BLOCKS, _MOST_SUMMING_BLOCKS = 65535, 1024
+"""Threads in a block."""
+_MOST_BLOCKS = 65535
+"""In a larger image, each thread takes several pixels."""
+_MOST_SUMMING_BLOCKS = 1024
+"""Each thread writes its own partial sums, so this bounds their memory."""
 _NARROW_PIXELS = 2**30
 """Up to this, an index plus a stencil's offset or a grid's stride fits 32 bits."""
 
@@ -30,7 +45,7 @@ class DeviceMemoryError(MemoryError):
 
 
 @contextmanager
-def on_device() -> Iterator[Any]:
+def on_device() -> Iterator[ModuleType]:
     """CuPy, with this process's own device current."""
     import cupy
 
@@ -54,25 +69,28 @@ def device_number(count: int) -> int:
         name = sys.modules["distributed"].get_worker().name
     except ValueError:
         return 0
-    return int(["0", *re.findall(r"\d+", str(name))][-1]) % count
+    numbers = re.findall(r"\d+", str(name))
+    return int(numbers[-1]) % count if numbers else 0
 
 
-def to_device(value: Any) -> Any:
+def to_device(value: _Value) -> _Value:
     """The same, with each array in it on the device."""
     with on_device() as cupy:
         return map_fields(lambda array: cupy.ascontiguousarray(cupy.asarray(array)), value)
 
 
 class Cuda:
+    """The `Device` that keeps arrays on the current GPU, and runs CUDA kernels."""
+
     name = "cupy"
 
-    def __init__(self, cupy: Any) -> None:
+    def __init__(self, cupy: ModuleType) -> None:
         self._cupy = cupy
 
-    def zeros(self, shape: tuple[int, ...], dtype: Any) -> Array:
+    def zeros(self, shape: Shape, dtype: DType) -> Array:
         return self._cupy.zeros(shape, dtype)
 
-    def empty(self, shape: tuple[int, ...], dtype: Any) -> Array:
+    def empty(self, shape: Shape, dtype: DType) -> Array:
         return self._cupy.empty(shape, dtype)
 
     def runner(self, bound: Binding) -> "_Runner":
@@ -80,24 +98,33 @@ class Cuda:
 
 
 @cache
-def _kernel(cupy: Any, stage: Stage, dtype: np.dtype[Any], wide: bool) -> Any:
+def _kernel(cupy: ModuleType, stage: Stage, dtype: DType, wide: bool) -> _Kernel:
     return cupy.RawKernel(cuda_source(stage, dtype, wide), ENTRY)
 
 
+def _device_address(array: "cupy.ndarray") -> int:
+    return array.data.ptr
+
+
 class _Runner:
-    def __init__(self, cupy: Any, bound: Binding) -> None:
-        self._cupy, self._bound, self._pixels = cupy, bound, prod(bound.space)
+    """The GPU's `Runner`: one launch for each stage and step."""
+
+    def __init__(self, cupy: ModuleType, bound: Binding) -> None:
+        self._cupy = cupy
+        self._bound = bound
+        self._pixels = prod(bound.space)
         self._tables = (
-            cupy.asarray(np.array(bound.addresses(lambda array: array.data.ptr), np.uint64)),
+            cupy.asarray(np.array(bound.addresses(_device_address), np.uint64)),
             cupy.asarray(np.array(bound.lengths, np.int64)),
             cupy.asarray(np.array([*bound.scalars, 0], bound.dtype)),
         )
-        self._blocks = min(-(-self._pixels // _BLOCK), _MOST_BLOCKS)
+        self._blocks = min(ceil_div(self._pixels, _BLOCK), _MOST_BLOCKS)
 
     def run(self, stages: Sequence[Stage], steps: Sequence[Step]) -> None:
+        no_sums = self._tables[-1]  # Any array will do, as these stages write nothing to it.
         for step in steps:
             for stage in stages:
-                self._launch(stage, step, self._blocks, self._tables[-1])
+                self._launch(stage, step, self._blocks, no_sums)
 
     def total(self, stage: Stage, step: Step) -> list[float]:
         blocks = min(self._blocks, _MOST_SUMMING_BLOCKS)
@@ -119,7 +146,7 @@ class DeviceEngine:
 
     def __init__(
         self,
-        make: Callable[..., Engine],
+        make: EngineFn,
         problem: Saddle,
         x: Array,
         y: Sequence[Array],

@@ -6,11 +6,11 @@ serves every image, weight and spacing.
 
 from collections.abc import Callable
 from math import prod
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
-from ..._convex.arrays import Array
+from ..._convex.arrays import Array, DType, Shape
 from ..._convex.fields import assemble, is_field, parts
 from ..._convex.stencil import Table, is_local
 from .symbols import Symbols, TableSymbols, node
@@ -23,24 +23,31 @@ class NotFusableError(Exception):
 class _Slots(NamedTuple):
     """Where an array's components sit among the fields, or a number among the scalars."""
 
-    kind: str
+    kind: Literal["load", "scalar", "table"]
     first: int
-    shape: tuple[int, ...] = ()
+    shape: Shape = ()
+    """Of the components."""
     lengths: int = 0
+    """Where a table's shape starts in the list of lengths."""
 
 
 class _Part(NamedTuple):
     """A term or an operator with its data taken out."""
 
     cls: type
-    attributes: tuple[tuple[str, Any], ...]
+    attributes: tuple[tuple[str, "Outline"], ...]
+
+
+Outline: TypeAlias = _Slots | _Part | tuple["Outline", ...] | int | str | None
+"""The structure of a value without its data. It is the key under which a trace is cached."""
 
 
 class Binding:
     """The data that a kernel runs on: contiguous scalar fields, numbers and lengths."""
 
-    def __init__(self, space: tuple[int, ...], dtype: np.dtype[Any]) -> None:
-        self.space, self.dtype = space, dtype
+    def __init__(self, space: Shape, dtype: DType) -> None:
+        self.space = space
+        self.dtype = dtype
         self.arrays: list[tuple[Array, int]] = []
         """Each with the number of fields in it."""
         self.field_count = 0
@@ -49,7 +56,7 @@ class Binding:
         """The shape of the fields, and then of each table."""
         self._seen: dict[int, _Slots] = {}
 
-    def outline(self, value: Any) -> Any:
+    def outline(self, value: object) -> Outline:
         """Bind the arrays and floats in `value`, and give its structure, which can be hashed."""
         if isinstance(value, tuple):
             return tuple(map(self.outline, value))
@@ -59,12 +66,10 @@ class Binding:
         if value is None or isinstance(value, int | str):
             return value
         if isinstance(value, Table):
-            self.lengths += (space := value.values.shape[-len(self.space) :])
-            slots = self._add(value.values, space)
-            return slots._replace(kind="table", lengths=len(self.lengths) - len(space))
+            return self._add_table(value)
         if is_field(value):
             if id(value) not in self._seen:
-                self._seen[id(value)] = self._add(value, self.space)
+                self._seen[id(value)] = self._add(cast("Array", value), self.space)
             return self._seen[id(value)]
         if isinstance(value, np.number | np.ndarray):
             return self.outline(float(value))
@@ -80,7 +85,15 @@ class Binding:
             found += range(first, first + size, size // count)
         return found
 
-    def _add(self, array: Array, space: tuple[int, ...]) -> _Slots:
+    def _add_table(self, table: Table) -> _Slots:
+        """Bind a table's components, and list its own spatial shape."""
+        space = table.values.shape[-len(self.space) :]
+        first_length = len(self.lengths)
+        self.lengths += space
+        return self._add(table.values, space)._replace(kind="table", lengths=first_length)
+
+    def _add(self, array: Array, space: Shape) -> _Slots:
+        """Bind each component as a field. The array is copied only if kernels cannot read it."""
         components = array.shape[: -len(space)]
         slots = _Slots("load", self.field_count, components)
         if array.shape != components + space:
@@ -92,15 +105,17 @@ class Binding:
         return slots
 
 
-def symbolic(outline: Any, ndim: int) -> Any:
+def symbolic(outline: Outline, ndim: int) -> object:
     """The outlined value, with symbols in place of its data."""
     if isinstance(outline, _Slots):
         places = range(outline.first, outline.first + prod(outline.shape))
         if outline.kind == "table":
             return TableSymbols(np.array(places, object).reshape(outline.shape), outline.lengths)
-        offsets = [(0,) * ndim] if outline.kind == "load" else []
-        leaves = np.array([node(outline.kind, place, *offsets) for place in places], object)
-        return Symbols(leaves.reshape(outline.shape))
+        if outline.kind == "load":
+            leaves = [node("load", place, (0,) * ndim) for place in places]
+        else:
+            leaves = [node("scalar", place) for place in places]
+        return Symbols(np.array(leaves, object).reshape(outline.shape))
     if isinstance(outline, _Part):
         return assemble(outline.cls, {name: symbolic(v, ndim) for name, v in outline.attributes})
     if isinstance(outline, tuple):

@@ -4,13 +4,24 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import count
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias, cast
 
+from ..._convex.arrays import Array, Shape
+from ..._convex.operators.base import Operator
 from ..._convex.pdhg import Step, dual_step, measures, primal_step
 from ..._convex.problem import Block
-from .binding import symbolic
-from .symbols import Node, Symbols, as_node, walk
-from .symbols import node as leaf
+from ..._convex.terms.base import Term
+from .binding import Outline, symbolic
+from .symbols import Node, Symbols, as_node, node, walk
+
+Formula: TypeAlias = Callable[..., Array | tuple[Array, ...]]
+"""A branch-free function of fields and numbers, which reaches other pixels only by stencils."""
+_Stores: TypeAlias = tuple[tuple[int, Node], ...]
+"""The number of each field that is written, with its new value."""
+_IterationData: TypeAlias = tuple[
+    Term, tuple[tuple[Term, Operator], ...], Array, Array, Array, tuple[Array, ...], Array | None
+]
+"""(g, blocks, start, x, x_bar, y, counted), where symbols pass for the arrays."""
 
 
 @dataclass(frozen=True)
@@ -18,14 +29,15 @@ class Stage:
     """One pass over the pixels. It never reads a neighbour's value of a field that it writes."""
 
     ndim: int
-    stores: tuple[tuple[int, Node], ...] = ()
+    stores: _Stores = ()
     sums: tuple[Node, ...] = ()
 
     @cached_property
     def nodes(self) -> list[Node]:
+        """All that the stage computes, operands first."""
         return walk([value for _, value in self.stores] + list(self.sums))
 
-    def listing(self) -> list[Any]:
+    def listing(self) -> list[object]:
         """All that the stage does, as plain data that is the same in every process."""
         names = {item: f"v{number}" for number, item in enumerate(self.nodes)}
         steps = [(item.op, *(names.get(arg, arg) for arg in item.args)) for item in self.nodes]
@@ -44,47 +56,53 @@ class Stage:
         reach = list(map(max, self.extent))
         for item in self.nodes:
             if item.op == "within":
-                reach[item.args[0]] = max(reach[item.args[0]], *item.args[1:])
+                axis, first, last = item.args
+                reach[axis] = max(reach[axis], first, last)
         return tuple(reach)
 
 
 class Program(NamedTuple):
+    """The two half-steps of an iteration, and the pass that gives its `Sums`."""
+
     primal: Stage
     dual: Stage
     measure: Stage
 
 
-def _stores(targets: Sequence[Symbols], values: Sequence[Symbols]) -> tuple[tuple[int, Node], ...]:
+def _nodes(value: Array | Symbols | float) -> list[Node]:
+    """The expression of each component of what a formula gave."""
+    return value.flat() if isinstance(value, Symbols) else [as_node(value)]
+
+
+def _stores(targets: Sequence[Array], values: Sequence[Array]) -> _Stores:
+    """The assignment of each value to the fields that its target is loaded from."""
     return tuple(
-        (place.args[0], item)
+        (load.args[0], item)
         for target, value in zip(targets, values, strict=True)
-        for place, item in zip(target.flat(), value.flat(), strict=True)
+        for load, item in zip(_nodes(target), _nodes(value), strict=True)
     )
 
 
 @cache
-def trace_iteration(ndim: int, outline: Any) -> Program:
-    """The stages of a problem, from the outline of (g, blocks, start, x, lead, y, counted)."""
-    g, pairs, start, x, x_bar, y, counted = symbolic(outline, ndim)
+def trace_iteration(ndim: int, outline: Outline) -> Program:
+    """The stages of a problem, from the outline of (g, blocks, start, x, x_bar, y, counted)."""
+    g, pairs, start, x, x_bar, y, counted = cast("_IterationData", symbolic(outline, ndim))
     blocks = [Block(*pair) for pair in pairs]
-    constants: list[Any] = [Symbols(leaf("step", i)) for i in range(len(Step._fields))]
-    step = Step(*constants)
+    step = Step._make(Symbols(node("step", i)) for i in range(len(Step._fields)))
     primal = _stores((x, x_bar), primal_step(g, blocks, x, y, step))
     dual = _stores(y, [dual_step(b, x_bar, part, step) for b, part in zip(blocks, y, strict=True)])
-    sums = tuple(
-        total.flat()[0] if isinstance(total, Symbols) else as_node(total)
-        for total in measures(g, blocks, x, y, start, counted, step)
-    )
+    sums = tuple(_nodes(total)[0] for total in measures(g, blocks, x, y, start, counted, step))
     return Program(Stage(ndim, primal), Stage(ndim, dual), Stage(ndim, sums=sums))
 
 
 @cache
 def trace_formula(
-    formula: Callable[..., Any], ndim: int, outline: Any, first: int
-) -> tuple[Stage, tuple[tuple[int, ...], ...]]:
+    formula: Formula, ndim: int, outline: Outline, first: int
+) -> tuple[Stage, tuple[Shape, ...]]:
     """The stage that stores a formula's results from field `first` on, and their components."""
-    results = formula(*symbolic(outline, ndim))
-    results = results if isinstance(results, tuple) else (results,)
+    arguments = cast("tuple[object, ...]", symbolic(outline, ndim))
+    made = formula(*arguments)
+    results = cast("tuple[Symbols, ...]", made if isinstance(made, tuple) else (made,))
     values = [item for result in results for item in result.flat()]
     shapes = tuple(result.nodes.shape for result in results)
     return Stage(ndim, tuple(zip(count(first), values))), shapes

@@ -1,14 +1,19 @@
 """Stand-ins for arrays that record what a formula does to one pixel."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from types import EllipsisType
+from typing import Any, Protocol, SupportsFloat, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
+from numpy.typing import NDArray
 
 from ..._convex.stencil import inverse_root, nearest, pick, position, shift, trim
+
+_Key: TypeAlias = int | slice | EllipsisType | None
+_Overload = TypeVar("_Overload", bound=Callable[..., "Symbols"])
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +35,13 @@ class Node:
 
 
 @cache
-def node(op: str, *args: Any) -> Node:
+def node(op: str, *args: Hashable) -> Node:
+    """The one node of this operation on these arguments."""
     return Node(op, args)
 
 
-def as_node(value: Any) -> Node:
+def as_node(value: Node | SupportsFloat) -> Node:
+    """A node as it is, or a number as a constant."""
     return value if isinstance(value, Node) else node("constant", float(value))
 
 
@@ -55,20 +62,22 @@ def walk(roots: Iterable[Node]) -> list[Node]:
     return list(order)
 
 
-def _combine(op: str, *values: Any) -> Node:
+def _combine(op: str, *values: Node | SupportsFloat) -> Node:
+    """The node of an operation, with a² = a · a and a + 0 = a − 0 = a · 1 = a."""
     args = [as_node(value) for value in values]
     if op == "power" and args[1] is as_node(2):
         return node("multiply", args[0], args[0])
     if op == "add" and ZERO in args:
-        return args[args[0] is ZERO]
+        return args[1] if args[0] is ZERO else args[0]
     if op == "subtract" and args[1] is ZERO:
         return args[0]
     if op == "multiply" and ONE in args:
-        return args[args[0] is ONE]
+        return args[1] if args[0] is ONE else args[0]
     return node(op, *args)
 
 
 def _inside(value: Node, axis: int, first: int, last: int) -> Node:
+    """`value` where first ≤ position < length − last along an axis, and zero elsewhere."""
     return node("where", _within(axis, first, last), value, ZERO)
 
 
@@ -80,7 +89,8 @@ def _within(axis: int, first: int, last: int) -> Node:
 def _moved(item: Node, axis: int, by: int) -> Node:
     """The same expression at a neighbouring pixel."""
     if item.op == "load":
-        field, offsets = item.args[0], list(item.args[1])
+        field = item.args[0]
+        offsets = list(item.args[1])
         offsets[axis] += by
         return node("load", field, tuple(offsets))
     if item.op == "position" and item.args[0] == axis:
@@ -93,10 +103,11 @@ def _moved(item: Node, axis: int, by: int) -> Node:
 class Symbols(NDArrayOperatorsMixin):
     """An array of which only the component axes exist: one expression for each component."""
 
-    def __init__(self, nodes: Any) -> None:
+    def __init__(self, nodes: Node | NDArray[np.object_]) -> None:
         self.nodes = np.asarray(nodes, object)
 
     def flat(self) -> list[Node]:
+        """The components' expressions, in C order."""
         return list(self.nodes.flat)
 
     def __len__(self) -> int:
@@ -105,65 +116,92 @@ class Symbols(NDArrayOperatorsMixin):
     def __iter__(self) -> Iterator["Symbols"]:
         return map(Symbols, self.nodes)
 
-    def __getitem__(self, index: Any) -> "Symbols":
+    def __getitem__(self, index: _Key | tuple[_Key, ...]) -> "Symbols":
         return Symbols(self.nodes[index])
 
     def __bool__(self) -> bool:
         raise TypeError("A formula that is traced cannot branch on its data; use np.where.")
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any) -> "Symbols":
+    def __array_ufunc__(
+        self, ufunc: np.ufunc, method: str, *inputs: "Symbols | float"
+    ) -> "Symbols":
         return _each(lambda *args: _combine(ufunc.__name__, *args), *inputs)
 
-    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> "Symbols":
+    def __array_function__(
+        self,
+        function: Callable[..., NDArray[np.object_]],
+        types: Iterable[type],
+        args: Sequence[Any],
+        kwargs: dict[str, Any],
+    ) -> "Symbols":
         if function is np.where:
             return _each(lambda *values: _combine("where", *values), *args)
         if function is np.sum:
             return self.sum(kwargs.get("axis"))
-        if function in (np.zeros_like, np.ones_like):
-            return _each(lambda _: ZERO if function is np.zeros_like else ONE, args[0])
+        if function is np.zeros_like:
+            return _each(lambda _: ZERO, args[0])
+        if function is np.ones_like:
+            return _each(lambda _: ONE, args[0])
         if function in (np.stack, np.concatenate):
             return Symbols(function([part.nodes for part in args[0]]))
         return NotImplemented
 
     def sum(self, axis: int | tuple[int, ...] | None = None) -> "Symbols":
-        axes = np.arange(self.nodes.ndim) if axis is None else np.atleast_1d(axis)
-        moved = np.moveaxis(self.nodes, list(axes), range(len(axes)))
-        total: Symbols = sum(Symbols(moved.reshape(-1, *moved.shape[len(axes) :])), Symbols(ZERO))
+        """The sum over some or all of one pixel's components."""
+        total: Symbols = sum(self._along(axis), Symbols(ZERO))
         return total
 
+    def _along(self, axis: int | tuple[int, ...] | None) -> "Symbols":
+        """The same components, with the axes to reduce merged into the first."""
+        axes = np.arange(self.nodes.ndim) if axis is None else np.atleast_1d(axis)
+        moved = np.moveaxis(self.nodes, list(axes), range(len(axes)))
+        return Symbols(moved.reshape(-1, *moved.shape[len(axes) :]))
 
-def _each(function: Callable[..., Node], *inputs: Any) -> Symbols:
+
+def _each(function: Callable[..., Node], *inputs: Symbols | NDArray[np.object_] | float) -> Symbols:
+    """Apply a function of nodes to each component, with NumPy's broadcasting."""
     arrays = [value.nodes if isinstance(value, Symbols) else value for value in inputs]
     return Symbols(np.frompyfunc(function, len(arrays), 1)(*arrays))
 
 
-@shift.register
+class _SingleDispatch(Protocol):
+    def register(self, overload: _Overload, /) -> _Overload: ...
+
+
+def _traces(stencil: Callable[..., object]) -> Callable[[_Overload], _Overload]:
+    """Registers what a stencil does to symbols, which pass for arrays but are no subclass."""
+    return cast("_SingleDispatch", stencil).register
+
+
+@_traces(shift)
 def _shift(array: Symbols, axis: int, by: int) -> Symbols:
     return _each(lambda item: _inside(_moved(item, axis, by), axis, -by, by), array)
 
 
-@trim.register
+@_traces(trim)
 def _trim(array: Symbols, axis: int, first: int, last: int) -> Symbols:
     return _each(lambda item: _inside(item, axis, first, last), array)
 
 
-@nearest.register
+@_traces(nearest)
 def _nearest(array: Symbols, axis: int, by: int) -> Symbols:
+    direction = 1 if by > 0 else -1
+
     def move(item: Node) -> Node:
         result = item
-        for step in range(1, by + 1) if by > 0 else range(-1, by - 1, -1):
+        for step in range(direction, by + direction, direction):
             result = node("where", _within(axis, -step, step), _moved(item, axis, step), result)
         return result
 
     return _each(move, array)
 
 
-@inverse_root.register
+@_traces(inverse_root)
 def _inverse_root(array: Symbols) -> Symbols:
     return _each(lambda item: node("inverse_root", item), array)
 
 
-@position.register
+@_traces(position)
 def _position(like: Symbols, axis: int) -> Symbols:
     return Symbols(node("position", axis, 0))
 
@@ -172,11 +210,11 @@ def _position(like: Symbols, axis: int) -> Symbols:
 class TableSymbols:
     """Stands in for a table: the field of each component, and where its shape is listed."""
 
-    fields: Any
+    fields: NDArray[np.object_]
     lengths: int
 
 
-@pick.register
+@_traces(pick)
 def _pick(table: TableSymbols, indices: Sequence[Symbols]) -> Symbols:
     where = [index.flat()[0] for index in indices]
     return _each(lambda field: node("pick", field, table.lengths, *where), table.fields)
