@@ -3,14 +3,14 @@
 import json
 import os
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._convex.arrays import Array
+from .._convex.arrays import Field
 from .._solver.report import Check, Outcome
 from .._solver.window import Window
 from .plan import Plan
@@ -18,7 +18,7 @@ from .plan import Plan
 FORMAT = 1
 
 
-def save(path: Path, record: dict[str, Any]) -> None:
+def save(path: Path, record: Mapping[str, object]) -> None:
     """Replace a record at one stroke, so that it is never found half written."""
     draft = path.with_suffix(f".{os.getpid()}.draft")
     draft.write_text(json.dumps({"format": FORMAT, **record}, default=vars))
@@ -26,6 +26,7 @@ def save(path: Path, record: dict[str, Any]) -> None:
 
 
 def load(path: Path) -> dict[str, Any] | None:
+    """A record as JSON gives it, or None if there is none yet."""
     if not path.exists():
         return None
     record: dict[str, Any] = json.loads(path.read_text())
@@ -46,14 +47,16 @@ def first_plan(folder: Path, plan: Plan) -> Plan:
 
 
 def checks_from(records: Sequence[dict[str, Any]]) -> tuple[Check, ...]:
+    """The checks that were saved as these records."""
     return tuple(Check(**record) for record in records)
 
 
 def outcome_from(record: Sequence[Any]) -> Outcome:
+    """The outcome that was saved as this list, which ends with its checks."""
     return Outcome(*record)._replace(history=checks_from(record[-1]))
 
 
-def checksum(fields: Iterable[Array], window: Window) -> int:
+def checksum(fields: Iterable[Field], window: Window) -> int:
     """Tells whether a checkpoint was made from this input."""
     total = 0
     for field in fields:

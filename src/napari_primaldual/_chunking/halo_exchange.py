@@ -6,14 +6,13 @@ leave the chunk itself exact, and the next burst starts from the state of all ch
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from .._backends.cpu.alignment import aligned_zeros
 from .._backends.dispatch import Backend
 from .._backends.halo import iteration_reach
-from .._convex.arrays import Array, Shape
+from .._convex.arrays import Array, DType, Field, Shape, ceil_div
 from .._convex.fields import map_fields
 from .._convex.pdhg import Step, Sums
 from .._convex.problem import Saddle
@@ -26,20 +25,26 @@ _COPIES = 3
 
 
 class ChunkedEngine:
+    """The `Engine` that takes a round in bursts, each one pass over all chunks."""
+
     def __init__(
         self,
         problem: Saddle,
         state: State,
         backend: Backend,
         halo: Shape,
-        collect: Callable[[Callable[[Window], Any], Shape], list[Any]],
+        collect: Callable[[Callable[[Window], Sums], Shape], list[Sums]],
         fields: Callable[[int], tuple[Array, ...]],
         copy: int | None,
     ) -> None:
         """`fields(i)` is copy i of x and y, and `copy` the one that `state` is, if any."""
-        self.name, self.copy = backend.name, copy
-        self._problem, self._state, self._backend = problem, state, backend
-        self._collect, self._fields = collect, fields
+        self.name: str = backend.name
+        self.copy = copy
+        self._problem = problem
+        self._state = state
+        self._backend = backend
+        self._collect = collect
+        self._fields = fields
         self._reach, self._margin = iteration_reach(problem)
         self._space = problem.start.shape[-problem.ndim :]
         room = (np.array(halo) - self._margin) // np.maximum(self._reach, 1)
@@ -47,7 +52,8 @@ class ChunkedEngine:
 
     def round(self, steps: Sequence[Step]) -> Sums:
         saved = self.copy
-        for part in np.array_split(np.arange(len(steps)), -(-len(steps) // self._burst)):
+        n_bursts = ceil_div(len(steps), self._burst)
+        for part in np.array_split(np.arange(len(steps)), n_bursts):
             self.copy = next(i for i in range(_COPIES) if i not in (saved, self.copy))
             sums = self._advance([steps[i] for i in part], self._fields(self.copy))
         return sums
@@ -56,27 +62,18 @@ class ChunkedEngine:
         pass
 
     def _advance(self, steps: Sequence[Step], targets: tuple[Array, ...]) -> Sums:
-        problem, backend, state = self._problem, self._backend, self._state
-        sources = (state.x, *state.y)
+        """One burst, from the state into `targets`, which then become the state."""
+        # These go to the workers, which must not be sent the engine and its workspace.
+        problem = self._problem
+        backend = self._backend
+        sources = (self._state.x, *self._state.y)
         halo = len(steps) * self._reach + self._margin
 
         def advance(window: Window) -> Sums:
             outer = window.grown(halo)
             inside = window.within(outer)
-            dtype = problem.start.dtype
-
-            def load(field: Array) -> Array:
-                if isinstance(field, Stored):  # What is read from disk is a copy already.
-                    return np.ascontiguousarray(outer.read(field), dtype)
-                values = aligned_zeros(field.shape[: -problem.ndim] + outer.shape, dtype)
-                values[...] = outer.read(field)
-                return values
-
-            shapes = tuple(s[: -problem.ndim] + outer.shape for s in problem.dual_shapes)
-            piece = replace(map_fields(load, problem), dual_shapes=shapes)
-            x, *y = map(load, sources)
-            y = y or [aligned_zeros(shape, dtype) for shape in shapes]
-            counted = aligned_zeros(outer.shape, dtype)
+            piece, x, y = _load_chunk(problem, sources, outer)
+            counted = aligned_zeros(outer.shape, x.dtype)
             counted[inside] = 1
             engine = backend.engine(piece, x, y, counted)
             sums = engine.round(steps)
@@ -86,5 +83,27 @@ class ChunkedEngine:
             return sums
 
         sums = self._collect(advance, self._space)
-        state.x, state.y = targets[0], targets[1:]
+        self._state.x, self._state.y = targets[0], targets[1:]
         return Sums(*np.sum(sums, axis=0).tolist())
+
+
+def _load_chunk(
+    problem: Saddle, sources: Sequence[Field], window: Window
+) -> tuple[Saddle, Array, list[Array]]:
+    """The problem, x and y in a window. `sources` is x and then y, which is zero if left out."""
+    dtype = problem.start.dtype
+    shapes = tuple(shape[: -problem.ndim] + window.shape for shape in problem.dual_shapes)
+    piece = map_fields(lambda field: _copy_of(field, window, dtype), problem)
+    x, *y = (_copy_of(field, window, dtype) for field in sources)
+    if not y:
+        y = [aligned_zeros(shape, dtype) for shape in shapes]
+    return replace(piece, dual_shapes=shapes), x, y
+
+
+def _copy_of(field: Field, window: Window, dtype: DType) -> Array:
+    """A field's values in a window, in contiguous memory that may be written to."""
+    if isinstance(field, Stored):  # What is read from disk is a copy already.
+        return np.ascontiguousarray(window.read(field), dtype)
+    values = aligned_zeros(field.shape[: -len(window.shape)] + window.shape, dtype)
+    values[...] = window.read(field)
+    return values

@@ -3,22 +3,28 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from math import prod
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 from uuid import uuid4
 
 import numpy as np
+from numpy.typing import DTypeLike
 
+from .._convex.arrays import Array, DType, Index, Shape, ceil_div
 from .._inputs.axes import LETTERS
 from .._inputs.dtypes import cast
 from .._inputs.stack import Stack, rearrange
 from .._solver.window import Window
 from .scheduler import run_tasks
 
+if TYPE_CHECKING:
+    import dask.array
+    import zarr
+
 ATTRIBUTE = "napari-primaldual"
 """The key under which the recipe is kept."""
 _COARSEST_SIDE = 512
+"""Levels are added until neither Y nor X is longer than this."""
 _KINDS = {"T": "time", "C": "channel"}
 
 
@@ -29,7 +35,7 @@ class Destination:
     path: Path
     sizes: Mapping[str, float] = field(default_factory=dict)
     """The step along some axes of the input: micrometres, and seconds for T."""
-    dtype: Any = None
+    dtype: DTypeLike | None = None
     """A type to convert the main result to."""
 
     def __fspath__(self) -> str:
@@ -40,15 +46,24 @@ class Destination:
 class _Converting:
     """An array that rounds and saturates what is written to it."""
 
-    array: Any
+    array: "zarr.Array"
 
-    def __getattr__(self, name: str) -> Any:
+    @property
+    def shape(self) -> Shape:
+        return self.array.shape
+
+    @property
+    def dtype(self) -> DType:
+        return self.array.dtype
+
+    def __getattr__(self, name: str) -> object:
+        # Unpickling asks for attributes before `array` is set, which must not recurse.
         return getattr(object.__getattribute__(self, "array"), name)
 
-    def __getitem__(self, index: Any) -> Any:
+    def __getitem__(self, index: Index) -> Array:
         return self.array[index]
 
-    def __setitem__(self, index: Any, values: Any) -> None:
+    def __setitem__(self, index: Index, values: Array) -> None:
         self.array[index] = cast(values, self.array.dtype)
 
 
@@ -57,7 +72,9 @@ def stored_axes(axes: str) -> str:
     return "".join(a for a in LETTERS if a in axes or a in "YX")
 
 
-def open_image(folder: Path, lengths: Mapping[str, int], dtype: Any, block: Any) -> Stack:
+def open_image(
+    folder: Path, lengths: Mapping[str, int], dtype: DTypeLike, block: Mapping[str, int]
+) -> Stack:
     """The finest level of an image, to write to. What an earlier run wrote there stays."""
     import zarr
 
@@ -77,7 +94,7 @@ def finish_image(
     axes: str,
     steps: Mapping[str, float],
     calibrated: str,
-    recipe: Mapping[str, Any],
+    recipe: Mapping[str, object],
     workers: int,
     labels: bool = False,
 ) -> None:
@@ -86,10 +103,10 @@ def finish_image(
 
     group = zarr.open_group(folder, mode="r+")
     axes = stored_axes(axes)
-    level: Any = group["0"]
+    level = group["0"]
     datasets = [_dataset(0, axes, steps, labels)]
     while max(level.shape[-2:]) > _COARSEST_SIDE:
-        shape = (*level.shape[:-2], *(-(-n // 2) for n in level.shape[-2:]))
+        shape = (*level.shape[:-2], *(ceil_div(n, 2) for n in level.shape[-2:]))
         coarse = group.create_array(
             str(len(datasets)),
             shape=shape,
@@ -101,17 +118,12 @@ def finish_image(
         _halve(level, coarse, labels, workers)
         datasets.append(_dataset(len(datasets), axes, steps, labels))
         level = coarse
-    described = [
-        {"name": a.lower(), "type": _KINDS.get(a, "space")}
-        | ({"unit": "second" if a == "T" else "micrometer"} if a in calibrated else {})
-        for a in axes
-    ]
+    described = [_axis(letter, letter in calibrated) for letter in axes]
     ome = {"version": "0.5", "multiscales": [{"axes": described, "datasets": datasets}]}
-    attributes: dict[str, Any] = {"ome": ome, ATTRIBUTE: dict(recipe)}
-    group.attrs.update(attributes)
+    group.attrs.update({"ome": ome, ATTRIBUTE: dict(recipe)})
 
 
-def lazy_levels(folder: Path, axes: str) -> list[Any]:
+def lazy_levels(folder: Path, axes: str) -> list["dask.array.Array"]:
     """Each level of a result as a Dask array with these axes, the finest first."""
     import dask.array as da
     import zarr
@@ -123,19 +135,30 @@ def lazy_levels(folder: Path, axes: str) -> list[Any]:
     return [rearrange(level, stored_axes(axes), axes) for level in levels]
 
 
-def _dataset(level: int, axes: str, steps: Mapping[str, float], labels: bool) -> dict[str, Any]:
+def _axis(letter: str, has_unit: bool) -> dict[str, str]:
+    """The entry of one axis in the "multiscales" metadata."""
+    entry = {"name": letter.lower(), "type": _KINDS.get(letter, "space")}
+    if has_unit:
+        entry["unit"] = "second" if letter == "T" else "micrometer"
+    return entry
+
+
+def _dataset(level: int, axes: str, steps: Mapping[str, float], labels: bool) -> dict[str, object]:
+    """The entry of one level. A mean lies at its block's centre, and a label at its corner."""
     sizes = [(steps.get(a, 1.0), 2**level if a in "YX" else 1) for a in axes]
+    scale = [step * factor for step, factor in sizes]
     shift = [0.0 if labels else step * (factor - 1) / 2 for step, factor in sizes]
     return {
         "path": str(level),
         "coordinateTransformations": [
-            {"type": "scale", "scale": list(map(prod, sizes))},
+            {"type": "scale", "scale": scale},
             {"type": "translation", "translation": shift},
         ],
     }
 
 
-def _halve(fine: Any, coarse: Any, labels: bool, workers: int) -> None:
+def _halve(fine: "zarr.Array", coarse: "zarr.Array", labels: bool, workers: int) -> None:
+    """Fill `coarse` with the mean of each 2 × 2 block in Y and X, or with its first label."""
     windows = list(Window.whole(coarse.shape).tiles(coarse.chunks))
     factors = [1] * (fine.ndim - 2) + [2, 2]
 
@@ -147,7 +170,8 @@ def _halve(fine: Any, coarse: Any, labels: bool, workers: int) -> None:
             return
         odd = [(0, n % factor) for n, factor in zip(values.shape, factors, strict=True)]
         values = np.pad(values, odd, "edge")
-        mean = sum(0.25 * values[..., i::2, j::2] for i in (0, 1) for j in (0, 1))
+        quarters = (0.25 * values[..., i::2, j::2] for i in (0, 1) for j in (0, 1))
+        mean = np.asarray(sum(quarters))
         coarse[window.index] = cast(mean, coarse.dtype)
 
     run_tasks(halve, range(len(windows)), workers)

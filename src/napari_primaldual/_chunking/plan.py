@@ -6,19 +6,27 @@ from math import prod
 import numpy as np
 import psutil
 
-from .._convex.arrays import Shape
+from .._convex.arrays import Integers, Shape, ceil_div
 
 _SHARE_OF_FREE = 0.5
+"""Of the free memory, a call that was given no limit plans to use this much."""
 _TILE_SHARE = 0.75
 """Of each side of a window, this much is the chunk and the rest is halo."""
 _SMALLEST_SIDE = 16
+"""Fewer workers are used, or the budget is refused, before a chunk gets a shorter side."""
+_SMALLEST_HALO = 2
+_ADVICE_MARGIN = 1.2
+"""The memory that a refusal asks for is this many times that of the smallest window."""
 _ASKED_HALO = 40
 """Chunks whose shape was given may have this much halo, however small they are."""
+_SIDE_PER_HALO = 6
+"""Larger ones get a sixth of their side at each end, which is `_TILE_SHARE` again."""
 _BLOCK_PIXELS = 2**18
 """Files on disk hold about this many pixels, so that reading a halo does not read a whole chunk."""
 
 
 def default_budget() -> int:
+    """The bytes that a call may use if it was given no limit."""
     free = psutil.virtual_memory().available
     try:  # In a container or a batch job, the machine's memory is not all ours.
         with open("/sys/fs/cgroup/memory.max") as file:
@@ -30,6 +38,8 @@ def default_budget() -> int:
 
 @dataclass(frozen=True)
 class Plan:
+    """How an image of shape `space` is cut into chunks of shape `tile`, and where they run."""
+
     space: Shape
     tile: Shape
     halo: Shape
@@ -41,7 +51,8 @@ class Plan:
 
     @property
     def count(self) -> int:
-        return prod(-(-n // side) for n, side in zip(self.space, self.tile, strict=True))
+        """The number of chunks."""
+        return prod(ceil_div(n, side) for n, side in zip(self.space, self.tile, strict=True))
 
     @property
     def block(self) -> Shape:
@@ -53,7 +64,7 @@ class Plan:
             if not axes:
                 break
             longest = max(axes, key=block.__getitem__)
-            block[longest] = -(-block[longest] // 2)
+            block[longest] = ceil_div(block[longest], 2)
         return tuple(block)
 
 
@@ -68,32 +79,50 @@ def make_plan(
     """`pixel_bytes` is what a solve needs for each pixel, and `reach` the least useful halo."""
     pixels = budget / pixel_bytes
     if chunks is not None and any(side < n for side, n in zip(chunks, space, strict=True)):
-        tile = tuple(map(min, chunks, space))
-        halo = tuple(max(_ASKED_HALO, side // 6) for side in tile)
-        window = prod(min(n, t + 2 * h) for n, t, h in zip(space, tile, halo, strict=True))
-        workers = max(1, min(workers, int(pixels // window)))
-        return Plan(space, tile, halo, workers, 2 * prod(space) + workers * window > pixels)
+        return _plan_of_given_chunks(space, chunks, pixels, workers)
     if prod(space) <= pixels:
-        return Plan(
-            space, space, (0,) * len(space), min(workers, int(pixels // prod(space))), False
-        )
-    least = np.maximum(reach or 0, 2)
+        whole_frames = min(workers, int(pixels // prod(space)))
+        return Plan(space, space, (0,) * len(space), whole_frames, on_disk=False)
+    least_halo = np.maximum(reach or 0, _SMALLEST_HALO)
     for count in range(workers, 0, -1):
-        box = _largest_window(space, pixels / count)
-        rim = np.maximum(box * (1 - _TILE_SHARE) // 2, least).astype(int)
-        sides = np.where(box < space, box - 2 * rim, space)
-        if all(sides >= np.minimum(space, _SMALLEST_SIDE)):
-            tile = tuple(map(_even_side, sides.tolist(), space))
-            return Plan(space, tile, tuple(rim.tolist()), count, True)
-    side = np.minimum(space, np.maximum(2 * least, _SMALLEST_SIDE / 2) + _SMALLEST_SIDE)
-    needed = pixel_bytes * prod(np.minimum(space, side.max()).tolist()) * 1.2
+        plan = _plan_on_disk(space, pixels, count, least_halo)
+        if plan:
+            return plan
+    needed = pixel_bytes * _smallest_window_pixels(space, least_halo) * _ADVICE_MARGIN
     raise MemoryError(
         f"Even the smallest chunk needs about {needed / 1e6:.3g} MB, but memory allows "
         f"{budget / 1e6:.3g} MB. Raise memory."
     )
 
 
-def _largest_window(space: Shape, pixels: float) -> np.ndarray:
+def _plan_of_given_chunks(space: Shape, chunks: Shape, pixels: float, workers: int) -> Plan:
+    """The caller's chunk shape, on as many workers as a budget of so many pixels allows."""
+    tile = tuple(map(min, chunks, space))
+    halo = tuple(max(_ASKED_HALO, side // _SIDE_PER_HALO) for side in tile)
+    window = prod(min(n, t + 2 * h) for n, t, h in zip(space, tile, halo, strict=True))
+    workers = max(1, min(workers, int(pixels // window)))
+    on_disk = 2 * prod(space) + workers * window > pixels
+    return Plan(space, tile, halo, workers, on_disk)
+
+
+def _plan_on_disk(space: Shape, pixels: float, workers: int, least_halo: Integers) -> Plan | None:
+    """The largest chunks of which each worker can hold one, or None if they are too small."""
+    window = _largest_window(space, pixels / workers)
+    halo = np.maximum(window * (1 - _TILE_SHARE) // 2, least_halo).astype(int)
+    sides = np.where(window < space, window - 2 * halo, space)
+    if any(sides < np.minimum(space, _SMALLEST_SIDE)):
+        return None
+    tile = tuple(map(_even_side, sides.tolist(), space))
+    return Plan(space, tile, tuple(halo.tolist()), workers, on_disk=True)
+
+
+def _smallest_window_pixels(space: Shape, least_halo: Integers) -> float:
+    """The pixels of the cube, cut to the image, that holds the smallest chunk and its halo."""
+    sides = np.minimum(space, np.maximum(2 * least_halo, _SMALLEST_SIDE / 2) + _SMALLEST_SIDE)
+    return prod(np.minimum(space, sides.max()).tolist())
+
+
+def _largest_window(space: Shape, pixels: float) -> Integers:
     """The most cube-like box of that many pixels within the image."""
     window = np.array(space)
     for left, axis in zip(range(len(space), 0, -1), np.argsort(space), strict=True):
@@ -107,5 +136,6 @@ def _even_side(most: int, length: int) -> int:
     if most >= length:
         return length
     unit = 2 ** max(0, most.bit_length() - 4)
-    even = -(-length // -(-length // (most // unit * unit)))
-    return -(-even // unit) * unit
+    n_chunks = ceil_div(length, most // unit * unit)
+    side = ceil_div(length, n_chunks)
+    return ceil_div(side, unit) * unit

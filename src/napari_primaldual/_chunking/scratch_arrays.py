@@ -3,21 +3,27 @@
 import shutil
 import weakref
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from .._convex.arrays import Array, Shape
+from .._convex.arrays import Array, DType, Index, Shape
 
 
 class Stored:
     """A field on disk. Whoever fills it also records its `limits`."""
 
-    def __init__(self, path: Path, shape: Shape, dtype: Any, block: Shape, fresh: bool) -> None:
+    def __init__(
+        self, path: Path, shape: Shape, dtype: DTypeLike, block: Shape, fresh: bool
+    ) -> None:
+        """Create it, in files of the spatial shape `block`, or unless `fresh` open it as it is."""
         import zarr
 
-        self.shape, self.dtype, self.limits = shape, np.dtype(dtype), (0.0, 0.0)
-        self._array: Any
+        self.shape = shape
+        self.dtype: DType = np.dtype(dtype)
+        self.limits = (0.0, 0.0)
+        """The least and the greatest value, so that `np.min` and `np.max` read no file."""
+        self._array: zarr.Array
         if fresh:
             self._array = zarr.create_array(
                 path,
@@ -33,16 +39,16 @@ class Stored:
         else:
             self._array = zarr.open_array(path, mode="r+")
 
-    def __getitem__(self, index: Any) -> Array:
+    def __getitem__(self, index: Index) -> Array:
         return self._array[index]
 
-    def __setitem__(self, index: Any, values: Array) -> None:
+    def __setitem__(self, index: Index, values: Array) -> None:
         self._array[index] = values
 
-    def min(self, **_: Any) -> float:
+    def min(self, **_: object) -> float:
         return self.limits[0]
 
-    def max(self, **_: Any) -> float:
+    def max(self, **_: object) -> float:
         return self.limits[1]
 
 

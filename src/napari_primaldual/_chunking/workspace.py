@@ -5,19 +5,19 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypedDict, TypeVar, TypeVarTuple, cast
 from uuid import uuid4
 
 import numpy as np
 
 from .._backends.halo import formula_reach
-from .._convex.arrays import Array, Shape
+from .._convex.arrays import Array, DType, Field, Shape
 from .._convex.fields import is_field, map_fields
 from .._convex.problem import Saddle
 from .._solver.iterate import Settings, State, Watch, run
 from .._solver.report import Check, Outcome
 from .._solver.window import Window
-from .._solver.workspace import ProgressFn, WindowFn, Workspace
+from .._solver.workspace import Made, ProgressFn, Workspace
 from . import checkpoint
 from .halo_exchange import ChunkedEngine
 from .plan import Plan
@@ -25,6 +25,21 @@ from .scheduler import run_tasks
 from .scratch_arrays import Stored, remove_with
 
 _Answer = TypeVar("_Answer")
+_Arguments = TypeVarTuple("_Arguments")
+
+
+class _SolveRecord(TypedDict):
+    """The checkpoint of one solve, as it is read back."""
+
+    copy: int
+    """Which copy of x and y is that of the last check."""
+    tau: float | None
+    history: list[dict[str, object]]
+
+
+def _parts(made: Array | tuple[Array, ...]) -> tuple[Array, ...]:
+    """One array or several, as a tuple."""
+    return made if isinstance(made, tuple) else (made,)
 
 
 class ChunkedWorkspace(Workspace):
@@ -45,26 +60,27 @@ class ChunkedWorkspace(Workspace):
         super().__init__(ndim, settings, report_progress)
         self.backend = replace(settings.backend, threads=1)
         self.n_chunks = plan.count
-        self._plan, self._folder = plan, folder
+        self._plan = plan
+        self._folder = folder
         if folder:
             shutil.rmtree(folder / "fields", ignore_errors=True)
 
     def collect(self, look: Callable[[Window], _Answer], space: Shape) -> list[_Answer]:
         return self._each(look, self._windows(space))
 
-    def build(self, make: WindowFn, space: Shape) -> Any:
+    def build(self, make: Callable[[Window], Made], space: Shape) -> Made:
         first, *others = self._windows(space)
         sample = make(first)
         if not others:
             return sample
         several = isinstance(sample, tuple)
         fields = tuple(
-            self._scratch(part.shape[: -self.ndim] + space, part.dtype)
-            for part in (sample if several else (sample,))
+            self._scratch(part.shape[: -self.ndim] + space, part.dtype) for part in _parts(sample)
         )
 
-        def store(window: Window, made: Any) -> list[tuple[float, float]]:
-            parts = made if several else (made,)
+        def store(window: Window, made: Made) -> list[tuple[float, float]]:
+            """Write one window, and give the limits of each field there."""
+            parts = _parts(made)
             for field, part in zip(fields, parts, strict=True):
                 field[window.index] = part
             return [(part.min(), part.max()) for part in parts]
@@ -75,18 +91,21 @@ class ChunkedWorkspace(Workspace):
         for field, found in zip(fields, np.swapaxes(limits, 0, 1), strict=True):
             if isinstance(field, Stored):
                 field.limits = (float(found.min()), float(found.max()))
-        return fields if several else fields[0]
+        return cast("Made", fields if several else fields[0])
 
-    def apply(self, formula: Callable[..., Any], *arguments: Any) -> Any:
-        backend, ndim = self.backend, self.ndim
+    def apply(self, formula: Callable[[*_Arguments], Made], *arguments: *_Arguments) -> Made:
+        # These go to the workers, which must not be sent the workspace.
+        backend = self.backend
+        ndim = self.ndim
         reach = formula_reach(formula, ndim, arguments)
 
-        def make(window: Window) -> Any:
+        def make(window: Window) -> Made:
             outer = window.grown(reach)
             results = backend.evaluate(formula, ndim, *map_fields(outer.read, arguments))
             return map_fields(lambda result: result[window.within(outer)], results)
 
-        return self.build(make, self.space_of(next(filter(is_field, arguments))))
+        first = cast("Field", next(filter(is_field, arguments)))
+        return self.build(make, self.space_of(first))
 
     def _solve(
         self, problem: Saddle, state: State | None, settings: Settings, watch: Watch
@@ -94,8 +113,8 @@ class ChunkedWorkspace(Workspace):
         if len(self._windows(self.space_of(problem.start))) == 1:
             return super()._solve(problem, state, settings, watch)
         name = f"solve-{len(self.outcomes)}"
-        record_path = self._folder and self._folder / f"{name}.json"
-        saved = checkpoint.load(record_path) if record_path else None
+        record_path = self._folder / f"{name}.json" if self._folder else None
+        saved = cast("_SolveRecord | None", checkpoint.load(record_path)) if record_path else None
         kept = saved["copy"] if saved else None
         shapes = (problem.start.shape, *problem.dual_shapes)
 
@@ -106,9 +125,11 @@ class ChunkedWorkspace(Workspace):
                 for i, shape in enumerate(shapes)
             )
 
-        history = list(checkpoint.checks_from(saved["history"])) if saved else []
+        history: list[Check] = []
         if saved:
-            state = State(fields(kept)[0], fields(kept)[1:], saved["tau"], history[-1].iteration)
+            history += checkpoint.checks_from(saved["history"])
+            x, *y = fields(saved["copy"])
+            state = State(x, tuple(y), saved["tau"], history[-1].iteration)
         now = state or State(problem.start, ())
         engine = ChunkedEngine(
             problem, now, self.backend, self._plan.halo, self.collect, fields, kept
@@ -123,16 +144,21 @@ class ChunkedWorkspace(Workspace):
             watch(check)
 
         outcome = run(problem, now, settings, engine, record, tuple(history))
+        self._remove_other_copies(name, engine.copy)
+        return now, outcome
+
+    def _remove_other_copies(self, name: str, kept: int | None) -> None:
+        """Free the disk of all of a finished solve but the copy that holds its answer."""
         if self._folder:
             for copy in (self._folder / name).iterdir():
-                if copy.name != str(engine.copy):
+                if copy.name != str(kept):
                     shutil.rmtree(copy)
-        return now, outcome
 
     def _windows(self, space: Shape) -> list[Window]:
         return list(Window.whole(space).tiles(self._plan.tile))
 
     def _each(self, look: Callable[[Window], _Answer], windows: list[Window]) -> list[_Answer]:
+        """What `look` gives for each window, from the workers. A callback may cancel meanwhile."""
         return run_tasks(
             lambda i: look(windows[i]),
             range(len(windows)),
@@ -140,12 +166,14 @@ class ChunkedWorkspace(Workspace):
             lambda _: self._report_progress(0.0, None),
         )
 
-    def _field(self, name: str, shape: Shape, dtype: Any, fresh: bool = True) -> Array:
+    def _field(self, name: str, shape: Shape, dtype: DType, fresh: bool = True) -> Array:
+        """A field to fill. One on disk is typed as the array that it stands for."""
         if self._folder is None:
             return np.empty(shape, dtype)
-        return Stored(self._folder / name, shape, dtype, self._plan.block, fresh)
+        return cast("Array", Stored(self._folder / name, shape, dtype, self._plan.block, fresh))
 
-    def _scratch(self, shape: Shape, dtype: Any) -> Array:
+    def _scratch(self, shape: Shape, dtype: DType) -> Array:
+        """A field whose files are deleted when nothing refers to it any more."""
         # A cancelled run may yet delete its own fields, so no name is used twice.
         name = f"fields/{uuid4().hex}"
         field = self._field(name, shape, dtype)
