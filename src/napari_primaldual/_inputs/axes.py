@@ -2,26 +2,39 @@
 
 from collections.abc import Sequence
 
+from .._convex.arrays import Spacing
+
 LETTERS = "TCZYX"
 SPACE = "ZYX"
+_MOST_CHANNELS = 4
+"""An axis of up to this length is guessed to hold channels, as those of RGBA."""
 
 
 def guess_axes(shape: Sequence[int], *, series: bool = False) -> str:
     """The likeliest roles of an array's axes. `series` says that one of them is time."""
-    if len(shape) > 2 + series and shape[-1] in (2, 3, 4):
-        return {3: "YXC", 4: "TYXC" if series else "ZYXC"}.get(len(shape), "TZYXC")
+    ndim = len(shape)
+    plane_ndim = 3 if series else 2
+    if ndim > plane_ndim and 2 <= shape[-1] <= _MOST_CHANNELS:
+        if ndim == 3:
+            return "YXC"
+        if ndim == 4:
+            return "TYXC" if series else "ZYXC"
+        return "TZYXC"
     if series:
-        return {2: "TX", 3: "TYX", 4: "TZYX"}.get(len(shape), LETTERS)
-    if len(shape) == 4:
-        return "CZYX" if shape[0] <= 4 else "ZCYX" if shape[1] <= 4 else "TZYX"
-    return LETTERS[-len(shape) :]
+        return {2: "TX", 3: "TYX", 4: "TZYX"}.get(ndim, LETTERS)
+    if ndim == 4:
+        if shape[0] <= _MOST_CHANNELS:
+            return "CZYX"
+        return "ZCYX" if shape[1] <= _MOST_CHANNELS else "TZYX"
+    return LETTERS[-ndim:]
 
 
 def resolve_axes(axes: str | None, shape: tuple[int, ...], *, series: bool = False) -> str:
     """`axes` in capitals and checked, or the default where the shape leaves no doubt."""
-    if not 1 + series <= len(shape) <= len(LETTERS):
+    fewest = 2 if series else 1
+    if not fewest <= len(shape) <= len(LETTERS):
         raise ValueError(
-            f"The image must have {1 + series} to {len(LETTERS)} axes, but has shape {shape}."
+            f"The image must have {fewest} to {len(LETTERS)} axes, but has shape {shape}."
         )
     guess = guess_axes(shape, series=series)
     if axes is None:
@@ -47,10 +60,11 @@ def resolve_axes(axes: str | None, shape: tuple[int, ...], *, series: bool = Fal
 
 
 def spatial(axes: str) -> str:
+    """Those of the axes that are Z, Y or X, in their order."""
     return "".join(letter for letter in axes if letter in SPACE)
 
 
-def resolve_spacing(spacing: float | Sequence[float] | None, axes: str) -> tuple[float, ...]:
+def resolve_spacing(spacing: float | Sequence[float] | None, axes: str) -> Spacing:
     """One size for each spatial axis, relative to the smallest."""
     space = spatial(axes)
     if not isinstance(spacing, Sequence):
@@ -60,4 +74,4 @@ def resolve_spacing(spacing: float | Sequence[float] | None, axes: str) -> tuple
             f"spacing must have one value for each spatial axis ({', '.join(space)}), "
             f"but got {spacing!r}."
         )
-    return tuple(step / min(spacing) for step in spacing)
+    return tuple(side / min(spacing) for side in spacing)

@@ -1,15 +1,23 @@
 """The camera model, and the option that takes one."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
+from .._convex.arrays import Array, Values
 from .options import Choice, Number
 
 _FLOOR = 0.02
 """The least variance, as a share of that at `level`. No pixel is free of noise."""
+_FIELDS = (
+    Number("gain", "", ""),
+    Number("offset", "", "", signed=True),
+    Number("read_noise", "", ""),
+    Number("level", "", "", signed=True),
+    Number("correlation", "", "", many=True, most=1),
+)
+"""What each field of a camera accepts."""
 
 
 @dataclass(frozen=True)
@@ -29,16 +37,11 @@ class Camera:
     """Of the noise in neighbouring pixels, along the last two spatial axes."""
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            pair = field.name == "correlation"
-            signed = field.name in ("offset", "level")
-            option = Number(
-                field.name, "", "", signed=signed, many=pair, most=1 if pair else np.inf
-            )
-            value = option.check(getattr(self, field.name))
-            if pair and np.shape(value) != (2,):
+        for option in _FIELDS:
+            value = option.check(getattr(self, option.name))
+            if option.many and np.shape(value) != (2,):
                 raise option.refusal(value, "two numbers")
-            object.__setattr__(self, field.name, value)
+            object.__setattr__(self, option.name, value)
 
     @property
     def sd(self) -> float:
@@ -55,8 +58,8 @@ def variance_line(camera: Camera, low: float, span: float) -> tuple[float, float
     return slope, (camera.offset - low) / span, (camera.read_noise / camera.sd) ** 2
 
 
-def relative_variance(intensity: Any, slope: float, dark: float, read: float) -> Any:
-    """The variance, as a multiple of that at the typical level."""
+def relative_variance(intensity: Values, slope: float, dark: float, read: float) -> Array:
+    """read + slope · max(intensity − dark, 0): the variance over that at the typical level."""
     return np.maximum(read + slope * np.maximum(intensity - dark, 0.0), _FLOOR)
 
 
@@ -64,7 +67,7 @@ def relative_variance(intensity: Any, slope: float, dark: float, read: float) ->
 class Noise(Choice):
     """A name, a camera, or a camera for each channel."""
 
-    def check(self, value: Any) -> Any:
+    def check(self, value: object) -> object:
         if isinstance(value, list | tuple) and value and not isinstance(value[0], str):
             return tuple(map(self.check, value))
         if isinstance(value, Mapping):

@@ -1,15 +1,19 @@
 """Conversion back to the type of the input."""
 
-from typing import Any
+import typing
 
 import numpy as np
 
+from .._convex.arrays import Array, DType, Sliceable
 
-def cast(data: Any, dtype: np.dtype[Any]) -> Any:
-    """Convert with rounding and saturation."""
-    if dtype.kind in "iu" and data.dtype.kind == "f":
+
+def cast(data: Sliceable, dtype: DType) -> Array:
+    """Convert a NumPy or Dask array with rounding and saturation. A lazy one stays lazy."""
+    values = typing.cast("Array", data)
+    if dtype.kind in "iu" and values.dtype.kind == "f":
         limits = np.iinfo(dtype)
+        real = values.dtype.type
         # The largest 32-bit integer has no float32, and would round up and wrap.
-        high = min(limits.max, np.nextafter(data.dtype.type(limits.max + 1), data.dtype.type(0)))
-        data = np.rint(data).clip(limits.min, high)
-    return data.astype(dtype, copy=False)
+        high = min(limits.max, np.nextafter(real(limits.max + 1), real(0)))
+        values = np.rint(values).clip(limits.min, high)
+    return values.astype(dtype, copy=False)

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from math import inf
+from math import inf, isfinite
 from numbers import Real
 from os import PathLike
-from typing import Any, TypeAlias
+from typing import Any, SupportsInt, TypeAlias, cast
 
 import numpy as np
 
@@ -24,26 +24,29 @@ class Option:
     help: str
     _: KW_ONLY
     advanced: bool = True
-    only_with: tuple[str, tuple[Any, ...]] | None = None
+    only_with: tuple[str, tuple[object, ...]] | None = None
     """Another option, and those of its values with which this one has an effect."""
 
-    def check(self, value: Any) -> Any:
+    def check(self, value: object) -> object:
         """The value in plain Python types, or an error that says what is accepted."""
         if not isinstance(value, str):
             raise self.refusal(value, "text")
         return value
 
-    def parse(self, text: str) -> Any:
+    def parse(self, text: str) -> object:
         """The value that a person means by `text`."""
         return self.check(text.strip())
 
-    def refusal(self, value: Any, accepted: str) -> ValueError:
+    def refusal(self, value: object, accepted: str) -> ValueError:
+        """The error to raise for a value that is not `accepted`."""
         return ValueError(f"{self.name} must be {accepted}, but got {value!r}.")
 
 
 @dataclass(frozen=True)
 class Flag(Option):
-    def check(self, value: Any) -> bool:
+    """True or False."""
+
+    def check(self, value: object) -> bool:
         if not isinstance(value, bool | np.bool_):
             raise self.refusal(value, "True or False")
         return bool(value)
@@ -51,10 +54,12 @@ class Flag(Option):
 
 @dataclass(frozen=True)
 class Choice(Option):
+    """One of a few names."""
+
     choices: Mapping[str, str]
     """Each value, with what a widget calls it."""
 
-    def check(self, value: Any) -> Any:
+    def check(self, value: object) -> object:
         if not isinstance(value, str) or value not in self.choices:
             raise self.refusal(value, "one of " + ", ".join(map(repr, self.choices)))
         return value
@@ -70,16 +75,13 @@ class Number(Option):
     most: float = inf
     signed: bool = False
 
-    def check(self, value: Any) -> Any:
+    def check(self, value: object) -> float | tuple[float, ...]:
         plain = value.tolist() if isinstance(value, np.ndarray) else value
-        several = self.many and isinstance(plain, list | tuple) and len(plain) > 0
-        numbers = plain if several else [plain]
-        if not all(map(self._accepts, numbers)):
-            raise self.refusal(value, self._accepted())
-        cast = tuple(int(n) if self.whole else float(n) for n in numbers)
-        return cast if several else cast[0]
+        if self.many and isinstance(plain, list | tuple) and plain:
+            return tuple(self._convert(number, value) for number in plain)
+        return self._convert(plain, value)
 
-    def parse(self, text: str) -> Any:
+    def parse(self, text: str) -> float | tuple[float, ...]:
         try:
             numbers = [float(word) for word in text.strip("()[] ").replace(",", " ").split()]
         except ValueError:
@@ -88,33 +90,61 @@ class Number(Option):
             raise self.refusal(text, self._accepted() + ", written with a decimal point")
         return self.check(numbers[0] if len(numbers) == 1 else numbers)
 
-    def _accepts(self, number: Any) -> bool:
-        if isinstance(number, bool) or not isinstance(number, Real):
+    def _convert(self, number: object, given: object) -> float:
+        """One number of what was `given`, as an int if `whole` and otherwise as a float."""
+        if (
+            isinstance(number, bool)
+            or not isinstance(number, Real)
+            or not self._accepts(float(number))
+        ):
+            raise self.refusal(given, self._accepted())
+        return int(cast("SupportsInt", number)) if self.whole else float(number)
+
+    def _accepts(self, value: float) -> bool:
+        if not isfinite(value) or value > self.most:
             return False
-        value = float(number)
-        above = value > 0 if self.positive else value >= 0 or self.signed
-        in_range = above and value <= self.most and abs(value) < inf
-        return in_range and (value.is_integer() or not self.whole)
+        if self.whole and not value.is_integer():
+            return False
+        if self.positive:
+            return value > 0
+        return self.signed or value >= 0
 
     def _accepted(self) -> str:
+        """What `_accepts` lets through, in words."""
         text = "a whole number" if self.whole else "a finite number"
-        text += " above 0" if self.positive else "" if self.signed else " of 0 or more"
-        text += f" and at most {self.most:g}" if self.most < inf else ""
-        return text + (", or a sequence of them" if self.many else "")
+        if self.positive:
+            text += " above 0"
+        elif not self.signed:
+            text += " of 0 or more"
+        if self.most < inf:
+            text += f" and at most {self.most:g}"
+        if self.many:
+            text += ", or a sequence of them"
+        return text
+
+
+_POWERS = {None: 0, "k": 1, "m": 2, "g": 3, "t": 4}
+
+
+def _bytes_in(text: str) -> int:
+    """The bytes that a text such as "2GB" or "1.5 GiB" means, or 0 if it is no size."""
+    found = re.fullmatch(r"([\d.e+]+) *(?:([kmgt])(i?))?b?", text.strip().lower())
+    if not found:
+        return 0
+    number, prefix, binary = found.groups()
+    base = 1024 if binary else 1000
+    try:
+        return int(float(number) * base ** _POWERS[prefix])
+    except (ValueError, OverflowError):
+        return 0
 
 
 @dataclass(frozen=True)
 class Size(Option):
     """A number of bytes."""
 
-    def check(self, value: Any) -> int:
-        found = re.fullmatch(r"([\d.e+]+) *(?:([kmgt])(i?))?b?", str(value).strip().lower())
-        try:
-            assert found
-            power = " kmgt".index(found[2] or " ")
-            size = int(float(found[1]) * (1024 if found[3] else 1000) ** power)
-        except (AssertionError, ValueError, OverflowError):
-            size = 0
+    def check(self, value: object) -> int:
+        size = _bytes_in(str(value))
         if size <= 0:
             raise self.refusal(value, "a size such as '2GB' or '500MB'")
         return size
@@ -122,7 +152,9 @@ class Size(Option):
 
 @dataclass(frozen=True)
 class Location(Option):
-    def check(self, value: Any) -> Any:
+    """A path."""
+
+    def check(self, value: object) -> str | PathLike[str]:
         if not isinstance(value, str | PathLike):
             raise self.refusal(value, "a path")
         return value

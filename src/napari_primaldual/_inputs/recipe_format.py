@@ -3,18 +3,18 @@
 from collections.abc import Mapping
 from dataclasses import asdict, is_dataclass
 from importlib.metadata import version
-from typing import Any
 
 FORMAT = 1
 VERSION = version("napari-primaldual")
 
 
-def as_recipe(task: str, parameters: Mapping[str, Any]) -> dict[str, Any]:
+def as_recipe(task: str, parameters: Mapping[str, object]) -> dict[str, object]:
     """Plain data that JSON can hold, and that the options' checks take back."""
     return {"format": FORMAT, "version": VERSION, "task": task, "parameters": _plain(parameters)}
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
+    """The value with dicts for dataclasses, and lists for tuples and arrays."""
     if is_dataclass(value) and not isinstance(value, type):
         value = asdict(value)
     if isinstance(value, Mapping):
