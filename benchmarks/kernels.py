@@ -8,43 +8,66 @@ from common import noisy_camera, seconds, table
 from threadpoolctl import threadpool_limits
 
 import napari_primaldual as npd
-from napari_primaldual._backends import fused_engine as fused
-from napari_primaldual._backends.cpu import runner as cpu
+from napari_primaldual._backends.cpu.runner import Cpu
+from napari_primaldual._backends.fused_engine import FusedEngine
 from napari_primaldual._convex.pdhg import Step
 
 NOT_ARITHMETIC = ("load", "scalar", "step", "constant", "within", "position")
 
 
+STEPS = [Step(0.01, 0.01, 1.0, 1.0)] * 64
+
+
 class CaughtError(Exception):
-    pass
+    """Ends a call once its engine is made."""
 
 
 def engine_of(call, image):
     """The first engine that the call makes for the whole image, on one thread."""
-    made, create = [], fused.FusedEngine.__init__
+    made = []
+    create = FusedEngine.__init__
 
     def catch(engine, device, problem, x, *more):
         whole = x.shape[-image.ndim :] == image.shape
-        create(engine, cpu.Cpu(1) if whole else device, problem, x, *more)
+        create(engine, Cpu(1) if whole else device, problem, x, *more)
         if whole:
             made.append(engine)
             raise CaughtError
 
-    fused.FusedEngine.__init__ = catch
+    FusedEngine.__init__ = catch
     with suppress(CaughtError):
         call(image)
-    fused.FusedEngine.__init__ = create
+    FusedEngine.__init__ = create
     return made[0]
 
 
 def limits():
     """Operations a second in a matrix product, and bytes a second in a copy within the cache."""
-    matrix, (source, target) = np.ones((1500, 1500), "f4"), np.ones((2, 50_000), "f4")
+    side, copies = 1500, 1000
+    matrix = np.ones((side, side), np.float32)
+    source, target = np.ones((2, 50_000), np.float32)
+
+    def copy():
+        for _ in range(copies):
+            np.copyto(target, source)
+
     with threadpool_limits(1):
-        arithmetic = 2 * 1500**3 / seconds(lambda: matrix @ matrix)
-    return arithmetic, 1000 * 2 * source.nbytes / seconds(
-        lambda: [np.copyto(target, source) for _ in range(1000)]
-    )
+        arithmetic = 2 * side**3 / seconds(lambda: matrix @ matrix)
+    traffic = copies * 2 * source.nbytes / seconds(copy)
+    return arithmetic, traffic
+
+
+def operations_in(stage):
+    """The arithmetic on one pixel. Choices that only a border needs are left out."""
+    at_border = [n for n in stage.nodes if n.op == "where" and n.args[0].op == "within"]
+    return len([n for n in stage.nodes if n.op not in NOT_ARITHMETIC]) - len(at_border)
+
+
+def bytes_moved_by(stage):
+    """For one float32 pixel. Neighbours within a row come from the same cache lines."""
+    loads = (node.args for node in stage.nodes if node.op == "load")
+    rows = {(field, offsets[:-1]) for field, offsets in loads}
+    return 4 * (len(rows) + len(stage.stores))
 
 
 def run(bench):
@@ -67,19 +90,10 @@ def run(bench):
 
     def row(name, shape):
         engine = engine_of(calls[name], noisy_camera(shape))
-        steps = [Step(0.01, 0.01, 1.0, 1.0)] * 64
-        each = seconds(partial(engine.round, steps), 7) / (64 * np.prod(shape))
-        stages = engine.program[:2]
-        nodes = [
-            [node for node in stage.nodes if node.op != "where" or node.args[0].op != "within"]
-            for stage in stages
-        ]
-        operations = sum(node.op not in NOT_ARITHMETIC for some in nodes for node in some)
-        # Neighbours within a row come from the same cache lines.
-        rows = sum(
-            len({(n.args[0], n.args[1][:-1]) for n in some if n.op == "load"}) for some in nodes
-        )
-        moved = 4 * (rows + sum(len(stage.stores) for stage in stages))
+        each = seconds(partial(engine.round, STEPS), 7) / (len(STEPS) * np.prod(shape))
+        stages = (engine.program.primal, engine.program.dual)
+        operations = sum(map(operations_in, stages))
+        moved = sum(map(bytes_moved_by, stages))
         return (
             name,
             f"{len(shape)}D",

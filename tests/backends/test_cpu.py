@@ -8,7 +8,7 @@ from phantoms import blocks, rng
 from task_cases import CALLS, assert_alike
 
 import napari_primaldual as npd
-from napari_primaldual._backends.cpu import runner as cpu
+from napari_primaldual._backends.cpu import runner
 from napari_primaldual._backends.dispatch import Backend
 from napari_primaldual._convex.problem import Block, Saddle
 from napari_primaldual._solver.iterate import Settings, State, run
@@ -25,7 +25,8 @@ def test_every_task_matches_numpy(name):
 @pytest.mark.parametrize("seed", range(12))
 def test_any_shape_matches_numpy(seed):
     shape = rng(seed).choice([1, 2, 3, 15, 16, 17, 33], 2 + seed % 2)
-    image = rng(seed).random(shape).astype([np.float32, np.float64][seed % 3 == 0])
+    dtype = np.float64 if seed % 3 == 0 else np.float32
+    image = rng(seed).random(shape).astype(dtype)
     keywords = {"axes": "ZYX"[-len(shape) :], "weight": 0.1, "tol": 0, "max_iter": 9}
     fused, plain = (npd.denoise(image, backend=b, **keywords) for b in ("cpu", "numpy"))
     assert (fused.report.backend, fused.report.iterations) == ("cpu", 9)
@@ -33,11 +34,11 @@ def test_any_shape_matches_numpy(seed):
 
 
 def advanced(image, threads, *stops):
+    """The iterate of ROF at the last of `stops`, going on from a copy of the state at each."""
     gradient = Gradient((1,) * image.ndim)
-    g, blocks = SquaredDistance(image), (Block(GroupNorm(0.3), gradient),)
     problem = Saddle(
-        g=g,
-        blocks=blocks,
+        g=SquaredDistance(image),
+        blocks=(Block(GroupNorm(0.3), gradient),),
         start=image,
         dual_shapes=((image.ndim, *image.shape),),
         ndim=image.ndim,
@@ -45,7 +46,8 @@ def advanced(image, threads, *stops):
         scale=1,
         dual_scale=1,
     )
-    state, backend = State.fresh(problem), Backend("cpu", threads)
+    state = State.fresh(problem)
+    backend = Backend("cpu", threads)
     for stop in stops:
         state = State(state.x.copy(), (state.y[0].copy(),), state.tau, state.iteration)
         run(problem, state, Settings(0, stop), backend.engine(problem, state.x, state.y))
@@ -56,8 +58,8 @@ def advanced(image, threads, *stops):
 def test_threads_and_wavefronts_change_no_bit(shape, monkeypatch):
     image = blocks(shape).astype(np.float32)
     alone = advanced(image, 1, 40)
-    monkeypatch.setattr(cpu, "_WORK_PER_THREAD", 1)
-    monkeypatch.setattr(cpu, "_CACHE_BYTES", 1)
+    monkeypatch.setattr(runner, "_WORK_PER_THREAD", 1)
+    monkeypatch.setattr(runner, "_CACHE_BYTES", 1)
     for threads in (2, 3, 7):
         assert np.array_equal(advanced(image, threads, 40), alone)
 

@@ -16,16 +16,18 @@ from task_cases import CALLS, PLANE, WHOLE, assert_alike
 
 import napari_primaldual as npd
 from napari_primaldual import convex
-from napari_primaldual._backends import dispatch as choice
-from napari_primaldual._backends.cuda import detect as gpu
-from napari_primaldual._backends.cuda import runner as cuda
+from napari_primaldual._backends import dispatch
+from napari_primaldual._backends.cuda import runner
+from napari_primaldual._backends.cuda.detect import probe
 
-EVERY, FEW = CALLS | WHOLE, {"tol": 0, "max_iter": 6}
+EVERY = CALLS | WHOLE
+FEW = {"tol": 0, "max_iter": 6}
 needs_cupy = pytest.mark.skipif(not find_spec("cupy"), reason="needs the real CuPy")
 
 
 @contextmanager
 def pretending(**device):
+    """Have the stand-in pass for CuPy, with these settings of its `DEVICE`."""
     if not shutil.which("g++"):
         pytest.skip("needs g++")
     with pytest.MonkeyPatch.context() as patch:
@@ -33,11 +35,11 @@ def pretending(**device):
             patch.setitem(sys.modules, name, module)
         for name, value in device.items():
             patch.setattr(fake_cupy.DEVICE, name, value)
-        gpu.probe.cache_clear()
+        probe.cache_clear()
         try:
             yield sys.modules["cupy"]
         finally:
-            gpu.probe.cache_clear()
+            probe.cache_clear()
 
 
 @pytest.fixture(scope="module")
@@ -54,7 +56,7 @@ def test_the_cuda_source_and_the_device_arrays_match_the_cpu(results, name):
     assert_alike(results[name], EVERY[name](backend="cpu", **FEW))
 
 
-@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("order", ["backward", "shuffled"])
 def test_the_order_of_threads_changes_nothing(results, order):
     with pretending(order=order):
         for name, call in CALLS.items():
@@ -62,8 +64,8 @@ def test_the_order_of_threads_changes_nothing(results, order):
 
 
 def test_wide_indices_and_a_short_grid(results, monkeypatch):
-    monkeypatch.setattr(cuda, "_NARROW_PIXELS", 0)
-    monkeypatch.setattr(cuda, "_MOST_BLOCKS", 2)
+    monkeypatch.setattr(runner, "_NARROW_PIXELS", 0)
+    monkeypatch.setattr(runner, "_MOST_BLOCKS", 2)
     with pretending():
         assert np.array_equal(CALLS["rof 3D"](backend="cupy", **FEW), results["rof 3D"])
     assert any("typedef long long index_t" in source for source in fake_cupy.SOURCES)
@@ -123,7 +125,7 @@ def test_device_arrays_in_give_device_arrays_out():
 
 def test_each_check_costs_one_transfer():
     with pretending(downloads=0):
-        gpu.probe()
+        probe()
         fake_cupy.DEVICE.downloads = 0
         report = npd.denoise(PLANE, weight=0.1, backend="cupy", tol=0, max_iter=160).report
         assert fake_cupy.DEVICE.downloads == len(report.history) + 2  # And then x and y.
@@ -141,9 +143,9 @@ def test_a_small_device_gets_chunks(device):
 def test_auto_takes_the_gpu_for_large_images_if_it_passes_the_self_check(monkeypatch):
     with pretending():
         assert "too small" in npd.denoise(PLANE, weight=0.1).report.backend_reason
-        monkeypatch.setattr(choice, "_GPU_PIXELS", 100)
+        monkeypatch.setattr(dispatch, "_GPU_PIXELS", 100)
         assert npd.denoise(PLANE, weight=0.1).report.backend == "cupy"
-    monkeypatch.setattr(cuda._Runner, "run", lambda *_: None)
+    monkeypatch.setattr(runner._Runner, "run", lambda *_: None)
     with pretending():
         report = npd.denoise(PLANE, weight=0.1).report
     assert report.backend == "cpu"
@@ -152,7 +154,7 @@ def test_auto_takes_the_gpu_for_large_images_if_it_passes_the_self_check(monkeyp
 
 @pytest.mark.parametrize("state", ["absent", "broken"])
 def test_asking_for_a_cupy_that_cannot_work_says_what_to_install(monkeypatch, state):
-    monkeypatch.setattr(choice, "_GPU_PIXELS", 100)
+    monkeypatch.setattr(dispatch, "_GPU_PIXELS", 100)
     with pretending() as cupy:
         del cupy.cuda.runtime.getDeviceCount
         if state == "absent":

@@ -44,6 +44,8 @@ def finish(out, image=IMAGE, **changes):
 
 
 def interrupt(out):
+    """Cancel a run after its second round, which leaves a checkpoint."""
+
     def cancel(progress):
         if progress.check and progress.check.iteration == 32:
             raise npd.Cancelled
@@ -93,7 +95,8 @@ def test_a_checkpoint_of_a_newer_format_is_left_alone(out):
 
 
 def test_finished_frames_are_not_solved_again(out):
-    series, checks = np.stack([IMAGE, IMAGE[::-1], 2 * IMAGE]), []
+    series = np.stack([IMAGE, IMAGE[::-1], 2 * IMAGE])
+    checks = []
     keywords = {"axes": "TYX", "weight": 0.1, "tol": 0, "max_iter": 16, "chunks": 56}
 
     def cancel(progress):
@@ -108,7 +111,8 @@ def test_finished_frames_are_not_solved_again(out):
 
 
 def test_a_full_disk_is_explained_and_the_work_is_kept(out, monkeypatch):
-    write, left = Stored.__setitem__, iter(range(15))
+    write = Stored.__setitem__
+    left = iter(range(15))
 
     def failing(*arguments):
         if next(left, None) is None:

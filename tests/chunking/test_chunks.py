@@ -35,7 +35,8 @@ def test_the_stopping_test_and_the_weight_are_global(chunks):
 
 @pytest.mark.usefixtures("short_halo")
 def test_a_hole_wider_than_a_chunk():
-    image, hole = blocks((64, 64), 0), np.pad(np.ones((44, 44)), 10)
+    image = blocks((64, 64), 0)
+    hole = np.pad(np.ones((44, 44)), 10)
     chunked, whole = (
         npd.inpaint(image, hole, chunks=c, regularizer="tv", max_iter=64) for c in (24, None)
     )
@@ -49,7 +50,8 @@ def test_what_is_global_by_nature_is_refused_with_the_reason(name):
 
 
 def test_a_small_budget_reads_lazy_input_in_parts_and_keeps_state_on_disk():
-    image, sizes = blocks((400, 500)).astype(np.float32), []
+    image = blocks((400, 500)).astype(np.float32)
+    sizes = []
 
     class Watched:
         shape, dtype = image.shape, image.dtype

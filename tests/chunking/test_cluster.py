@@ -29,7 +29,9 @@ def cluster():
 
 @pytest.mark.parametrize("name", ["automatic", "inpaint", "deconvolve", "two classes", "stabilize"])
 def test_tasks_run_on_the_workers(cluster, name):
-    keywords = {"tol": 0, "max_iter": 4} | ({"quality": "fast"} if name == "stabilize" else {})
+    keywords = {"tol": 0, "max_iter": 4}
+    if name == "stabilize":
+        keywords["quality"] = "fast"
     with Client(cluster), get_task_stream() as stream:
         remote = CALLS[name](chunks=(64, 30), **keywords)
     assert len({task["worker"] for task in stream.data}) == 2

@@ -20,7 +20,9 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 CALLED = set()
 """The name, the number of positional arguments and the keywords of each call."""
 SOURCES = set()
-DEVICE = SimpleNamespace(order=0, free=2**33, largest=2**33, downloads=0)
+"""The source of each kernel that was launched."""
+DEVICE = SimpleNamespace(order="forward", free=2**33, largest=2**33, downloads=0)
+"""The order of its threads, its free bytes, its largest upload, and a count of downloads."""
 
 _SHIM = """
 #include <math.h>
@@ -50,6 +52,7 @@ def _record(name, args, keywords):
 
 
 def _inner(value):
+    """The NumPy arrays within device arrays. A host array among them is refused."""
     if isinstance(value, np.ndarray) and value.ndim:
         raise TypeError("A host array was mixed with a device array.")
     if isinstance(value, list | tuple):
@@ -58,17 +61,20 @@ def _inner(value):
 
 
 def _outer(value):
+    """What NumPy gave, as device arrays."""
     if isinstance(value, tuple) and not all(isinstance(item, int) for item in value):
         return tuple(map(_outer, value))
     return ndarray(value) if isinstance(value, np.ndarray | np.generic) else value
 
 
 def _forward(name, function, *args, **keywords):
+    """Have NumPy or SciPy do what the CuPy function of that name would."""
     _record(name, args, keywords)
     return _outer(function(*_inner(args), **{k: _inner(v) for k, v in keywords.items()}))
 
 
 def _upload(name, values, *args, **keywords):
+    """`cupy.asarray`, the one way from the host to the device."""
     _record(name, (values, *args), keywords)
     if isinstance(values, ndarray):
         return ndarray(np.asarray(values.values, *args, **keywords))
@@ -101,9 +107,9 @@ class ndarray(NDArrayOperatorsMixin):  # noqa: N801
             raise AttributeError(name)
         found = getattr(self.values, name)
         _record(f"cupy.ndarray.{name}", (), {})
-        return (
-            partial(_forward, f"cupy.ndarray.{name}", found) if callable(found) else _outer(found)
-        )
+        if callable(found):
+            return partial(_forward, f"cupy.ndarray.{name}", found)
+        return _outer(found)
 
     @property
     def data(self):
@@ -134,11 +140,29 @@ class ndarray(NDArrayOperatorsMixin):  # noqa: N801
 
 @cache
 def _compiled(source):
+    """A kernel as a C function for the host, which runs its threads in a given order."""
     with tempfile.TemporaryDirectory() as folder:
         library = Path(folder) / f"{abs(hash(source))}.so"
         command = ["g++", "-shared", "-fPIC", "-nostdlib", "-xc++", "-", "-lm", "-o", library]
         subprocess.run(command, input=_SHIM.format(source=source), text=True, check=True)
         return ctypes.CDLL(library).launch
+
+
+def _thread_order(count):
+    threads = np.arange(count, dtype=np.uint32)
+    if DEVICE.order == "backward":
+        return threads[::-1].copy()
+    if DEVICE.order == "shuffled":
+        return np.random.default_rng(0).permutation(threads)
+    assert DEVICE.order == "forward"
+    return threads
+
+
+def _c_argument(value):
+    """A device array as its address, and a NumPy number as the C number of its type."""
+    if isinstance(value, ndarray):
+        return ctypes.c_void_p(value.data.ptr)
+    return np.ctypeslib.as_ctypes_type(value.dtype)(value)
 
 
 def _raw_kernel(source, name):
@@ -149,22 +173,14 @@ def _raw_kernel(source, name):
         assert 0 < block[0] <= 1024
         _inner(arguments)  # Refuses host arrays.
         SOURCES.add(source)
-        order = np.arange(grid[0] * block[0], dtype=np.uint32)
-        order = [order, order[::-1].copy(), np.random.default_rng(0).permutation(order)][
-            DEVICE.order
-        ]
-        passed = [
-            ctypes.c_void_p(a.data.ptr)
-            if isinstance(a, ndarray)
-            else np.ctypeslib.as_ctypes_type(a.dtype)(a)
-            for a in (ndarray(order), *arguments)
-        ]
-        _compiled(source)(grid[0], block[0], *passed)
+        order = ndarray(_thread_order(grid[0] * block[0]))
+        _compiled(source)(grid[0], block[0], *map(_c_argument, (order, *arguments)))
 
     return launch
 
 
 def _module(name, **members):
+    """A module whose functions record their calls."""
     module = ModuleType(name)
     module.__spec__ = ModuleSpec(name, None)
     for key, member in members.items():
