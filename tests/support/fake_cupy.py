@@ -33,11 +33,11 @@ _SHIM = """
 static thread_local struct {{ unsigned x; }} gridDim, blockDim, blockIdx, threadIdx;
 {source}
 extern "C" void launch(unsigned blocks, unsigned threads, unsigned* order, real** fields,
-    long long* lengths, real* scalars, real a, real b, real c, real d, real* sums) {{
+    long long* lengths, real* scalars, real a, real b, real c, real d, real* totals) {{
   gridDim.x = blocks, blockDim.x = threads;
   for (unsigned i = 0; i < blocks * threads; i++) {{
     blockIdx.x = order[i] / threads, threadIdx.x = order[i] % threads;
-    stage(fields, lengths, scalars, a, b, c, d, sums);
+    stage(fields, lengths, scalars, a, b, c, d, totals);
   }}
 }}
 """

@@ -20,7 +20,7 @@ class Runner(Protocol):
         """Run all the stages in turn, once for each step."""
 
     def total(self, stage: Stage, step: Step) -> list[float]:
-        """Run a stage once, and give its sums over all pixels."""
+        """Run a stage once, and give its sums over all pixels, followed by its maxima."""
 
 
 class Device(Protocol):

@@ -9,9 +9,10 @@ loads and stores, and all others run a copy of the code that has no border cases
 """
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from functools import cache, partial
+from math import inf
 from typing import NamedTuple, TypeAlias
 
 import numba
@@ -30,7 +31,10 @@ from ..tracing.symbols import Node
 from .wavefront import Intrinsic, compiled
 
 ROW_KERNEL = types.void(*[types.intp] * 6)
-"""The row's number, then the addresses of: field addresses, lengths, scalars, step, its sums."""
+"""The row's number, then the addresses of: field addresses, lengths, scalars, step, totals.
+
+The totals are the row's own sums and then its maxima, in float64, which the kernel updates.
+"""
 
 # Fused multiply-adds and reciprocals, but infinities keep their meaning.
 _FLAGS = ("contract", "arcp", "nsz")
@@ -83,8 +87,8 @@ def row_kernel(stage: Stage, dtype: DType, axis: int) -> CFunc:
     digest = int.from_bytes(hashlib.sha256(text.encode()).digest()[:8]) >> 1
     _WANTED[digest] = stage, dtype, axis
 
-    def kernel(row: int, fields: int, shape: int, scalars: int, step: int, sums: int) -> None:
-        _write_row(digest, (row, fields, shape, scalars, step, sums))
+    def kernel(row: int, fields: int, shape: int, scalars: int, step: int, totals: int) -> None:
+        _write_row(digest, (row, fields, shape, scalars, step, totals))
 
     # Numba names its cache files after this. Processes that shared one could mix kernels up.
     kernel.__qualname__ = f"kernel_{digest:x}"
@@ -115,11 +119,13 @@ class _RowWriter:
         self.lanes = vector_bytes // dtype.itemsize
         self.vector = ir.VectorType(self.real, self.lanes)
         self.suffix = f"v{self.lanes}f{8 * dtype.itemsize}"
-        self.fields, self.lengths, scalars, step, self.sums = addresses
+        self.fields, self.lengths, scalars, step, self.totals = addresses
         self.shape = [self._read(self.lengths, _INDEX, axis) for axis in range(stage.ndim)]
         self.numbers = {"scalar": scalars, "step": step}
         self.position: list[ir.Value] = []
-        self.totals: list[ir.Value] = []
+        self.sums: list[ir.Value] = []
+        """Each points to a vector that accumulates along a line, as do the `maxima`."""
+        self.maxima: list[ir.Value] = []
 
     def write(self, row_axis: int) -> None:
         """The loops over all axes but `row_axis` and the last, around the code for a line."""
@@ -132,10 +138,13 @@ class _RowWriter:
                 self.row if axis == row_axis else loops.enter_context(cgutils.for_range(b, n)).index
                 for axis, n in enumerate(self.shape[:-1], -stage.ndim)
             ]
-            self.totals = [cgutils.alloca_once_value(b, self._constant(0)) for _ in stage.sums]
+            self.sums = [cgutils.alloca_once_value(b, self._constant(0)) for _ in stage.sums]
+            self.maxima = [cgutils.alloca_once_value(b, self._constant(-inf)) for _ in stage.maxima]
             self._write_line(fixed, targets)
-            for i, total in enumerate(self.totals):
-                self._add_to_sum(i, b.load(total))
+            for i, total in enumerate(self.sums):
+                self._reduce_into_total(i, b.load(total), b.fadd)
+            for i, greatest in enumerate(self.maxima, len(self.sums)):
+                self._reduce_into_total(i, b.load(greatest), self._greater_or_nan)
 
     def _write_line(self, fixed: _Invariants, targets: list[ir.Value]) -> None:
         """The loop along the last axis. A vector is plain if no border is within its reach."""
@@ -164,9 +173,12 @@ class _RowWriter:
         live = self._lanes_within(x, 0, 0) if at_border else None
         for target, (_, item) in zip(targets, self.stage.stores, strict=True):
             self._store(values[item], b.gep(target, [place]), live)
-        for total, item in zip(self.totals, self.stage.sums, strict=True):
+        for total, item in zip(self.sums, self.stage.sums, strict=True):
             part = self._operate("where", [live, values[item], self._constant(0)])
             b.store(b.fadd(b.load(total), part), total)
+        for greatest, item in zip(self.maxima, self.stage.maxima, strict=True):
+            part = self._operate("where", [live, values[item], self._constant(-inf)])
+            b.store(self._greater_or_nan(b.load(greatest), part), greatest)
 
     def _evaluate(
         self, x: ir.Value, place: ir.Value, fixed: _Invariants, at_border: bool
@@ -334,16 +346,24 @@ class _RowWriter:
             args = [value, pointer, _LANE(self.itemsize), mask]
             self._call(f"llvm.masked.store.{self.suffix}.p0", ir.VoidType(), args)
 
-    def _add_to_sum(self, index: int, vector: ir.Value) -> None:
-        """Add up the lanes pairwise, and add that to one of the row's sums, in float64."""
+    def _greater_or_nan(self, old: ir.Value, new: ir.Value) -> ir.Value:
+        """max(old, new), or NaN if either is."""
+        b = self.b
+        wins = b.or_(b.fcmp_ordered(">", new, old), b.fcmp_unordered("uno", new, new))
+        return b.select(wins, new, old)
+
+    def _reduce_into_total(
+        self, index: int, vector: ir.Value, combine: Callable[[ir.Value, ir.Value], ir.Value]
+    ) -> None:
+        """Combine the lanes pairwise, and then with one of the row's totals, in float64."""
         b = self.b
         double = ir.DoubleType()
         lanes = [b.extract_element(vector, _LANE(lane)) for lane in range(self.lanes)]
         while len(lanes) > 1:
             half = len(lanes) // 2
-            lanes = [b.fadd(p, q) for p, q in zip(lanes[:half], lanes[half:], strict=True)]
-        place = b.gep(b.inttoptr(self.sums, double.as_pointer()), [_INDEX(index)])
-        b.store(b.fadd(b.load(place), b.fpext(lanes[0], double)), place)
+            lanes = [combine(p, q) for p, q in zip(lanes[:half], lanes[half:], strict=True)]
+        place = b.gep(b.inttoptr(self.totals, double.as_pointer()), [_INDEX(index)])
+        b.store(combine(b.load(place), b.fpext(lanes[0], double)), place)
 
     def _read(self, address: ir.Value, kind: ir.Type, index: int) -> ir.Value:
         """Entry `index` of the array of that type at `address`."""

@@ -77,13 +77,15 @@ class _Runner:
 
     def total(self, stage: Stage, step: Step) -> list[float]:
         # Summed by row first, so that the totals do not depend on the number of threads.
-        sums = np.zeros((self._rows, len(stage.sums)))
-        self._sweep([stage], [step], sums)
-        totals: list[float] = sums.sum(axis=0).tolist()
-        return totals
+        n_sums = len(stage.sums)
+        by_row = np.zeros((self._rows, n_sums + len(stage.maxima)))
+        sums, maxima = by_row[:, :n_sums], by_row[:, n_sums:]
+        maxima[...] = -np.inf
+        self._sweep([stage], [step], by_row)
+        return [*sums.sum(axis=0).tolist(), *maxima.max(axis=0).tolist()]
 
-    def _sweep(self, stages: Sequence[Stage], steps: Sequence[Step], sums: Array) -> None:
-        """Run the stages for each step. Each row adds to its own row of `sums`."""
+    def _sweep(self, stages: Sequence[Stage], steps: Sequence[Step], totals: Array) -> None:
+        """Run the stages for each step. Each row reduces into its own row of `totals`."""
         dtype = self._bound.dtype
         kernels = np.array(
             [row_kernel(stage, dtype, self._axis).address for stage in stages], np.intp
@@ -92,7 +94,7 @@ class _Runner:
         threads, cuts = self._share_out(stages, len(steps))
         counters = np.zeros(2, np.intp)
         run_together(
-            lambda: sweep(kernels, table, self._addresses, sums, cuts, counters, YIELD), threads
+            lambda: sweep(kernels, table, self._addresses, totals, cuts, counters, YIELD), threads
         )
 
     def _share_out(self, stages: Sequence[Stage], n_steps: int) -> tuple[int, Cuts]:

@@ -122,7 +122,7 @@ def sweep(
     kernels: NDArray[np.intp],
     steps: NDArray[np.uint8],
     tables: tuple[int, int, int],
-    sums: NDArray[np.float64],
+    totals: NDArray[np.float64],
     cuts: Cuts,
     counters: NDArray[np.intp],
     pause: int,
@@ -170,7 +170,7 @@ def sweep(
                             np.intp(steps.ctypes.data)
                             + (turn * burst + iteration) * steps.strides[0]
                         )
-                        total = np.intp(sums.ctypes.data) + row * sums.strides[0]
+                        total = np.intp(totals.ctypes.data) + row * totals.strides[0]
                         _call(kernels[stage], (row, fields, lengths, scalars, step, total))
                     stage += 1
                     if stage == len(kernels):

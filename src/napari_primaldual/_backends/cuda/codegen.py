@@ -2,7 +2,7 @@
 
 Neighbouring threads take neighbouring pixels of a row, so accesses coalesce. Each thread then moves
 on by the number of threads, so a grid of bounded size covers any image. Threads share nothing: each
-writes its own partial sums.
+writes its own partial sums and maxima.
 """
 
 from functools import cache
@@ -39,7 +39,8 @@ typedef {real} real;
 typedef {index} index_t;
 extern "C" __global__ void {entry}(
     real* const* __restrict__ fields, const long long* __restrict__ lengths,
-    const real* __restrict__ scalars, real step0, real step1, real step2, real step3, real* sums) {{
+    const real* __restrict__ scalars, real step0, real step1, real step2, real step3,
+    real* totals) {{
   const index_t threads = (index_t)gridDim.x * (index_t)blockDim.x;
   const index_t thread = (index_t)blockIdx.x * (index_t)blockDim.x + (index_t)threadIdx.x;
   {before}
@@ -73,14 +74,19 @@ class _Writer:
         before = [f"const index_t n{a} = (index_t)lengths[{a}];" for a in self.axes]
         before += [f"const index_t s{a} = {self._product(a + 1)};" for a in self.axes]
         before += [f"const index_t pixels = {self._product(0)};"]
-        before += [f"real total{k} = 0;" for k in range(len(stage.sums))]
+        # A thread without a pixel leaves these as they start, where they change no result.
+        starts = ["0" for _ in stage.sums] + [f"-{_INFINITY}" for _ in stage.maxima]
+        before += [f"real total{k} = {start};" for k, start in enumerate(starts)]
         body = [f"const index_t p{a} = i / s{a} % n{a};" for a in self.axes]
         for item in stage.nodes:
             kind = "bool" if item.op in _TRUTHS else "real"
             body.append(f"const {kind} {names[item]} = {self._expression(item)};")
         body += [f"fields[{field}][i] = {names[item]};" for field, item in stage.stores]
         body += [f"total{k} += {names[item]};" for k, item in enumerate(stage.sums)]
-        after = [f"sums[{k} * threads + thread] = total{k};" for k in range(len(stage.sums))]
+        for k, item in enumerate(stage.maxima, len(stage.sums)):
+            value = names[item]
+            body.append(f"if ({value} > total{k} || {value} != {value}) total{k} = {value};")
+        after = [f"totals[{k} * threads + thread] = total{k};" for k in range(len(starts))]
         return _TEMPLATE.format(
             real=self.real,
             index="long long" if wide else "int",

@@ -35,7 +35,7 @@ _BLOCK = 256
 _MOST_BLOCKS = 65535
 """In a larger image, each thread takes several pixels."""
 _MOST_SUMMING_BLOCKS = 1024
-"""Each thread writes its own partial sums, so this bounds their memory."""
+"""Each thread writes its own partial sums and maxima, so this bounds their memory."""
 _NARROW_PIXELS = 2**30
 """Up to this, an index plus a stencil's offset or a grid's stride fits 32 bits."""
 
@@ -121,22 +121,27 @@ class _Runner:
         self._blocks = min(ceil_div(self._pixels, _BLOCK), _MOST_BLOCKS)
 
     def run(self, stages: Sequence[Stage], steps: Sequence[Step]) -> None:
-        no_sums = self._tables[-1]  # Any array will do, as these stages write nothing to it.
+        no_totals = self._tables[-1]  # Any array will do, as these stages write nothing to it.
         for step in steps:
             for stage in stages:
-                self._launch(stage, step, self._blocks, no_sums)
+                self._launch(stage, step, self._blocks, no_totals)
 
     def total(self, stage: Stage, step: Step) -> list[float]:
         blocks = min(self._blocks, _MOST_SUMMING_BLOCKS)
-        sums = self._cupy.empty((len(stage.sums), blocks * _BLOCK), self._bound.dtype)
-        self._launch(stage, step, blocks, sums)
-        totals: list[float] = sums.sum(axis=1, dtype=np.float64).get().tolist()
-        return totals
+        n_sums = len(stage.sums)
+        shape = (n_sums + len(stage.maxima), blocks * _BLOCK)
+        by_thread = self._cupy.empty(shape, self._bound.dtype)
+        self._launch(stage, step, blocks, by_thread)
+        totals = by_thread[:n_sums].sum(axis=1, dtype=np.float64)
+        if stage.maxima:
+            maxima = by_thread[n_sums:].max(axis=1).astype(np.float64)
+            totals = np.concatenate([totals, maxima])  # On the device, for a single download.
+        return totals.get().tolist()
 
-    def _launch(self, stage: Stage, step: Step, blocks: int, sums: Array) -> None:
+    def _launch(self, stage: Stage, step: Step, blocks: int, totals: Array) -> None:
         dtype = self._bound.dtype
         kernel = _kernel(self._cupy, stage, dtype, self._pixels > _NARROW_PIXELS)
-        kernel((blocks,), (_BLOCK,), (*self._tables, *map(dtype.type, step), sums))
+        kernel((blocks,), (_BLOCK,), (*self._tables, *map(dtype.type, step), totals))
 
 
 class DeviceEngine:

@@ -31,18 +31,23 @@ class Stage:
     ndim: int
     stores: _Stores = ()
     sums: tuple[Node, ...] = ()
+    """Values to add up over all pixels."""
+    maxima: tuple[Node, ...] = ()
+    """Values of which to find the greatest over all pixels. As in `np.max`, a NaN wins."""
 
     @cached_property
     def nodes(self) -> list[Node]:
         """All that the stage computes, operands first."""
-        return walk([value for _, value in self.stores] + list(self.sums))
+        return walk([*(value for _, value in self.stores), *self.sums, *self.maxima])
 
     def listing(self) -> list[object]:
         """All that the stage does, as plain data that is the same in every process."""
         names = {item: f"v{number}" for number, item in enumerate(self.nodes)}
         steps = [(item.op, *(names.get(arg, arg) for arg in item.args)) for item in self.nodes]
         stores = [(field, names[item]) for field, item in self.stores]
-        return [self.ndim, steps, stores, [names[item] for item in self.sums]]
+        sums = [names[item] for item in self.sums]
+        maxima = [names[item] for item in self.maxima]
+        return [self.ndim, steps, stores, sums, maxima]
 
     @cached_property
     def extent(self) -> tuple[tuple[int, int], ...]:

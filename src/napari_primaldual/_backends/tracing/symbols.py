@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, reduce
 from types import EllipsisType
 from typing import Any, Protocol, SupportsFloat, TypeAlias, TypeVar, cast
 
@@ -76,6 +76,12 @@ def _combine(op: str, *values: Node | SupportsFloat) -> Node:
     return node(op, *args)
 
 
+def _greater_or_nan(a: Node, b: Node) -> Node:
+    """max(a, b), or NaN if either is. The kernels' `maximum` gives b where a is NaN."""
+    a_is_number = node("less_equal", a, a)
+    return node("where", a_is_number, node("maximum", a, b), a)
+
+
 def _inside(value: Node, axis: int, first: int, last: int) -> Node:
     """`value` where first ≤ position < length − last along an axis, and zero elsewhere."""
     return node("where", _within(axis, first, last), value, ZERO)
@@ -138,6 +144,8 @@ class Symbols(NDArrayOperatorsMixin):
             return _each(lambda *values: _combine("where", *values), *args)
         if function is np.sum:
             return self.sum(kwargs.get("axis"))
+        if function is np.max:
+            return self.max(*args[1:], **kwargs)
         if function is np.zeros_like:
             return _each(lambda _: ZERO, args[0])
         if function is np.ones_like:
@@ -150,6 +158,10 @@ class Symbols(NDArrayOperatorsMixin):
         """The sum over some or all of one pixel's components."""
         total: Symbols = sum(self._along(axis), Symbols(ZERO))
         return total
+
+    def max(self, axis: int | tuple[int, ...] | None = None) -> "Symbols":
+        """The maximum over some or all of one pixel's components."""
+        return reduce(lambda a, b: _each(_greater_or_nan, a, b), self._along(axis))
 
     def _along(self, axis: int | tuple[int, ...] | None) -> "Symbols":
         """The same components, with the axes to reduce merged into the first."""
