@@ -4,12 +4,14 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from engine_record import expected_engines, with_engines
 from phantoms import blocks, rng
 from task_cases import CALLS, assert_alike
 
 import napari_primaldual as npd
 from napari_primaldual._backends.cpu import runner
 from napari_primaldual._backends.dispatch import Backend
+from napari_primaldual._backends.fused_engine import FusedEngine
 from napari_primaldual._convex.problem import Block, Saddle
 from napari_primaldual._solver.iterate import Settings, State, run
 from napari_primaldual.convex import Gradient, GroupNorm, SquaredDistance
@@ -17,7 +19,11 @@ from napari_primaldual.convex import Gradient, GroupNorm, SquaredDistance
 
 @pytest.mark.parametrize("name", CALLS)
 def test_every_task_matches_numpy(name):
-    fused, plain = (CALLS[name](backend=b, tol=0, max_iter=20) for b in ("cpu", "numpy"))
+    fused, fused_engines = with_engines(CALLS[name], backend="cpu", tol=0, max_iter=20)
+    plain, plain_engines = with_engines(CALLS[name], backend="numpy", tol=0, max_iter=20)
+    assert fused_engines == expected_engines(name, "cpu")
+    assert plain_engines == expected_engines(name, "numpy")
+    assert fused.report.backend == "cpu"
     assert plain.report.backend == "numpy"
     assert_alike(fused, plain)
 
@@ -50,7 +56,9 @@ def advanced(image, threads, *stops):
     backend = Backend("cpu", threads)
     for stop in stops:
         state = State(state.x.copy(), (state.y[0].copy(),), state.tau, state.iteration)
-        run(problem, state, Settings(0, stop), backend.engine(problem, state.x, state.y))
+        engine = backend.engine(problem, state.x, state.y)
+        assert isinstance(engine, FusedEngine)
+        run(problem, state, Settings(0, stop), engine)
     return state.x
 
 

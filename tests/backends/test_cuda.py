@@ -11,6 +11,7 @@ from importlib.util import find_spec
 import fake_cupy
 import numpy as np
 import pytest
+from engine_record import expected_engines, with_engines
 from phantoms import blocks
 from task_cases import CALLS, PLANE, WHOLE, assert_alike
 
@@ -43,11 +44,21 @@ def pretending(**device):
 
 
 @pytest.fixture(scope="module")
-def results():
+def runs():
     """Every call on the stand-in, which meanwhile gathers the kernels and the calls to CuPy."""
     with pretending():
-        found = {name: call(backend="cupy", **FEW) for name, call in EVERY.items()}
-    return found
+        return {name: with_engines(call, backend="cupy", **FEW) for name, call in EVERY.items()}
+
+
+@pytest.fixture(scope="module")
+def results(runs):
+    return {name: result for name, (result, _) in runs.items()}
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_every_solve_runs_fused_kernels_on_the_device(runs, name):
+    _, engines = runs[name]
+    assert engines == expected_engines(name, "cupy")
 
 
 @pytest.mark.parametrize("name", EVERY)
@@ -171,4 +182,7 @@ def test_a_real_device_matches_the_cpu(name):
         assert pytest.importorskip("cupy").cuda.runtime.getDeviceCount()
     except RuntimeError:
         pytest.skip("needs a CUDA device")
-    assert_alike(EVERY[name](backend="cupy", **FEW), EVERY[name](backend="cpu", **FEW))
+    result, engines = with_engines(EVERY[name], backend="cupy", **FEW)
+    if name in CALLS:
+        assert engines == expected_engines(name, "cupy")
+    assert_alike(result, EVERY[name](backend="cpu", **FEW))

@@ -1,0 +1,32 @@
+"""Tells which engines a call used. Its report names that of one solve only."""
+
+import pytest
+
+from napari_primaldual._backends.cuda.runner import DeviceEngine
+from napari_primaldual._backends.dispatch import Backend
+from napari_primaldual._backends.fused_engine import FusedEngine
+from napari_primaldual._backends.numpy_engine import ArrayEngine
+
+
+def with_engines(call, **keywords):
+    """The call's result, and the set of (backend, class) of the engines that did its work."""
+    engines = set()
+    make = Backend.engine
+
+    def record(backend, *arguments, **options):
+        engine = make(backend, *arguments, **options)
+        working = engine._inner if isinstance(engine, DeviceEngine) else engine
+        engines.add((engine.name, type(working)))
+        return engine
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Backend, "engine", record)
+        return call(**keywords), engines
+
+
+def expected_engines(name, backend):
+    """What `with_engines` should find for a case of `CALLS`."""
+    engines = {(backend, ArrayEngine if backend == "numpy" else FusedEngine)}
+    if name == "automatic":  # The search for a weight runs on the CPU, whatever the backend.
+        engines.add(("cpu", FusedEngine))
+    return engines
