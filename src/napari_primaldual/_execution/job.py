@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from os import PathLike
 from typing import NamedTuple, Protocol, TypedDict, TypeVar, cast
 
-BackendName = str
 from numpy.typing import DTypeLike
 
+from .._backends.dispatch import BackendName
 from .._convex.arrays import Field, Shape
 from .._inputs.axes import SPACE
 from .._inputs.declaration import declare
