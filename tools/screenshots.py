@@ -33,7 +33,7 @@ def shoot(name, sample, widget, theme):
     wait()
     viewer.fit_to_view()
     panel.running.run.native.click()
-    wait(lambda: panel.running.lane.busy or panel.warming.busy)
+    wait(lambda: panel.running.worker.busy or panel.warming.busy)
     if name == "denoise":  # The left half shows the input.
         result, (row, column) = viewer.layers[-1], (375, 425)
         result.data, result.translate = result.data[:, column:], (0, column)

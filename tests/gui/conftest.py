@@ -25,7 +25,7 @@ class Driver:
         self._qtbot.waitUntil(condition, timeout=120_000)
 
     def settle(self):
-        self.until(lambda: not (self.panel.live.busy or self.panel.running.lane.busy))
+        self.until(lambda: not (self.panel.live.busy or self.panel.running.worker.busy))
 
     def start(self):
         self.panel.running.run.native.click()
@@ -58,8 +58,8 @@ def app(make_napari_viewer, qtbot, npe2pm):
     npe2pm.register(_manifest())
     driver = Driver(make_napari_viewer(show=True), qtbot)
     yield driver
-    driver.panel.live.lane.cancel()
-    driver.panel.running.lane.cancel()
+    driver.panel.live.worker.cancel()
+    driver.panel.running.worker.cancel()
     driver.idle()
     vars(driver).clear()  # napari's fixture checks that nothing keeps the viewer alive.
 

@@ -4,8 +4,8 @@ from phantoms import balls, blocks, rng, texture
 from scipy import ndimage
 
 import napari_primaldual as npd
-from napari_primaldual._widgets.layers import flow as flow_pictures
-from napari_primaldual._widgets.preview import compute as previewer
+from napari_primaldual._widgets.layers import flow
+from napari_primaldual._widgets.preview import compute
 
 IMAGE = blocks((40, 60)).astype(np.float32)
 MOVIE = np.stack(
@@ -64,7 +64,7 @@ def test_arrows_follow_the_motion_and_are_redrawn_without_solving(app, monkeypat
     np.testing.assert_allclose(np.median(arrows.data[:, 1], 0), (0, 2, -1), atol=0.05)
     assert not arrows.data[:, 1, 0].any()
     count, answer = len(arrows.data), panel.answer
-    monkeypatch.setattr(flow_pictures, "_MOST_ARROWS", 200)
+    monkeypatch.setattr(flow, "_MOST_ARROWS", 200)
     panel.every.value = 2
     app.until(lambda: not panel.redrawing.busy)
     assert count < len(arrows.data) <= 200
@@ -76,7 +76,7 @@ def test_the_flow_of_the_next_frame_is_prefetched(app, monkeypatch):
     app.viewer.dims.set_current_step(0, 0)
     app.open("Optical flow")
     app.preview()
-    monkeypatch.delattr(previewer.Previewer, "_solve")
+    monkeypatch.delattr(compute.Previewer, "_solve")
     app.viewer.dims.set_current_step(0, 1)
     app.settle()
     arrows = app.panel.live.layers[-1]
@@ -113,12 +113,12 @@ def test_each_stroke_is_solved_again_and_the_strokes_stay(app):
 
 
 def test_points_are_dots_and_labels_can_be_cleaned(app):
-    centres = [(20, 18), (20, 40)]
-    truth, ground = balls(IMAGE.shape, centres, 9), np.zeros(IMAGE.shape, np.uint8)
+    centers = [(20, 18), (20, 40)]
+    truth, ground = balls(IMAGE.shape, centers, 9), np.zeros(IMAGE.shape, np.uint8)
     ground[[2, -3]] = 1
     app.viewer.add_image((truth > 0) + rng().normal(0, 0.2, truth.shape), scale=(2, 2))
     app.viewer.add_labels(ground, scale=(2, 2))
-    points = app.viewer.add_points(2 * np.array(centres))
+    points = app.viewer.add_points(2 * np.array(centers))
     panel = app.open("Segment")
     app.set(mode="objects")
     panel.pickers.others["points"].value = points

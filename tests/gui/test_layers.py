@@ -171,6 +171,6 @@ def test_only_public_parts_of_napari_are_used(make_napari_viewer_proxy, qtbot, r
     qtbot.waitUntil(lambda: not panel.live.busy, timeout=120_000)
     assert len(viewer.layers) == 2
     panel.run()
-    qtbot.waitUntil(lambda: not (panel.running.lane.busy or panel.warming.busy), timeout=120_000)
+    qtbot.waitUntil(lambda: not (panel.running.worker.busy or panel.warming.busy), timeout=120_000)
     assert np.array_equal(viewer.layers[1].data, npd.denoise(IMAGE).image)
     assert not [w for w in recwarn if "Private attribute" in str(w.message)]

@@ -17,9 +17,9 @@ def under(preview, whole, level=1):
     return whole[tuple(map(slice, starts, starts + preview.data.shape))]
 
 
-def look_at(app, centre, zoom):
+def look_at(app, center, zoom):
     camera = app.viewer.scene.camera
-    camera.center, camera.zoom = centre, zoom
+    camera.center, camera.zoom = center, zoom
     app.settle()
 
 
@@ -27,10 +27,10 @@ def test_it_follows_the_view_with_the_whole_images_parameters(app):
     app.viewer.add_image(IMAGE, name="a")
     app.open("Denoise")
     preview, whole = app.preview(), npd.denoise(IMAGE).image
-    for centre in ((0, 60, 70), (0, 150, 200)):
-        look_at(app, centre, 14)
+    for center in ((0, 60, 70), (0, 150, 200)):
+        look_at(app, center, 14)
         assert preview.data.size < IMAGE.size / 4
-        assert preview.get_value(centre[1:], world=True) is not None
+        assert preview.get_value(center[1:], world=True) is not None
         np.testing.assert_allclose(preview.data, under(preview, whole), atol=0.4)
     assert [layer.name for layer in app.viewer.layers] == ["a", "a denoised (preview)"]
     assert app.panel.pickers.image.value.name == "a"

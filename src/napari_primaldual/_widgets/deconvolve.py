@@ -1,16 +1,16 @@
 """The Deconvolve widget, which also zooms."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 from napari.layers import Image
 
+from .._convex.arrays import Array, Spacing
 from .._inputs.axes import spatial
+from .._inputs.options import Keywords
 from .._psf.models import MODELS
 from .._tasks.deconvolve.api import deconvolve
 from .._tasks.registry import Input
-from .controls.fields import Field, as_text, combo
+from .controls.fields import TextField, as_text, combo
 from .layers.inputs import Source
 from .panel import Panel
 from .request import Request
@@ -32,6 +32,7 @@ _USUAL = {
     "index": 1.515,
     "pinhole": 1.0,
 }
+"""What the boxes start with. The optics are those of green light and an oil objective."""
 
 
 class Deconvolve(Panel):
@@ -47,7 +48,7 @@ class Deconvolve(Panel):
         )
         self.blur.changed.connect(self.update_controls)
         self.numbers = {
-            option.name: Field(option) for options in MODELS.values() for option in options
+            option.name: TextField(option) for options in MODELS.values() for option in options
         }
         for name, field in self.numbers.items():
             field.set(_USUAL.get(name), None)
@@ -65,15 +66,14 @@ class Deconvolve(Panel):
     def wants(self, one: Input) -> bool:
         return bool(self.blur.value == "measured")
 
-    def update_controls(self) -> None:
-        if hasattr(self, "numbers"):
-            names = [option.name for option in MODELS.get(self.blur.value, ())]
-            for name, field in self.numbers.items():
-                field.widget.visible = name in names
-        super().update_controls()
+    def show_own_controls(self) -> None:
+        names = [option.name for option in MODELS.get(self.blur.value, ())]
+        for name, field in self.numbers.items():
+            field.widget.visible = name in names
 
     def completed(self, request: Request) -> Request:
-        kind, keywords = self.blur.value, dict(request.keywords)
+        kind = self.blur.value
+        keywords = dict(request.keywords)
         if request.task.name == "zoom" and "factor" not in keywords:
             raise ValueError("Say how many times finer the pixels should be, as 'Zoom'.")
         if kind in MODELS:
@@ -83,35 +83,37 @@ class Deconvolve(Panel):
         elif kind == "none" and request.task.name == "deconvolve":
             raise ValueError("Choose the kind of blur that is to be undone.")
         elif "psf" in request.arrays and "psf_spacing" not in keywords:
-            layer, space = self.pickers.others["psf"].value, spatial(request.source.axes)
-            own = Source.of([layer], space).spacing if layer.ndim == len(space) else ()
+            own = self._psf_layer_spacing(spatial(request.source.axes))
             # A layer that was never given a scale says nothing of its voxel size.
             if set(own) - {1} and set(keywords["spacing"]) - {1}:
                 keywords["psf_spacing"] = own
         return replace(request, keywords=keywords)
 
-    def _number(self, name: str, request: Request) -> Any:
-        value, sizes, space = (
-            self.numbers[name].get(),
-            request.source.sizes,
-            spatial(request.source.axes),
-        )
-        if value is None and name == "voxel" and set(space) <= set(sizes):
+    def _psf_layer_spacing(self, space: str) -> Spacing:
+        """The voxel size of the measured PSF, or nothing if it has other axes than `space`."""
+        layer = self.pickers.others["psf"].value
+        return Source.of([layer], space).spacing if layer.ndim == len(space) else ()
+
+    def _number(self, name: str, request: Request) -> object:
+        """One number of the PSF's model. A voxel size that is left out is that of the result."""
+        value = self.numbers[name].get()
+        if value is not None:
+            return value
+        sizes = request.source.sizes
+        space = spatial(request.source.axes)
+        if name == "voxel" and set(space) <= set(sizes):
             factor = request.keywords.get("factor", 1)
             factors = factor if isinstance(factor, tuple) else (factor,) * len(space)
             return tuple(sizes[a] / f for a, f in zip(space, factors, strict=False))
-        if value is None:
-            raise ValueError(f"Fill in '{self.numbers[name].option.label}' of the blur.")
-        return value
+        raise ValueError(f"Fill in '{self.numbers[name].option.label}' of the blur.")
 
-    def load(self, parameters: Mapping[str, Any]) -> None:
+    def load(self, parameters: Keywords) -> None:
         super().load(parameters)
         psf = dict(parameters.get("psf") or {})
-        self.blur.value = psf.pop(
-            "model", "none" if self.pickers.others["psf"].value is None else "measured"
-        )
+        without_model = "none" if self.pickers.others["psf"].value is None else "measured"
+        self.blur.value = psf.pop("model", without_model)
         for name, value in psf.items():
             self.numbers[name].widget.value = as_text(value)
 
-    def rehearse(self, image: Any) -> None:
+    def rehearse(self, image: Array) -> None:
         deconvolve(image, 1.0, max_iter=1)

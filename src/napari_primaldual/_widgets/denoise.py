@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 from magicgui.widgets import CheckBox
 
+from .._convex.arrays import Array
 from .._tasks.denoise.api import denoise
 from .layers.results import Planned, residual, restored
 from .panel import Panel
-from .request import Answer, Request
+from .request import Answer, Display, Request
 
 
 class Denoise(Panel):
@@ -22,21 +22,19 @@ class Denoise(Panel):
         self.removed = CheckBox(text="Also add what was removed", tooltip=tooltip)
         self.extras.append(self.removed)
 
-    def update_controls(self) -> None:
-        self.pickers.task_box.visible = (
-            "T" in (self.pickers.axes.value or "") or self.pickers.task.series
-        )
-        super().update_controls()
+    def show_own_controls(self) -> None:
+        has_frames = "T" in (self.pickers.axes.value or "")
+        self.pickers.task_box.visible = has_frames or self.pickers.task.series
 
     def completed(self, request: Request) -> Request:
-        return replace(request, shown={"removed": self.removed.value})
+        return replace(request, display=Display(removed=self.removed.value))
 
     def present(self, answer: Answer) -> Iterator[Planned]:
         yield from restored(answer)
-        if answer.request.shown["removed"]:
+        if answer.request.display.removed:
             yield from residual(answer)
 
-    def rehearse(self, image: Any) -> None:
+    def rehearse(self, image: Array) -> None:
         denoise(image)
         for curvature in (0, 1):
             denoise(image, blur=1, curvature=curvature)

@@ -1,11 +1,12 @@
 """A request in the forms in which it can be repeated: a recipe, Python, and a batch."""
 
+from itertools import count
 from pathlib import Path
-from typing import Any
 
-import numpy as np
+from numpy.typing import DTypeLike
 
 from .._chunking.scheduler import connected
+from .._convex.arrays import DType, Sliceable
 from .._inputs.aligned_arrays import companion, with_channels
 from .._inputs.axes import spatial
 from .._inputs.stack import Stack
@@ -16,41 +17,48 @@ from .._io.recipes import Recipe, save_recipe
 from .._io.run_recipe import Handling
 from .._io.write import write_picture
 from .._solver.parallel import Callback
+from .._tasks.registry import Input
 from .request import Request
 
 
 def save(request: Request, path: Path) -> Recipe:
-    """The recipe, with its mask, PSF or strokes as TIFF files beside it."""
-    source, files = request.source, {}
+    """Write the recipe, with its mask, PSF or strokes as TIFF files beside it."""
+    source = request.source
     whole = Stack(source.data(), source.axes, ())
+    files = {}
     for one in request.task.inputs:
         if one.name in request.arrays:
             data = request.arrays[one.name]
-            if one.aligned:
-                axes = (companion if one.labels else with_channels)(data, whole, one.name).axes
-            else:
-                axes = ("C" + spatial(source.axes))[-len(data.shape) :]
+            picture = Picture(data, _axes_of(one, data, whole))
             files[one.name] = path.with_name(f"{path.stem}_{one.name}.tif")
-            write_picture(files[one.name], Picture(data, axes), _storable(data.dtype))
-    # Where napari split the channels, the order of the file's axes is not known.
-    recipe = Recipe(
-        request.task,
-        {k: v for k, v in request.keywords.items() if k != "axes" or not source.split},
-        files,
-    )
+            write_picture(files[one.name], picture, _storable(data.dtype))
+    parameters = dict(request.keywords)
+    if source.split:  # napari split the channels, so the order of the file's axes is not known.
+        parameters.pop("axes", None)
+    recipe = Recipe(request.task, parameters, files)
     save_recipe(path, recipe)
     return recipe
 
 
-def _storable(dtype: np.dtype[Any]) -> Any:
-    """OME-TIFF has no 64-bit integers, booleans or half floats."""
-    return {"i8": np.int32, "u8": np.uint32, "b1": np.uint8, "f2": np.float32}.get(
-        dtype.str[1:], dtype
-    )
+def _axes_of(one: Input, data: Sliceable, image: Stack) -> str:
+    """The axes of an array that goes with `image`."""
+    if not one.aligned:
+        return ("C" + spatial(image.axes))[-len(data.shape) :]
+    if one.labels:
+        return companion(data, image, one.name).axes
+    return with_channels(data, image, one.name).axes
+
+
+def _storable(dtype: DType) -> DTypeLike:
+    """The nearest type of OME-TIFF, which has no 64-bit integers, booleans or half floats."""
+    nearest = {"i8": "int32", "u8": "uint32", "b1": "uint8", "f2": "float32"}
+    return nearest.get(dtype.str[1:], dtype)
 
 
 def layer_code(name: str, multiscale: bool) -> str:
-    return f"viewer.layers[{name!r}].data" + "[0]" * multiscale
+    """The Python that gives a layer's finest pixels."""
+    code = f"viewer.layers[{name!r}].data"
+    return f"{code}[0]" if multiscale else code
 
 
 def as_python(request: Request) -> str:
@@ -61,11 +69,13 @@ def as_python(request: Request) -> str:
         for name, levels in zip(source.names, source.channels, strict=True)
     ]
     image = f"np.stack([{', '.join(layers)}])" if source.split else layers[0]
-    image += "[..., :3]" * (source.colour and source.data().shape[-1] == 4)
+    if source.color and source.data().shape[-1] == 4:
+        image += "[..., :3]"
     arguments = [f"{name}={name}" for name in request.arrays]
     arguments += [f"{name}={value!r}" for name, value in request.keywords.items()]
     lines = ["import numpy as np", "import napari_primaldual as npd"]
-    lines += ["from napari_primaldual import Camera"] * any("Camera(" in text for text in arguments)
+    if any("Camera(" in text for text in arguments):
+        lines.append("from napari_primaldual import Camera")
     lines += ["", f"data = {image}", *request.code.values()]
     lines += [
         f"result = npd.{request.task.name}(",
@@ -75,8 +85,17 @@ def as_python(request: Request) -> str:
     return "\n".join(lines) + "\n"
 
 
+def _unused_recipe_path(folder: Path, name: str) -> Path:
+    """The first of name.json, name_2.json, name_3.json and so on that does not exist."""
+    path = folder / f"{name}.json"
+    numbers = count(2)
+    while path.exists():
+        path = folder / f"{name}_{next(numbers)}.json"
+    return path
+
+
 def apply_to_folder(request: Request, source: Path, target: Path, progress: Callback) -> Summary:
-    """The recipe is left beside the results."""
+    """Run the request on each image file in `source`, and leave its recipe beside the results."""
     files = images_in(source)
     if not files:
         raise ValueError(f"{source} holds no image files. Choose the folder that they are in.")
@@ -85,8 +104,7 @@ def apply_to_folder(request: Request, source: Path, target: Path, progress: Call
             "Choose another folder for the results, so that they are not taken for inputs."
         )
     target.mkdir(parents=True, exist_ok=True)
-    names = (target / f"{request.task.name}{f'_{n}' * (n > 1)}.json" for n in range(1, 10**6))
-    recipe = save(request, next(name for name in names if not name.exists()))
+    recipe = save(request, _unused_recipe_path(target, request.task.name))
     keywords = {k: v for k, v in request.running.items() if k in ("backend", "chunks", "memory")}
     with connected(request.running.get("scheduler")):
         return run_batch(recipe, files, target, ".tif", Handling(keywords, progress=progress))

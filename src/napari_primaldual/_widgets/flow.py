@@ -2,20 +2,21 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, FloatSpinBox, Label, Slider
+from napari.layers import Layer, Vectors
 from qtpy.QtGui import QImage, QPixmap
 
+from .._convex.arrays import Array
 from .._tasks.optical_flow.api import optical_flow
-from .layers.flow import arrows, pictures, wheel
+from .layers.flow import arrows, flow_layers, wheel
 from .layers.results import Planned, restored
 from .panel import Panel
-from .request import Answer, Request
+from .request import Answer, ArrowStyle, Display, Request
 from .worker import Worker
 
-_WHEEL = 48
+_WHEEL_PIXELS = 48
 
 
 class OpticalFlow(Panel):
@@ -26,13 +27,13 @@ class OpticalFlow(Panel):
     }
 
     def build(self) -> None:
-        self.arrow_layer: Any = None
+        self.arrow_layer: Vectors | None = None
         self.redrawing = Worker(self.native, lambda error: self.status.say(str(error), error=True))
         self.every = Slider(
             label="Arrow spacing",
             min=2,
             max=64,
-            value=12,
+            value=ArrowStyle.spacing,
             tooltip="Pixels from one arrow to the next.",
         )
         # Under PySide, magicgui's FloatSlider keeps a closed viewer alive.
@@ -41,15 +42,17 @@ class OpticalFlow(Panel):
             min=0.5,
             max=20,
             step=0.5,
-            value=3,
+            value=ArrowStyle.length,
             tooltip="So many times the motion.",
         )
         self.key = Label(
             label="Direction", tooltip="The colour of each direction. Brighter is faster."
         )
-        pixels = wheel(_WHEEL).tobytes()
+        pixels = wheel(_WHEEL_PIXELS).tobytes()
         self.key.native.setPixmap(
-            QPixmap.fromImage(QImage(pixels, _WHEEL, _WHEEL, QImage.Format.Format_RGBA8888).copy())
+            QPixmap.fromImage(
+                QImage(pixels, _WHEEL_PIXELS, _WHEEL_PIXELS, QImage.Format.Format_RGBA8888).copy()
+            )
         )
         self.components = CheckBox(text="Also add the flow along each axis")
         self.illumination = CheckBox(text="Also add the change in brightness")
@@ -60,7 +63,7 @@ class OpticalFlow(Panel):
 
     def suggest(self) -> None:
         pickers = self.pickers
-        layer: Any = pickers.image.value
+        layer: Layer | None = pickers.image.value
         if layer and layer.ndim == 2 and pickers.task.series:
             pickers.task_box.value = "Motion between two images"
         if layer and not pickers.task.series and pickers.others["moving"].value is None:
@@ -71,43 +74,44 @@ class OpticalFlow(Panel):
             ]
             pickers.others["moving"].value = others[0] if others else None
 
-    def update_controls(self) -> None:
-        super().update_controls()
-        if hasattr(self, "illumination"):
-            for widget in (self.every, self.length, self.key, self.components, self.illumination):
-                widget.visible = self.pickers.task.name != "stabilize"
+    def show_own_controls(self) -> None:
+        for widget in (self.every, self.length, self.key, self.components, self.illumination):
+            widget.visible = self.pickers.task.name != "stabilize"
+
+    def _arrow_style(self) -> ArrowStyle:
+        return ArrowStyle(spacing=self.every.value, length=self.length.value)
 
     def completed(self, request: Request) -> Request:
-        controls = ("every", "length", "components", "illumination")
-        return replace(request, shown={name: getattr(self, name).value for name in controls})
+        display = Display(
+            components=self.components.value,
+            illumination=self.illumination.value,
+            arrows=self._arrow_style(),
+        )
+        return replace(request, display=display)
 
     def present(self, answer: Answer) -> Iterable[Planned]:
-        return restored(answer) if "image" in answer.outputs else pictures(answer)
+        return restored(answer) if "image" in answer.outputs else flow_layers(answer)
 
-    def finished(self, answer: Answer, planned: list[Planned]) -> list[Any]:
+    def finished(self, answer: Answer, planned: list[Planned]) -> list[Layer]:
         added = super().finished(answer, planned)
         self.arrow_layer = added[-1] if planned[-1].kind == "vectors" else None
         return added
 
     def _redraw(self) -> None:
-        """From the flow that there is. The preview has its own in a cache."""
+        """Draw the arrows anew from the flow that there is. The preview has its own in a cache."""
         self.live.update()
-        layer, answer, every, length = (
-            self.arrow_layer,
-            self.answer,
-            self.every.value,
-            self.length.value,
-        )
-        if answer and layer in self.viewer.layers:
+        layer = self.arrow_layer
+        answer = self.answer
+        if answer is None or layer is None or layer not in self.viewer.layers:
+            return
+        style = self._arrow_style()
 
-            def show(plan: Planned) -> None:
-                layer.length, layer.edge_width, layer.data = (
-                    length,
-                    plan.keywords["edge_width"],
-                    plan.data,
-                )
+        def show(plan: Planned) -> None:
+            layer.length = style.length
+            layer.edge_width = plan.keywords["edge_width"]
+            layer.data = plan.data
 
-            self.redrawing.submit(lambda ticket: ticket.post(show, arrows(answer, every, length)))
+        self.redrawing.submit(lambda item: item.post(show, arrows(answer, style)))
 
-    def rehearse(self, image: Any) -> None:
+    def rehearse(self, image: Array) -> None:
         optical_flow(image, np.roll(image, 1, 0), finest=0)

@@ -1,9 +1,8 @@
 """The Inpaint widget."""
 
-from typing import Any
-
 from napari.layers import Labels
 
+from .._convex.arrays import Array
 from .._tasks.inpaint.api import inpaint
 from .panel import Panel
 
@@ -18,5 +17,5 @@ class Inpaint(Panel):
     def suggest(self) -> None:
         self.pickers.suggest("mask", Labels)
 
-    def rehearse(self, image: Any) -> None:
+    def rehearse(self, image: Array) -> None:
         inpaint(image, image > 60)

@@ -1,66 +1,104 @@
 """What the five widgets share: the layout, and how a request is put together and run."""
 
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any, ClassVar
+from collections.abc import Iterable, Mapping
+from typing import ClassVar
 
 import numpy as np
-from magicgui.widgets import Container, Label
+from magicgui.widgets import Container, Label, PushButton, Widget
+from napari import Viewer
+from napari.layers import Layer
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractSlider, QScrollArea, QSizePolicy
 
 from .._backends.cpu.threads import thread_count
 from .._backends.cuda.detect import probe
+from .._convex.arrays import Array, Shape, Sliceable
+from .._inputs.options import Keywords
 from .._inputs.stack import Stack
-from .._io.batch import explain
+from .._solver.parallel import Callback
 from .._tasks.registry import RUNNING, TASKS, Input
-from .controls.fields import button, column, row
+from .controls.fields import button, column, row, toggle
 from .controls.form import Form
-from .controls.pickers import Pickers, unwrapped
+from .controls.pickers import Pickers
 from .controls.recipe_buttons import RecipeButtons
-from .controls.run_buttons import Running
+from .controls.run_buttons import RunButtons
 from .controls.status import Status
 from .export import layer_code
-from .layers.inputs import levels_of, lying_over
-from .layers.results import Planned, restored
-from .preview.controller import Live
+from .layers.inputs import levels_of, lying_over, unwrapped
+from .layers.results import Planned, add_layer, restored
+from .preview.controller import LivePreview
 from .request import Answer, Request, solve
-from .viewer_events import Watcher
+from .viewer_events import ViewerEvents
 from .worker import Worker, WorkItem
 
 _PAINTED_IN_MEMORY = 2**30
+"""A new layer to paint with more pixels is a Zarr array, which stores only what is painted."""
+_PAINTED_CHUNK = 512
+"""The side of that array's chunks, of which a brush stroke touches few."""
+_LEAST_WIDTH = 310
 
 
-class Panel(Container[Any]):
+def _empty_labels(shape: Shape, axes: str) -> Sliceable:
+    if np.prod(shape, dtype=float) <= _PAINTED_IN_MEMORY:
+        return np.zeros(shape, np.uint16)
+    import zarr
+
+    chunks = [_PAINTED_CHUNK if a in "YX" else 1 for a in axes]
+    return zarr.zeros(shape, dtype=np.uint16, chunks=chunks)
+
+
+class Panel(Container[Widget]):
     """A subclass names its tasks, and may add controls and say how a result is shown."""
 
     TASKS: ClassVar[Mapping[str, str]]
     """The name of each task, by what the widget calls it."""
 
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, napari_viewer: Viewer) -> None:
+        """napari passes the viewer because of this argument's name."""
         super().__init__(labels=False)
-        self.viewer, self._ready = napari_viewer, False
+        self.viewer = napari_viewer
+        self._ready = False
         self.answer: Answer | None = None
         """That of the last run."""
         tasks = {label: TASKS[name] for label, name in self.TASKS.items()}
         self.status = Status()
         self.pickers = Pickers(napari_viewer, tasks, self.update_controls)
         self.form = Form([task.declaration for task in tasks.values()], self.update_controls)
-        self.live = Live(
+        self.live = LivePreview(
             napari_viewer,
             self.native,
             self.status,
             lambda: (self.request(), self.pickers.image.value),
             self.present,
         )
-        self.running = Running(self.native, self.status, self.run)
-        self.recipes = RecipeButtons(self)
+        self.running = RunButtons(self.native, self.status, self.run)
+        self.recipes = RecipeButtons(
+            self.native,
+            napari_viewer,
+            pickers=self.pickers,
+            status=self.status,
+            running=self.running,
+            request=self.request,
+            set_controls=self.load,
+            last_answer=lambda: self.answer,
+            end_preview=lambda: self.live.turn(False),
+        )
         self.device = Label(value=f"Computes on the CPU, with {thread_count()} threads.")
         self.device.native.setWordWrap(True)
         self.extras = column()
+        """A subclass's own controls under Advanced."""
         self.build()
         self._lay_out()
         self.warming = Worker(self.native, lambda error: None)
-        self._watcher = Watcher(self, [self.live.lane, self.running.lane, self.warming])
+        self._events = ViewerEvents(
+            self.native,
+            napari_viewer,
+            pickers=self.pickers,
+            live=self.live,
+            running=self.running,
+            workers=[self.live.worker, self.running.worker, self.warming],
+            layer_added=self.suggest,
+        )
         self._ready = True
         self.pickers.refresh()
         self.pickers.follow_selection(results_too=True)
@@ -73,116 +111,125 @@ class Panel(Container[Any]):
     def suggest(self) -> None:
         """Choose likely layers, when the widget opens or a layer is added."""
 
-    def rehearse(self, image: Any) -> None:
+    def rehearse(self, image: Array) -> None:
         """Run the task on a small image, to compile its kernels before they are needed."""
 
     def present(self, answer: Answer) -> Iterable[Planned]:
-        """Called off the main thread."""
+        """The layers that show an answer. It is called off the main thread."""
         return restored(answer)
 
     def wants(self, one: Input) -> bool:
+        """Whether the task takes this further array, as the controls are now set."""
         return True
 
     def completed(self, request: Request) -> Request:
         """The request with what the subclass's own controls say."""
         return request
 
-    def load(self, parameters: Mapping[str, Any]) -> None:
+    def load(self, parameters: Keywords) -> None:
         """Set the controls for the present task."""
         self.form.load(self.pickers.task.declaration, parameters)
         self.pickers.choose_axes(parameters.get("axes") or "")
 
+    def show_own_controls(self) -> None:
+        """Show those of the subclass's controls that apply now, and hide the rest."""
+
     def update_controls(self) -> None:
+        """After any change: show the controls that apply, and renew the preview."""
         if not self._ready:
             return
-        pickers, task = self.pickers, self.pickers.task
-        wanted = [one.name for one in task.inputs if self.wants(one)]
+        pickers = self.pickers
+        wanted = [one.name for one in pickers.task.inputs if self.wants(one)]
         for name, box in pickers.others.items():
             box.visible = name in wanted
         siblings = pickers.siblings()
         pickers.together.visible = bool(siblings)
-        self.form.show(
-            task.declaration,
-            (pickers.axes.value or "") + "C" * bool(siblings and pickers.together.value),
-        )
-        self._watcher.follow(
-            [*siblings, pickers.image.value, *(box.value for box in pickers.others.values())]
-        )
+        axes = pickers.axes.value or ""
+        if siblings and pickers.together.value:
+            axes += "C"
+        self.form.show(pickers.task.declaration, axes)
+        self.show_own_controls()
+        others = [box.value for box in pickers.others.values()]
+        self._events.follow([*siblings, pickers.image.value, *others])
         self.live.update()
 
     def request(self) -> Request:
-        pickers, task = self.pickers, self.pickers.task
-        source, values = pickers.source(), self.form.values()
+        """All that the controls and their layers say now."""
+        source = self.pickers.source()
+        values = self.form.values()
+        arrays, code = self._further_arrays()
+        running = {name: values.pop(name) for name in (*RUNNING, "scheduler") if name in values}
+        request = Request(
+            task=self.pickers.task,
+            source=source,
+            keywords={"axes": source.axes, "spacing": source.spacing} | values,
+            arrays=arrays,
+            code=code,
+            running=running,
+            revision=(self._events.revision, source.names, code),
+        )
+        return self.completed(request)
+
+    def _further_arrays(self) -> tuple[dict[str, Sliceable], dict[str, str]]:
+        """The mask, PSF and so on by keyword, and the Python that gives each."""
+        task = self.pickers.task
         arrays, code = {}, {}
         for one in filter(self.wants, task.inputs):
-            layer = pickers.others[one.name].value
-            if layer is not None:
-                arrays[one.name] = (
-                    lying_over(layer, pickers.image.value) if one.aligned else levels_of(layer)[0]
-                )
-                code[one.name] = f"{one.name} = {layer_code(layer.name, layer.multiscale)}"
-            elif one.required or task.declaration.requires(one.name):
-                raise ValueError(f"Choose a layer as '{one.label}'.")
-        running = {name: values.pop(name) for name in (*RUNNING, "scheduler") if name in values}
-        keywords = {"axes": source.axes, "spacing": source.spacing} | values
-        revision = (self._watcher.revision, source.names, code)
-        return self.completed(Request(task, source, keywords, arrays, code, running, {}, revision))
-
-    def attempt(self, action: Callable[[], None]) -> None:
-        """Do something, and show what goes wrong in the widget."""
-        try:
-            action()
-        except (ValueError, TypeError, OSError) as error:
-            self.status.say(explain(error), error=True)
+            layer = self.pickers.others[one.name].value
+            if layer is None:
+                if one.required or task.declaration.requires(one.name):
+                    raise ValueError(f"Choose a layer as '{one.label}'.")
+                continue
+            if one.aligned:
+                arrays[one.name] = lying_over(layer, self.pickers.image.value)
+            else:
+                arrays[one.name] = levels_of(layer)[0]
+            code[one.name] = f"{one.name} = {layer_code(layer.name, layer.multiscale)}"
+        return arrays, code
 
     def run(self) -> None:
         if not self.running.active:
-            self.attempt(self._start)
+            self.status.attempt(self._start)
 
     def _start(self) -> None:
         request = self.request()
         self.live.turn(False)
 
-        def work(callback: Any) -> tuple[Answer, list[Planned]]:
+        def work(callback: Callback) -> tuple[Answer, list[Planned]]:
             answer = solve(request, callback)
             return answer, list(self.present(answer))
 
         tol = request.keywords.get("tol", request.task.declaration.defaults["tol"])
         self.running.start(work, lambda both: self.finished(*both), tol)
 
-    def finished(self, answer: Answer, planned: list[Planned]) -> list[Any]:
-        self.answer, report = answer, answer.report
-        added = [
-            getattr(self.viewer, f"add_{kind}")(data, **keywords)
-            for data, keywords, kind in planned
-        ]
-        where = " Computed on the GPU." * (report.backend == "cupy")
-        self.status.say(
-            f"{report}{where}".replace("the limit (max_iter)", "the iteration limit under Advanced")
-        )
+    def finished(self, answer: Answer, planned: list[Planned]) -> list[Layer]:
+        """Show the layers and the report of a run. It returns the new layers."""
+        self.answer = answer
+        added = [add_layer(self.viewer, plan) for plan in planned]
+        report = answer.report
+        message = str(report).replace("the limit (max_iter)", "the iteration limit under Advanced")
+        if report.backend == "cupy":
+            message += " Computed on the GPU."
+        self.status.say(message)
         self.status.draw(report.history, report.parameters["tol"])
-        return list(map(unwrapped, added))
+        return added
 
-    def paint_button(self, name: str) -> Any:
+    def paint_button(self, name: str) -> PushButton:
+        """A button that adds an empty Labels layer, and chooses it as the input `name`."""
         tooltip = (
             "Add an empty Labels layer that lies exactly over the image, and pick up the brush."
         )
         return button(
-            "New layer to paint", tooltip, lambda: self.attempt(lambda: self._add_canvas(name))
+            "New layer to paint",
+            tooltip,
+            lambda: self.status.attempt(lambda: self._add_layer_to_paint(name)),
         )
 
-    def _add_canvas(self, name: str) -> None:
+    def _add_layer_to_paint(self, name: str) -> None:
         source = self.pickers.source()
         axes = source.layer_axes.removeprefix("C")
         shape = Stack(source.data(), source.axes, ()).shape(axes)
-        if np.prod(shape, dtype=float) <= _PAINTED_IN_MEMORY:
-            data: Any = np.zeros(shape, np.uint16)
-        else:
-            import zarr
-
-            data = zarr.zeros(
-                shape, dtype=np.uint16, chunks=[512 if a in "YX" else 1 for a in axes]
-            )
+        data = _empty_labels(shape, axes)
         label = self.pickers.others[name].label.lower()
         layer = self.viewer.add_labels(
             data, name=f"{source.names[0]} {label}", **vars(source.placement.last(len(axes)))
@@ -201,8 +248,8 @@ class Panel(Container[Any]):
         folded.insert(0, self.recipes.widget)
         folded.native.layout().addStretch()
         self._folded = folded
-        self.unfold = button(
-            "Advanced", "More options, recipes and batches.", self.advanced.setVisible, True
+        self.unfold = toggle(
+            "Advanced", "More options, recipes and batches.", self.advanced.setVisible
         )
         buttons = row(self.live.switch, self.live.flip)
         self.extend(
@@ -218,8 +265,10 @@ class Panel(Container[Any]):
         self.native.layout().addWidget(self.advanced, 1000)
         self.native.layout().addStretch(1)
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
-        self.min_width = 310
-        slider: Any = self.form.fields["strength"].widget.native.findChild(QAbstractSlider)
+        self.min_width = _LEAST_WIDTH
+        slider: QAbstractSlider = self.form.fields["strength"].widget.native.findChild(
+            QAbstractSlider
+        )
         # Not a lambda: PySide would keep it, and with it the viewer, alive.
         slider.actionTriggered.connect(self._slider_touched)
 
@@ -227,17 +276,13 @@ class Panel(Container[Any]):
         """Taking hold of the slider shows what it does."""
         self.live.turn(not self.running.active)
 
-    def _warm_up(self, ticket: WorkItem) -> None:
+    def _warm_up(self, item: WorkItem) -> None:
+        """In the background: compile the kernels on a noisy disc, and look for a GPU."""
         y, x = np.indices((48, 48))
-        self.rehearse(
-            np.random.default_rng(0)
-            .poisson(20 + 100 * (np.hypot(y - 24, x - 24) < 14))
-            .astype(np.uint16)
-        )
-        if not ticket.cancelled and (gpu := probe().name):
-            ticket.post(
-                setattr,
-                self.device,
-                "value",
-                f"Computes large images on {gpu}, and others on the CPU.",
-            )
+        photons = np.where(np.hypot(y - 24, x - 24) < 14, 120, 20)
+        self.rehearse(np.random.default_rng(0).poisson(photons).astype(np.uint16))
+        if not item.cancelled and (gpu := probe().name):
+            item.post(self._show_gpu, gpu)
+
+    def _show_gpu(self, gpu: str) -> None:
+        self.device.value = f"Computes large images on {gpu}, and others on the CPU."

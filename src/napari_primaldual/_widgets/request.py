@@ -1,18 +1,22 @@
 """A captured request and its answer. Nothing here touches Qt or a layer, so any thread may."""
 
 import shutil
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import prod
 from pathlib import Path
-from typing import Any
+from typing import Protocol
+
+from napari.utils.colormaps import Colormap
 
 from .._chunking import ome_zarr, partial_output
 from .._chunking.plan import default_budget
 from .._chunking.scheduler import connected
 from .._chunking.scratch_arrays import remove_with
+from .._convex.arrays import Sliceable
 from .._execution.hooks import JobObserver
 from .._execution.job import Job
+from .._inputs.options import Keywords
 from .._inputs.recipe_format import as_recipe
 from .._inputs.stack import Stack
 from .._solver.parallel import Callback
@@ -25,65 +29,101 @@ _LAZY_BYTES = 2**29
 
 
 @dataclass(frozen=True)
+class ArrowStyle:
+    spacing: int = 12
+    """In pixels, from one arrow to the next."""
+    length: float = 3.0
+    """In multiples of the motion."""
+
+
+@dataclass(frozen=True)
+class Display:
+    """What to show of a result, and how. None of it changes what is solved."""
+
+    removed: bool = False
+    """Add the input minus the result."""
+    components: bool = False
+    """Add the flow along each axis."""
+    illumination: bool = False
+    arrows: ArrowStyle = ArrowStyle()
+    colormap: Colormap | None = None
+    """That of the strokes, for the labels that grow from them."""
+
+
+@dataclass(frozen=True)
 class Request:
+    """What a widget's controls and layers said at one moment."""
+
     task: Task
     source: Source
-    keywords: Mapping[str, Any]
+    keywords: Keywords
     """Those that a recipe holds."""
-    arrays: Mapping[str, Any] = field(default_factory=dict)
+    arrays: Mapping[str, Sliceable] = field(default_factory=dict)
+    """The further inputs, such as a mask, by keyword."""
     code: Mapping[str, str] = field(default_factory=dict)
     """For each of `arrays`, the Python that gives it."""
-    running: Mapping[str, Any] = field(default_factory=dict)
+    running: Keywords = field(default_factory=dict)
     """The backend, memory, scheduler and so on."""
-    shown: Mapping[str, Any] = field(default_factory=dict)
-    """What to show of the result, and how."""
-    revision: Any = None
-    """It differs whenever the arrays do."""
+    display: Display = Display()
+    revision: object = None
+    """Its `repr` differs whenever the arrays do."""
+
+
+class Reported(Protocol):
+    """The result of any task."""
+
+    @property
+    def report(self) -> Report: ...
 
 
 @dataclass(frozen=True)
 class Answer:
+    """The arrays that a request gave, and where they lie on its source."""
+
     request: Request
     given: Stack
+    """The pixels that were solved."""
     outputs: Mapping[str, Stack]
     report: Report
-    recipe: Mapping[str, Any]
+    recipe: Mapping[str, object]
     corner: Mapping[str, float] = field(default_factory=dict)
     """Where the first pixel lies, in pixels of the source's finest level."""
-    steps: Mapping[str, float] = field(default_factory=dict)
-    pyramids: Mapping[str, list[Any]] = field(default_factory=dict)
+    spacing: Mapping[str, float] = field(default_factory=dict)
+    """The sides of a pixel, in the same unit. Along an axis that is left out, it is one."""
+    pyramids: Mapping[str, Sequence[Sliceable]] = field(default_factory=dict)
+    """The levels of each output that is on disk, the finest first."""
 
     @classmethod
-    def of(cls, request: Request, data: Any, job: Job, result: Any, main: Any) -> "Answer":
+    def of(
+        cls, request: Request, data: Sliceable, job: Job, result: Reported, main: Sliceable
+    ) -> "Answer":
+        """From what `Task.call` gave for `data`, and the job that it carried out."""
         arrays = [main, *(getattr(result, output.name) for output in job.outputs[1:])]
         outputs = {
-            o.name: Stack(a, "".join(o.lengths), ())
-            for o, a in zip(job.outputs, arrays, strict=True)
+            output.name: Stack(array, "".join(output.lengths), ())
+            for output, array in zip(job.outputs, arrays, strict=True)
         }
-        steps = job.steps_of_result(dict.fromkeys("ZYX", 1.0))
-        recipe = as_recipe(job.name, {**job.arguments, **result.report.parameters})
-        corner = {a: (step - 1) / 2 for a, step in steps.items()}
+        spacing = job.steps_of_result(dict.fromkeys("ZYX", 1.0))
         return cls(
-            request,
-            Stack(data, request.source.axes, ()),
-            outputs,
-            result.report,
-            recipe,
-            corner,
-            steps,
+            request=request,
+            given=Stack(data, request.source.axes, ()),
+            outputs=outputs,
+            report=result.report,
+            recipe=as_recipe(job.name, {**job.arguments, **result.report.parameters}),
+            corner={a: (side - 1) / 2 for a, side in spacing.items()},
+            spacing=spacing,
         )
 
 
 def solve(request: Request, callback: Callback) -> Answer:
     """The whole result. A large one is written to disk, and comes back as lazy pyramids."""
-    source, running = request.source, dict(request.running)
-    data, address, out = source.data(), running.pop("scheduler", None), running.get("out")
-    size = 4 * prod(data.shape) * _growth(request)
-    lazy = not hasattr(source.channels[0][0], "flags")
+    source = request.source
+    data = source.data()
+    running = dict(request.running)
+    address = running.pop("scheduler", None)
+    out = running.get("out")
     folder = None
-    if not out and size > min(
-        (running.get("memory") or default_budget()) / 4, _LAZY_BYTES if lazy else size
-    ):
+    if not out and _belongs_on_disk(request):
         folder = partial_output.temporary_folder()
         remove_with(Request, folder)
         out = folder / "result.ome.zarr"
@@ -93,7 +133,7 @@ def solve(request: Request, callback: Callback) -> Answer:
     try:
         with connected(address):
             keywords = {**request.keywords, **request.arrays, **running, "callback": observer}
-            result, main = request.task.call(data, keywords, source.colour and not out)
+            result, main = request.task.call(data, keywords, source.color and not out)
     except BaseException:
         if folder:
             shutil.rmtree(folder, ignore_errors=True)
@@ -101,16 +141,31 @@ def solve(request: Request, callback: Callback) -> Answer:
     answer = Answer.of(request, data, observer.job, result, main)
     if not out:
         return answer
-    root = running["out"].path
-    pyramids = {
-        name: ome_zarr.lazy_levels(root / name if i else root, stack.axes)
-        for i, (name, stack) in enumerate(answer.outputs.items())
-    }
+    return _with_pyramids(answer, running["out"].path)
+
+
+def _with_pyramids(answer: Answer, root: Path) -> Answer:
+    """The main output is stored at `root`, and each further one in a folder within it."""
+    pyramids = {}
+    for i, (name, stack) in enumerate(answer.outputs.items()):
+        folder = root if i == 0 else root / name
+        pyramids[name] = ome_zarr.lazy_levels(folder, stack.axes)
     return replace(answer, pyramids=pyramids)
+
+
+def _belongs_on_disk(request: Request) -> bool:
+    """Whether the result, as float32, is too large to be kept in memory."""
+    size = 4 * prod(request.source.data().shape) * _growth(request)
+    budget = request.running.get("memory") or default_budget()
+    lazy = not hasattr(request.source.channels[0][0], "flags")
+    return size > budget / 4 or (lazy and size > _LAZY_BYTES)
 
 
 def _growth(request: Request) -> int:
     """About how many values the result has for each one of the input."""
-    ndim, factor = len(request.source.spacing), request.keywords.get("factor", 1)
+    ndim = len(request.source.spacing)
+    factor = request.keywords.get("factor", 1)
     finer = prod(factor) if isinstance(factor, tuple) else factor**ndim
-    return int(finer * (1 + ndim if "flow" in request.task.outputs else len(request.task.outputs)))
+    if "flow" in request.task.outputs:
+        return int(finer * (1 + ndim))
+    return int(finer * len(request.task.outputs))

@@ -1,24 +1,49 @@
 """The Segment widget, which also cleans up label layers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from napari.layers import Labels, Points
 
+from .._convex.arrays import Array
 from .._tasks.registry import Input
 from .._tasks.segment.api import segment
-from .layers.results import Planned, planned
+from .layers.results import LayerKind, Planned, planned
 from .panel import Panel
-from .request import Answer, Request
+from .request import Answer, Display, Request
 
-_DOUBT = {"name": "doubt", "colors": [[1, 0.9, 0, 1], [1, 0.9, 0, 0]]}
+_CONFIDENCE_LOOK = {
+    "colormap": {"name": "doubt", "colors": [[1, 0.9, 0, 1], [1, 0.9, 0, 0]]},
+    "contrast_limits": (0.5, 0.9),
+    "blending": "translucent",
+}
+"""Yellow where the confidence is low, and clear where it is high."""
+_LABELS_OPACITY = 0.4
+# The Python that does what `_with_dots` does, for "Copy as Python".
 _DOTS = """\
 seeds = np.array(seeds, np.uint32)
 points = viewer.layers[{points!r}]
 places = [viewer.layers[{seeds!r}].world_to_data(points.data_to_world(p)) for p in points.data]
 seeds[tuple(np.round(places).astype(int).T)] = seeds.max() + 1 + np.arange(len(places))"""
+
+
+def _with_dots(request: Request, strokes: Labels, points: Points) -> Request:
+    """The request with each point as a seed of one pixel, with a label of its own."""
+    seeds = np.array(request.arrays["seeds"], np.uint32)
+    positions = [strokes.world_to_data(points.data_to_world(point)) for point in points.data]
+    pixels = np.round(positions).astype(int)
+    if points.ndim < strokes.ndim or ((pixels < 0) | (pixels >= seeds.shape)).any():
+        raise ValueError(
+            f"Some points of '{points.name}' lie outside '{strokes.name}'. Move or delete them."
+        )
+    seeds[tuple(pixels.T)] = seeds.max() + 1 + np.arange(len(pixels))
+    return replace(
+        request,
+        arrays={**request.arrays, "seeds": seeds},
+        code={**request.code, "points": _DOTS.format(points=points.name, seeds=strokes.name)},
+        revision=(request.revision, points.name),
+    )
 
 
 class Segment(Panel):
@@ -37,71 +62,47 @@ class Segment(Panel):
 
     @property
     def _objects(self) -> bool:
+        """Whether each dot is to become an object of its own."""
         return self.pickers.task.name == "segment" and self.form.fields["mode"].get() == "objects"
 
     def wants(self, one: Input) -> bool:
         return one.name != "probabilities" or not self._objects
 
-    def update_controls(self) -> None:
-        super().update_controls()
-        if hasattr(self, "new_strokes"):
-            self.pickers.others["points"].visible = self._objects
-            self.new_strokes.visible = self.pickers.task.name == "segment"
+    def show_own_controls(self) -> None:
+        self.pickers.others["points"].visible = self._objects
+        self.new_strokes.visible = self.pickers.task.name == "segment"
 
     def completed(self, request: Request) -> Request:
-        strokes, points = (self.pickers.others[name].value for name in ("seeds", "points"))
         if "seeds" not in request.arrays:
             return request
-        request = replace(request, shown={"colormap": strokes.colormap})
-        if not (self._objects and points and len(points.data)):
-            return request
-        seeds = np.array(request.arrays["seeds"], np.uint32)
-        places = np.round(
-            [strokes.world_to_data(points.data_to_world(p)) for p in points.data]
-        ).astype(int)
-        if points.ndim < strokes.ndim or ((places < 0) | (places >= seeds.shape)).any():
-            raise ValueError(
-                f"Some points of '{points.name}' lie outside '{strokes.name}'. Move or delete them."
-            )
-        seeds[tuple(places.T)] = seeds.max() + 1 + np.arange(len(places))
-        code = {**request.code, "points": _DOTS.format(points=points.name, seeds=strokes.name)}
-        return replace(
-            request,
-            arrays={**request.arrays, "seeds": seeds},
-            code=code,
-            revision=(request.revision, points.name),
-        )
+        strokes = self.pickers.others["seeds"].value
+        points = self.pickers.others["points"].value
+        request = replace(request, display=Display(colormap=strokes.colormap))
+        if self._objects and points and len(points.data):
+            return _with_dots(request, strokes, points)
+        return request
 
     def present(self, answer: Answer) -> Iterator[Planned]:
-        request, name = answer.request, answer.request.source.names[0]
-        look = (
-            {"opacity": 0.4, **request.shown}
-            if request.task.name == "segment"
-            else request.source.looks[0]
-        )
-        doubt = {"colormap": _DOUBT, "contrast_limits": (0.5, 0.9), "blending": "translucent"}
-        outputs, levels = answer.outputs, answer.pyramids.get
-        yield planned(
-            answer,
-            outputs["labels"],
-            "labels",
-            f"{name} {request.task.suffix}",
-            levels("labels"),
-            **look,
-        )
-        if request.task.name == "segment":
-            yield planned(
-                answer,
-                outputs["confidence"],
-                "image",
-                f"{name} confidence",
-                levels("confidence"),
-                **doubt,
-            )
+        request = answer.request
 
-    def rehearse(self, image: Any) -> None:
+        def layer(output: str, kind: LayerKind, word: str, look: Mapping[str, object]) -> Planned:
+            name = f"{request.source.names[0]} {word}"
+            levels = answer.pyramids.get(output, ())
+            return planned(answer, answer.outputs[output], kind, name, look, levels)
+
+        if request.task.name != "segment":
+            yield layer("labels", "labels", request.task.suffix, request.source.looks[0])
+            return
+        look: dict[str, object] = {"opacity": _LABELS_OPACITY}
+        if request.display.colormap is not None:
+            look["colormap"] = request.display.colormap
+        yield layer("labels", "labels", request.task.suffix, look)
+        yield layer("confidence", "image", "confidence", _CONFIDENCE_LOOK)
+
+    def rehearse(self, image: Array) -> None:
         seeds = np.zeros(image.shape, np.uint8)
-        seeds[2, 2:20], seeds[24, 16:32] = 1, 2
+        seeds[2, 2:20] = 1
+        seeds[24, 16:32] = 2
         segment(image, seeds)
         seeds[45, 2:20] = 3
         segment(image, seeds)

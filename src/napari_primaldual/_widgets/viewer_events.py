@@ -1,131 +1,165 @@
 """Connects a widget to the viewer for as long as it is docked, and ends its work after that."""
 
 import weakref
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
 
+from napari import Viewer
+from napari.layers import Layer
+from napari.utils.events import Event, EventEmitter
 from qtpy.QtCore import QEvent, QObject, QTimer
+from qtpy.QtWidgets import QWidget
 
+from .controls.pickers import Pickers
+from .controls.run_buttons import RunButtons
+from .preview.controller import LivePreview
 from .worker import Worker
 
-if TYPE_CHECKING:
-    from .panel import Panel
-
 _CONTENT = ("data", "paint", "scale", "translate", "rotate", "shear", "affine", "units")
+"""The events of a layer after which a result from it would differ."""
+_Link = tuple[EventEmitter, Callable[[Event], None]]
 
 
-class Watcher(QObject):
-    def __init__(self, panel: "Panel", lanes: list[Worker]) -> None:
-        super().__init__(panel.native)
+class ViewerEvents(QObject):
+    """Passes the events of the viewer, and of the layers in use, on to a widget's controls."""
+
+    def __init__(
+        self,
+        parent: QWidget,
+        viewer: Viewer,
+        *,
+        pickers: Pickers,
+        live: LivePreview,
+        running: RunButtons,
+        workers: Sequence[Worker],
+        layer_added: Callable[[], None],
+    ) -> None:
+        """`workers` are cancelled when `parent` leaves its dock, or its window is closed."""
+        super().__init__(parent)
         self.revision = 0
         """It rises with each change to a layer that is followed."""
-        self._panel, self._lanes, self._connected = panel, lanes, False
-        self._layers: list[Any] = []
-        self._window: Any = None
-        self._viewer_links: list[tuple[Any, Callable[..., None]]] = []
+        self._viewer = viewer
+        self._pickers = pickers
+        self._live = live
+        self._running = running
+        self._workers = workers
+        self._layer_added = layer_added
+        self._connected = False
+        self._layers: list[Layer] = []
+        self._window: QWidget | None = None
+        self._viewer_links: list[_Link] = []
         self._closed = QTimer(self)
         self._closed.setSingleShot(True)
         self._closed.timeout.connect(self._check_closed)
         self._connect()
-        panel.native.installEventFilter(self)
-        panel.native.destroyed.connect(partial(_release, weakref.ref(self)))
+        parent.installEventFilter(self)
+        parent.destroyed.connect(partial(_release, weakref.ref(self)))
 
-    def follow(self, layers: Iterable[Any]) -> None:
+    def follow(self, layers: Iterable[Layer | None]) -> None:
+        """Listen to these layers, in the place of those before."""
         wanted = list({id(layer): layer for layer in layers if layer is not None}.values())
-        if self._connected and wanted != self._layers:
-            self._link_layers("disconnect")
-            self._layers, self.revision = wanted, self.revision + 1
-            self._link_layers("connect")
-
-    def _connect(self) -> None:
-        viewer, live = self._panel.viewer, self._panel.live
-        layers, camera, dims = viewer.layers, viewer.scene.camera.events, viewer.dims.events
-        self._viewer_links = [
-            (layers.events.inserted, self._inserted),
-            (layers.events.removed, self._removed),
-            (layers.events.renamed, self._renamed),
-            (layers.selection.events.active, self._selected),
-            *(
-                (event, live.view_moved)
-                for event in (camera.center, camera.zoom, viewer.canvas.events.size)
-            ),
-            *((event, live.update) for event in (dims.point, dims.order, dims.ndisplay)),
-        ]
-        for event, slot in self._viewer_links:
-            event.connect(slot)
-        self._connected = True
+        if not self._connected or wanted == self._layers:
+            return
+        for emitter, slot in self._layer_links():
+            emitter.disconnect(slot)
+        self._layers = wanted
+        self.revision += 1
+        for emitter, slot in self._layer_links():
+            emitter.connect(slot)
 
     def release(self) -> None:
-        """It touches no Qt object, so it may be called while they are being destroyed."""
-        for lane in self._lanes:
-            lane.cancel()
-        for event, slot in self._viewer_links:
-            event.disconnect(slot)
-        self._link_layers("disconnect")
-        self._viewer_links, self._layers, self._connected = [], [], False
+        """Cancel all work and stop listening. It touches no Qt object, so they may be dying."""
+        for worker in self._workers:
+            worker.cancel()
+        for emitter, slot in (*self._viewer_links, *self._layer_links()):
+            emitter.disconnect(slot)
+        self._viewer_links = []
+        self._layers = []
+        self._connected = False
 
-    def _link_layers(self, verb: str) -> None:
+    def _connect(self) -> None:
+        viewer = self._viewer
+        self._viewer_links = [
+            (viewer.layers.events.inserted, self._inserted),
+            (viewer.layers.events.removed, self._removed),
+            (viewer.layers.events.renamed, self._renamed),
+            (viewer.layers.selection.events.active, self._selected),
+            (viewer.scene.camera.events.center, self._live.view_moved),
+            (viewer.scene.camera.events.zoom, self._live.view_moved),
+            (viewer.canvas.events.size, self._live.view_moved),
+            (viewer.dims.events.point, self._live.update),
+            (viewer.dims.events.order, self._live.update),
+            (viewer.dims.events.ndisplay, self._live.update),
+        ]
+        for emitter, slot in self._viewer_links:
+            emitter.connect(slot)
+        self._connected = True
+
+    def _layer_links(self) -> Iterator[_Link]:
+        """Each event of the layers that are followed, with the method that handles it."""
         for layer in self._layers:
             for name in _CONTENT:
                 if name in layer.events:
-                    getattr(layer.events[name], verb)(self._content_changed)
-            getattr(layer.events.set_data, verb)(self._redrawn)
+                    yield layer.events[name], self._content_changed
+            yield layer.events.set_data, self._redrawn
 
-    def _content_changed(self, event: Any) -> None:
+    def _content_changed(self, event: Event) -> None:
         self.revision += 1
-        self._panel.pickers.refresh()
+        self._pickers.refresh()
 
-    def _redrawn(self, event: Any) -> None:
+    def _redrawn(self, event: Event) -> None:
         """Another level may be on show now."""
-        self._panel.live.view_moved()
+        self._live.view_moved()
 
-    def _inserted(self, event: Any) -> None:
-        self._panel.pickers.refresh()
-        self._panel.suggest()
+    def _inserted(self, event: Event) -> None:
+        self._pickers.refresh()
+        self._layer_added()
 
-    def _removed(self, event: Any) -> None:
-        self._panel.live.layer_removed(event)
-        self._panel.pickers.refresh()
+    def _removed(self, event: Event) -> None:
+        self._live.layer_removed(event)
+        self._pickers.refresh()
 
-    def _renamed(self, event: Any) -> None:
-        self._panel.pickers.refresh()
+    def _renamed(self, event: Event) -> None:
+        self._pickers.refresh()
 
-    def _selected(self, event: Any) -> None:
-        if not self._panel.live.on:
-            self._panel.pickers.follow_selection()
+    def _selected(self, event: Event) -> None:
+        if not self._live.on:
+            self._pickers.follow_selection()
 
-    def eventFilter(self, watched: Any, event: Any) -> bool:  # noqa: N802
+    def eventFilter(self, watched: QWidget, event: QEvent) -> bool:  # noqa: N802
+        """Notice that the widget is docked or undocked, or that its window is closed."""
         kind = event.type()
         if kind == QEvent.Type.ParentChange and watched is self.parent():
-            self._moved(watched)
+            self._reparented(watched)
         elif kind == QEvent.Type.Show and watched is self.parent():
-            self._window = watched.window()
-            if self._window is not watched:
-                self._window.installEventFilter(self)
+            self._window = window = watched.window()
+            if window is not watched:
+                window.installEventFilter(self)
         elif kind == QEvent.Type.Close and watched is self._window:
             self._closed.start(0)  # The user may yet decline to close.
         return False
 
-    def _moved(self, native: Any) -> None:
+    def _reparented(self, widget: QWidget) -> None:
         """Closing a dock sends no close event: the widget only loses its parent."""
-        if native.parent() is None:
+        if widget.parent() is None:
             self._end()
         elif not self._connected:
             self._connect()
-            self._panel.pickers.refresh()
+            self._pickers.refresh()
 
     def _check_closed(self) -> None:
+        assert self._window is not None
         if not self._window.isVisible() and not self._window.inherits("QDockWidget"):
             self.release()
 
     def _end(self) -> None:
-        self._panel.live.turn(False)
-        if self._panel.running.active:
-            self._panel.running.abandon()
+        self._live.turn(False)
+        if self._running.active:
+            self._running.abandon()
         self.release()
 
 
-def _release(reference: Callable[[], Watcher | None], *_: Any) -> None:
-    if watcher := reference():
-        watcher.release()
+def _release(reference: Callable[[], ViewerEvents | None], *_: object) -> None:
+    """By a weak reference, so that Qt's connection does not keep the viewer alive."""
+    if events := reference():
+        events.release()

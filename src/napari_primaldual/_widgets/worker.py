@@ -4,13 +4,13 @@ from collections.abc import Callable
 from functools import partial
 from queue import SimpleQueue
 from threading import Lock, Thread
-from typing import Any
 
 from qtpy.QtCore import QObject, QTimer
 
 from .._solver.report import Cancelled
 
 _POLL_MILLISECONDS = 4
+"""Well under a frame of the screen, so that the hand-over adds no visible delay."""
 
 
 class WorkItem:
@@ -20,13 +20,14 @@ class WorkItem:
         self.cancelled = False
         """Nothing more that it posts is delivered."""
         self.superseded = False
+        """Newer work is waiting, so it may give up."""
         self._post = post
 
-    def post(self, function: Callable[..., None], *arguments: Any) -> None:
+    def post(self, function: Callable[..., None], *arguments: object) -> None:
         """Have a function called on the main thread."""
         self._post(partial(self._deliver, function, arguments))
 
-    def _deliver(self, function: Callable[..., None], arguments: tuple[Any, ...]) -> None:
+    def _deliver(self, function: Callable[..., None], arguments: tuple[object, ...]) -> None:
         if not self.cancelled:
             function(*arguments)
 
@@ -35,25 +36,31 @@ class Worker:
     """Runs one piece of work at a time. Of those that wait, only the newest is kept."""
 
     def __init__(self, parent: QObject, failed: Callable[[Exception], None]) -> None:
-        self._failed, self._lock = failed, Lock()
+        self._failed = failed
+        self._lock = Lock()
         self._mail: SimpleQueue[Callable[[], None]] = SimpleQueue()
         self._waiting: tuple[Callable[[WorkItem], None], WorkItem] | None = None
-        self._tickets: list[WorkItem] = []
+        self._items: list[WorkItem] = []
         self._working = False
         self._timer = QTimer(parent)
         self._timer.timeout.connect(self._deliver)
 
     @property
     def busy(self) -> bool:
+        """Whether work is running, or has posted something that is not yet delivered."""
         return self._working or not self._mail.empty()
 
     def submit(self, work: Callable[[WorkItem], None]) -> None:
-        for earlier in self._tickets:
+        """Queue `work` in the place of any that is still waiting."""
+        for earlier in self._items:
             earlier.superseded = True
-        self._tickets.append(ticket := WorkItem(self._mail.put))
+        item = WorkItem(self._mail.put)
+        self._items.append(item)
         with self._lock:
-            self._waiting, start, self._working = (work, ticket), not self._working, True
-        if start:
+            self._waiting = (work, item)
+            needs_thread = not self._working
+            self._working = True
+        if needs_thread:
             Thread(target=self._work, name="primaldual-widget", daemon=True).start()
         if not self._timer.isActive():
             self._timer.start(_POLL_MILLISECONDS)
@@ -62,25 +69,27 @@ class Worker:
         """It touches no Qt object, so it may be called while they are being destroyed."""
         with self._lock:
             self._waiting = None
-        for ticket in self._tickets:
-            ticket.cancelled = True
+        for item in self._items:
+            item.cancelled = True
 
     def _work(self) -> None:
+        """The thread's loop, which ends when nothing is waiting."""
         while True:
             with self._lock:
                 waiting, self._waiting = self._waiting, None
                 if waiting is None:
                     self._working = False
                     return
-            work, ticket = waiting
+            work, item = waiting
             try:
-                work(ticket)
+                work(item)
             except Cancelled:
                 pass
             except Exception as error:
-                ticket.post(self._failed, error.with_traceback(None))
+                item.post(self._failed, error.with_traceback(None))
 
     def _deliver(self) -> None:
+        """On the main thread, call all that has been posted."""
         while not self._mail.empty():
             try:
                 self._mail.get()()
@@ -88,4 +97,4 @@ class Worker:
                 self._failed(error)
         if not self.busy:
             self._timer.stop()
-            self._tickets.clear()
+            self._items.clear()

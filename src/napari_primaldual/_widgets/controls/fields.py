@@ -1,164 +1,200 @@
 """A control for each kind of option. Numbers are text, so the solver gets what was typed."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from enum import Enum
 from math import log2
-from typing import Any
+from typing import Any, cast
 
-from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit, PushButton, Slider
+from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit, PushButton, Slider, Widget
 from qtpy.QtWidgets import QComboBox
 
 from ..._inputs.options import Choice, Flag, Option
 
-_NOTCHES, _OCTAVES = 12, 4
-_FROM_RECIPE = "As measured before"
+_NOTCHES_PER_OCTAVE = 12
+_OCTAVES = 4
+"""The strength slider runs from 1/16 to 16, in steps of 6%."""
 
 
-def row(*widgets: Any, **keywords: Any) -> Container[Any]:
-    container: Container[Any] = Container(
-        widgets=widgets, layout="horizontal", labels=False, **keywords
-    )
+def row(*widgets: Widget) -> Container[Widget]:
+    container: Container[Widget] = Container(widgets=widgets, layout="horizontal", labels=False)
     container.margins = (0, 0, 0, 0)
     return container
 
 
-def column(*widgets: Any, labels: bool = True) -> Container[Any]:
-    container: Container[Any] = Container(widgets=widgets, labels=labels)
+def column(*widgets: Widget, labels: bool = True) -> Container[Widget]:
+    container: Container[Widget] = Container(widgets=widgets, labels=labels)
     container.margins = (0, 0, 0, 0)
     container.native.layout().setSpacing(4)
     return container
 
 
-def button(text: str, tooltip: str, action: Any, checkable: bool = False) -> PushButton:
-    """`action` takes nothing, or whether a checkable button is down."""
+def button(text: str, tooltip: str, action: Callable[[], None]) -> PushButton:
     made = PushButton(text=text, tooltip=tooltip)
-    made.native.setCheckable(checkable)
-    if checkable:
-        made.native.toggled.connect(action)
-    else:
-        made.clicked.connect(lambda *_: action())
+    made.clicked.connect(lambda *_: action())
+    return made
+
+
+def toggle(text: str, tooltip: str, action: Callable[[bool], None]) -> PushButton:
+    """A button that stays down. `action` is told whether it is."""
+    made = PushButton(text=text, tooltip=tooltip)
+    made.native.setCheckable(True)
+    made.native.toggled.connect(action)
     return made
 
 
 def combo(**keywords: Any) -> ComboBox:
-    """One that a long entry does not widen."""
+    """magicgui's `ComboBox`, with its keywords, but one that a long entry does not widen."""
     box = ComboBox(**keywords)
     box.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     box.native.setMinimumContentsLength(10)
     return box
 
 
-def as_text(value: Any) -> str:
+def as_text(value: object) -> str:
+    """A value as a person would type it."""
     if isinstance(value, tuple | list):
         return ", ".join(map(as_text, value))
     return "" if value is None else str(value).removesuffix(".0")
 
 
-class Field:
+class Field(ABC):
+    """The control of one option."""
+
+    def __init__(self, option: Option, widget: Widget) -> None:
+        self.option = option
+        self.widget = widget
+        widget.name = option.name
+        widget.tooltip = option.help
+        if not isinstance(widget, CheckBox):  # A check box has its label as its text.
+            widget.label = option.label
+
+    @abstractmethod
+    def on_change(self, action: Callable[[], None]) -> None:
+        """Have `action` called after each change of the value."""
+
+    @abstractmethod
+    def get(self) -> object:
+        """The option's value, or None for its default. A ValueError says what is mistyped."""
+
+    @abstractmethod
+    def set(self, value: object, default: object) -> None:
+        """Show `value`, or the default where that is None."""
+
+
+class TextField(Field):
     """A text box. Left empty, it stands for the default."""
 
+    widget: LineEdit
+
     def __init__(self, option: Option) -> None:
-        self.option = option
-        self.widget = self._make()
-        self.widget.name, self.widget.tooltip = option.name, option.help
-        if not isinstance(self.widget, CheckBox):
-            self.widget.label = option.label
+        super().__init__(option, LineEdit())
 
-    def _make(self) -> Any:
-        return LineEdit()
-
-    def on_change(self, action: Any) -> None:
+    def on_change(self, action: Callable[[], None]) -> None:
         self.widget.changed.connect(lambda *_: action())
 
-    def hint(self, default: Any) -> None:
+    def hint(self, default: object) -> None:
+        """Say in the empty box what it stands for."""
         self.widget.native.setPlaceholderText(as_text(default) or "automatic")
 
-    def get(self) -> Any:
+    def get(self) -> object:
         text = self.widget.value.strip()
         return self.option.parse(text) if text else None
 
-    def set(self, value: Any, default: Any) -> None:
+    def set(self, value: object, default: object) -> None:
         self.widget.value = "" if value == default else as_text(value)
 
 
 class _FlagField(Field):
-    def _make(self) -> Any:
-        return CheckBox(text=self.option.label)
+    widget: CheckBox
 
-    def hint(self, default: Any) -> None:
-        pass
+    def __init__(self, option: Flag) -> None:
+        super().__init__(option, CheckBox(text=option.label))
 
-    def get(self) -> Any:
+    def on_change(self, action: Callable[[], None]) -> None:
+        self.widget.changed.connect(lambda *_: action())
+
+    def get(self) -> bool:
         return self.widget.value
 
-    def set(self, value: Any, default: Any) -> None:
-        self.widget.value = default if value is None else value
+    def set(self, value: object, default: object) -> None:
+        self.widget.value = bool(default if value is None else value)
 
 
-class _ChoiceField(_FlagField):
+class _Extra(Enum):
+    """An entry of a list that is none of its option's choices."""
+
+    MEASURED = "As measured before"
+
+
+class _ChoiceField(Field):
     """It can also hold a value that is none of the choices, such as a measured camera."""
 
-    def _make(self) -> Any:
-        self._other: Any = None
-        return combo(choices=lambda _: self._choices())
+    widget: ComboBox
 
-    def _choices(self) -> list[tuple[str, str]]:
-        assert isinstance(self.option, Choice)
-        named = [(label, value) for value, label in self.option.choices.items()]
-        return named + [(_FROM_RECIPE, _FROM_RECIPE)] * (self._other is not None)
+    def __init__(self, option: Choice) -> None:
+        self._labels = option.choices
+        self._measured: object = None
+        super().__init__(option, combo(choices=lambda _: self._entries()))
 
-    def get(self) -> Any:
-        return self._other if self.widget.value == _FROM_RECIPE else self.widget.value
+    def _entries(self) -> list[tuple[str, str | _Extra]]:
+        entries: list[tuple[str, str | _Extra]]
+        entries = [(label, value) for value, label in self._labels.items()]
+        if self._measured is not None:
+            entries.append((_Extra.MEASURED.value, _Extra.MEASURED))
+        return entries
 
-    def set(self, value: Any, default: Any) -> None:
+    def on_change(self, action: Callable[[], None]) -> None:
+        self.widget.changed.connect(lambda *_: action())
+
+    def get(self) -> object:
+        return self._measured if self.widget.value is _Extra.MEASURED else self.widget.value
+
+    def set(self, value: object, default: object) -> None:
         value = default if value is None else value
-        self._other = None if isinstance(value, str) else value
+        self._measured = None if isinstance(value, str) else value
         self.widget.reset_choices()
-        self.widget.value = value if self._other is None else _FROM_RECIPE
+        self.widget.value = value if self._measured is None else _Extra.MEASURED
 
 
 class StrengthField(Field):
     """A slider that doubles in equal steps, and the number beside it."""
 
-    def _make(self) -> Any:
-        self.slider = Slider(
-            min=-_NOTCHES * _OCTAVES, max=_NOTCHES * _OCTAVES, value=0, readout=False
-        )
+    def __init__(self, option: Option) -> None:
+        end = _NOTCHES_PER_OCTAVE * _OCTAVES
+        self.slider = Slider(min=-end, max=end, value=0, readout=False)
         self.number = LineEdit(value="1")
         self.number.max_width = 48
         self.slider.changed.connect(self._slid)
         self.number.changed.connect(self._typed)
-        return row(self.slider, self.number)
+        super().__init__(option, row(self.slider, self.number))
 
     def _slid(self, notch: int) -> None:
-        self.number.value = f"{2 ** (notch / _NOTCHES):.3g}"
+        self.number.value = f"{2 ** (notch / _NOTCHES_PER_OCTAVE):.3g}"
 
     def _typed(self) -> None:
         try:
-            notch = round(_NOTCHES * log2(self.get()))
+            notch = round(_NOTCHES_PER_OCTAVE * log2(self.get()))
         except ValueError:
             return
         with self.slider.changed.blocked():
             self.slider.value = int(max(self.slider.min, min(notch, self.slider.max)))
 
-    def on_change(self, action: Any) -> None:
+    def on_change(self, action: Callable[[], None]) -> None:
         self.number.changed.connect(lambda *_: action())
 
-    def hint(self, default: Any) -> None:
-        pass
+    def get(self) -> float:
+        return cast(float, self.option.parse(self.number.value.strip() or "1"))
 
-    def get(self) -> Any:
-        return self.option.parse(self.number.value.strip() or "1")
-
-    def set(self, value: Any, default: Any) -> None:
+    def set(self, value: object, default: object) -> None:
         self.number.value = as_text(default if value is None else value)
 
 
 def field_for(option: Option) -> Field:
     if option.name == "strength":
         return StrengthField(option)
-    return (
-        _FlagField
-        if isinstance(option, Flag)
-        else _ChoiceField
-        if isinstance(option, Choice)
-        else Field
-    )(option)
+    if isinstance(option, Flag):
+        return _FlagField(option)
+    if isinstance(option, Choice):
+        return _ChoiceField(option)
+    return TextField(option)

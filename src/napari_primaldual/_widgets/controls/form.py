@@ -1,26 +1,20 @@
 """The options of some tasks as controls, of which only those that apply are shown."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 from ..._inputs.declaration import Declaration
+from ..._inputs.options import Keywords
 from ..._inputs.shared_options import SCHEDULER
-from .fields import Field, column, field_for
+from ..._tasks.registry import RUNNING
+from .fields import Field, TextField, column, field_for
 
 _NEEDS_AXIS = {"couple_channels": "C", "smooth_time": "T"}
+"""Options that have an effect only on an image with this axis."""
 _ELSEWHERE = ("axes", "psf")
-_LATE = (
-    "tol",
-    "max_iter",
-    "algorithm",
-    "backend",
-    "chunks",
-    "memory",
-    "out",
-    "overwrite",
-    "scheduler",
-)
-_HINTS = {
+"""Options that have controls of their own, outside the form."""
+_WHERE_IT_RUNS = (*RUNNING, "scheduler")
+_LISTED_LAST = ("tol", "max_iter", "algorithm", *_WHERE_IT_RUNS)
+_HINTS = {  # What an empty box stands for, where the default would not say it.
     "out": "a new layer only",
     "scheduler": "this computer",
     "spacing": "the layer's scale",
@@ -30,28 +24,32 @@ _HINTS |= dict.fromkeys(("above", "below", "spike", "n_classes"), "off")
 
 
 class Form:
+    """The controls of the options, in a `main` and an `advanced` column."""
+
     def __init__(self, declarations: Sequence[Declaration], changed: Callable[[], None]) -> None:
         options = {n: o for d in declarations for n, o in d.options.items() if n not in _ELSEWHERE}
         options["scheduler"] = SCHEDULER
-        self.fields = {
-            n: field_for(options[n])
-            for n in sorted(options, key=lambda n: (n in _LATE, n == "strength"))
-        }
+        names = sorted(options, key=lambda name: (name in _LISTED_LAST, name == "strength"))
+        self.fields = {name: field_for(options[name]) for name in names}
         self.main = column(*(f.widget for f in self.fields.values() if not f.option.advanced))
         self.advanced = column(*(f.widget for f in self.fields.values() if f.option.advanced))
-        self._declaration, self._axes = declarations[0], ""
-        for declaration in declarations[::-1]:
+        self._declaration = declarations[0]
+        self._axes = ""
+        for declaration in reversed(declarations):  # The first task's defaults prevail.
             self._fill(declaration, {})
         for field in self.fields.values():
             field.on_change(changed)
 
     def show(self, declaration: Declaration, axes: str) -> None:
-        self._declaration, self._axes = declaration, axes
+        """Show the options that apply to this task, on an image with these axes."""
+        self._declaration = declaration
+        self._axes = axes
         for name, field in self.fields.items():
             field.widget.visible = self._applies(field)
-            field.hint(_HINTS.get(name) or self._default(declaration, name))
+            if isinstance(field, TextField):
+                field.hint(_HINTS.get(name) or self._default(declaration, name))
 
-    def values(self) -> dict[str, Any]:
+    def values(self) -> dict[str, object]:
         """Those that apply and are not the default."""
         found = {}
         for name, field in self.fields.items():
@@ -63,34 +61,33 @@ class Form:
                 found[name] = value
         return found
 
-    def load(self, declaration: Declaration, values: Mapping[str, Any]) -> None:
+    def load(self, declaration: Declaration, values: Keywords) -> None:
         """Set the model. Where and how it runs stays as it is, unless `values` says so."""
-        kept = [name for name in _LATE[3:] if name not in values]
+        kept = [name for name in _WHERE_IT_RUNS if name not in values]
         self._fill(declaration, values, kept)
 
-    def _fill(
-        self, declaration: Declaration, values: Mapping[str, Any], kept: Sequence[str] = ()
-    ) -> None:
+    def _fill(self, declaration: Declaration, values: Keywords, kept: Sequence[str] = ()) -> None:
+        """Set the task's fields, but for those `kept`, to `values` or else to their defaults."""
         for name, field in self.fields.items():
             if name in declaration.options and name not in kept:
                 field.set(values.get(name), self._default(declaration, name))
 
     @staticmethod
-    def _default(declaration: Declaration, name: str) -> Any:
-        return (
-            None
-            if name not in declaration.options or declaration.requires(name)
-            else declaration.defaults[name]
-        )
+    def _default(declaration: Declaration, name: str) -> object:
+        if name not in declaration.options or declaration.requires(name):
+            return None
+        return declaration.defaults[name]
 
     def _applies(self, field: Field) -> bool:
+        """Whether the option has an effect, given the task, the axes and the other options."""
         name = field.option.name
         if name == "overwrite":
-            return bool(self.fields["out"].widget.value)
-        if (
-            name not in (*self._declaration.options, "scheduler")
-            or _NEEDS_AXIS.get(name, "") not in self._axes
-        ):
+            out = self.fields["out"]
+            assert isinstance(out, TextField)
+            return bool(out.widget.value)
+        if name not in self._declaration.options and name != "scheduler":
+            return False
+        if name in _NEEDS_AXIS and _NEEDS_AXIS[name] not in self._axes:
             return False
         if not field.option.only_with:
             return True

@@ -1,29 +1,43 @@
 """The choice of the task, of its layers, and of what their axes mean."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import NamedTuple
+from uuid import UUID
 
 from magicgui.widgets import CheckBox, ComboBox
-from napari.layers import Image, Labels
+from napari import Viewer
+from napari.layers import Image, Labels, Layer
 
+from ..._convex.arrays import Shape
 from ..._tasks.registry import Task
-from ..layers.inputs import KEY, Source, in_words, likely_axes, other_channels, shape_of
+from ..layers.inputs import KEY, Source, in_words, likely_axes, other_channels, shape_of, unwrapped
 from .fields import column, combo
 
 PREVIEW = KEY + " preview"
 """The key in the metadata of a preview, which is never an input."""
 
 
-def unwrapped(layer: Any) -> Any:
-    return getattr(layer, "__wrapped__", layer)
+class _AxesSubject(NamedTuple):
+    """What the choices of axes were worked out for."""
+
+    layer_id: UUID
+    shape: Shape
+    series: bool
 
 
 class Pickers:
-    def __init__(self, viewer: Any, tasks: Mapping[str, Task], changed: Callable[[], None]) -> None:
-        self._viewer, self._tasks, self._changed = viewer, tasks, changed
+    """The lists of tasks, layers and axes. `others` has those of the further inputs, by keyword."""
+
+    def __init__(
+        self, viewer: Viewer, tasks: Mapping[str, Task], changed: Callable[[], None]
+    ) -> None:
+        self._viewer = viewer
+        self._tasks = tasks
+        self._changed = changed
         self._axes: list[str] = []
-        self._seen: Any = None
-        self._offered: set[Any] = set()
+        self._subject: _AxesSubject | None = None
+        self._offered: set[UUID] = set()
+        """The layers that have been suggested, which happens only once to each."""
         self.task_box = combo(
             label="Task", name="task", choices=list(tasks), visible=len(tasks) > 1
         )
@@ -52,8 +66,10 @@ class Pickers:
         for control in (self.together, self.axes):
             control.changed.connect(lambda *_: changed())
 
-    def add(self, name: str, label: str, tooltip: str, kind: type) -> None:
-        def choices(_: Any) -> list[tuple[str, Any]]:
+    def add(self, name: str, label: str, tooltip: str, kind: type[Layer]) -> None:
+        """Add a list of the layers of one kind, above the axes."""
+
+        def choices(_: ComboBox) -> list[tuple[str, Layer | None]]:
             return [("none", None), *self._named(kind)]
 
         self.others[name] = box = combo(
@@ -67,26 +83,30 @@ class Pickers:
         return self._tasks[self.task_box.value]
 
     def choose_task(self, task: Task) -> bool:
+        """Choose `task`, and say whether this widget has it."""
         label = next((label for label, own in self._tasks.items() if own is task), None)
         if label:
             self.task_box.value = label
         return bool(label)
 
     @property
-    def _main_kind(self) -> type:
+    def _main_kind(self) -> type[Layer]:
         return Labels if self.task.name == "refine_labels" else Image
 
-    def layers(self, kind: Any) -> list[Any]:
+    def layers(self, kind: type[Layer]) -> list[Layer]:
+        """The viewer's layers of one kind, without previews."""
         every = map(unwrapped, self._viewer.layers)
         return [
             layer for layer in every if isinstance(layer, kind) and PREVIEW not in layer.metadata
         ]
 
-    def _named(self, kind: type) -> list[tuple[str, Any]]:
+    def _named(self, kind: type[Layer]) -> list[tuple[str, Layer]]:
         return [(layer.name, layer) for layer in self.layers(kind)]
 
     def _axes_choices(self) -> list[tuple[str, str]]:
-        return [(in_words(axes, self._seen[1]), axes) for axes in self._axes]
+        if self._subject is None:
+            return []
+        return [(in_words(axes, self._subject.shape), axes) for axes in self._axes]
 
     def follow_selection(self, results_too: bool = False) -> None:
         """A new result becomes the active layer, but should not be what the next run works on."""
@@ -102,7 +122,7 @@ class Pickers:
         ):
             self.image.value = active
 
-    def suggest(self, name: str, kind: type, word: str = "") -> bool:
+    def suggest(self, name: str, kind: type[Layer], word: str = "") -> bool:
         """Fill an empty choice with the newest layer that has `word` in its name, if no result."""
         fitting = [
             layer
@@ -120,29 +140,38 @@ class Pickers:
             )
         return True
 
-    def refresh(self, *_: Any) -> None:
-        """After any change to the list of layers."""
+    def refresh(self, *_: object) -> None:
+        """Renew every list, after any change to the viewer's layers."""
         with self.image.changed.blocked():
             for box in (self.image, *self.others.values()):
                 box.reset_choices()
-        layer = self.image.value
         self.image.label = "Labels" if self._main_kind is Labels else "Image"
-        seen = layer and (layer.unique_id, shape_of(layer), self.task.series)
-        if seen != self._seen:
-            self._seen, self._axes = seen, likely_axes(layer, self.task.series) if layer else []
-            with self.axes.changed.blocked():
-                self.axes.reset_choices()
-                if self._axes:
-                    self.axes.value = self._axes[0]
+        self._refresh_axes()
         self._changed()
 
+    def _refresh_axes(self) -> None:
+        """Offer the likely axes anew, unless they are for the same layer as before."""
+        layer = self.image.value
+        subject = None
+        if layer is not None:
+            subject = _AxesSubject(layer.unique_id, shape_of(layer), self.task.series)
+        if subject == self._subject:
+            return
+        self._axes = [] if layer is None else likely_axes(layer, self.task.series)
+        self._subject = subject
+        with self.axes.changed.blocked():
+            self.axes.reset_choices()
+            if self._axes:
+                self.axes.value = self._axes[0]
+
     def choose_axes(self, axes: str) -> None:
-        if self._seen and len(axes) == len(self._seen[1]):
+        """Choose these axes, even unlikely ones, if they are as many as the layer's."""
+        if self._subject and len(axes) == len(self._subject.shape):
             self._axes = list(dict.fromkeys([*self._axes, axes]))
             self.axes.reset_choices()
             self.axes.value = axes
 
-    def siblings(self) -> list[Any]:
+    def siblings(self) -> list[Layer]:
         """The layers that could be run together with the chosen one, or none."""
         layer = self.image.value
         if (
@@ -158,13 +187,16 @@ class Pickers:
         )
         return found if len(found) > 1 else []
 
-    def chosen(self) -> list[Any]:
+    def chosen(self) -> list[Layer]:
+        """The layer to work on, or all its channels if they are to be run together."""
         if self.image.value is None:
             kind = self._main_kind.__name__
             raise ValueError(
                 f"There is no {kind} layer to work on. Open one, or try File > Open Sample."
             )
-        return (self.together.value and self.siblings()) or [self.image.value]
+        if self.together.value and (siblings := self.siblings()):
+            return siblings
+        return [self.image.value]
 
     def source(self) -> Source:
         return Source.of(self.chosen(), self.axes.value or "")

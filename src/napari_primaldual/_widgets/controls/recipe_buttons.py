@@ -2,131 +2,159 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from qtpy.QtWidgets import QApplication, QFileDialog
+from magicgui.widgets import PushButton
+from napari import Viewer
+from napari.layers import Layer
+from qtpy.QtWidgets import QApplication, QFileDialog, QWidget
 
+from ..._inputs.options import Keywords
 from ..._inputs.stack import as_sliceable
 from ..._io.batch import Summary
+from ..._io.image_file import Picture
 from ..._io.read import read_pictures
 from ..._io.recipes import load_recipe
+from ..._tasks.registry import Input
 from .. import export
+from ..layers.inputs import unwrapped
+from ..request import Answer, Request
 from .fields import button, column, row
-from .pickers import unwrapped
-
-if TYPE_CHECKING:
-    from ..panel import Panel
+from .pickers import Pickers
+from .run_buttons import RunButtons
+from .status import Status
 
 _RECIPES = "Recipes (*.json)"
 
 
 class RecipeButtons:
-    def __init__(self, panel: "Panel") -> None:
-        self._panel = panel
+    def __init__(
+        self,
+        parent: QWidget,
+        viewer: Viewer,
+        *,
+        pickers: Pickers,
+        status: Status,
+        running: RunButtons,
+        request: Callable[[], Request],
+        set_controls: Callable[[Keywords], None],
+        last_answer: Callable[[], Answer | None],
+        end_preview: Callable[[], None],
+    ) -> None:
+        """`request` reads the widget's controls, and `set_controls` writes them."""
+        self._parent = parent
+        self._viewer = viewer
+        self._pickers = pickers
+        self._status = status
+        self._running = running
+        self._request = request
+        self._set_controls = set_controls
+        self._last_answer = last_answer
+        self._end_preview = end_preview
 
-        def make(text: str, tooltip: str, action: Callable[[], None]) -> object:
-            return button(text, tooltip, lambda: panel.attempt(action))
+        def make(text: str, tooltip: str, action: Callable[[], None]) -> PushButton:
+            return button(text, tooltip, lambda: status.attempt(action))
 
-        self.widget = column(
-            row(
-                make(
-                    "Save recipe",
-                    "Write these settings to a file, for the command line or for later.",
-                    self._ask_save,
-                ),
-                make("Load recipe", "Take the settings from a file.", self._ask_load),
-            ),
-            row(
-                make("Copy as Python", "Put the same call on the clipboard.", self.copy),
-                make(
-                    "Apply to a folder",
-                    "Run these settings on each image file in a folder.",
-                    self._ask_folders,
-                ),
-            ),
-            make(
-                "Keep the measured values",
-                "Fill in what the last run chose by itself, to treat other images just the same.",
-                self.freeze,
-            ),
-            labels=False,
+        save = make(
+            "Save recipe",
+            "Write these settings to a file, for the command line or for later.",
+            self._ask_save,
         )
+        load = make("Load recipe", "Take the settings from a file.", self._ask_load)
+        copy = make("Copy as Python", "Put the same call on the clipboard.", self.copy)
+        apply = make(
+            "Apply to a folder",
+            "Run these settings on each image file in a folder.",
+            self._ask_folders,
+        )
+        freeze = make(
+            "Keep the measured values",
+            "Fill in what the last run chose by itself, to treat other images just the same.",
+            self.freeze,
+        )
+        self.widget = column(row(save, load), row(copy, apply), freeze, labels=False)
 
     def _ask_save(self) -> None:
-        name = f"{self._panel.pickers.task.name}.json"
-        if path := QFileDialog.getSaveFileName(self._panel.native, "Save recipe", name, _RECIPES)[
-            0
-        ]:
+        name = f"{self._pickers.task.name}.json"
+        path, _ = QFileDialog.getSaveFileName(self._parent, "Save recipe", name, _RECIPES)
+        if path:
             self.save(Path(path))
 
     def _ask_load(self) -> None:
-        if path := QFileDialog.getOpenFileName(self._panel.native, "Load recipe", "", _RECIPES)[0]:
+        path, _ = QFileDialog.getOpenFileName(self._parent, "Load recipe", "", _RECIPES)
+        if path:
             self.load(Path(path))
 
     def _ask_folders(self) -> None:
-        source = QFileDialog.getExistingDirectory(self._panel.native, "The folder of images")
-        if source and (
-            target := QFileDialog.getExistingDirectory(
-                self._panel.native, "A folder for the results"
-            )
-        ):
+        source = QFileDialog.getExistingDirectory(self._parent, "The folder of images")
+        if not source:
+            return
+        target = QFileDialog.getExistingDirectory(self._parent, "A folder for the results")
+        if target:
             self.apply(Path(source), Path(target))
 
     def save(self, path: Path) -> None:
-        export.save(self._panel.request(), path)
-        self._panel.status.say(f"Saved {path}.")
+        export.save(self._request(), path)
+        self._status.say(f"Saved {path}.")
 
     def load(self, path: Path) -> None:
-        panel, recipe = self._panel, load_recipe(path)
+        """Set the controls from a recipe, and open the files that it names as layers."""
+        recipe = load_recipe(path)
         files = {name: file for name, file in recipe.inputs.items() if "{stem}" not in file.name}
         pictures = {name: read_pictures(file)[0] for name, file in files.items()}
-        if not panel.pickers.choose_task(recipe.task):
+        if not self._pickers.choose_task(recipe.task):
             raise ValueError(
                 f"{path.name} is a recipe for {recipe.task.name}. Load it in that task's widget."
             )
-        image = panel.pickers.image.value
+        image = self._pickers.image.value
         for one in recipe.task.inputs:
-            layer = None
+            box = self._pickers.others[one.name]
             if one.name in pictures:
-                data, where = as_sliceable(pictures[one.name].data), {}
-                if one.aligned and image and data.ndim <= image.ndim:
-                    where = vars(panel.pickers.source().placement.last(data.ndim))
-                add = panel.viewer.add_labels if one.labels else panel.viewer.add_image
-                layer = unwrapped(add(data, name=files[one.name].stem, **where))
-            if layer or one.name not in recipe.inputs:
-                panel.pickers.others[one.name].value = layer
-        if image:
-            panel.pickers.image.value = image
-        panel.load(recipe.parameters)
-        panel.status.say(f"Loaded {path}.")
+                box.value = self._add_input(one, pictures[one.name], files[one.name].stem, image)
+            elif one.name not in recipe.inputs:
+                box.value = None
+        if image:  # A new layer may have taken its place.
+            self._pickers.image.value = image
+        self._set_controls(recipe.parameters)
+        self._status.say(f"Loaded {path}.")
+
+    def _add_input(self, one: Input, picture: Picture, name: str, image: Layer | None) -> Layer:
+        """A new layer of a recipe's mask, PSF or strokes. An aligned one lies over `image`."""
+        data = as_sliceable(picture.data)
+        placement = {}
+        if one.aligned and image and data.ndim <= image.ndim:
+            placement = vars(self._pickers.source().placement.last(data.ndim))
+        add = self._viewer.add_labels if one.labels else self._viewer.add_image
+        return unwrapped(add(data, name=name, **placement))
 
     def copy(self) -> None:
+        """Put the same call, as Python, on the clipboard."""
         clipboard = QApplication.clipboard()
         assert clipboard
-        clipboard.setText(export.as_python(self._panel.request()))
-        self._panel.status.say("Copied. Paste it into napari's console, or into a script.")
+        clipboard.setText(export.as_python(self._request()))
+        self._status.say("Copied. Paste it into napari's console, or into a script.")
 
     def freeze(self) -> None:
-        panel, answer = self._panel, self._panel.answer
+        """Set the controls to the values that the last run measured."""
+        answer = self._last_answer()
         if answer is None:
             raise ValueError("Press Run first, so that there are measured values to keep.")
-        panel.pickers.choose_task(answer.request.task)
-        panel.load({**answer.request.keywords, **answer.report.parameters, "strength": 1.0})
-        panel.status.say("The settings are now those that the last run measured.")
+        self._pickers.choose_task(answer.request.task)
+        self._set_controls({**answer.request.keywords, **answer.report.parameters, "strength": 1.0})
+        self._status.say("The settings are now those that the last run measured.")
 
     def apply(self, source: Path, target: Path) -> None:
-        panel = self._panel
-        if panel.running.active:
+        """Start a batch over the files in the folder `source`, into the folder `target`."""
+        if self._running.active:
             raise ValueError("A run is under way. Wait for it, or cancel it.")
-        request = panel.request()
-        panel.live.turn(False)
+        request = self._request()
+        self._end_preview()
 
         def done(summary: Summary) -> None:
-            panel.status.say(f"{target}: {summary}", error=bool(summary.failed))
+            self._status.say(f"{target}: {summary}", error=bool(summary.failed))
 
-        panel.running.start(
+        self._running.start(
             lambda progress: export.apply_to_folder(request, source, target, progress),
             done,
-            0,
+            tol=0,
             stoppable=False,
         )

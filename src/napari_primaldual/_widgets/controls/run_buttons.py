@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 from qtpy.QtCore import QObject
 
@@ -14,12 +14,16 @@ from .fields import button, row
 from .status import Status
 
 _REDRAW_SECONDS = 0.1
+"""Often enough to look live, and seldom enough to leave the main thread free."""
+_Result = TypeVar("_Result")
 
 
-class Running:
+class RunButtons:
     def __init__(self, parent: QObject, status: Status, run: Callable[[], None]) -> None:
-        self._status, self._stop, self.active = status, False, False
-        self.lane = Worker(parent, self._failed)
+        self._status = status
+        self._stop_requested = False
+        self.active = False
+        self.worker = Worker(parent, self._failed)
         self.run = button("Run", "Solve the whole image, into a new layer.", run)
         self.stop = button(
             "Stop", "End the iterations now, and keep the result as it stands.", self._stopping
@@ -30,35 +34,37 @@ class Running:
 
     def start(
         self,
-        work: Callable[[Callback], Any],
-        done: Callable[[Any], object],
+        work: Callable[[Callback], _Result],
+        done: Callable[[_Result], object],
         tol: float,
         stoppable: bool = True,
     ) -> None:
         """`work` runs in the background, and `done` is given its result on the main thread."""
-        self._stop = False
+        self._stop_requested = False
         self._set_active(True)
         self.stop.enabled = stoppable
         self._status.say("Working…")
 
-        def finish(result: Any) -> None:
+        def finish(result: _Result) -> None:
             self._set_active(False)
             done(result)
 
-        self.lane.submit(lambda ticket: ticket.post(finish, work(self._watcher(ticket, tol))))
+        self.worker.submit(lambda item: item.post(finish, work(self._progress_callback(item, tol))))
 
     def abandon(self) -> None:
-        self.lane.cancel()
+        """Cancel the run, and discard what it has computed."""
+        self.worker.cancel()
         self._set_active(False)
         self._status.say("Cancelled.")
 
-    def _watcher(self, ticket: WorkItem, tol: float) -> Callback:
+    def _progress_callback(self, item: WorkItem, tol: float) -> Callback:
+        """What the solver calls: it shows the progress, and raises what the buttons ask for."""
         checks: list[Check] = []
         drawn = 0.0
 
         def watch(progress: Progress) -> None:
             nonlocal drawn
-            if ticket.cancelled:
+            if item.cancelled:
                 raise Cancelled
             if progress.check:
                 if checks and progress.check.iteration <= checks[-1].iteration:
@@ -66,15 +72,15 @@ class Running:
                 checks.append(progress.check)
             if time.perf_counter() > drawn + _REDRAW_SECONDS:
                 drawn = time.perf_counter()
-                ticket.post(self._status.progress, progress.fraction)
-                ticket.post(self._status.draw, tuple(checks), tol)
-            if self._stop:
+                item.post(self._status.progress, progress.fraction)
+                item.post(self._status.draw, tuple(checks), tol)
+            if self._stop_requested:
                 raise Stopped
 
         return watch
 
     def _stopping(self) -> None:
-        self._stop = True
+        self._stop_requested = True
         self._status.say("Stopping…")
 
     def _failed(self, error: Exception) -> None:
@@ -82,6 +88,7 @@ class Running:
         self._status.say(explain(error), error=True)
 
     def _set_active(self, active: bool) -> None:
-        self.active, self.run.enabled = active, not active
+        self.active = active
+        self.run.enabled = not active
         self.stop.visible = self.cancel.visible = active
         self._status.progress(0.0 if active else None)

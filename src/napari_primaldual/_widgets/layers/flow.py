@@ -1,121 +1,147 @@
 """Ways to show a flow: arrows, direction as colour, and speed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from math import prod
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ..._convex.arrays import Array
 from ..._inputs.axes import spatial
-from ..._inputs.stack import Stack
-from ..request import Answer
+from ..._inputs.stack import Stack, as_sliceable
+from ..request import Answer, ArrowStyle
 from .inputs import KEY
-from .results import Planned, largest, placement_of, planned
+from .results import Planned, channel_index, largest, placement_of, planned
 
 _MOST_ARROWS = 100_000
+"""napari draws each arrow as a mesh, so their number is bounded."""
 
 
-def colours(down: Any, right: Any, full: float) -> Any:
-    """RGB on a last axis: the hue is the direction, and the brightness the size up to `full`."""
+def direction_colors(down: Array, right: Array, full: float) -> NDArray[np.uint8]:
+    """RGB on a last axis: the hue is the direction, and the brightness the size up to `full`.
+
+    Each primary is min(size / full, 1) · clip(½ + cos(direction − φ), 0, 1), for φ of 0°, 120°
+    and 240°.
+    """
     size = np.hypot(down, right)
-    ups = [
-        (right * np.cos(a) + down * np.sin(a)) / (size + 1e-12)
-        for a in np.radians([0, 120, 240]).tolist()
-    ]
-    return np.stack(
-        [255 * np.minimum(size / full, 1) * (0.5 + up).clip(0, 1) for up in ups], -1
-    ).astype(np.uint8)
+    brightness = 255 * np.minimum(size / full, 1)
+    primaries = []
+    for angle in np.radians([0, 120, 240]).tolist():
+        cosine = (right * np.cos(angle) + down * np.sin(angle)) / (size + 1e-12)
+        primaries.append(brightness * (0.5 + cosine).clip(0, 1))
+    return np.stack(primaries, -1).astype(np.uint8)
 
 
-def wheel(side: int) -> Any:
-    """RGBA."""
+def wheel(side: int) -> NDArray[np.uint8]:
+    """The key to `direction_colors`, as an RGBA disc."""
     down, right = np.indices((side, side)) / (side - 1) * 2 - 1
-    return np.dstack([colours(down, right, 1), 255 * (np.hypot(down, right) <= 1)]).astype(np.uint8)
+    alpha = np.where(np.hypot(down, right) <= 1, 255, 0)
+    return np.dstack([direction_colors(down, right, 1), alpha]).astype(np.uint8)
 
 
-def _components(flow: Stack) -> dict[str, Any]:
-    before = (slice(None),) * flow.axes.index("C")
-    return {a: flow.data[(*before, i)] for i, a in enumerate(spatial(flow.axes))}
+def _components(flow: Stack) -> dict[str, Array]:
+    """The motion along each spatial axis, by its letter."""
+    return {a: flow.data[channel_index(flow.axes, i)] for i, a in enumerate(spatial(flow.axes))}
 
 
-def arrows(answer: Answer, every: int, length: float) -> Planned:
-    """From pixels about `every` apart on screen, or further where that would be too many."""
-    flow, axes = answer.outputs["flow"], answer.request.source.layer_axes
-    parts, own = _components(flow), flow.axes.replace("C", "")
-    spacing = dict(zip(spatial(axes), answer.request.keywords["spacing"], strict=True))
-    while True:
-        strides = {
-            a: max(1, round(every * min(spacing.values()) / spacing[a])) if a in "YX" else 1
-            for a in own
-        }
-        ranges = [
-            np.arange(min(strides[a], flow.length(a)) // 2, flow.length(a), strides[a]) for a in own
-        ]
-        if prod(map(len, ranges)) <= _MOST_ARROWS or every > max(flow.data.shape):
-            break
-        every += 1 + every // 4
-    index = tuple(slice(r[0], None, strides[a]) for r, a in zip(ranges, own, strict=True))
-    places = dict(zip(own, np.meshgrid(*ranges, indexing="ij"), strict=True))
-    axes = axes.removeprefix("C")
-    data = np.zeros((prod(map(len, ranges)), 2, len(axes)), np.float32)
+def _arrow_grid(flow: Stack, spacing: Mapping[str, float], every: int) -> dict[str, range]:
+    """The pixels along each axis that get an arrow: in Y and X, `every` shortest sides apart."""
+    grid = {}
+    for a in flow.axes.replace("C", ""):
+        stride = max(1, round(every * min(spacing.values()) / spacing[a])) if a in "YX" else 1
+        grid[a] = range(min(stride, flow.length(a)) // 2, flow.length(a), stride)
+    return grid
+
+
+def _vectors(flow: Stack, grid: Mapping[str, range], axes: str) -> NDArray[np.float32]:
+    """The data of a Vectors layer with these axes: a start and a motion for each arrow."""
+    index = tuple(slice(pixels.start, None, pixels.step) for pixels in grid.values())
+    starts = dict(zip(grid, np.meshgrid(*grid.values(), indexing="ij"), strict=True))
+    components = _components(flow)
+    data = np.zeros((prod(map(len, grid.values())), 2, len(axes)), np.float32)
     for i, a in enumerate(axes):
-        data[:, 0, i] = places[a].ravel() if a in places else 0
-        data[:, 1, i] = np.asarray(parts[a][index]).ravel() if a in parts else 0
+        if a in starts:
+            data[:, 0, i] = starts[a].ravel()
+        if a in components:
+            data[:, 1, i] = np.asarray(components[a][index]).ravel()
+    return data
+
+
+def arrows(answer: Answer, style: ArrowStyle) -> Planned:
+    """A layer of arrows as far apart as `style` says, or further where they would be too many."""
+    flow = answer.outputs["flow"]
+    source = answer.request.source
+    spacing = dict(zip(spatial(source.layer_axes), answer.request.keywords["spacing"], strict=True))
+    every = style.spacing
+    grid = _arrow_grid(flow, spacing, every)
+    while prod(map(len, grid.values())) > _MOST_ARROWS and every <= max(flow.data.shape):
+        every += 1 + every // 4
+        grid = _arrow_grid(flow, spacing, every)
+    axes = source.layer_axes.removeprefix("C")
     keywords = {
         "edge_color": "white",
         "edge_width": every / 10,
-        "length": length,
+        "length": style.length,
         "vector_style": "arrow",
         "opacity": 1.0,
-    }
-    keywords |= {
-        "name": f"{answer.request.source.names[0]} arrows",
+        "name": f"{source.names[0]} arrows",
         "metadata": {KEY: answer.recipe},
         "ndim": len(axes),
+        **vars(placement_of(answer, len(axes))),
     }
-    return Planned(data, keywords | vars(placement_of(answer, len(axes))), "vectors")
+    return Planned(_vectors(flow, grid, axes), keywords, "vectors")
 
 
-def pictures(answer: Answer) -> Iterator[Planned]:
-    flow, source, shown = answer.outputs["flow"], answer.request.source, answer.request.shown
-    parts, axes, name = _components(flow), flow.axes.replace("C", ""), source.names[0]
+def _speed_unit(answer: Answer) -> tuple[str, Mapping[str, float], float]:
+    """The unit that the source's calibration allows, with a voxel's sides and a frame in it."""
+    space = spatial(answer.outputs["flow"].axes)
+    sizes = answer.request.source.sizes
+    if not set(space) <= set(sizes):
+        return "pixels/frame", dict.fromkeys(space, 1.0), 1.0
+    if "T" in sizes and answer.request.task.series:
+        return "µm/s", sizes, sizes["T"]
+    return "µm/frame", sizes, 1.0
 
-    def signed(data: Any, word: str, own: str = axes) -> Planned:
+
+def flow_layers(answer: Answer) -> Iterator[Planned]:
+    """The speed, what else was asked for, the direction, and last the arrows."""
+    flow = answer.outputs["flow"]
+    display = answer.request.display
+    name = answer.request.source.names[0]
+    axes = flow.axes.replace("C", "")
+    components = _components(flow)
+
+    def hidden(data: Array, word: str, colormap: str, limits: tuple[float, float]) -> Planned:
+        look = {"colormap": colormap, "contrast_limits": limits, "visible": False}
+        return planned(answer, Stack(data, axes, ()), "image", f"{name} {word}", look)
+
+    def signed(data: Array, word: str) -> Planned:
         limit = largest(data)
-        look = {"colormap": "PiYG", "contrast_limits": (-limit, limit), "visible": False}
-        return planned(answer, Stack(data, own, ()), "image", f"{name} {word}", **look)
+        return hidden(data, word, "PiYG", (-limit, limit))
 
-    sizes = source.sizes
-    in_space = set(parts) <= set(sizes)
-    in_time = in_space and "T" in sizes and answer.request.task.series
-    lengths = sizes if in_space else dict.fromkeys(parts, 1.0)
-    moves = [part * (lengths[a] * answer.steps.get(a, 1.0)) for a, part in parts.items()]
-    speed = np.sqrt(sum(move * move for move in moves))
-    full, unit = largest(speed), "µm/s" if in_time else "µm/frame" if in_space else "pixels/frame"
-    seconds = sizes["T"] if in_time else 1.0
-    look = {"colormap": "viridis", "contrast_limits": (0, full / seconds), "visible": False}
-    yield planned(
-        answer, Stack(speed / seconds, axes, ()), "image", f"{name} speed ({unit})", **look
-    )
-    if shown["components"]:
-        yield from (signed(part, f"flow along {a} (pixels)") for a, part in parts.items())
-    if shown["illumination"]:
+    unit, sides, interval = _speed_unit(answer)
+    moves = [part * (sides[a] * answer.spacing.get(a, 1.0)) for a, part in components.items()]
+    distance = np.sqrt(sum(move * move for move in moves))
+    full = largest(distance)
+    yield hidden(distance / interval, f"speed ({unit})", "viridis", (0, full / interval))
+    if display.components:
+        for a, part in components.items():
+            yield signed(part, f"flow along {a} (pixels)")
+    if display.illumination:
         light = answer.outputs["illumination"]
-        mean = light.data.mean(light.axes.index("C")) if "C" in light.axes else light.data
-        yield signed(mean, "illumination change")
+        change = as_sliceable(light.data)
+        if "C" in light.axes:
+            change = change.mean(light.axes.index("C"))
+        yield signed(change, "illumination change")
     if len(moves) > 1:
-        direction = Stack(colours(moves[-2], moves[-1], full), axes + "_", ())
-        yield _as_colour(answer, direction, f"{name} direction")
-    yield arrows(answer, shown["every"], shown["length"])
+        colors = direction_colors(moves[-2], moves[-1], full)
+        yield _rgb_layer(answer, colors, axes, f"{name} direction")
+    yield arrows(answer, display.arrows)
 
 
-def _as_colour(answer: Answer, picture: Stack, name: str) -> Planned:
-    """The source may have an axis of channels, so the colours get a letter of their own."""
-    planes = [
-        planned(answer, Stack(picture.data[..., i], picture.axes[:-1], ()), "image", name)
-        for i in range(3)
-    ]
+def _rgb_layer(answer: Answer, colors: Array, axes: str, name: str) -> Planned:
+    """The source may have an axis of channels, so each primary is laid over it by itself."""
+    planes = [planned(answer, Stack(colors[..., i], axes, ()), "image", name, {}) for i in range(3)]
     look = {"rgb": True, "opacity": 0.6, "contrast_limits": (0, 255)}
-    return Planned(
-        np.stack([plane.data for plane in planes], -1), planes[0].keywords | look, "image"
-    )
+    data = np.stack([plane.data for plane in planes], -1)
+    return Planned(data, planes[0].keywords | look, "image")

@@ -1,39 +1,61 @@
 """From the arrays of an answer to what napari needs for new layers."""
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from napari import Viewer
+from napari.layers import Layer
 
+from ..._convex.arrays import Array, Sliceable
 from ..._inputs.dtypes import cast
 from ..._inputs.stack import Stack, as_sliceable, rearrange
 from ..request import Answer
-from .inputs import KEY
+from .inputs import KEY, unwrapped
 from .transform import Placement
 
 _SAMPLES = 2**16
+"""Enough values to set contrast limits by."""
+_LIMIT_PERCENTILE = 99.5
+"""Contrast limits end here, so that a few outliers do not dim the rest."""
+LayerKind = Literal["image", "labels", "vectors"]
 
 
 class Planned(NamedTuple):
-    """A layer that is yet to be added."""
+    """A layer that is yet to be added, in the form of napari's `LayerDataTuple`."""
 
-    data: Any
+    data: Array | list[Array]
     keywords: dict[str, Any]
-    kind: str
+    kind: LayerKind
+
+
+def add_layer(viewer: Viewer, plan: Planned) -> Layer:
+    if plan.kind == "labels":
+        layer = viewer.add_labels(plan.data, **plan.keywords)
+    elif plan.kind == "vectors":
+        layer = viewer.add_vectors(plan.data, **plan.keywords)
+    else:
+        layer = viewer.add_image(plan.data, **plan.keywords)
+    return unwrapped(layer)
 
 
 def placement_of(answer: Answer, count: int) -> Placement:
+    """Where a layer of the answer lies that has the source's last `count` axes."""
     source = answer.request.source
     corner = [answer.corner.get(a, 0.0) for a in source.layer_axes]
-    return source.placement.regridded(
-        corner, [answer.steps.get(a, 1.0) for a in source.layer_axes]
-    ).last(count)
+    spacing = [answer.spacing.get(a, 1.0) for a in source.layer_axes]
+    return source.placement.regridded(corner, spacing).last(count)
 
 
 def planned(
-    answer: Answer, stack: Stack, kind: str, name: str, levels: Any = None, **keywords: Any
+    answer: Answer,
+    stack: Stack,
+    kind: LayerKind,
+    name: str,
+    look: Mapping[str, object],
+    levels: Sequence[Sliceable] = (),
 ) -> Planned:
-    """A layer that lies over the source.
+    """A layer that lies over the source. With several `levels` of `stack`, it is multiscale.
 
     napari lines axes up from the last. So an axis that the array lacks is left out if it comes
     first, and is repeated if it does not.
@@ -41,82 +63,83 @@ def planned(
     axes = answer.request.source.layer_axes
     while axes[0] not in stack.axes:
         axes = axes[1:]
-    order = axes + "C" * keywords.get("rgb", False)
+    order = axes + "C" if look.get("rgb") else axes
+    multiscale = len(levels) > 1
+    keywords = {
+        "name": name,
+        "metadata": {KEY: answer.recipe, "report": str(answer.report), "axes": order},
+        "multiscale": multiscale,
+        **vars(placement_of(answer, len(axes))),
+    }
+    if kind == "image":
+        keywords["rgb"] = False  # napari would guess it from a last axis of three or four.
+    keywords.update(look)
+    if multiscale:
+        pyramid = [_spread(level, stack.axes, order, answer.given) for level in levels]
+        return Planned(pyramid, keywords, kind)
+    return Planned(_spread(stack.data, stack.axes, order, answer.given), keywords, kind)
 
-    def arranged(data: Any) -> Any:
-        data = rearrange(data, stack.axes, order)
-        shape = [
-            n if a in stack.axes else answer.given.length(a)
-            for a, n in zip(order, data.shape, strict=True)
-        ]
-        if tuple(shape) == data.shape:
-            return data
-        return (
-            np.array(np.broadcast_to(data, shape))
-            if isinstance(data, np.ndarray)
-            else np.broadcast_to(data, shape)
-        )
 
-    several = levels and len(levels) > 1
-    data = list(map(arranged, levels)) if several else arranged(stack.data)
-    metadata = {KEY: answer.recipe, "report": str(answer.report), "axes": order}
-    extra = {"rgb": False} if kind == "image" else {}
-    where = vars(placement_of(answer, len(axes)))
-    return Planned(
-        data,
-        {
-            "name": name,
-            "metadata": metadata,
-            "multiscale": bool(several),
-            **where,
-            **extra,
-            **keywords,
-        },
-        kind,
-    )
+def _spread(data: Sliceable, axes: str, order: str, given: Stack) -> Array:
+    """`data` with the axes `order`, repeated along those it lacks to the length in `given`."""
+    arranged = rearrange(data, axes, order)
+    lengths = zip(order, arranged.shape, strict=True)
+    shape = tuple(n if a in axes else given.length(a) for a, n in lengths)
+    if shape == arranged.shape:
+        return arranged
+    repeated = np.broadcast_to(arranged, shape)
+    return np.array(repeated) if isinstance(arranged, np.ndarray) else repeated
 
 
 def like_source(
-    answer: Answer, stack: Stack, word: str, levels: Any = None, **changes: Any
+    answer: Answer, stack: Stack, word: str, levels: Sequence[Sliceable] = (), **changes: object
 ) -> Iterator[Planned]:
     """An image with the source's channels and look, as one layer for each of the source's."""
     source = answer.request.source
-    if (
-        source.colour and stack.length("C") == 4
-    ):  # napari scales colours by their limits, but not alpha.
-        stack, levels = Stack(cast(stack.data, answer.given.data.dtype), stack.axes, ()), None
-    for c, (name, look) in enumerate(zip(source.names, source.looks, strict=True)):
-        part, own = stack, levels
+    if source.color and stack.length("C") == 4:
+        # napari scales colours by their limits, but not alpha.
+        stack = Stack(cast(stack.data, answer.given.data.dtype), stack.axes, ())
+        levels = ()
+    for channel, (name, look) in enumerate(zip(source.names, source.looks, strict=True)):
+        part, part_levels = stack, levels
         if source.split:
-            index = (*[slice(None)] * stack.axes.index("C"), c)
-            part, own = (
-                Stack(stack.data[index], stack.axes.replace("C", ""), ()),
-                levels and [level[index] for level in levels],
-            )
-        yield planned(
-            answer, part, "image", f"{name} {word}", own, rgb=source.colour, **look | changes
-        )
+            index = channel_index(stack.axes, channel)
+            part = Stack(stack.data[index], stack.axes.replace("C", ""), ())
+            part_levels = [level[index] for level in levels]
+        look = {"rgb": source.color, **look, **changes}
+        yield planned(answer, part, "image", f"{name} {word}", look, part_levels)
+
+
+def channel_index(axes: str, channel: int) -> tuple[slice | int, ...]:
+    """The index that takes one channel from an array with these axes."""
+    return (*(slice(None) for _ in range(axes.index("C"))), channel)
 
 
 def restored(answer: Answer) -> Iterator[Planned]:
+    """The layers of a result that is an image."""
     word = answer.request.task.suffix
-    return like_source(answer, answer.outputs["image"], word, answer.pyramids.get("image"))
+    return like_source(answer, answer.outputs["image"], word, answer.pyramids.get("image", ()))
 
 
 def residual(answer: Answer) -> Iterator[Planned]:
-    """What was taken out of the input."""
+    """What was taken out of the input, as hidden layers."""
     given, image = answer.given, answer.outputs["image"]
-    if given.axes == image.axes:
-        removed = as_sliceable(given.data) - image.data
-        limit = largest(removed)
-        changes = {"contrast_limits": (-limit, limit), "gamma": 1.0, "visible": False}
-        colours = removed[..., :3] if answer.request.source.colour else removed
-        yield from like_source(answer, Stack(colours, image.axes, ()), "removed", **changes)
+    if given.axes != image.axes:
+        return
+    removed = as_sliceable(given.data) - image.data
+    limit = largest(removed)
+    if answer.request.source.color:
+        removed = removed[..., :3]
+    stack = Stack(removed, image.axes, ())
+    yield from like_source(
+        answer, stack, "removed", contrast_limits=(-limit, limit), gamma=1.0, visible=False
+    )
 
 
-def largest(data: Any) -> float:
+def largest(data: Array) -> float:
     """A size that few values exceed. Of a lazy array, only the middle block is looked at."""
-    if hasattr(data, "blocks"):
+    if hasattr(data, "blocks") and hasattr(data, "numblocks"):
         data = data.blocks[tuple(n // 2 for n in data.numblocks)].compute()
-    sample = np.abs(data.flat[:: max(1, data.size // _SAMPLES) | 1])
-    return float(np.percentile(np.nan_to_num(sample), 99.5)) or 1.0
+    stride = max(1, data.size // _SAMPLES) | 1  # An even one might stay in a few columns.
+    sample = np.abs(data.flat[::stride])
+    return float(np.percentile(np.nan_to_num(sample), _LIMIT_PERCENTILE)) or 1.0

@@ -2,45 +2,47 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
+from napari.layers import Layer
 from napari.utils.transforms import CompositeAffine
+
+from ..._convex.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Placement:
     """Its fields are keywords of every kind of layer."""
 
-    scale: Any
-    translate: Any
-    rotate: Any
-    shear: Any
-    affine: Any
-    units: tuple[Any, ...]
+    scale: Floats
+    translate: Floats
+    rotate: Floats
+    shear: Floats
+    affine: Floats
+    units: tuple[object, ...]
+    """pint's units, as napari gives and takes them."""
     axis_labels: tuple[str, ...]
 
     @classmethod
-    def of(cls, layer: Any) -> "Placement":
-        numbers = (
-            layer.scale,
-            layer.translate,
-            layer.rotate,
-            layer.shear,
-            layer.affine.affine_matrix,
-        )
-        scale, translate, rotate, shear, affine = (np.array(value, float) for value in numbers)
+    def of(cls, layer: Layer) -> "Placement":
         return cls(
-            scale, translate, rotate, shear, affine, tuple(layer.units), tuple(layer.axis_labels)
+            scale=np.array(layer.scale, float),
+            translate=np.array(layer.translate, float),
+            rotate=np.array(layer.rotate, float),
+            shear=np.array(layer.shear, float),
+            affine=np.array(layer.affine.affine_matrix, float),
+            units=tuple(layer.units),
+            axis_labels=tuple(layer.axis_labels),
         )
 
     @property
-    def _physical(self) -> Any:
+    def _physical(self) -> CompositeAffine:
+        """From pixels to physical space, which is all of the transform but `affine`."""
         return CompositeAffine(self.scale, self.translate, rotate=self.rotate, shear=self.shear)
 
-    def regridded(self, corner: Sequence[float], steps: Sequence[float]) -> "Placement":
-        """Of an array whose pixel i lies at this one's corner + i · steps."""
-        return replace(self, scale=self.scale * steps, translate=np.array(self._physical(corner)))
+    def regridded(self, corner: Sequence[float], spacing: Sequence[float]) -> "Placement":
+        """Of an array whose pixel i lies at this one's corner + i · spacing."""
+        return replace(self, scale=self.scale * spacing, translate=np.array(self._physical(corner)))
 
     def last(self, count: int) -> "Placement":
         """Of an array with only the last axes."""
@@ -61,6 +63,7 @@ class Placement:
     def covers(self, other: "Placement") -> bool:
         """Whether pixels of the same index lie on each other, along the axes that both have."""
         count = min(len(self.scale), len(other.scale))
+        # Within a ten-thousandth of a pixel, which allows for rounding and nothing else.
         mine, theirs = (
             p.affine @ p._physical.affine_matrix for p in (self.last(count), other.last(count))
         )

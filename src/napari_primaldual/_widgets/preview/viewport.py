@@ -3,16 +3,35 @@
 from dataclasses import dataclass
 from itertools import product
 from math import prod
-from typing import Any
 
 import numpy as np
+from napari import Viewer
+from napari.layers import Layer
+
+from ..._convex.arrays import Floats
 
 _MOST_PIXELS = 2**20
 """Of a larger view, only the middle is previewed."""
 
 
+def _canvas_corners(viewer: Viewer) -> Floats:
+    """The world coordinates of each corner of the canvas, or in 3D of a cube as wide as it."""
+    camera = viewer.scene.camera
+    shown = list(viewer.dims.displayed)
+    center = np.array(viewer.dims.point, float)
+    center[shown] = camera.center[-len(shown) :]
+    half = np.divide(viewer.canvas.size, 2 * camera.zoom)
+    if len(shown) != 2:
+        half = np.full(len(shown), half.max())
+    corners = np.tile(center, (2 ** len(shown), 1))
+    corners[:, shown] += half * np.array(list(product((-1, 1), repeat=len(shown))))
+    return corners
+
+
 @dataclass(frozen=True)
 class View:
+    """The box of a layer's pixels that is on screen, at one of its levels."""
+
     level: int
     ranges: tuple[tuple[int, int], ...]
     """For each of the layer's dimensions, in pixels of that level."""
@@ -20,26 +39,15 @@ class View:
     """Whether more is on screen than this."""
 
     @classmethod
-    def of(cls, viewer: Any, layer: Any, finest: bool) -> "View | None":
-        """None if the layer is out of sight. With `finest`, whatever level is shown."""
+    def of(cls, viewer: Viewer, layer: Layer, finest: bool) -> "View | None":
+        """None if the layer is out of sight. With `finest`, at level 0 whichever is shown."""
         level = 0 if finest else int(layer.data_level)
-        shape, factors = (
-            np.array(layer.level_shapes[level]),
-            np.array(layer.downsample_factors[level]),
-        )
-        dims, camera = viewer.dims, viewer.scene.camera
-        shown, point = list(dims.displayed), np.array(dims.point, float)
-        point[shown] = camera.center[-len(shown) :]
-        half = np.divide(viewer.canvas.size, 2 * camera.zoom)
-        half = half if len(shown) == 2 else np.full(len(shown), half.max())
-        corners = np.tile(point, (2 ** len(shown), 1))
-        corners[:, shown] += half * np.array(list(product((-1, 1), repeat=len(shown))))
-        places = (np.array([layer.world_to_data(corner) for corner in corners]) + 0.5) / factors
-        starts, stops = (
-            np.floor(places.min(0)).astype(int),
-            np.floor(places.max(0)).astype(int) + 1,
-        )
-        starts, stops = starts.clip(0, shape), stops.clip(0, shape)
+        shape = np.array(layer.level_shapes[level])
+        factors = np.array(layer.downsample_factors[level])
+        corners = np.array([layer.world_to_data(corner) for corner in _canvas_corners(viewer)])
+        pixels = np.floor((corners + 0.5) / factors).astype(int)
+        starts = pixels.min(0).clip(0, shape)
+        stops = (pixels.max(0) + 1).clip(0, shape)
         if (starts >= stops).any():
             return None
         lengths = stops - starts
@@ -47,6 +55,5 @@ class View:
             lengths[lengths.argmax()] *= 0.9
         cut = bool((lengths < stops - starts).any())
         starts += (stops - starts - lengths) // 2
-        return cls(
-            level, tuple(zip(starts.tolist(), (starts + lengths).tolist(), strict=True)), cut
-        )
+        ranges = tuple(zip(starts.tolist(), (starts + lengths).tolist(), strict=True))
+        return cls(level, ranges, cut)
