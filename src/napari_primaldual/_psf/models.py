@@ -1,6 +1,6 @@
 """Point spread functions from a few numbers. Each has odd sides and sums to one."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from .._convex.arrays import Floats
-from .._inputs.options import Number, Option
+from .._inputs.options import Keywords, Number, Option
 
 _OPTICS = (
     Number("na", "Numerical aperture", "Of the objective.", positive=True, most=1.7),
@@ -40,6 +40,18 @@ _STOKES = 0.93
 """The exciting wavelength is about this share of the emitted one."""
 _RINGS = 4
 """A computed PSF reaches so many Airy radii to the side, and as many focal depths up and down."""
+_SIGMAS = 4
+"""A Gaussian is cut off at so many standard deviations, where it is 0.03% of its peak."""
+_POINTS_PER_PIXEL = 8
+"""Along a streak of motion."""
+_MOST_VOXELS = 2**23
+"""In one octant of a PSF. More suggests a voxel size in the wrong unit."""
+_SAMPLES_PER_AIRY = 4
+_MOST_SAMPLES = 15
+"""Each pixel is the mean of finer samples: so many to an Airy radius, and at most to a side."""
+_QUADRATURE_NODES = 160
+_RADII_PER_WAVELENGTH = 100
+"""The Debye integral is taken at radii so close together, and interpolated between them."""
 
 
 @dataclass(frozen=True)
@@ -73,7 +85,7 @@ class Psf(Option):
         )
 
 
-def compute(model: Mapping[str, Any], letters: str) -> Floats:
+def compute(model: Keywords, letters: str) -> Floats:
     """The PSF for an image with these spatial axes."""
     numbers = dict(model)
     name = numbers.pop("model")
@@ -86,17 +98,22 @@ def compute(model: Mapping[str, Any], letters: str) -> Floats:
         numbers[key] = np.broadcast_to(numbers[key], len(letters))
     if name == "gaussian":
         psf = _gaussian(**numbers)
+    elif name == "motion":
+        psf = _motion(letters, **numbers)
     else:
-        psf = _motion(letters, **numbers) if name == "motion" else _microscope(letters, **numbers)
+        psf = _microscope(letters, **numbers)
     return psf / psf.sum()
 
 
-def _offsets(radii: Any) -> tuple[Any, ...]:
+def _offsets(radii: Iterable[float]) -> tuple[Floats, ...]:
+    """An open grid of whole offsets from the centre, out to each radius rounded up."""
     return np.ix_(*(np.arange(-np.ceil(r), np.ceil(r) + 1) for r in radii))
 
 
 def _gaussian(sigma: Floats) -> Floats:
-    squares = sum((x / (s or 1)) ** 2 for x, s in zip(_offsets(4 * sigma), sigma, strict=True))
+    """exp(−½ Σ (xᵢ / σᵢ)²). Along an axis with σ = 0 it is one pixel long."""
+    offsets = _offsets(_SIGMAS * sigma)
+    squares = sum((x / (s or 1)) ** 2 for x, s in zip(offsets, sigma, strict=True))
     return np.exp(-0.5 * squares)
 
 
@@ -104,12 +121,12 @@ def _motion(letters: str, length: float, angle: float) -> Floats:
     """A line, drawn with linear interpolation."""
     heading = {"X": np.cos(np.radians(angle)), "Y": -np.sin(np.radians(angle))}
     ends = np.round([0.5 * length * heading.get(letter, 0) for letter in letters], 9)
-    count = 8 * int(np.ceil(length))
-    psf: Any = 0
-    for place in (2 * np.arange(count) + 1) / count - 1:
-        point: Any = 1
+    count = _POINTS_PER_PIXEL * int(np.ceil(length))
+    psf: Floats = np.zeros(())
+    for along in (2 * np.arange(count) + 1) / count - 1:
+        point: Floats = np.ones(())
         for offsets, end in zip(_offsets(abs(ends)), ends, strict=True):
-            point = point * np.maximum(1 - abs(offsets - place * end), 0)
+            point = point * np.maximum(1 - abs(offsets - along * end), 0)
         psf = psf + point
     return psf
 
@@ -122,25 +139,31 @@ def _microscope(
     voxel: Floats,
     pinhole: float | None = None,
 ) -> Floats:
-    """The scalar Debye integral for an objective without aberration."""
+    """The wide-field PSF h(λ), or with a pinhole the confocal h(λ exciting) · (h(λ) ∗ pinhole)."""
     if na >= index:
         raise ValueError(
             f"The psf's na ({na:g}) must be below the refractive index ({index:g}). The index is "
             "1.0 for air, 1.33 for water and 1.515 for oil."
         )
-    airy, depth = 0.61 * wavelength / na, wavelength / (index - np.sqrt(index**2 - na**2))
+    airy = 0.61 * wavelength / na
+    depth = wavelength / (index - np.sqrt(index**2 - na**2))
     sizes = dict(zip(letters, voxel, strict=True))
     pixel = [sizes.get(a, sizes.get("X", sizes.get("Y", airy / 3))) for a in "YX"]
-    half_depth = _RINGS * depth * ("Z" in letters) * (1 if pinhole is None else 0.5)
-    # Out of focus, wide-field light spreads as a cone.
-    side = max(_RINGS * airy, half_depth * na / index * (pinhole is None))
+    half_depth = _RINGS * depth if "Z" in letters else 0.0
+    side = _RINGS * airy
+    if pinhole is None:  # Out of focus, wide-field light spreads as a cone.
+        side = max(side, half_depth * na / index)
+    else:  # The pinhole rejects that light.
+        half_depth /= 2
     radii = [half_depth / sizes.get("Z", 1), side / pixel[0], side / pixel[1]]
-    if np.prod(np.add(radii, 1)) > 2**23:
+    if np.prod(np.add(radii, 1)) > _MOST_VOXELS:
         raise ValueError(
             f"A voxel of {voxel.tolist()} µm makes the psf huge. Check that it is in µm."
         )
     # Each pixel is the mean of finer samples, which matters where the image is undersampled.
-    fine = int(np.clip(np.ceil(4 * max(pixel) / airy), 1, 15)) | 1
+    fine = int(np.clip(np.ceil(_SAMPLES_PER_AIRY * max(pixel) / airy), 1, _MOST_SAMPLES))
+    if fine % 2 == 0:  # One of them lies at the pixel's centre.
+        fine += 1
     z, y, x = _offsets([radii[0], *(fine * np.ceil(r) + fine // 2 for r in radii[1:])])
     radius = np.hypot(y * pixel[0], x * pixel[1])[0] / fine
     heights = z.ravel() * sizes.get("Z", 1)
@@ -150,21 +173,29 @@ def _microscope(
         psf = scipy.signal.fftconvolve(psf, opening, "same", axes=(1, 2)).clip(0)
         psf *= _intensity(radius, heights, na, _STOKES * wavelength, index)
     psf = psf.reshape(len(psf), -1, fine, psf.shape[2] // fine, fine).mean(axis=(2, 4))
-    psf = psf[
-        tuple(
-            slice(None) if a in letters else n // 2 for a, n in zip("ZYX", psf.shape, strict=True)
-        )
-    ]
-    return psf.transpose([sorted(letters, key="ZYX".index).index(a) for a in letters])
+    return _central_section(psf, letters)
+
+
+def _central_section(psf: Floats, letters: str) -> Floats:
+    """A ZYX array with only the axes `letters`, in that order, cut through its centre."""
+    lengths = zip("ZYX", psf.shape, strict=True)
+    section = psf[tuple(slice(None) if a in letters else n // 2 for a, n in lengths)]
+    kept = [a for a in "ZYX" if a in letters]
+    return section.transpose([kept.index(a) for a in letters])
 
 
 def _intensity(
     radius: Floats, heights: Floats, na: float, wavelength: float, index: float
 ) -> Floats:
+    """The scalar Debye integral for an objective without aberration, at each height z and radius r.
+
+    h = |∫ √cos θ · sin θ · J₀(k r sin θ) · exp(i k z cos θ) dθ|², over 0 ≤ θ ≤ asin(na / index),
+    with k = 2π · index / wavelength.
+    """
     wavenumber = 2 * np.pi * index / wavelength
-    nodes, weights = np.polynomial.legendre.leggauss(160)
+    nodes, weights = np.polynomial.legendre.leggauss(_QUADRATURE_NODES)
     angles = (nodes + 1) / 2 * np.arcsin(na / index)
-    grid = np.arange(0, radius.max() + wavelength, wavelength / 100)
+    grid = np.arange(0, radius.max() + wavelength, wavelength / _RADII_PER_WAVELENGTH)
     rings = scipy.special.j0(wavenumber * np.outer(np.sin(angles), grid))
     waves = np.exp(1j * wavenumber * np.outer(heights, np.cos(angles)))
     field = (waves * weights * np.sqrt(np.cos(angles)) * np.sin(angles)) @ rings

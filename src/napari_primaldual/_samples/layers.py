@@ -1,30 +1,30 @@
 """The samples as napari layers, each ready to run."""
 
-from typing import Any
-
 import numpy as np
 
+from .._convex.arrays import Array
 from . import scenes
 
-Layers = list[tuple[Any, dict[str, Any], str]]
+LayerData = tuple[Array, dict[str, object], str]
+"""napari's form of a layer: its data, its keywords and its kind."""
 
 
-def _image(data: Any, name: str, axes: str, **more: Any) -> tuple[Any, dict[str, Any], str]:
-    limits = (
-        {} if more.get("rgb") else {"contrast_limits": np.percentile(data, [0.1, 99.9]).tolist()}
-    )
-    return data, {"name": name, "metadata": {"axes": axes}, **limits, **more}, "image"
+def _image(data: Array, name: str, axes: str, **more: object) -> LayerData:
+    keywords: dict[str, object] = {"name": name, "metadata": {"axes": axes}}
+    if not more.get("rgb"):
+        keywords["contrast_limits"] = np.percentile(data, [0.1, 99.9]).tolist()
+    return data, keywords | more, "image"
 
 
-def cell() -> Layers:
+def cell() -> list[LayerData]:
     return [_image(scenes.noisy_cell(), "cell (simulated noise)", "YX")]
 
 
-def tissue() -> Layers:
+def tissue() -> list[LayerData]:
     return [_image(scenes.noisy_tissue(), "tissue (simulated noise)", "YXC", rgb=True)]
 
 
-def scratches() -> Layers:
+def scratches() -> list[LayerData]:
     image, mask = scenes.scratched_tissue()
     return [
         _image(image, "tissue (simulated scratches)", "YXC", rgb=True),
@@ -32,7 +32,7 @@ def scratches() -> Layers:
     ]
 
 
-def fibres() -> Layers:
+def fibres() -> list[LayerData]:
     image, psf = scenes.blurred_fibres()
     grid = {"scale": scenes.VOXEL, "units": ("um",) * 3, "colormap": "magma"}
     return [
@@ -41,11 +41,11 @@ def fibres() -> Layers:
     ]
 
 
-def movie() -> Layers:
+def movie() -> list[LayerData]:
     grid = {"scale": (30, 0.4, 0.4), "units": ("s", "um", "um"), "axis_labels": ("t", "y", "x")}
     return [_image(scenes.moving_cells(), "moving nuclei (simulated)", "TYX", **grid)]
 
 
-def nuclei() -> Layers:
+def nuclei() -> list[LayerData]:
     image, seeds = scenes.painted_nuclei()
     return [_image(image, "nuclei (simulated)", "YX"), (seeds, {"name": "strokes"}, "labels")]
