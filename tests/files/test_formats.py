@@ -8,8 +8,7 @@ import tifffile
 import zarr
 from phantoms import rng
 
-from napari_primaldual._io.formats import tiff_read as tiff_reading
-from napari_primaldual._io.formats import tiff_write as tiff_writing
+from napari_primaldual._io.formats import tiff_read, tiff_write
 from napari_primaldual._io.image_file import Picture
 from napari_primaldual._io.read import read_pictures
 from napari_primaldual._io.write import write_picture
@@ -28,9 +27,9 @@ def read(path):
 @pytest.mark.parametrize("large", [False, True])
 def test_tiff_keeps_axes_calibration_and_recipe(tmp_path, monkeypatch, name, large):
     if large:
-        monkeypatch.setattr(tiff_reading, "EAGER_BYTES", 0)
-        monkeypatch.setattr(tiff_writing, "_PLANE_PIXELS", 100)
-        monkeypatch.setattr(tiff_writing, "_TILE", 16)
+        monkeypatch.setattr(tiff_read, "EAGER_BYTES", 0)
+        monkeypatch.setattr(tiff_write, "_PLANE_PIXELS", 100)
+        monkeypatch.setattr(tiff_write, "_TILE", 16)
     write_picture(tmp_path / name, Picture(STACK.transpose(), "XYCZT", SIZES), None, {"task": "x"})
     assert np.array_equal(tifffile.imread(tmp_path / name), STACK)
     picture = read(tmp_path / name)
@@ -45,7 +44,7 @@ def test_tiff_keeps_axes_calibration_and_recipe(tmp_path, monkeypatch, name, lar
     "options", [{"compression": "lzw"}, {"bigtiff": True}, {"byteorder": ">"}, {"tile": (16, 16)}]
 )
 def test_lazy_tiff_of_any_encoding_with_unnamed_axes(tmp_path, monkeypatch, options):
-    monkeypatch.setattr(tiff_reading, "EAGER_BYTES", 0)
+    monkeypatch.setattr(tiff_read, "EAGER_BYTES", 0)
     tifffile.imwrite(tmp_path / "a.tif", STACK[0, :, 0], metadata=None, **options, **GREY)
     picture = read(tmp_path / "a.tif")
     assert np.array_equal(picture.data[:], STACK[0, :, 0])

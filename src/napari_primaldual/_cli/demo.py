@@ -21,9 +21,8 @@ from .._tasks.denoise.api import denoise
 )
 def demo(output: Path | None) -> None:
     """Open napari with a noisy sample and the Denoise widget. With no display, write a PNG."""
-    screens = ("DISPLAY", "WAYLAND_DISPLAY")
-    if output or not (sys.platform in ("win32", "darwin") or any(map(os.environ.get, screens))):
-        _compare(output or Path("primaldual-demo.png"))
+    if output or not _has_display():
+        _write_comparison(output or Path("primaldual-demo.png"))
         return
     import napari
 
@@ -38,7 +37,14 @@ def demo(output: Path | None) -> None:
     napari.run()
 
 
-def _compare(path: Path) -> None:
+def _has_display() -> bool:
+    if sys.platform in ("win32", "darwin"):
+        return True
+    return bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
+
+
+def _write_comparison(path: Path) -> None:
+    """A PNG of the noisy sample beside its denoised form."""
     noisy = noisy_cell()
     result = denoise(noisy)
     low, high = np.percentile(result.image, [0.1, 99.9])

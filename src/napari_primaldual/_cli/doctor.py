@@ -5,18 +5,22 @@ import time
 from collections.abc import Callable
 from functools import partial
 from importlib.metadata import PackageNotFoundError, version
-from typing import Any
 
 import click
 import numpy as np
 
 from .._backends.cpu.threads import thread_count
 from .._backends.cuda.detect import probe
+from .._convex.arrays import Array, Floats
+from .._execution.results import Result
 from .._samples import scenes
 from .._tasks.registry import TASKS
 
 _PACKAGES = ("napari-primaldual", "napari", "numpy", "scipy", "numba", "dask", "zarr")
-_ITERATIONS, _AGREEMENT = 32, 1e-3
+_ITERATIONS = 32
+"""Every backend makes just so many, so that their results and times can be compared."""
+_AGREEMENT = 1e-3
+"""A mean difference from NumPy's result, over its range, that is more than rounding."""
 
 
 @click.command()
@@ -34,7 +38,7 @@ def doctor(side: int) -> None:
     click.echo(f"Threads: {thread_count()}")
     gpu = probe()
     click.echo(f"GPU: {gpu.name or gpu.fault}")
-    backends = ["cpu", *["cupy"] * bool(gpu.name)]
+    backends = ["cpu", "cupy"] if gpu.name else ["cpu"]
     click.echo(
         f"\nSeconds for {_ITERATIONS} iterations a solve (mean difference from NumPy / range):"
     )
@@ -48,7 +52,8 @@ def doctor(side: int) -> None:
             seconds, result = _timed(call, backend)
             difference = np.abs(result - reference).mean() / np.ptp(reference)
             line += f"{seconds:10.3f} ({difference:.1e})"
-            differ += [f"{name} on {backend}"] * (not difference <= _AGREEMENT)
+            if not difference <= _AGREEMENT:  # NaN differs too.
+                differ.append(f"{name} on {backend}")
         click.echo(line)
     if differ:
         raise click.ClickException(
@@ -64,13 +69,15 @@ def _version(package: str) -> str:
         return "missing"
 
 
-def _cases(side: int) -> dict[str, Callable[..., Any]]:
-    def middle(image: Any) -> Any:
-        return image[
-            (..., *(slice(max(n - side, 0) // 2, (n + side) // 2) for n in image.shape[-2:]))
-        ]
+def _cases(side: int) -> dict[str, Callable[..., Result]]:
+    """A call of each task on the middle of a sample, that waits for the solver's keywords."""
 
-    image, movie = middle(scenes.noisy_cell()), middle(scenes.moving_cells()[:2])
+    def middle(image: Array) -> Array:
+        rows, columns = (slice(max(n - side, 0) // 2, (n + side) // 2) for n in image.shape[-2:])
+        return image[..., rows, columns]
+
+    image = middle(scenes.noisy_cell())
+    movie = middle(scenes.moving_cells()[:2])
     bright = (image > np.median(image)).astype(np.uint8) + 1
     sparse = np.random.default_rng(0).random(image.shape) < 0.05
     arguments = {
@@ -81,13 +88,14 @@ def _cases(side: int) -> dict[str, Callable[..., Any]]:
         "zoom": (image, 2),
         "optical_flow": tuple(movie),
         "stabilize": (movie,),
-        "segment": (image, bright * sparse),
+        "segment": (image, np.where(sparse, bright, 0)),
         "refine_labels": (bright,),
     }
     return {name: partial(TASKS[name].function, *given) for name, given in arguments.items()}
 
 
-def _timed(call: Callable[..., Any], backend: str) -> tuple[float, Any]:
+def _timed(call: Callable[..., Result], backend: str) -> tuple[float, Floats]:
+    """The seconds that a call takes, and its main array."""
     start = time.perf_counter()
     result = np.asarray(call(backend=backend, tol=0, max_iter=_ITERATIONS), float)
     return time.perf_counter() - start, result

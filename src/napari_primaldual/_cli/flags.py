@@ -14,7 +14,10 @@ from .._io.run_recipe import Handling
 from .._solver.report import Progress
 
 
+# Older releases of click, which are supported, cannot subscript ParamType.
 class _Parsed(click.ParamType):  # type: ignore[type-arg]
+    """A flag's text, which its option parses and checks."""
+
     def __init__(self, option: Option) -> None:
         self._option = option
         self.name = "|".join(option.choices) if isinstance(option, Choice) else "value"
@@ -22,23 +25,28 @@ class _Parsed(click.ParamType):  # type: ignore[type-arg]
     def get_metavar(self, param: click.Parameter, ctx: click.Context) -> str:
         return f"[{self.name}]" if "|" in self.name else "VALUE"
 
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+    def convert(
+        self, value: str, param: click.Parameter | None, ctx: click.Context | None
+    ) -> object:
         try:
             return self._option.parse(value)
         except ValueError as error:
             self.fail(str(error), param, ctx)
 
 
-def flag(option: Option, default: Any = None, required: bool = False) -> click.Option:
+def flag(option: Option, default: object = None, required: bool = False) -> click.Option:
     """It gives None unless it is used, so that the default stays that of the function."""
     name = option.name.replace("_", "-")
-    text = option.help + (f"  [default: {default}]" if default is not None else "")
+    text = option.help
+    if default is not None:
+        text += f"  [default: {default}]"
     if isinstance(option, Flag):
         return click.Option([f"--{name}/--no-{name}"], default=None, help=text)
     return click.Option([f"--{name}"], type=_Parsed(option), help=text, required=required)
 
 
 def handling_flags() -> list[click.Parameter]:
+    """The flags that say how files are run and written, which every task's command has."""
     switches = {
         "--overwrite": "Replace outputs that exist.",
         "--keep-type": "Write images in the input's type, with rounding and saturation.",
@@ -54,12 +62,14 @@ def handling_flags() -> list[click.Parameter]:
 @contextmanager
 def handling_from(flags: dict[str, Any]) -> Iterator[Handling]:
     """Takes those of `handling_flags` out of `flags`, and shows progress while it lasts."""
-    quiet, address = flags.pop("quiet"), flags.pop("scheduler")
+    quiet = flags.pop("quiet")
+    address = flags.pop("scheduler")
     keywords = {
         name: value for name in ("backend", "chunks", "memory") if (value := flags.pop(name))
     }
     switches = {name: flags.pop(name) for name in ("overwrite", "keep_type", "all_outputs")}
     form = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+    # With disable=None, tqdm shows the bar only on a terminal.
     with (
         connected(address),
         tqdm(total=1, bar_format=form, leave=False, disable=quiet or None) as bar,

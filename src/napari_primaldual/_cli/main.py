@@ -11,7 +11,7 @@ from .._inputs.recipe_format import VERSION
 from .._io.batch import explain, run_batch
 from .._io.recipes import Recipe, load_recipe, save_recipe
 from .._io.run_recipe import process
-from .._tasks.registry import RUNNING, TASKS, Task
+from .._tasks.registry import RUNNING, TASKS, Input, Task
 from .demo import demo
 from .doctor import doctor
 from .flags import flag, handling_flags, handling_from
@@ -20,10 +20,12 @@ _PATH = click.Path(path_type=Path)
 
 
 class _Commands(click.Group):
+    """Takes "_" for "-" in a command's name, and shows an error as one line."""
+
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         return super().get_command(ctx, cmd_name.replace("_", "-"))
 
-    def invoke(self, ctx: click.Context) -> Any:
+    def invoke(self, ctx: click.Context) -> object:
         try:
             return super().invoke(ctx)
         except (click.exceptions.Exit, click.Abort):
@@ -50,7 +52,9 @@ def main() -> None:
     show_default=True,
     help="The kind of file to write.",
 )
-def run(recipe: Path, inputs: tuple[Path, ...], output_dir: Path, kind: str, **flags: Any) -> None:
+def run(
+    recipe: Path, inputs: tuple[Path, ...], output_dir: Path, kind: str, **flags: object
+) -> None:
     """Apply a recipe to many files. Those that are finished are skipped."""
     loaded = load_recipe(recipe)
     sources = [path for given in inputs for path in _matching(given)]
@@ -62,38 +66,49 @@ def run(recipe: Path, inputs: tuple[Path, ...], output_dir: Path, kind: str, **f
 
 
 def _matching(given: Path) -> list[Path]:
-    """Windows leaves patterns to the program."""
-    return [given] if given.exists() else sorted(map(Path, glob(str(given)))) or [given]
+    """The files that a pattern stands for, since Windows leaves patterns to the program."""
+    if given.exists():
+        return [given]
+    return sorted(map(Path, glob(str(given)))) or [given]
 
 
 def _one_file(task: Task, source: Path, output: Path, save: Path | None, **flags: Any) -> None:
-    files = {one.name: flags.pop(f"{one.name}_file") for one in task.inputs}
+    """The body of a task's command."""
+    given = {one.name: flags.pop(f"{one.name}_file") for one in task.inputs}
+    files: dict[str, Path] = {name: path for name, path in given.items() if path}
     with handling_from(flags) as handling:
         parameters = {name: value for name, value in flags.items() if value is not None}
-        if "psf" in files:
-            given = files["psf"]
-            if given and not given.exists() and not given.suffix[1:].isalpha():
-                parameters["psf"] = task.declaration.options["psf"].parse(str(files.pop("psf")))
-        recipe = Recipe(task, parameters, {name: path for name, path in files.items() if path})
+        if "psf" in files and _is_psf_model(files["psf"]):
+            parameters["psf"] = task.declaration.options["psf"].parse(str(files.pop("psf")))
+        recipe = Recipe(task, parameters, files)
         process(recipe, source, output, handling)
     if save:
         save_recipe(save, recipe)
 
 
+def _is_psf_model(given: Path) -> bool:
+    """Whether --psf holds a model, such as "1.5", and not a file's name, even a mistyped one."""
+    return not given.exists() and not given.suffix[1:].isalpha()
+
+
+def _input_flag(task: Task, one: Input) -> click.Option:
+    """The flag that names the file of a further array."""
+    text = one.help
+    if one.name == "psf":
+        text += " Or a model, such as 'gaussian sigma=1.5'."
+    required = one.required or task.declaration.requires(one.name)
+    names = [f"--{one.name}", f"{one.name}_file"]
+    return click.Option(names, type=_PATH, help=text, required=required)
+
+
 def _command(task: Task) -> click.Command:
+    """A task's command, with a flag for each of its inputs and options."""
     declared = task.declaration
     params: list[click.Parameter] = [
         click.Argument(["source"], type=_PATH, metavar="INPUT"),
         click.Argument(["output"], type=_PATH),
+        *(_input_flag(task, one) for one in task.inputs),
     ]
-    for one in task.inputs:
-        text = one.help + " Or a model, such as 'gaussian sigma=1.5'." * (one.name == "psf")
-        required = one.required or declared.requires(one.name)
-        params.append(
-            click.Option(
-                [f"--{one.name}", f"{one.name}_file"], type=_PATH, help=text, required=required
-            )
-        )
     for name, option in declared.options.items():
         if name not in (*RUNNING, "psf"):
             required = declared.requires(name)

@@ -12,6 +12,8 @@ from .run_recipe import Handling, process
 
 @dataclass
 class Summary:
+    """What became of each file of a batch. One that failed has its cause."""
+
     done: list[Path] = field(default_factory=list)
     skipped: list[Path] = field(default_factory=list)
     failed: dict[Path, str] = field(default_factory=dict)
@@ -36,17 +38,13 @@ def explain(error: BaseException) -> str:
 def run_batch(
     recipe: Recipe, sources: Sequence[Path], folder: Path, ending: str, handling: Handling
 ) -> Summary:
+    """Write a result for each source into `folder`. Those that have one already are skipped."""
     sources = list({source.resolve(): source for source in sources}.values())
     targets = [folder / f"{stem(source)}_{recipe.task.suffix}{ending}" for source in sources]
-    first: dict[str, Path] = {}
-    for source, target in zip(sources, targets, strict=True):
-        if first.setdefault(target.name.lower(), source) != source:
-            raise ValueError(
-                f"{first[target.name.lower()]} and {source} would both be written to {target}. "
-                "Rename one, or run them into different folders."
-            )
+    _check_distinct(sources, targets)
     folder.mkdir(parents=True, exist_ok=True)
-    results, summary = {target.resolve() for target in targets}, Summary()
+    results = {target.resolve() for target in targets}
+    summary = Summary()
     for i, (source, target) in enumerate(zip(sources, targets, strict=True)):
 
         def progress(within: Progress, i: int = i) -> None:
@@ -56,11 +54,26 @@ def run_batch(
             progress(Progress(0.0, None))
             finished = source.resolve() in results or (target.exists() and not handling.overwrite)
             each = replace(handling, skip_finished=True, progress=progress)
-            solved = not finished and process(recipe, source, target, each)
-            (summary.done if solved else summary.skipped).append(source)
+            reports = [] if finished else process(recipe, source, target, each)
+            if reports:
+                summary.done.append(source)
+            else:
+                summary.skipped.append(source)
         except Cancelled:
             raise
         except Exception as error:
             summary.failed[source] = explain(error)
             handling.say(f"Failed: {summary.failed[source]}")
     return summary
+
+
+def _check_distinct(sources: Sequence[Path], targets: Sequence[Path]) -> None:
+    """Refuse two sources with one target, also on a file system that ignores case."""
+    owners: dict[str, Path] = {}
+    for source, target in zip(sources, targets, strict=True):
+        owner = owners.setdefault(target.name.lower(), source)
+        if owner != source:
+            raise ValueError(
+                f"{owner} and {source} would both be written to {target}. "
+                "Rename one, or run them into different folders."
+            )

@@ -3,14 +3,16 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
-from typing import Any
 
+from .._convex.arrays import Shape, Sliceable, Spacing
 from .._inputs.axes import LETTERS, spatial
 from .._inputs.stack import as_sliceable
 
 UNNAMED = "?"
 """Stands for an axis whose meaning the file does not give."""
-_MICROMETRES = {
+_FOREIGN = "-"
+"""Stands for an axis that no task knows, such as the stage position."""
+_MICROMETERS = {
     **dict.fromkeys(["µm", "μm", "um", "\\u00b5m", "micron", "microns", "micrometer"], 1.0),
     **dict.fromkeys(["nm", "nanometer"], 1e-3),
     **dict.fromkeys(["mm", "millimeter"], 1e3),
@@ -26,37 +28,52 @@ _SECONDS = {
 }
 
 
-def calibrated(letter: str, size: Any, unit: Any) -> float | None:
+def calibrated(letter: str, size: float | str | None, unit: object) -> float | None:
     """A step in micrometres, or along T in seconds. None where the size or the unit is unknown."""
-    units = _SECONDS if letter == "T" else _MICROMETRES
+    units = _SECONDS if letter == "T" else _MICROMETERS
     factor = units.get(str(unit).lower().replace("metre", "meter"))
     return abs(float(size)) * factor if size and factor and float(size) else None
 
 
 @dataclass(frozen=True)
 class Picture:
-    data: Any
+    """One image of a file. Its pixels may be lazy."""
+
+    data: Sliceable
     axes: str
     sizes: Mapping[str, float] = field(default_factory=dict)
     """The step along some axes: micrometres for Z, Y and X, and seconds for T."""
-    colour: bool = False
+    color: bool = False
     """C holds red, green and blue, and alpha if there is a fourth."""
     notes: tuple[str, ...] = ()
     """What had to be assumed about the axes, for the user to read."""
 
     @property
-    def spacing(self) -> tuple[float, ...] | None:
+    def spacing(self) -> Spacing | None:
         """The voxel size, if the file gives all of it."""
         space = spatial(self.axes)
         return tuple(self.sizes[a] for a in space) if set(space) <= set(self.sizes) else None
 
 
 def pictures_in(
-    data: Any, names: Sequence[str], sizes: Mapping[str, float | None], colour: bool = False
+    data: Sliceable, names: Sequence[str], sizes: Mapping[str, float | None], color: bool = False
 ) -> Iterator[Picture]:
     """An array with axes of any names, as one picture for each position along the foreign ones."""
-    axes, notes = "", []
-    for name, length in zip(names, data.shape, strict=True):
+    axes, notes = _letters_for(names, data.shape)
+    known = {a: size for a, size in sizes.items() if size and a in axes}
+    if _FOREIGN not in axes:
+        yield Picture(data, axes, known, color, notes)
+        return
+    lengths = zip(axes, data.shape, strict=True)
+    for index in product(*(range(n) if a == _FOREIGN else [slice(None)] for a, n in lengths)):
+        yield Picture(as_sliceable(data)[index], axes.replace(_FOREIGN, ""), known, color, notes)
+
+
+def _letters_for(names: Sequence[str], shape: Shape) -> tuple[str, tuple[str, ...]]:
+    """A letter for each axis, and a note on each that had to be guessed."""
+    axes = ""
+    notes = []
+    for name, length in zip(names, shape, strict=True):
         free = [a for a in "ZTC" if a not in (*names, *axes)]
         if name == UNNAMED and free and length > 1:
             name = free[0]
@@ -64,11 +81,5 @@ def pictures_in(
                 f"The file does not say whether its axis of length {length} is depth, time or "
                 f"channels. It was taken as {name}; give --axes if that is wrong."
             )
-        axes += name if name in tuple(LETTERS) and name not in axes else "-"
-    known = {a: size for a, size in sizes.items() if size and a in axes}
-    ranges = [
-        range(n) if a == "-" else [slice(None)] for a, n in zip(axes, data.shape, strict=True)
-    ]
-    for index in product(*ranges):
-        item = as_sliceable(data)[index] if "-" in axes else data
-        yield Picture(item, axes.replace("-", ""), known, colour, tuple(notes))
+        axes += name if name in tuple(LETTERS) and name not in axes else _FOREIGN
+    return axes, tuple(notes)

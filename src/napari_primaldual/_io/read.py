@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from .._convex.arrays import Array
 from .formats.png import read_png
 from .formats.tiff_read import read_tiff
 from .formats.vendors import read_czi, read_lif, read_nd2
@@ -49,13 +49,13 @@ def read_pictures(path: Path) -> list[Picture]:
 def stem(path: Path) -> str:
     """The name without its ending, of which ".ome" is a part."""
     name = path.stem if path.suffix.lower() in _READERS else path.resolve().name
-    return name[:-4] if name.lower().endswith(".ome") else name
+    return name[: -len(".ome")] if name.lower().endswith(".ome") else name
 
 
 def images_in(folder: Path) -> list[Path]:
     """The image files of a folder, with numbers in their names in order."""
 
-    def rank(path: Path) -> list[Any]:
+    def rank(path: Path) -> list[int | str]:
         parts = re.split(r"(\d+)", path.name.lower())
         return [int(part) if i % 2 else part for i, part in enumerate(parts)]
 
@@ -64,6 +64,7 @@ def images_in(folder: Path) -> list[Path]:
 
 
 def _reader(path: Path) -> Callable[[Path], Iterator[Picture]]:
+    """The function that reads this file or folder."""
     if path.is_dir():
         marked = any((path / name).exists() for name in ("zarr.json", ".zgroup", ".zarray"))
         return read_zarr if marked else _read_numbered
@@ -84,9 +85,10 @@ def _read_numbered(folder: Path) -> Iterator[Picture]:
         yield from pictures
         return
     first = pictures[0]
-    shape, dtype = tuple(first.data.shape), first.data.dtype
+    shape = tuple(first.data.shape)
+    dtype = first.data.dtype
 
-    def read(position: tuple[int, ...]) -> Any:
+    def read(position: tuple[int, ...]) -> Array:
         data = read_pictures(files[position[0]])[0].data
         if (tuple(data.shape), data.dtype) != (shape, dtype):
             raise ValueError(
@@ -96,11 +98,12 @@ def _read_numbered(folder: Path) -> Iterator[Picture]:
         return np.asarray(data[...])
 
     data = by_plane(read, (len(files),), shape, dtype)
-    for picture in pictures_in(data, [UNNAMED, *first.axes], first.sizes, first.colour):
+    for picture in pictures_in(data, [UNNAMED, *first.axes], first.sizes, first.color):
         yield replace(picture, notes=first.notes + picture.notes)
 
 
 def _spans_files(path: Path) -> bool:
+    """Whether an OME-TIFF's metadata names other files, which are then read with it."""
     import tifffile
 
     with tifffile.TiffFile(path) as file:

@@ -1,25 +1,26 @@
 """Recipes: a task and its parameters, as a small JSON file that holds no code."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
 
+from .._inputs.options import Keywords
 from .._inputs.recipe_format import FORMAT, as_recipe
 from .._tasks.registry import Task, task_named
 from .write import drafted
 
 _KEYS = ("format", "version", "task", "parameters", "inputs")
 _NOT_STORED = ("out", "overwrite", "callback")
-_LARGEST = 2**20
+_LARGEST_BYTES = 2**20
+"""A larger file is an image that was given by mistake, and is not read."""
 
 
 @dataclass(frozen=True)
 class Recipe:
     task: Task
-    parameters: Mapping[str, Any]
+    parameters: Keywords
     inputs: Mapping[str, Path] = field(default_factory=dict)
     """The file of each further array. "{stem}" in it stands for the name of the main input."""
 
@@ -33,15 +34,18 @@ def save_recipe(path: Path, recipe: Recipe) -> None:
 
 
 def _seen_from(folder: Path, file: Path) -> str:
+    """The file's path: relative if it is within `folder`, so that they can move together."""
     folder, file = folder.resolve(), file.resolve()
     return (file.relative_to(folder) if file.is_relative_to(folder) else file).as_posix()
 
 
 def load_recipe(path: Path) -> Recipe:
     try:
-        if path.stat().st_size > _LARGEST:
+        if path.stat().st_size > _LARGEST_BYTES:
             raise ValueError("It is far too large to be one")
-        return _parse(json.loads(_text(path.read_bytes()), object_pairs_hook=_once), path.parent)
+        return _parse(
+            json.loads(_text(path.read_bytes()), object_pairs_hook=_without_repeats), path.parent
+        )
     except json.JSONDecodeError as error:
         cause = f"It is not JSON ({error.msg} at line {error.lineno}, column {error.colno})"
     except OSError as error:
@@ -52,20 +56,23 @@ def load_recipe(path: Path) -> Recipe:
 
 
 def _text(raw: bytes) -> str:
+    """Decode whichever encoding an editor wrote."""
     try:
         return raw.decode(json.detect_encoding(raw))
     except UnicodeDecodeError:  # What older Windows editors write.
         return raw.decode("cp1252")
 
 
-def _once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    """A JSON object. By itself, `json` would keep the last of two equal keys in silence."""
     names = [name for name, _ in pairs]
     if twice := [name for name in names if names.count(name) > 1]:
         raise ValueError(f"The key {twice[0]!r} is there twice. Keep one")
     return dict(pairs)
 
 
-def _parse(stored: Any, folder: Path) -> Recipe:
+def _parse(stored: object, folder: Path) -> Recipe:
+    """The recipe in decoded JSON, whose files are relative to `folder`."""
     if not isinstance(stored, dict):
         raise ValueError("It must be an object with 'format', 'task' and 'parameters'")
     number = stored.get("format")
@@ -77,7 +84,8 @@ def _parse(stored: Any, folder: Path) -> Recipe:
     if number != FORMAT or "task" not in stored:
         raise ValueError(f'It needs "format": {FORMAT} and a "task"')
     task = task_named(stored["task"])
-    parameters, inputs = (stored.get(key) or {} for key in ("parameters", "inputs"))
+    parameters = stored.get("parameters") or {}
+    inputs = stored.get("inputs") or {}
     _check_keys(
         parameters, [n for n in task.declaration.options if n not in _NOT_STORED], "parameter"
     )
@@ -88,7 +96,8 @@ def _parse(stored: Any, folder: Path) -> Recipe:
     return Recipe(task, task.declaration.check(parameters), files)
 
 
-def _check_keys(given: Any, known: Any, kind: str) -> None:
+def _check_keys(given: object, known: Sequence[str], kind: str) -> None:
+    """Refuse anything but a dictionary with `known` keys. `kind` is what to call a key."""
     if not isinstance(given, dict):
         raise ValueError(f"Its {kind}s must be an object of names and values, but are {given!r}")
     for key in given:

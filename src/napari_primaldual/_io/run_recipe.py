@@ -3,17 +3,19 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from .._chunking.ome_zarr import Destination
+from .._convex.arrays import Array, DType, Sliceable
 from .._execution.hooks import JobObserver
 from .._execution.job import Job
 from .._inputs.axes import resolve_axes, spatial
+from .._inputs.options import Keywords
 from .._inputs.recipe_format import as_recipe
 from .._inputs.stack import as_sliceable, rearrange
 from .._solver.report import Progress, Report
+from .._tasks.registry import Task
 from .formats.png import check_fits_png
 from .image_file import Picture
 from .read import read_pictures, stem
@@ -25,7 +27,7 @@ from .write import beside, check_output, ending, write_picture
 class Handling:
     """How files are run and written. None of this changes what is computed."""
 
-    keywords: Mapping[str, Any] = field(default_factory=dict)
+    keywords: Keywords = field(default_factory=dict)
     """Such as the backend and the memory limit."""
     overwrite: bool = False
     keep_type: bool = False
@@ -41,10 +43,11 @@ def process(recipe: Recipe, source: Path, target: Path, handling: Handling) -> l
     files = {
         k: Path(str(path).replace("{stem}", stem(source))) for k, path in recipe.inputs.items()
     }
-    sources, pictures = [source, *files.values()], read_pictures(source)
-    targets = (
-        [beside(target, str(i + 1)) for i in range(len(pictures))] if pictures[1:] else [target]
-    )
+    sources = [source, *files.values()]
+    pictures = read_pictures(source)
+    targets = [target]
+    if len(pictures) > 1:
+        targets = [beside(target, str(i + 1)) for i in range(len(pictures))]
     wanted = [
         i
         for i, path in enumerate(targets)
@@ -56,6 +59,7 @@ def process(recipe: Recipe, source: Path, target: Path, handling: Handling) -> l
     others = {name: read_pictures(path) for name, path in files.items()} if wanted else {}
     reports = []
     for i in wanted:
+        # A further file has an image for each of the source's, or its first holds for all.
         arrays = {
             name: found[i if len(found) == len(pictures) else 0] for name, found in others.items()
         }
@@ -65,10 +69,12 @@ def process(recipe: Recipe, source: Path, target: Path, handling: Handling) -> l
 
 
 def _files_for(recipe: Recipe, target: Path, handling: Handling) -> list[Path]:
-    """An OME-Zarr result holds its further outputs within it."""
-    apart = handling.all_outputs and target.suffix.lower() != ".zarr"
-    tiff = target.with_suffix(".tif") if target.suffix.lower() == ".png" else target
-    return [target, *(beside(tiff, name) for name in recipe.task.outputs[1:] if apart)]
+    """The file of each output that is written. An OME-Zarr holds the further ones within it."""
+    kind = target.suffix.lower()
+    if not handling.all_outputs or kind == ".zarr":
+        return [target]
+    tiff = target.with_suffix(".tif") if kind == ".png" else target
+    return [target, *(beside(tiff, name) for name in recipe.task.outputs[1:])]
 
 
 def _solve(
@@ -78,65 +84,78 @@ def _solve(
     target: Path,
     handling: Handling,
 ) -> Report:
-    task, kind = recipe.task, target.suffix.lower()
-    as_stored, picture = picture.axes, _understood(picture, recipe, handling.say)
+    """Run the recipe on one picture and the further inputs `others`, and write the result."""
+    task = recipe.task
+    kind = target.suffix.lower()
+    stored_axes = picture.axes
+    picture = _with_resolved_axes(picture, recipe, handling.say)
     keywords = {**recipe.parameters, **handling.keywords, "axes": picture.axes}
-    keywords["spacing"] = keywords.get("spacing") or picture.spacing
-    keywords |= {name: _lined_up(name, other, as_stored) for name, other in others.items()}
-    psf = others.get("psf")
-    of_file = picture.spacing if keywords["spacing"] == picture.spacing else None
-    if psf and psf.spacing and of_file and len(psf.spacing) == len(of_file):
-        keywords["psf_spacing"] = keywords.get("psf_spacing") or psf.spacing
-    given = np.dtype(np.uint8 if picture.data.dtype.kind == "b" else picture.data.dtype)
-    keeps = task.outputs[0] == "image" and (handling.keep_type or kind == ".png")
-    dtype = given.newbyteorder("=") if keeps else None
+    keywords |= _spacings(keywords, picture, others.get("psf"))
+    keywords |= {name: _lined_up(name, other, stored_axes) for name, other in others.items()}
+    dtype = _kept_type(task, picture) if handling.keep_type or kind == ".png" else None
 
     def check(job: Job) -> None:
         if kind == ".png":
             check_fits_png(job.outputs[0].lengths, np.dtype(dtype or job.outputs[0].dtype))
 
     observer = JobObserver(handling.progress, check)
-    if kind == ".zarr":
-        keywords |= {
-            "out": Destination(target, picture.sizes, dtype),
-            "overwrite": handling.overwrite,
-        }
-    result, main = task.call(
-        picture.data, keywords | {"callback": observer}, picture.colour and kind != ".zarr"
-    )
-    if kind != ".zarr":
-        job = observer.job
-        stored = as_recipe(task.name, {**job.arguments, **result.report.parameters})
-        _write(
-            job,
-            [main, *(getattr(result, n) for n in task.outputs[1:])],
-            picture,
-            _files_for(recipe, target, handling),
-            dtype,
-            stored,
-        )
-    report: Report = result.report
-    return report
+    keywords["callback"] = observer
+    if kind == ".zarr":  # The task writes it, chunk by chunk.
+        keywords["out"] = Destination(target, picture.sizes, dtype)
+        keywords["overwrite"] = handling.overwrite
+        result, _ = task.call(picture.data, keywords)
+        return result.report
+    result, main = task.call(picture.data, keywords, picture.color)
+    arrays = [main, *(getattr(result, name) for name in task.outputs[1:])]
+    stored = as_recipe(task.name, {**observer.job.arguments, **result.report.parameters})
+    _write(observer.job, arrays, picture, _files_for(recipe, target, handling), dtype, stored)
+    return result.report
+
+
+def _spacings(keywords: Keywords, picture: Picture, psf: Picture | None) -> dict[str, object]:
+    """`spacing` and `psf_spacing`, from the files where `keywords` leaves them open."""
+    spacing = keywords.get("spacing") or picture.spacing
+    found: dict[str, object] = {"spacing": spacing}
+    # The PSF's file gives micrometres, so the image's spacing must be that of its file too.
+    from_file = picture.spacing if spacing == picture.spacing else None
+    if psf and psf.spacing and from_file and len(psf.spacing) == len(from_file):
+        found["psf_spacing"] = keywords.get("psf_spacing") or psf.spacing
+    return found
+
+
+def _kept_type(task: Task, picture: Picture) -> DType | None:
+    """The input's type as it can be written, or None where the result is no image."""
+    if task.outputs[0] != "image":
+        return None
+    if picture.data.dtype.kind == "b":
+        return np.dtype(np.uint8)
+    return np.dtype(picture.data.dtype).newbyteorder("=")
 
 
 def _write(
-    job: Job, arrays: Sequence[Any], source: Picture, paths: Sequence[Path], dtype: Any, recipe: Any
+    job: Job,
+    arrays: Sequence[Sliceable],
+    source: Picture,
+    paths: Sequence[Path],
+    dtype: DType | None,
+    recipe: Mapping[str, object],
 ) -> None:
+    """Write the first outputs, one to each path. Only the main one is converted to `dtype`."""
     # The main file comes last, since it is the sign that the work is finished.
     for i, path in reversed(list(enumerate(paths))):
         output = job.outputs[i]
-        colour = source.colour and output.name == "image"
+        color = source.color and output.name == "image"
         picture = Picture(
-            arrays[i], "".join(output.lengths), job.steps_of_result(source.sizes), colour
+            arrays[i], "".join(output.lengths), job.steps_of_result(source.sizes), color
         )
-        write_picture(path, picture, None if i else dtype, recipe)
+        write_picture(path, picture, dtype if i == 0 else None, recipe)
 
 
-def _understood(picture: Picture, recipe: Recipe, say: Callable[[str], object]) -> Picture:
+def _with_resolved_axes(picture: Picture, recipe: Recipe, say: Callable[[str], object]) -> Picture:
     """The picture with the axes that the recipe gives, or that its task needs."""
-    axes, shape = recipe.parameters.get("axes"), tuple(picture.data.shape)
+    axes = recipe.parameters.get("axes")
     if axes:
-        axes = resolve_axes(axes, shape, series=recipe.task.series)
+        axes = resolve_axes(axes, tuple(picture.data.shape), series=recipe.task.series)
     elif recipe.task.series and "T" not in picture.axes and set(picture.axes) >= set("ZYX"):
         axes = picture.axes.replace("Z", "T")
         say("The file has no time axis, so its planes were taken as frames.")
@@ -151,16 +170,22 @@ def _understood(picture: Picture, recipe: Recipe, say: Callable[[str], object]) 
         # A spacing has no unit, so it keeps the file's pixel width and corrects the rest.
         asked = dict(zip(spatial(axes), spacing, strict=True))
         sizes |= {a: sizes["X"] * step / asked["X"] for a, step in asked.items()}
-    return replace(picture, axes=axes, sizes=sizes, colour=picture.colour and "C" in same)
+    return replace(picture, axes=axes, sizes=sizes, color=picture.color and "C" in same)
 
 
-def _lined_up(name: str, other: Picture, axes: str) -> Any:
+def _painted(channels: Array) -> Array:
+    """The brightest channel at each pixel, and zero where there is an alpha and it is zero."""
+    if len(channels) not in (2, 4):
+        return channels.max(0)
+    brightest = channels[:3].max(0)
+    return np.where(channels[-1] > 0, brightest, brightest.dtype.type(0))
+
+
+def _lined_up(name: str, other: Picture, axes: str) -> Array:
     """A further array, with its axes in the order of the main file's."""
     data = as_sliceable(other.data)
-    if name in ("mask", "seeds") and other.colour:  # Painted in colour, perhaps over transparency.
-        channels = other.axes.index("C")
-        data = np.moveaxis(data, channels, 0)
-        data = data[:3].max(0) * (data[-1] > 0) if len(data) in (2, 4) else data.max(0)
+    if name in ("mask", "seeds") and other.color:  # Painted in colour, perhaps over transparency.
+        data = _painted(np.moveaxis(data, other.axes.index("C"), 0))
         other = replace(other, axes=other.axes.replace("C", ""))
     if name == "psf":
         axes = "C" + spatial(axes)

@@ -4,9 +4,9 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .._chunking.partial_output import check_destination, explaining_full_disk
 from .formats.png import write_png
@@ -17,6 +17,7 @@ ENDINGS = (".ome.tiff", ".ome.tif", ".ome.zarr", ".tiff", ".tif", ".zarr", ".png
 
 
 def ending(path: Path) -> str:
+    """The ending of an output's name, such as ".ome.tif". One of no known format is refused."""
     for known in ENDINGS:
         if path.name.lower().endswith(known):
             return path.name[-len(known) :]
@@ -48,10 +49,14 @@ def drafted(path: Path) -> Iterator[Path]:
 
 
 def write_picture(
-    path: Path, picture: Picture, dtype: Any = None, recipe: Mapping[str, Any] | None = None
+    path: Path,
+    picture: Picture,
+    dtype: DTypeLike | None = None,
+    recipe: Mapping[str, object] | None = None,
 ) -> None:
     """As TIFF or PNG. Conversion to `dtype` rounds and saturates."""
-    dtype, kind = np.dtype(dtype or picture.data.dtype).newbyteorder("="), ending(path).lower()
+    dtype = np.dtype(dtype or picture.data.dtype).newbyteorder("=")
+    kind = ending(path).lower()
     with drafted(path) as draft:
         if kind == ".png":
             write_png(draft, picture, dtype)

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 import imagecodecs
 import numpy as np
 import psutil
 
+from ..._convex.arrays import DType
 from ..._inputs.dtypes import cast
 from ..._inputs.stack import Stack
 from ..image_file import Picture
@@ -17,6 +17,7 @@ _MOST_COMPRESSION = 1032 * 8
 
 
 def read_png(path: Path) -> Iterator[Picture]:
+    """A header that declares more pixels than the file or the memory can hold is refused."""
     raw = path.read_bytes()
     width, height = (int.from_bytes(raw[at : at + 4], "big") for at in (16, 20))
     if not raw.startswith(b"\x89PNG"):
@@ -24,10 +25,11 @@ def read_png(path: Path) -> Iterator[Picture]:
     if width * height > min(_MOST_COMPRESSION * len(raw), psutil.virtual_memory().total):
         raise ValueError(f"it declares {height} x {width} pixels in {len(raw)} bytes")
     data = imagecodecs.png_decode(raw)
-    return iter([Picture(data, "YXC"[: data.ndim], colour=data.ndim == 3)])
+    return iter([Picture(data, "YXC"[: data.ndim], color=data.ndim == 3)])
 
 
-def check_fits_png(lengths: Mapping[str, int], dtype: np.dtype[Any]) -> None:
+def check_fits_png(lengths: Mapping[str, int], dtype: DType) -> None:
+    """Refuse a result that PNG cannot hold."""
     planar = all(n == 1 for a, n in lengths.items() if a not in "YXC") and lengths.get("C", 1) <= 4
     if not planar or dtype.kind != "u" or dtype.itemsize > 2:
         raise ValueError(
@@ -36,6 +38,6 @@ def check_fits_png(lengths: Mapping[str, int], dtype: np.dtype[Any]) -> None:
         )
 
 
-def write_png(path: Path, picture: Picture, dtype: np.dtype[Any]) -> None:
+def write_png(path: Path, picture: Picture, dtype: DType) -> None:
     data = cast(Stack(picture.data, picture.axes, ()).view({}, "YXC"), dtype)
     path.write_bytes(imagecodecs.png_encode(np.ascontiguousarray(data)))

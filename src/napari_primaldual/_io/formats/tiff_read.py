@@ -6,15 +6,18 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from types import EllipsisType
 from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
 
+from ..._convex.arrays import Array, DType, Shape, Sliceable
 from ..image_file import UNNAMED, Picture, calibrated, pictures_in
 from ..lazy_planes import EAGER_BYTES
 
+_LETTERS = {"S": "C", "I": UNNAMED, "Q": UNNAMED}
+"""tifffile's letters for colour samples, a plain sequence and an unknown axis."""
 _MOST_COMPRESSION = 50_000
 """No codec shrinks even an empty image by more."""
 
@@ -25,10 +28,10 @@ def read_tiff(path: Path) -> Iterator[Picture]:
         # An LSM file's second series holds thumbnails.
         for number, series in enumerate(file.series[:1] if file.is_lsm else file.series):
             _check_whole(file, series)
-            names = ["C" if a == "S" else UNNAMED if a in "IQ" else a for a in series.axes]
+            names = [_LETTERS.get(a, a) for a in series.axes]
             rgb = series.keyframe.photometric == tifffile.PHOTOMETRIC.RGB
-            colour = rgb and "S" in series.axes and "C" not in series.axes
-            found += pictures_in(_pixels(path, file, number), names, _sizes(file, number), colour)
+            color = rgb and "S" in series.axes and "C" not in series.axes
+            found += pictures_in(_pixels(path, file, number), names, _sizes(file, number), color)
     return iter(found)
 
 
@@ -52,36 +55,38 @@ def _heeding_errors() -> Iterator[None]:
         raise ValueError(faults[0])
 
 
-def _check_whole(file: Any, series: Any) -> None:
-    size, last = file.filehandle.size, series.pages[len(series.pages) - 1]
+def _check_whole(file: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> None:
+    """Refuse a file that is too short for the pixels that it declares."""
+    size = file.filehandle.size
+    last = series.pages[len(series.pages) - 1]
     if series.is_multifile or last is None:
         return
     packed = series.keyframe.compression != tifffile.COMPRESSION.NONE
-    if series.size * series.keyframe.bitspersample / 8 > size * (
-        _MOST_COMPRESSION if packed else 1
-    ):
+    most_bytes = size * _MOST_COMPRESSION if packed else size
+    if series.size * series.keyframe.bitspersample / 8 > most_bytes:
         raise ValueError(f"it declares the shape {series.shape}, but has only {size} bytes")
     if max(map(sum, zip(last.dataoffsets, last.databytecounts, strict=False))) > size:
         raise ValueError("it ends before its last plane does")
 
 
-def _pixels(path: Path, file: Any, number: int) -> Any:
+def _pixels(path: Path, file: tifffile.TiffFile, number: int) -> Sliceable:
+    """Those of one series: read now if the file is small, and otherwise lazy."""
     series = file.series[number]
     if sum(other.nbytes for other in file.series) <= EAGER_BYTES:
         return series.asarray()
     dtype = np.dtype(file.byteorder + series.dtype.char)
     offset = None if series.is_multifile else series.dataoffset
-    return _Lazy(path.absolute(), number, series.shape, dtype, offset)
+    return _LazySeries(path.absolute(), number, series.shape, dtype, offset)
 
 
 @dataclass(frozen=True)
-class _Lazy:
+class _LazySeries:
     """A series that is read where it is sliced, in whichever process that happens."""
 
     path: Path
     number: int
-    shape: tuple[int, ...]
-    dtype: np.dtype[Any]
+    shape: Shape
+    dtype: DType
     offset: int | None
     """Where the pixels start, if they are stored as one plain block."""
 
@@ -89,36 +94,51 @@ class _Lazy:
     def ndim(self) -> int:
         return len(self.shape)
 
-    def __getitem__(self, index: Any) -> Any:
+    def __getitem__(
+        self, index: tuple[int | slice | EllipsisType, ...] | slice | EllipsisType
+    ) -> Array:
         if self.offset is None:
             return self._decoder[index]
         # Mapped anew each time, so that pages that were read do not stay in this process.
         return np.array(np.memmap(self.path, self.dtype, "r", self.offset, self.shape)[index])
 
     @cached_property
-    def _decoder(self) -> Any:
+    def _decoder(self) -> Sliceable:
         import zarr
 
         return zarr.open(
             tifffile.imread(self.path, series=self.number, level=0, aszarr=True), mode="r"
         )
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["_LazySeries"], tuple[object, ...]]:
+        """Pickle it without the decoder, which holds an open file."""
         return type(self), (self.path, self.number, self.shape, self.dtype, self.offset)
 
 
-def _sizes(file: Any, number: int) -> dict[str, float | None]:
+def _sizes(file: tifffile.TiffFile, number: int) -> dict[str, float | None]:
+    """The calibration of one series, in micrometres and seconds."""
     if file.is_ome:
-        every = ElementTree.fromstring(file.ome_metadata).findall(".//{*}Pixels")
-        get: Any = every[number].get if number < len(every) else {}.get
-        keys = {a: (f"PhysicalSize{a}", "µm") for a in "ZYX"} | {"T": ("TimeIncrement", "s")}
-        return {
-            a: calibrated(a, get(key), get(key + "Unit", unit)) for a, (key, unit) in keys.items()
-        }
+        return _ome_sizes(file.ome_metadata, number)
     if file.is_lsm:
         sizes = {a: calibrated(a, file.lsm_metadata[f"VoxelSize{a}"], "m") for a in "ZYX"}
         return sizes | {"T": calibrated("T", file.lsm_metadata.get("TimeIntervall"), "s")}
-    imagej, page = file.imagej_metadata or {}, file.pages.first
+    return _imagej_sizes(file)
+
+
+def _ome_sizes(xml: str, number: int) -> dict[str, float | None]:
+    every = ElementTree.fromstring(xml).findall(".//{*}Pixels")
+    stated = every[number].attrib if number < len(every) else {}
+    keys = {a: (f"PhysicalSize{a}", "µm") for a in "ZYX"} | {"T": ("TimeIncrement", "s")}
+    return {
+        a: calibrated(a, stated.get(key), stated.get(key + "Unit", unit))
+        for a, (key, unit) in keys.items()
+    }
+
+
+def _imagej_sizes(file: tifffile.TiffFile) -> dict[str, float | None]:
+    """From the resolution tags, and from ImageJ's description if there is one."""
+    imagej = file.imagej_metadata or {}
+    page = file.pages.first
     in_centimetres = page.resolutionunit == tifffile.RESUNIT.CENTIMETER
     unit = imagej.get("unit", "cm" if in_centimetres else None)
     x, y = (1 / density if density else None for density in page.resolution)

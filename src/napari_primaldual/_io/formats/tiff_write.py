@@ -4,71 +4,76 @@ import json
 from collections.abc import Iterator, Mapping
 from math import prod
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import tifffile
 
+from ..._convex.arrays import Array, DType
 from ..._inputs.dtypes import cast
 from ..._inputs.stack import Stack
 from ..image_file import Picture
 
 _CLASSIC_BYTES = 2**32 - 2**26
 """A larger file needs the offsets of BigTIFF, which ImageJ's own form lacks."""
-_PLANE_PIXELS, _TILE = 2**25, 1024
+_PLANE_PIXELS = 2**25
 """Larger planes are written in tiles, so that none has to be in memory."""
+_TILE = 1024
 
 
 def write_tiff(
     path: Path,
     picture: Picture,
-    dtype: np.dtype[Any],
-    recipe: Mapping[str, Any] | None,
+    dtype: DType,
+    recipe: Mapping[str, object] | None,
     *,
     ome: bool,
 ) -> None:
     """ImageJ's form where that can hold the picture and `ome` is not asked for."""
-    sizes, stack = picture.sizes, Stack(picture.data, picture.axes, ())
-    rgb = picture.colour and dtype == np.uint8 and stack.length("C") in (3, 4)
+    sizes = picture.sizes
+    stack = Stack(picture.data, picture.axes, ())
+    rgb = picture.color and dtype == np.uint8 and stack.length("C") in (3, 4)
     order = "TZYXC" if rgb else "TZCYX"
     shape = stack.shape(order)
-    big, tiled = (
-        prod(shape) * dtype.itemsize > _CLASSIC_BYTES,
-        prod(stack.shape("YX")) > _PLANE_PIXELS,
-    )
-    metadata: dict[str, Any] = {"axes": "TZYXS" if rgb else order}
-    options: dict[str, Any] = {"photometric": "rgb" if rgb else "minisblack"}
+    big = prod(shape) * dtype.itemsize > _CLASSIC_BYTES
+    tiled = prod(stack.shape("YX")) > _PLANE_PIXELS
+    metadata: dict[str, object] = {"axes": "TZYXS" if rgb else order}
+    options: dict[str, object] = {"photometric": "rgb" if rgb else "minisblack"}
     if ome or big or tiled or dtype not in (np.uint8, np.uint16, np.float32):
         metadata |= {f"PhysicalSize{a}": size for a, size in sizes.items() if a != "T"}
-        metadata |= {"TimeIncrement": sizes["T"]} if "T" in sizes else {}
-        metadata |= {"Description": json.dumps(recipe)} if recipe else {}
+        if "T" in sizes:
+            metadata["TimeIncrement"] = sizes["T"]
+        if recipe:
+            metadata["Description"] = json.dumps(recipe)
         options |= {"ome": True, "bigtiff": big, "tile": (_TILE, _TILE) if tiled else None}
     else:
         names = {"Z": "spacing", "T": "finterval"}
         metadata |= {names[a]: size for a, size in sizes.items() if a in names}
-        metadata |= {"Info": json.dumps(recipe)} if recipe else {}
+        if recipe:
+            metadata["Info"] = json.dumps(recipe)
         options["imagej"] = True
         if set(sizes) - {"T"}:
             metadata["unit"] = "um"
             options["resolution"] = tuple(1 / sizes.get(a, 1) for a in "XY")
-    pieces = (cast(piece, dtype) for piece in _pieces(stack, order, tiled))
-    tifffile.imwrite(path, pieces, shape=shape, dtype=dtype, metadata=metadata, **options)
+    pieces = _tiles(stack, order) if tiled else _planes(stack, order)
+    converted = (cast(piece, dtype) for piece in pieces)
+    tifffile.imwrite(path, converted, shape=shape, dtype=dtype, metadata=metadata, **options)
 
 
-def _pieces(stack: Stack, order: str, tiled: bool) -> Iterator[Any]:
-    outer, inner = order[: order.index("Y")], order[order.index("Y") :]
-    height, width = stack.shape("YX")
-    # Planes that are stored together are read together.
-    depth = max(1, _PLANE_PIXELS // (height * width * stack.length("C")))
-    if not tiled:
-        for t in range(stack.length("T")):
-            for z in range(0, stack.length("Z"), depth):
-                slab = stack.view({"T": t, "Z": slice(z, z + depth)}, order[1:])
-                yield from slab.reshape(-1, *stack.shape(inner))
-        return
-    for place in stack.indices(outer):
-        for y in range(0, height, _TILE):
-            for x in range(0, width, _TILE):
-                yield stack.view(
-                    {**place, "Y": slice(y, y + _TILE), "X": slice(x, x + _TILE)}, inner
-                )
+def _planes(stack: Stack, order: str) -> Iterator[Array]:
+    """Each plane, in the order of the file. Those that are stored together are read together."""
+    plane_shape = stack.shape(order[order.index("Y") :])
+    depth = max(1, _PLANE_PIXELS // prod(stack.shape("CYX")))
+    for t in range(stack.length("T")):
+        for z in range(0, stack.length("Z"), depth):
+            slab = stack.view({"T": t, "Z": slice(z, z + depth)}, order[1:])
+            yield from slab.reshape(-1, *plane_shape)
+
+
+def _tiles(stack: Stack, order: str) -> Iterator[Array]:
+    """Each tile of each plane, in the order of the file."""
+    split = order.index("Y")
+    for plane in stack.indices(order[:split]):
+        for y in range(0, stack.length("Y"), _TILE):
+            for x in range(0, stack.length("X"), _TILE):
+                tile = {"Y": slice(y, y + _TILE), "X": slice(x, x + _TILE)}
+                yield stack.view({**plane, **tile}, order[split:])
