@@ -14,6 +14,7 @@ from napari_primaldual._backends.dispatch import Backend
 from napari_primaldual._backends.fused_engine import FusedEngine
 from napari_primaldual._convex.problem import Block, Saddle
 from napari_primaldual._solver.iterate import Settings, State, run
+from napari_primaldual._solver.stopping import Stopping
 from napari_primaldual.convex import Gradient, GroupNorm, SquaredDistance
 
 
@@ -58,7 +59,7 @@ def advanced(image, threads, *stops):
         state = State(state.x.copy(), (state.y[0].copy(),), state.tau, state.iteration)
         engine = backend.engine(problem, state.x, state.y)
         assert isinstance(engine, FusedEngine)
-        run(problem, state, Settings(0, stop), engine)
+        run(problem, state, Settings(Stopping(0, stop)), engine)
     return state.x
 
 

@@ -15,6 +15,7 @@ from ome_zarr_models.v05.image import Image
 from phantoms import blocks
 
 import napari_primaldual as npd
+from napari_primaldual._chunking import checkpoint
 from napari_primaldual._chunking.scratch_arrays import Stored
 
 IMAGE = blocks((90, 110)).astype(np.float32)
@@ -88,7 +89,7 @@ def test_a_checkpoint_serves_only_the_same_run(out, changes, first):
 def test_a_checkpoint_of_a_newer_format_is_left_alone(out):
     interrupt(out)
     mark = out.with_name("out.zarr.partial") / "run.json"
-    mark.write_text(json.dumps({"format": 2}))
+    mark.write_text(json.dumps({"format": checkpoint.FORMAT + 1}))
     with pytest.raises(ValueError, match="Upgrade"):
         finish(out)
     assert (mark.parent / "plan.json").exists()

@@ -66,7 +66,7 @@ def settings_of(call):
         elif isinstance(option, Flag):
             values = [True, False]
         else:
-            assert isinstance(option, Number), f"Say how to try {name}."
+            assert name in NUMBERS or isinstance(option, Number), f"Say how to try {name}."
             values = NUMBERS.get(name, [1])
         yield from ((name, value) for value in values if value != declared.defaults[name])
 

@@ -10,7 +10,7 @@ import numpy as np
 from .._convex.arrays import Array
 from .._convex.device import on_host
 from .._convex.fields import is_field
-from .._convex.pdhg import Engine
+from .._convex.measures import Engine
 from .._convex.problem import Saddle
 from .cpu.runner import Cpu
 from .cpu.threads import thread_count
@@ -55,8 +55,9 @@ class Backend:
         problem: Saddle,
         x: Array,
         y: Sequence[Array],
+        anchor: Array | None = None,
         counted: Array | None = None,
-        whole: Callable[[Saddle, Array, Sequence[Array]], Engine] | None = None,
+        whole: Callable[[Saddle, Array, Sequence[Array], Array | None], Engine] | None = None,
     ) -> Engine:
         """Fused kernels where the problem can be traced, and whole arrays where it cannot.
 
@@ -64,20 +65,25 @@ class Backend:
         """
 
         def make(
-            device: Device, problem: Saddle, x: Array, y: Sequence[Array], counted: Array | None
+            device: Device,
+            problem: Saddle,
+            x: Array,
+            y: Sequence[Array],
+            anchor: Array | None,
+            counted: Array | None,
         ) -> Engine:
             if whole:
-                return whole(problem, x, y)
+                return whole(problem, x, y, anchor)
             if self.name == "numpy":
-                return ArrayEngine(problem, x, y, counted)
+                return ArrayEngine(problem, x, y, anchor, counted)
             try:
-                return FusedEngine(device, problem, x, y, counted)
+                return FusedEngine(device, problem, x, y, anchor, counted)
             except NotFusableError:
-                return ArrayEngine(problem, x, y, counted)
+                return ArrayEngine(problem, x, y, anchor, counted)
 
         if self.name == "cupy":
-            return DeviceEngine(make, problem, x, y, counted)
-        return make(Cpu(self.threads), problem, x, y, counted)
+            return DeviceEngine(make, problem, x, y, anchor, counted)
+        return make(Cpu(self.threads), problem, x, y, anchor, counted)
 
     def running(self) -> AbstractContextManager[None]:
         """The context in which this backend's FFTs have its threads."""
@@ -90,7 +96,7 @@ class Backend:
         if self.name == "numpy":
             with np.errstate(invalid="ignore", divide="ignore"):
                 return formula(*arguments)
-        first = cast("Array", next(filter(is_field, arguments)))
+        first = next(filter(is_field, arguments))
         space = first.shape[-ndim:]
         if self.name == "cupy":
             with on_device() as cupy:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from .._convex.arrays import Array, DType, Shape
+from .._convex.measures import Measures
 from .._convex.operators.base import Operator, WideOperator
-from .._convex.pdhg import Step, Sums
+from .._convex.pdhg import Step
 from .._convex.problem import Block, Saddle
 from .._convex.stencil import is_local, local
 from .tracing.binding import Binding, NotFusableError
@@ -67,6 +68,7 @@ class FusedEngine:
         problem: Saddle,
         x: Array,
         y: Sequence[Array],
+        anchor: Array | None = None,
         counted: Array | None = None,
     ) -> None:
         space = x.shape[-problem.ndim :]
@@ -74,6 +76,7 @@ class FusedEngine:
             raise NotFusableError("a problem with fewer than two spatial axes")
         self.name = device.name
         self._x = x
+        self._anchor = anchor
         self._x_bar = device.empty(x.shape, x.dtype)
         self._outside: list[_Outside] = []
         blocks = []
@@ -88,12 +91,12 @@ class FusedEngine:
                 k = applied
             blocks.append(Block(f, k))
         bound = Binding(space, x.dtype)
-        data = (problem.g, tuple(blocks), problem.start, x, self._x_bar, tuple(y), counted)
+        data = (problem.g, tuple(blocks), problem.result, x, self._x_bar, tuple(y), anchor, counted)
         self.program = trace_iteration(problem.ndim, bound.outline(data))
         self._runner = device.runner(bound)
         self._apply_adjoints()
 
-    def round(self, steps: Sequence[Step]) -> Sums:
+    def round(self, steps: Sequence[Step]) -> Measures:
         primal, dual, measure = self.program
         if self._outside:
             for step in steps:
@@ -104,7 +107,11 @@ class FusedEngine:
             self._apply_forward(self._x)
         else:
             self._runner.run([primal, dual], steps)
-        return Sums._make(self._runner.total(measure, steps[-1]))
+        return Measures._make(self._runner.total(measure, steps[-1]))
+
+    def renew_anchor(self) -> None:
+        assert self._anchor is not None
+        self._anchor[...] = self._x
 
     def finish(self) -> None:
         pass

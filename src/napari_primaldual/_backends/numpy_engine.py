@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._convex.arrays import Array
-from .._convex.pdhg import Step, Sums, dual_step, measures, primal_step
+from .._convex.measures import Measures, sums_and_maxima
+from .._convex.pdhg import Step, dual_step, primal_step
 from .._convex.problem import Saddle
 
 
@@ -15,13 +16,19 @@ class ArrayEngine:
     name = "numpy"
 
     def __init__(
-        self, problem: Saddle, x: Array, y: Sequence[Array], counted: Array | None = None
+        self,
+        problem: Saddle,
+        x: Array,
+        y: Sequence[Array],
+        anchor: Array | None = None,
+        counted: Array | None = None,
     ) -> None:
         self._problem = problem
         self._x, self._y = x, y
+        self._anchor = anchor
         self._counted = counted
 
-    def round(self, steps: Sequence[Step]) -> Sums:
+    def round(self, steps: Sequence[Step]) -> Measures:
         g, blocks = self._problem.g, self._problem.blocks
         x, y = self._x, self._y
         for step in steps:
@@ -30,14 +37,20 @@ class ArrayEngine:
                 part[...] = dual_step(block, x_bar, part, step)
         return self._measure(steps[-1])
 
-    def _measure(self, step: Step) -> Sums:
+    def _measure(self, step: Step) -> Measures:
         g, blocks = self._problem.g, self._problem.blocks
         x, y = self._x, self._y
         # Branch-free formulas also work out the branch that they drop, which may hold inf − inf.
         with np.errstate(invalid="ignore", over="ignore"):
-            sums = measures(g, blocks, x, y, self._problem.start, self._counted, step)
-        totals = [np.asarray(total, np.float64, like=x) for total in sums]
-        return Sums(*np.stack(totals).tolist())
+            sums, maxima = sums_and_maxima(
+                g, blocks, self._problem.result, x, y, self._anchor, self._counted, step
+            )
+        totals = [np.asarray(total, np.float64, like=x) for total in sums + maxima]
+        return Measures(*np.stack(totals).tolist())
+
+    def renew_anchor(self) -> None:
+        assert self._anchor is not None
+        self._anchor[...] = self._x
 
     def finish(self) -> None:
         pass

@@ -15,7 +15,8 @@ from .._solver.report import Check, Outcome
 from .._solver.window import Window
 from .plan import Plan
 
-FORMAT = 1
+FORMAT = 2
+"""Format 2 adds the anchor of the stopping rule. Format 1 is still read."""
 
 
 def save(path: Path, record: Mapping[str, object]) -> None:
@@ -51,9 +52,14 @@ def checks_from(records: Sequence[dict[str, Any]]) -> tuple[Check, ...]:
     return tuple(Check(**record) for record in records)
 
 
-def outcome_from(record: Sequence[Any]) -> Outcome:
-    """The outcome that was saved as this list, which ends with its checks."""
-    return Outcome(*record)._replace(history=checks_from(record[-1]))
+def outcomes_from(record: Mapping[str, Any]) -> list[Outcome]:
+    """The solves of a finished problem."""
+    outcomes = []
+    for algorithm, backend, reason, checks in record["outcomes"]:
+        if record["format"] == 1 and reason == "converged":
+            reason = "early"  # That rule did not look at the distance to the minimiser.
+        outcomes.append(Outcome(algorithm, backend, reason, checks_from(checks)))
+    return outcomes
 
 
 def checksum(fields: Iterable[Field], window: Window) -> int:

@@ -92,23 +92,26 @@ def draft_of(out: Path) -> Path:
     return out.absolute().with_name(out.name + ".partial")
 
 
-def _claim_draft(out: Path, identity: str) -> Path:
+def _claim_draft(out: Path, identities: Sequence[str]) -> Path:
     """The working folder for `out`, emptied if it holds the work of a run of another identity."""
     folder = draft_of(out)
     earlier = checkpoint.load(folder / _MARK)
     if earlier is None and folder.exists() and any(folder.iterdir()):
         raise FileExistsError(f"{folder} is in the way. Move it, or give another output.")
-    if earlier and earlier["identity"] != identity:
+    if earlier and earlier["identity"] not in identities:
         shutil.rmtree(folder)
     folder.mkdir(exist_ok=True)
-    checkpoint.save(folder / _MARK, {"identity": identity})
+    checkpoint.save(folder / _MARK, {"identity": identities[0]})
     return folder
 
 
 @contextmanager
-def working_folder(out: Path | None, identity: str) -> Iterator[Path]:
-    """A temporary folder, or one beside `out` that outlasts a failure, to be resumed from."""
-    folder = temporary_folder() if out is None else _claim_draft(out, identity)
+def working_folder(out: Path | None, identities: Sequence[str]) -> Iterator[Path]:
+    """A temporary folder, or one beside `out` that outlasts a failure, to be resumed from.
+
+    The first of `identities` is this run's. Work that was done under any of them is kept.
+    """
+    folder = temporary_folder() if out is None else _claim_draft(out, identities)
     remedy = ": the work so far is kept" if out else ", or give an output on a larger disk"
     try:
         with explaining_full_disk(folder, remedy):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import TypedDict, TypeVar, TypeVarTuple, cast
+from typing import NotRequired, TypedDict, TypeVar, TypeVarTuple, cast
 from uuid import uuid4
 
 import numpy as np
@@ -34,6 +34,8 @@ class _SolveRecord(TypedDict):
     copy: int
     """Which copy of x and y is that of the last check."""
     tau: float | None
+    anchored_at: NotRequired[int]
+    """The iteration whose x is the anchor. Format 1 lacks it."""
     history: list[dict[str, object]]
 
 
@@ -125,34 +127,57 @@ class ChunkedWorkspace(Workspace):
                 for i, shape in enumerate(shapes)
             )
 
+        def anchor_field(iteration: int, fresh: bool = True) -> Array:
+            return self._field(f"{name}/anchor-{iteration}", shapes[0], problem.start.dtype, fresh)
+
+        now = state or State(problem.start, ())
         history: list[Check] = []
         if saved:
             history += checkpoint.checks_from(saved["history"])
             x, *y = fields(saved["copy"])
-            state = State(x, tuple(y), saved["tau"], history[-1].iteration)
-        now = state or State(problem.start, ())
+            now = State(
+                x, tuple(y), saved["tau"], history[-1].iteration, saved.get("anchored_at", 0)
+            )
+        anchor = None
+        if settings.stopping.needs_anchor:
+            anchor = (
+                anchor_field(now.anchored_at, fresh=False) if now.anchored_at else problem.start
+            )
         engine = ChunkedEngine(
-            problem, now, self.backend, self._plan.halo, self.collect, fields, kept
+            problem,
+            now,
+            self.backend,
+            self._plan.halo,
+            self.collect,
+            fields,
+            kept,
+            anchor,
+            lambda: anchor_field(now.iteration),
         )
+        if saved and "anchored_at" not in saved and anchor is not None:
+            # Format 1 has no anchor, and its checks say nothing of the distance to the minimiser.
+            history[-1] = replace(history[-1], accuracy=1.0)
+            engine.renew_anchor()
+            now.anchored_at = now.iteration
 
         def record(check: Check) -> None:
             history.append(check)
             if record_path:
-                checkpoint.save(
-                    record_path, {"copy": engine.copy, "tau": now.tau, "history": history}
-                )
+                position = {"copy": engine.copy, "tau": now.tau, "anchored_at": now.anchored_at}
+                checkpoint.save(record_path, {**position, "history": history})
+                self._remove_all_but(name, "anchor-*", f"anchor-{now.anchored_at}")
             watch(check)
 
         outcome = run(problem, now, settings, engine, record, tuple(history))
-        self._remove_other_copies(name, engine.copy)
+        self._remove_all_but(name, "[0-9]*", str(engine.copy))
         return now, outcome
 
-    def _remove_other_copies(self, name: str, kept: int | None) -> None:
-        """Free the disk of all of a finished solve but the copy that holds its answer."""
+    def _remove_all_but(self, name: str, pattern: str, kept: str) -> None:
+        """Free the disk of those fields of a solve that its checkpoint no longer names."""
         if self._folder:
-            for copy in (self._folder / name).iterdir():
-                if copy.name != str(kept):
-                    shutil.rmtree(copy)
+            for path in (self._folder / name).glob(pattern):
+                if path.name != kept:
+                    shutil.rmtree(path)
 
     def _windows(self, space: Shape) -> list[Window]:
         return list(Window.whole(space).tiles(self._plan.tile))

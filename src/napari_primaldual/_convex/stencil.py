@@ -8,6 +8,7 @@ backends pass in their place.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import singledispatch
+from types import EllipsisType
 from typing import TypeVar
 
 import numpy as np
@@ -92,4 +93,5 @@ def pick(table: Table, indices: Sequence[Array]) -> Array:
     """A table's components at whole-numbered positions, which are moved inside if need be."""
     lengths = table.values.shape[-len(indices) :]
     inside = (np.clip(i, 0, n - 1).astype(np.intp) for i, n in zip(indices, lengths, strict=True))
-    return table.values[(..., *inside)]
+    index: tuple[EllipsisType | Array, ...] = (..., *inside)
+    return table.values[index]

@@ -73,10 +73,10 @@ class Trial:
                 lines = np.moveaxis(counted, axis, 0)
                 lines[:_SEAM] = False
                 lines[-_SEAM:] = False
-        row, noise, probe, counted = (np.concatenate(p, -1) for p in (tiles, noise, probe, counted))
+        row, noise_row, probe_row = (np.concatenate(p, -1) for p in (tiles, noise, probe))
         # The second copy is mirrored, so that the seam between the two is no edge.
-        both = np.concatenate([row, np.flip(row + _NUDGE * noise, -2)], -2)
-        return cls(both.astype(np.float32), zero, span, probe, counted)
+        both = np.concatenate([row, np.flip(row + _NUDGE * noise_row, -2)], -2)
+        return cls(both.astype(np.float32), zero, span, probe_row, np.concatenate(counted, -1))
 
     def risk(self, denoised: Floats) -> float:
         """The mean squared error of a result for `image`, up to a constant."""

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol, TypedDict, TypeVar, cast
 from numpy.typing import DTypeLike
 
 from .._backends.dispatch import BackendName
-from .._convex.arrays import Field, Shape
+from .._convex.arrays import DType, Field, Shape
 from .._inputs.axes import SPACE
 from .._inputs.declaration import declare
 from .._inputs.options import Keywords, Option
@@ -62,7 +62,7 @@ class StackField(Field, Protocol):
 
 
 class Output(NamedTuple):
-    """One array of a result."""
+    """One array of a result. Its `repr` is part of the identity of a checkpoint."""
 
     name: str
     lengths: Mapping[str, int]
@@ -101,12 +101,16 @@ class Job:
     in_order: bool = False
     """Each problem builds on those before it: `solve` also takes the first output, as a stack."""
     notes: Sequence[str] = ()
+    early_note: str = ""
+    """What the report adds where the solves stop early on purpose."""
     arguments: Keywords = field(default_factory=dict)
     """Positional arguments that are not arrays, and so belong in the recipe."""
     learned: object = None
     """What was fitted to the whole input and is no keyword, for a preview of a part of it."""
     fingerprint: str = ""
     """Tells apart runs that differ in what neither `parameters` nor `read` shows, such as a PSF."""
+    solved_in: DType | None = None
+    """The float type of the solves, where that is not the stack's."""
     on_device: bool = False
     """The input is on a GPU, though `stack` does not show it."""
 

@@ -1,6 +1,7 @@
 """What the tasks return."""
 
 from dataclasses import dataclass, fields
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -52,3 +53,6 @@ class LabelsResult(Result):
     confidence: Floats
     """From 0 to 1. It is low where the image speaks against the label, or for another as well."""
     report: Report
+
+
+TaskResult: TypeAlias = ImageResult | FlowResult | StableResult | LabelsResult

@@ -65,7 +65,10 @@ def pictures_in(
         yield Picture(data, axes, known, color, notes)
         return
     lengths = zip(axes, data.shape, strict=True)
-    for index in product(*(range(n) if a == _FOREIGN else [slice(None)] for a, n in lengths)):
+    choices: list[Sequence[int | slice]] = [
+        range(n) if a == _FOREIGN else [slice(None)] for a, n in lengths
+    ]
+    for index in product(*choices):
         yield Picture(as_sliceable(data)[index], axes.replace(_FOREIGN, ""), known, color, notes)
 
 

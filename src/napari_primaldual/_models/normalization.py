@@ -10,7 +10,7 @@ from math import prod
 import numpy as np
 
 from .._backends.cpu.alignment import aligned
-from .._convex.arrays import Array, Field, Floats
+from .._convex.arrays import Array, Field, Floats, Index
 from .._inputs.stack import Place
 from .._solver.window import Window
 from .._solver.workspace import Workspace
@@ -32,6 +32,8 @@ class IntensityRange:
     n_missing: int
     zero: float
     """The intensity that becomes zero."""
+    mean: float = 0.0
+    """That of a sample of the pixels."""
 
     @classmethod
     def of(cls, work: Workspace, field: Field, place: Place) -> "IntensityRange":
@@ -41,9 +43,8 @@ class IntensityRange:
 
         def look(window: Window) -> tuple[float, float, int, Floats]:
             values = window.read(field)
-            sample = values[
-                (..., *(slice(-start % stride, None, stride) for start in window.starts))
-            ]
+            grid: Index = (..., *(slice(-start % stride, None, stride) for start in window.starts))
+            sample = values[grid]
             low, high, size = float(values.min()), float(values.max()), values.size
             if not np.isfinite(high - low):
                 values = values[np.isfinite(values)]
@@ -59,12 +60,17 @@ class IntensityRange:
             )
         cut = int(_OUTLIERS * sample.size)
         span = float(sample[-1 - cut]) - float(sample[cut]) if sample.size else 0.0
-        return cls(low, high, span or high - low or abs(high) or 1.0, sum(missing), low)
+        mean = float(sample.mean(dtype=float)) if sample.size else low
+        return cls(low, high, span or high - low or abs(high) or 1.0, sum(missing), low, mean)
 
     @property
     def limits(self) -> tuple[float, float]:
         """`low` and `high`, in the unit range."""
         return (self.low - self.zero) / self.span, (self.high - self.zero) / self.span
+
+    @property
+    def unit_mean(self) -> float:
+        return (self.mean - self.zero) / self.span
 
     def to_unit(self, values: Floats) -> Floats:
         """A scaled copy, with NaN for infinities."""

@@ -143,7 +143,9 @@ class ModelOptions:
                     f"that is {name!r}. Leave it unset."
                 )
             given[option.name] = per_channel(option.name, value, channels)
-        noises: tuple[str | Camera, ...] = per_channel("noise", self.noise, channels)
+        noises = cast(
+            "tuple[str | Camera, ...]", per_channel("noise", cast(object, self.noise), channels)
+        )
         weights: tuple[float | None, ...] = per_channel("weight", self.weight, channels)
         return [
             ChannelOptions(

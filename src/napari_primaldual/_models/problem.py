@@ -10,7 +10,7 @@ import numpy as np
 from .._convex.arrays import Array, Spacing, Values
 from .._convex.fields import is_field
 from .._convex.operators.gradient import Gradient
-from .._convex.problem import Block, Saddle
+from .._convex.problem import Block, ResultPart, Saddle
 from .._convex.terms.base import Term
 from .._solver.algorithms import Obstacles, Trait
 from .._solver.workspace import Workspace
@@ -39,6 +39,7 @@ def build_problem(
     grid = Grid(start.shape, spacing, start.dtype)
     operators = regularizer.operators(grid)
     penalty = regularizer.penalty(weight, grid, span)
+    auxiliary = regularizer.unknown_shape(grid) != grid.shape
     return Saddle(
         g=regularizer.term_of_image(g),
         blocks=tuple(Block(penalty, k) for k in operators),
@@ -48,7 +49,8 @@ def build_problem(
         norm=regularizer.norm(operators, grid),
         scale=1.0,
         dual_scale=dual_scale,
-        residual_factor=0.03,
+        result=ResultPart(first_component=auxiliary),
+        spare_start=auxiliary,
     )
 
 

@@ -10,7 +10,7 @@ from math import prod
 import numpy as np
 
 from .._backends.dispatch import Backend
-from .._convex.arrays import Array, Field, Shape, ceil_div
+from .._convex.arrays import Array, Field, Index, Shape, ceil_div
 from .._convex.filters import gaussian_taps, smooth
 from .._convex.stencil import along, nearest
 from .._solver.window import Window
@@ -76,7 +76,8 @@ def halved(work: Workspace, field: Array, factors: Shape) -> Array:
         inner = window.finer(factors, fine)
         outer = inner.grown(2)
         smooth = backend.evaluate(_between, len(factors), outer.read(field), factors)
-        return smooth[inner.within(outer)][(..., *(slice(None, None, f) for f in factors))].copy()
+        every_other: Index = (..., *(slice(None, None, f) for f in factors))
+        return smooth[inner.within(outer)][every_other].copy()
 
     return work.build(make, tuple(ceil_div(n, f) for n, f in zip(fine, factors, strict=True)))
 
@@ -102,7 +103,11 @@ def enlarged(backend: Backend, field: Array, window: Window, factors: Shape) -> 
             shape = values.shape[:-ndim] + tuple(np.multiply(values.shape[-ndim:], some).tolist())
             values = np.empty_like(phases[0], shape=shape)
             for firsts, phase in zip(product(*map(range, some)), phases, strict=True):
-                values[(..., *map(slice, firsts, [None] * ndim, some))] = phase
+                strided: Index = (
+                    ...,
+                    *(slice(i, None, f) for i, f in zip(firsts, some, strict=True)),
+                )
+                values[strided] = phase
     starts = tuple(np.multiply(source.starts, factors).tolist())
     return values[window.within(Window(starts, window.stops, window.space))]
 

@@ -84,8 +84,8 @@ class Regularizer(ABC):
         return [(count, *grid.shape) for count in _components(self, grid.ndim)]
 
     def floats_per_pixel(self, ndim: int) -> int:
-        """What a solve holds beside the data: x, its extrapolation and the dual variables."""
-        return 2 + sum(_components(self, ndim))
+        """What a solve holds beside the data: x, x̄, the anchor and the dual variables."""
+        return 3 + sum(_components(self, ndim))
 
     @property
     def unchunkable_reason(self) -> str:
@@ -236,7 +236,7 @@ class TGV(Regularizer):
         return sqrt(at_curvature_one + excess)
 
     def floats_per_pixel(self, ndim: int) -> int:
-        """x, its extrapolation and its start each have 1 + ndim components."""
+        """x, x̄ and the anchor each have 1 + ndim components."""
         return 3 * (1 + ndim) + sum(_components(self, ndim))
 
     def unknown_shape(self, grid: Grid) -> Shape:
@@ -288,7 +288,7 @@ class Wavelet(_Multiscale):
         return GroupNorm(weight, 0)
 
     def floats_per_pixel(self, ndim: int) -> int:
-        return 2 + 28 * 2**ndim
+        return 3 + 28 * 2**ndim
 
 
 @dataclass(frozen=True)
@@ -304,7 +304,7 @@ class Curvelet(_Multiscale):
         return [Curvelets(grid.shape, grid.dtype)]
 
     def floats_per_pixel(self, ndim: int) -> int:
-        return 2 + 20 * 2**ndim
+        return 3 + 20 * 2**ndim
 
 
 _OFFERED = (Bandlimited, TV, Huber, TGV, Hessian, Wavelet, Curvelet)

@@ -1,22 +1,24 @@
 """The iteration as a generator over explicit state, and the driver that stops it."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
-from math import prod, sqrt
+from dataclasses import dataclass, field, replace
+from math import prod
 from typing import TypeAlias
 
-from .._backends.cpu.alignment import aligned_zeros
+from .._backends.cpu.alignment import aligned, aligned_zeros
 from .._backends.dispatch import Backend
 from .._convex.arrays import Array
 from .._convex.device import on_host
-from .._convex.pdhg import Engine
+from .._convex.measures import Engine
 from .._convex.problem import Saddle
-from .report import Check, Outcome, Stopped
+from .algorithms import Algorithm
+from .report import Check, Outcome, Stopped, StopReason
 from .step_sizes import Rule, choose_rule
-from .stopping import judge
+from .stopping import Stopping, anchor_is_due
 
-_SHORTEST_ROUND, _LONGEST_ROUND = 16, 128
-_LARGE = 2**22
+_SHORTEST_ROUND, _LONGEST_ROUND, _ROUND_SHARE = 16, 128, 8
+"""Between these limits a round is an eighth of the iterations so far, so few are spent in vain."""
+_LARGE, _LARGE_ROUND = 2**22, 48
 """Images of more pixels than this start with longer rounds: a round may be a pass over a disk."""
 
 Watch: TypeAlias = Callable[[Check], None]
@@ -24,19 +26,17 @@ Watch: TypeAlias = Callable[[Check], None]
 
 @dataclass(frozen=True)
 class Settings:
-    tol: float
-    max_iter: int
-    algorithm: str = "auto"
+    """How a problem is solved."""
+
+    stopping: Stopping
+    algorithm: Algorithm = "auto"
     backend: Backend = field(default_factory=Backend)
     theta: float = 1.0
 
-    def met(self, check: Check) -> bool:
-        return self.tol > 0 and check.accuracy <= self.tol
-
-    def progress(self, check: Check) -> float:
-        """The share of the work that is done, as the accuracy falls about as 1 / iterations²."""
-        by_accuracy = sqrt(self.tol / max(check.accuracy, self.tol)) if self.tol else 0.0
-        return min(max(by_accuracy, check.iteration / self.max_iter), 1.0)
+    def stopping_early(self, residual_factor: float | None = None) -> "Settings":
+        """The same for a solve that need not reach the minimiser."""
+        factor = residual_factor or self.stopping.residual_factor
+        return replace(self, stopping=replace(self.stopping, rough=True, residual_factor=factor))
 
 
 @dataclass
@@ -48,13 +48,15 @@ class State:
     tau: float | None = None
     """None starts the step rule afresh, as after a change to the problem."""
     iteration: int = 0
+    anchored_at: int = 0
+    """The iteration whose x the engine holds as its anchor."""
 
     @classmethod
     def fresh(cls, problem: Saddle) -> "State":
+        """The problem's start, with y = 0."""
         x = problem.start
         if not (problem.spare_start and x.flags.c_contiguous):
-            x = aligned_zeros(x.shape, x.dtype)
-            x[...] = on_host(problem.start)
+            x = aligned_copy(on_host(x))
         return cls(x, tuple(aligned_zeros(shape, x.dtype) for shape in problem.dual_shapes))
 
     def restarted(self) -> "State":
@@ -62,23 +64,51 @@ class State:
         return State(self.x, self.y)
 
 
+def aligned_copy(array: Array) -> Array:
+    copy = aligned(array.shape, array.dtype)
+    copy[...] = array
+    return copy
+
+
 def rounds(
-    problem: Saddle, state: State, rule: Rule, engine: Engine, until: int
+    problem: Saddle, state: State, rule: Rule, engine: Engine, stopping: Stopping
 ) -> Iterator[Check]:
-    """Advance `state` in place up to iteration `until`, with a check after each round.
+    """Advance `state` in place up to `max_iter`, with a check after each round.
 
     Rounds depend on the iteration count alone, so every backend makes the same ones.
     """
-    shortest = _SHORTEST_ROUND * (3 if prod(problem.start.shape) > _LARGE else 1)
-    while state.iteration < until:
-        count = min(max(shortest, state.iteration // 8), _LONGEST_ROUND)
-        steps, tau = rule.steps(
-            state.tau or rule.tau, state.iteration, min(count, until - state.iteration)
-        )
-        sums = engine.round(steps)
-        state.iteration += len(steps)
-        state.tau = rule.rebalanced(tau, sums, state.iteration)
-        yield judge(problem, sums, state.iteration)
+    shortest = _LARGE_ROUND if prod(problem.start.shape) > _LARGE else _SHORTEST_ROUND
+    while state.iteration < stopping.max_iter:
+        count = min(max(shortest, state.iteration // _ROUND_SHARE), _LONGEST_ROUND)
+        count = min(count, stopping.max_iter - state.iteration)
+        steps, tau = rule.steps(state.tau or rule.tau, state.iteration, count)
+        found = engine.round(steps)
+        state.iteration += count
+        state.tau = rule.rebalanced(tau, found, state.iteration)
+        check = stopping.judge(problem, found, state.iteration, state.anchored_at)
+        goes_on = stopping.needs_anchor and not stopping.met(check)
+        if goes_on and anchor_is_due(state.iteration, state.anchored_at):
+            engine.renew_anchor()
+            state.anchored_at = state.iteration
+        yield check
+
+
+def iterate_until_done(
+    checks: Iterator[Check], history: list[Check], stopping: Stopping, watch: Watch
+) -> StopReason:
+    """Add checks to `history` until one meets the tolerance, and say why that ended."""
+    done: StopReason = "early" if stopping.rough else "converged"
+    if history and stopping.met(history[-1]):  # A resumed run may have finished already.
+        return done
+    for check in checks:
+        history.append(check)
+        try:
+            watch(check)
+        except Stopped:
+            return done if stopping.met(check) else "stopped"
+        if stopping.met(check):
+            return done
+    return "max_iter"
 
 
 def run(
@@ -86,23 +116,19 @@ def run(
     state: State,
     settings: Settings,
     engine: Engine,
-    watch: Watch | None = None,
+    watch: Watch = lambda check: None,
     past: Sequence[Check] = (),
 ) -> Outcome:
     """Iterate on `state` until it is accurate enough, or has had `max_iter` iterations in all.
 
     `past` holds the checks that led to `state`, where a run is resumed.
     """
+    stopping = settings.stopping
     rule = choose_rule(problem, settings.algorithm, settings.theta)
-    history, checks = list(past), rounds(problem, state, rule, engine, settings.max_iter)
-    reason = "max_iter"
-    try:
-        while not (history and settings.met(history[-1])) and (check := next(checks, None)):
-            history.append(check)
-            if watch:
-                watch(check)
-    except Stopped:
-        reason = "stopped"
+    if stopping.rough and problem.balance:
+        rule = replace(rule, adaptive=False)  # That balance was tuned for so short a solve.
+    history = list(past)
+    checks = rounds(problem, state, rule, engine, stopping)
+    reason = iterate_until_done(checks, history, stopping, watch)
     engine.finish()
-    reason = "converged" if settings.met(history[-1]) else reason
     return Outcome(rule.name, engine.name, reason, tuple(history))

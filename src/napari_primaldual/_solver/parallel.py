@@ -5,7 +5,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from queue import SimpleQueue
 from threading import Event
-from typing import Any, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
 from .report import Cancelled, Check, Progress, Stopped
 from .workspace import ProgressFn
@@ -18,10 +18,14 @@ class ProgressSum:
     """Adds up the progress of several problems for one callback."""
 
     def __init__(self, count: int, callback: Callback | None) -> None:
-        self.count, self.stopped = count, False
-        self._shares, self._total, self._callback = [0.0] * count, 0.0, callback
+        self.count = count
+        self.stopped = False
+        self._shares = [0.0] * count
+        self._total = 0.0
+        self._callback = callback
 
     def add(self, index: int, share: float, check: Check | None) -> None:
+        """Note that problem `index` has done this share of its work, and tell the callback."""
         share = max(self._shares[index], min(share, 1.0))
         self._total += share - self._shares[index]
         self._shares[index] = share
@@ -31,7 +35,9 @@ class ProgressSum:
         except Stopped:
             self.stopped = True
 
-    def reporter(self, index: int, post: Callable[..., None] | None = None) -> ProgressFn:
+    def reporter(
+        self, index: int, post: Callable[[int, float, Check | None], None] | None = None
+    ) -> ProgressFn:
         """What one problem reports to. After a request to stop, each solve ends at a check."""
 
         def report_progress(share: float, check: Check | None) -> None:
@@ -45,17 +51,17 @@ class ProgressSum:
 def solve_each(
     solve: Callable[[int, ProgressFn], _Answer], progress: ProgressSum, workers: int
 ) -> list[_Answer]:
-    """Call `solve` for each of the tally's problems. Its callback runs on the caller's thread."""
+    """Call `solve` for each problem of `progress`, whose callback runs on the caller's thread."""
     if workers == 1:
         return [solve(index, progress.reporter(index)) for index in range(progress.count)]
 
-    news: SimpleQueue[Future[Any] | Callable[[], None]] = SimpleQueue()
+    news: SimpleQueue[Future[_Answer] | Callable[[], None]] = SimpleQueue()
     abandoned = Event()
 
-    def post(*report: Any) -> None:
+    def post(index: int, share: float, check: Check | None) -> None:
         if abandoned.is_set():
             raise Cancelled
-        news.put(partial(progress.add, *report))
+        news.put(partial(progress.add, index, share, check))
 
     pool = ThreadPoolExecutor(workers, "primaldual-frame")
     try:

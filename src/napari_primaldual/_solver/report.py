@@ -1,8 +1,12 @@
 """What the solver tells of its work."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
+
+StopReason: TypeAlias = Literal["prepared", "converged", "early", "max_iter", "stopped"]
+"""Why a solve ended. A report gives the last of these that any of its solves has, and so never
+"prepared", which marks a solve that only gave the start of another."""
 
 
 class Cancelled(Exception):  # noqa: N818 (it is a request, not a fault)
@@ -20,8 +24,9 @@ class Check:
     iteration: int
     energy: float
     accuracy: float
-    """What is compared with `tol`: the gap or the residual, relative to the intensity range."""
+    """What is compared with `tol`. It covers the `measure`, and the distance to the minimiser."""
     measure: Literal["gap", "residual"]
+    """How the nearness to a saddle point was measured."""
 
 
 @dataclass(frozen=True)
@@ -35,12 +40,16 @@ class Progress:
 
 
 class Outcome(NamedTuple):
-    """How one independent problem was solved."""
+    """How one solve went."""
 
     algorithm: str
     backend: str
-    stop_reason: str
+    stop_reason: StopReason
     history: tuple[Check, ...]
+
+    @property
+    def iterations(self) -> int:
+        return self.history[-1].iteration
 
 
 @dataclass(frozen=True)
@@ -53,11 +62,11 @@ class Report:
     """Several are joined by "+" where frames or channels needed different ones."""
     backend: str
     iterations: int
-    """The most that any frame or channel took."""
+    """The most that any frame or channel took, over all its pyramid levels, warps and holes."""
     stop_reason: str
-    """Either "converged", "max_iter", or "stopped" by the callback."""
+    """Either "converged", "early" on purpose, "max_iter", or "stopped" by the callback."""
     history: tuple[Check, ...] = field(repr=False)
-    """The checks of the frame or channel that took longest."""
+    """The checks of the longest solve that ended for that reason."""
     n_chunks: int = 1
     """Into how many chunks each frame or channel was cut."""
     n_missing: int = 0
@@ -72,30 +81,48 @@ class Report:
         return self.stop_reason == "converged"
 
     def __str__(self) -> str:
-        text = f"Converged after {self.iterations} iterations."
-        if self.stop_reason == "stopped":
-            text = f"Stopped on request after {self.iterations} iterations, before convergence."
-        elif not self.converged:
-            text = (
-                f"Not converged: stopped at the limit of {self.iterations} iterations, with an "
-                f"accuracy of {self.history[-1].accuracy:.2g}. Raise the limit (max_iter)."
-            )
+        sentences = [self._ending()]
         if self.n_missing:
-            text += f" Missing values filled in: {self.n_missing}."
-        return " ".join([text, *self.notes])
+            sentences.append(f"Missing values filled in: {self.n_missing}.")
+        return " ".join([*sentences, *self.notes])
+
+    def _ending(self) -> str:
+        if self.converged:
+            return f"Converged after {self.iterations} iterations."
+        if self.stop_reason == "early":
+            return f"Stopped early on purpose, after {self.iterations} iterations."
+        if self.stop_reason == "stopped":
+            return f"Stopped on request after {self.iterations} iterations, before convergence."
+        last = self.history[-1]
+        return (
+            f"Not converged: stopped at the limit of {last.iteration} iterations, with an "
+            f"accuracy of {last.accuracy:.2g}. Raise the limit (max_iter)."
+        )
 
 
-def summarize(outcomes: Sequence[Outcome], parameters: Mapping[str, Any], **more: Any) -> Report:
+def summarize(
+    parts: Sequence[Sequence[Outcome]],
+    parameters: Mapping[str, object],
+    *,
+    n_chunks: int = 1,
+    n_missing: int = 0,
+    notes: tuple[str, ...] = (),
+    backend_reason: str = "",
+) -> Report:
+    """The report of a call, from the solves of each of its independent problems."""
+    outcomes = [outcome for part in parts for outcome in part]
+    report = Report(
+        parameters, "none", "none", 0, "converged", (), n_chunks, n_missing, notes, backend_reason
+    )
     if not outcomes:  # There was nothing to solve.
-        return Report(parameters, "none", "none", 0, "converged", (), **more)
-    order = ("converged", "max_iter", "stopped")
-    worst = max(outcomes[::-1], key=lambda o: (order.index(o.stop_reason), o.history[-1].iteration))
-    return Report(
-        parameters=parameters,
+        return report
+    ranks = get_args(StopReason)
+    worst = max(outcomes[::-1], key=lambda o: (ranks.index(o.stop_reason), o.iterations))
+    return replace(
+        report,
         algorithm="+".join(sorted({outcome.algorithm for outcome in outcomes})),
         backend=worst.backend,
-        iterations=worst.history[-1].iteration,
+        iterations=max(sum(outcome.iterations for outcome in part) for part in parts),
         stop_reason=worst.stop_reason,
         history=worst.history,
-        **more,
     )

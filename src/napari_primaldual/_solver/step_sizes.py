@@ -1,11 +1,17 @@
-"""Step rules: Algorithms 1 to 4 of Chambolle and Pock, J. Math. Imaging Vis. 40 (2011)."""
+"""Step rules: Algorithms 1 to 4 of Chambolle and Pock, J. Math. Imaging Vis. 40 (2011).
+
+docs/models.md says what is proved of each. The constants change how soon the minimiser is reached,
+and not what it is. Those of the accelerated rules were tuned on ROF, with the images under "Speed"
+in docs/benchmarks.md, and those of the balance on the 75 problems of `stopping.py`.
+"""
 
 from dataclasses import dataclass
 from math import sqrt
 
 import numpy as np
 
-from .._convex.pdhg import Step, Sums
+from .._convex.measures import Measures
+from .._convex.pdhg import Step
 from .._convex.problem import Saddle
 from .algorithms import Algorithm, check_algorithm, obstacles_in
 from .fista_admm import METHODS
@@ -19,14 +25,21 @@ _CONVEXITY_USED = 0.6
 """Algorithm 2 holds for any γ up to the true one, and is faster with less."""
 _FIRST_STEP = 1.0
 """γτ at the start of Algorithm 2."""
-_ARROW_CONVEXITY, _FIRST_ARROW_STEP = 0.35, 5.0
-"""The same two without extrapolation, where τσ‖K‖² may be four."""
+_ARROW_CONVEXITY, _FIRST_ARROW_STEP, _ARROW_PRODUCT = 0.35, 5.0, 4
+"""The same two without extrapolation, and τσ‖K‖² there, as in the paper's experiments."""
+_FIRST_RESTARTED_STEP = 4
+"""γτ at the start of Algorithm 4."""
 _USEFUL_RATE = 0.2
 """Algorithm 3 gains a factor 1 + μ with each iteration. Below this μ, Algorithm 2 is faster."""
 _FIRST_BALANCE = 0.1
 """x usually starts within about this share of its range from the minimiser."""
-_TRAVEL_SHARE = 0.4
-"""The error bound is least at sqrt(τ / σ) = ‖x − x₀‖ / ‖y − y₀‖. In practice y is the slower."""
+_PRIMAL_PREFERENCE = 1.15
+"""The balance aims at this multiple of the way that x moves over the way that y does."""
+_FREEDOM = 0.75
+"""That aim counts with this power, and the first τ with the rest. At 1, a longer step would move x
+further and so call for a longer one still."""
+_PACE, _LARGEST_CHANGE = 0.4, 4.0
+"""After each round τ goes this share of the way to its aim, in the logarithm, up to that factor."""
 _REBALANCE_UNTIL = 2000
 """Steps stay fixed from here on, so the proof of convergence applies."""
 
@@ -41,8 +54,10 @@ class Rule:
     theta: float = 1.0
     rho: float = 1.0
     gamma: float = 0.0
+    """Algorithm 2: τ shrinks by θ = 1 / √(1 + 2γτ) with each step, and σ grows to match."""
     smallest_tau: float = 0.0
     adaptive: bool = False
+    """τ is rebalanced after each round, with τσ kept."""
     restarts: bool = False
     """Algorithm 4: start afresh from the last iterate after 1, 2, 4, … steps, with τ halved."""
 
@@ -62,28 +77,38 @@ class Rule:
             tau *= shrink
         return steps, tau
 
-    def rebalanced(self, tau: float, sums: Sums, iteration: int) -> float:
-        """τ moved towards the value at which x and y need equally long for the way they came."""
-        travelled = sums.primal_travel > 0 and sums.dual_travel > 0
-        if not (self.adaptive and travelled and iteration < _REBALANCE_UNTIL):
+    def rebalanced(self, tau: float, found: Measures, iteration: int) -> float:
+        """τ moved towards √(τ / σ) = ‖x⁺ − x‖ / ‖y⁺ − y‖, where neither waits for the other.
+
+        This is the primal weight of Applegate et al., NeurIPS 2021, from a single step.
+        """
+        moving = found.primal_residual > 0 and found.dual_residual > 0
+        if not (self.adaptive and moving and iteration < _REBALANCE_UNTIL):
             return tau
-        balance = _TRAVEL_SHARE * sqrt(sums.primal_travel / sums.dual_travel)
-        return sqrt(tau * balance * sqrt(self.tau * self.sigma))
+        product = self.tau * self.sigma
+        sigma = product / tau
+        balance = tau * sqrt(found.primal_residual) / (sigma * sqrt(found.dual_residual))
+        aim = (_PRIMAL_PREFERENCE * balance * sqrt(product)) ** _FREEDOM * self.tau ** (
+            1 - _FREEDOM
+        )
+        return tau * min(max((aim / tau) ** _PACE, 1 / _LARGEST_CHANGE), _LARGEST_CHANGE)
 
 
 def choose_rule(problem: Saddle, algorithm: Algorithm, theta: float = 1.0) -> Rule:
-    """The named rule, or for "auto" the fastest whose conditions the problem meets."""
+    """The named rule, or for "auto" the fastest whose conditions the problem meets.
+
+    γ is the strong convexity of G, and δ that of F*.
+    """
     gamma = problem.g.convexity
     delta = min(block.f.conjugate_convexity for block in problem.blocks)
-    length = _SAFETY / problem.norm
+    length = _SAFETY / problem.norm  # √(τσ)
     mu = 2 * sqrt(gamma * delta) * length
     if algorithm == "auto" and theta == 1 and gamma > 0:
         algorithm = "linear" if mu > _USEFUL_RATE else "accelerated"
     balance = problem.balance or _FIRST_BALANCE * problem.scale / problem.dual_scale
     if algorithm in ("auto", "basic"):
         rho = _RELAXATION if theta == 1 else 1.0
-        adaptive = problem.balance is None
-        return Rule("basic", length * balance, length / balance, theta, rho, adaptive=adaptive)
+        return Rule("basic", length * balance, length / balance, theta, rho, adaptive=True)
     if theta != 1:
         raise ValueError(f"algorithm={algorithm!r} sets theta itself. Use algorithm='basic'.")
     check_algorithm(algorithm, obstacles_in(problem))
@@ -91,15 +116,18 @@ def choose_rule(problem: Saddle, algorithm: Algorithm, theta: float = 1.0) -> Ru
         return Rule(algorithm, length * balance, length / balance)
     if algorithm == "arrow-hurwicz" and gamma == 0:
         return Rule(algorithm, length * balance, length / balance, theta=0.0)
+    if algorithm == "linear":
+        return Rule(algorithm, mu / (2 * gamma), mu / (2 * delta), theta=1 / (1 + mu))
     # Shorter steps would be lost in the rounding of x, or be slower than Algorithm 3's.
     floor = max(sqrt(np.finfo(problem.start.dtype).eps), mu / 2) / gamma
-    used = _CONVEXITY_USED * gamma
-    if algorithm == "accelerated":
-        tau = _FIRST_STEP / gamma
-        return Rule(algorithm, tau, length**2 / tau, 1.0, _RELAXATION, used, smallest_tau=floor)
     if algorithm == "restarted":
-        return Rule(algorithm, 4 / gamma, length**2 * gamma / 4, smallest_tau=floor, restarts=True)
+        tau = _FIRST_RESTARTED_STEP / gamma
+        return Rule(algorithm, tau, length**2 / tau, smallest_tau=floor, restarts=True)
     if algorithm == "arrow-hurwicz":
-        tau, used = _FIRST_ARROW_STEP / gamma, _ARROW_CONVEXITY * gamma
-        return Rule(algorithm, tau, 4 * length**2 / tau, 0.0, gamma=used, smallest_tau=floor)
-    return Rule(algorithm, mu / (2 * gamma), mu / (2 * delta), theta=1 / (1 + mu))
+        tau = _FIRST_ARROW_STEP / gamma
+        sigma = _ARROW_PRODUCT * length**2 / tau
+        used = _ARROW_CONVEXITY * gamma
+        return Rule(algorithm, tau, sigma, theta=0.0, gamma=used, smallest_tau=floor)
+    tau = _FIRST_STEP / gamma
+    used = _CONVEXITY_USED * gamma
+    return Rule(algorithm, tau, length**2 / tau, rho=_RELAXATION, gamma=used, smallest_tau=floor)

@@ -16,7 +16,7 @@ from typing import TypeAlias, TypeVar, TypeVarTuple
 from .._convex.arrays import Array, Field, Shape
 from .._convex.problem import Saddle
 from .fista_admm import METHODS, MethodEngine
-from .iterate import Settings, State, Watch, run
+from .iterate import Settings, State, Watch, aligned_copy, run
 from .report import Check, Outcome
 from .window import Window
 
@@ -32,19 +32,25 @@ WarmStarts: TypeAlias = dict[int, State]
 
 
 class Workspace:
+    """Holds the fields of one independent problem, and records its solves."""
+
     n_chunks = 1
 
     def __init__(
         self,
         ndim: int,
         settings: Settings,
-        report_progress: ProgressFn,
+        report_progress: ProgressFn = lambda share, check: None,
         warm_starts: WarmStarts | None = None,
     ) -> None:
-        self.ndim, self.settings, self.backend = ndim, settings, settings.backend
+        self.ndim = ndim
+        self.settings = settings
+        self.backend = settings.backend
         self.outcomes: list[Outcome] = []
         self.n_missing = 0
-        self._report_progress, self._done, self._warm_starts = report_progress, 0.0, warm_starts
+        self._report_progress = report_progress
+        self._warm_starts = warm_starts
+        self._done = 0.0
 
     def build(self, make: Callable[[Window], Made], space: Shape) -> Made:
         """The field, or the tuple of fields, that `make` gives window by window."""
@@ -70,31 +76,46 @@ class Workspace:
         `share` is this problem's part of all the work, and `settings` replace the task's.
         """
         settings = settings or self.settings
+        stopping = settings.stopping
 
         def watch(check: Check) -> None:
-            self._report_progress(self._done + share * settings.progress(check), check)
+            self._report_progress(self._done + share * stopping.progress(check), check)
 
         state, outcome = self._solve(problem, state, settings, watch)
         self.outcomes.append(outcome)
         self._done += share
         return state
 
+    def prepare(self, problem: Saddle, share: float, settings: Settings | None = None) -> Array:
+        """A rough x, as the start of another solve. Only its iterations count in the report."""
+        settings = (settings or self.settings).stopping_early()
+        x = self.minimize(problem, share=share, settings=settings).x
+        if self.outcomes[-1].stop_reason != "stopped":
+            self.outcomes[-1] = self.outcomes[-1]._replace(stop_reason="prepared")
+        return x
+
     def space_of(self, field: Field) -> Shape:
+        """The shape of a field without its components."""
         return tuple(field.shape[-self.ndim :])
 
     def _solve(
         self, problem: Saddle, state: State | None, settings: Settings, watch: Watch
     ) -> tuple[State, Outcome]:
-        key = (len(self.outcomes), problem.start.shape, problem.start.dtype, problem.dual_shapes)
-        if state is None and self._warm_starts is not None and key in self._warm_starts:
-            state = self._warm_starts[key].restarted()
-        state = state or State.fresh(problem)
+        state = state or self._warm_start(problem) or State.fresh(problem)
         if self._warm_starts is not None:
-            for old in [old for old in self._warm_starts if old[0] == key[0]]:
-                del self._warm_starts[old]
-            self._warm_starts[key] = state
+            self._warm_starts[len(self.outcomes)] = state
+        anchor = aligned_copy(state.x) if settings.stopping.needs_anchor else None
+        method = None
+        if settings.algorithm in METHODS:
+            method = partial(MethodEngine, method=settings.algorithm)
         with settings.backend.running():
-            other = partial(MethodEngine, method=settings.algorithm)
-            whole = other if settings.algorithm in METHODS else None
-            engine = settings.backend.engine(problem, state.x, state.y, whole=whole)
+            engine = settings.backend.engine(problem, state.x, state.y, anchor, whole=method)
             return state, run(problem, state, settings, engine, watch)
+
+    def _warm_start(self, problem: Saddle) -> State | None:
+        """Where this solve ended in the earlier run, if that state fits the problem."""
+        last = (self._warm_starts or {}).get(len(self.outcomes))
+        if last is None or last.x.dtype != problem.start.dtype:
+            return None
+        shapes = [part.shape for part in (last.x, *last.y)]
+        return last.restarted() if shapes == [problem.start.shape, *problem.dual_shapes] else None

@@ -1,12 +1,14 @@
 """The tasks that commands, recipes and widgets offer, with the arrays that each one takes."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import Any
 
+from .._convex.arrays import Sliceable
+from .._execution.results import ImageResult, StableResult, TaskResult
 from .._inputs.alpha import join_alpha, split_alpha
 from .._inputs.declaration import Declaration, declaration_of
+from .._inputs.options import Keywords
 from .deconvolve.api import deconvolve, zoom
 from .denoise.api import denoise, fuse
 from .inpaint.api import inpaint
@@ -34,7 +36,7 @@ class Input:
 class Task:
     """A public call, as commands, recipes and widgets see it."""
 
-    function: Callable[..., Any]
+    function: Callable[..., TaskResult]
     suffix: str
     """What is added to the name of the input, to name the result."""
     inputs: tuple[Input, ...] = ()
@@ -49,22 +51,26 @@ class Task:
     def declaration(self) -> Declaration:
         return declaration_of(self.function)
 
-    def call(self, data: Any, keywords: Mapping[str, Any], colour: bool = False) -> tuple[Any, Any]:
-        """The result, and its main array. The alpha of a `colour` image is carried over."""
+    def call(
+        self, data: Sliceable, keywords: Keywords, color: bool = False
+    ) -> tuple[TaskResult, Sliceable]:
+        """The result, and its main array. The alpha of a `color` image is carried over."""
         axes = keywords.get("axes") or ""
-        if not (colour and "C" in axes and len(axes) == len(data.shape)):
+        if not (color and "C" in axes and len(axes) == len(data.shape)):
             result = self.function(data, **keywords)
             return result, getattr(result, self.outputs[0])
         axis = axes.index("C") - len(axes)
-        colours, alpha = split_alpha(data, axis)
+        colors, alpha = split_alpha(data, axis)
         cut = {
             name: split_alpha(value, axis)[0]
             if getattr(value, "shape", ()) == data.shape
             else value
             for name, value in keywords.items()
         }
-        result, main = self.call(colours, cut)
-        return result, join_alpha(main, alpha, axis) if self.outputs[0] == "image" else main
+        result, main = self.call(colors, cut)
+        if isinstance(result, ImageResult | StableResult):
+            return result, join_alpha(result.image, alpha, axis)
+        return result, main
 
 
 _MASK = Input("mask", "Mask", "Painted where the image is to be filled in.", labels=True)
@@ -96,7 +102,8 @@ TASKS = {
 }
 
 
-def task_named(name: Any) -> Task:
+def task_named(name: object) -> Task:
+    """The task that a recipe or a person means, or an error that lists them."""
     plain = str(name).strip().lower().replace("-", "_")
     if plain not in TASKS:
         close = get_close_matches(plain, TASKS, 1)

@@ -76,7 +76,7 @@ def _agrees() -> bool:
     steps = [Step(0.3, 0.3, 1.0, 1.0)] * 8
     wanted, found = image.copy(), image.copy()
     on_cpu = ArrayEngine(problem, wanted, [np.zeros(dual_shape, np.float32)])
-    on_gpu = DeviceEngine(FusedEngine, problem, found, [np.zeros(dual_shape, np.float32)], None)
+    on_gpu = DeviceEngine(FusedEngine, problem, found, [np.zeros(dual_shape, np.float32)])
     energy_ratio = on_gpu.round(steps).energy / on_cpu.round(steps).energy
     on_gpu.finish()
     return np.allclose(wanted, found, atol=_AGREEMENT) and bool(abs(energy_ratio - 1) < _AGREEMENT)

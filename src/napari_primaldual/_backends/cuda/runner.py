@@ -14,7 +14,8 @@ import numpy as np
 from ..._convex.arrays import Array, DType, Shape, ceil_div
 from ..._convex.device import on_host
 from ..._convex.fields import map_fields
-from ..._convex.pdhg import Engine, Step, Sums
+from ..._convex.measures import Engine, Measures
+from ..._convex.pdhg import Step
 from ..._convex.problem import Saddle
 from ..fused_engine import Device
 from ..tracing.binding import Binding
@@ -27,7 +28,9 @@ if TYPE_CHECKING:
 _Value = TypeVar("_Value")
 _Kernel: TypeAlias = Callable[[tuple[int], tuple[int], tuple[object, ...]], None]
 """Takes the number of blocks, the threads in each, and the arguments."""
-EngineFn: TypeAlias = Callable[[Device, Saddle, Array, Sequence[Array], Array | None], Engine]
+EngineFn: TypeAlias = Callable[
+    [Device, Saddle, Array, Sequence[Array], Array | None, Array | None], Engine
+]
 """Makes an engine on a device, from the problem, x, y and the pixels that count."""
 
 _BLOCK = 256
@@ -155,17 +158,22 @@ class DeviceEngine:
         problem: Saddle,
         x: Array,
         y: Sequence[Array],
-        counted: Array | None,
+        anchor: Array | None = None,
+        counted: Array | None = None,
     ) -> None:
         self._homes = (x, *y)
-        problem, x, y, counted = to_device((problem, x, tuple(y), counted))
+        problem, x, y, anchor, counted = to_device((problem, x, tuple(y), anchor, counted))
         self._copies = (x, *y)
         with on_device() as cupy:
-            self._inner = make(Cuda(cupy), problem, x, y, counted)
+            self._inner = make(Cuda(cupy), problem, x, y, anchor, counted)
 
-    def round(self, steps: Sequence[Step]) -> Sums:
+    def round(self, steps: Sequence[Step]) -> Measures:
         with on_device():
             return self._inner.round(steps)
+
+    def renew_anchor(self) -> None:
+        with on_device():
+            self._inner.renew_anchor()
 
     def finish(self) -> None:
         with on_device():

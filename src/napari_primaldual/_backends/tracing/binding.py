@@ -6,7 +6,7 @@ serves every image, weight and spacing.
 
 from collections.abc import Callable
 from math import prod
-from typing import Literal, NamedTuple, TypeAlias, cast
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -69,7 +69,7 @@ class Binding:
             return self._add_table(value)
         if is_field(value):
             if id(value) not in self._seen:
-                self._seen[id(value)] = self._add(cast("Array", value), self.space)
+                self._seen[id(value)] = self._add(value, self.space)
             return self._seen[id(value)]
         if isinstance(value, np.number | np.ndarray):
             return self.outline(float(value))

@@ -7,9 +7,10 @@ from itertools import count
 from typing import NamedTuple, TypeAlias, cast
 
 from ..._convex.arrays import Array, Shape
+from ..._convex.measures import sums_and_maxima
 from ..._convex.operators.base import Operator
-from ..._convex.pdhg import Step, dual_step, measures, primal_step
-from ..._convex.problem import Block
+from ..._convex.pdhg import Step, dual_step, primal_step
+from ..._convex.problem import Block, ResultPart
 from ..._convex.terms.base import Term
 from .binding import Outline, symbolic
 from .symbols import Node, Symbols, as_node, node, walk
@@ -19,9 +20,16 @@ Formula: TypeAlias = Callable[..., Array | tuple[Array, ...]]
 _Stores: TypeAlias = tuple[tuple[int, Node], ...]
 """The number of each field that is written, with its new value."""
 _IterationData: TypeAlias = tuple[
-    Term, tuple[tuple[Term, Operator], ...], Array, Array, Array, tuple[Array, ...], Array | None
+    Term,
+    tuple[tuple[Term, Operator], ...],
+    ResultPart,
+    Array,
+    Array,
+    tuple[Array, ...],
+    Array | None,
+    Array | None,
 ]
-"""(g, blocks, start, x, x_bar, y, counted), where symbols pass for the arrays."""
+"""(g, blocks, result, x, x_bar, y, anchor, counted), where symbols pass for the arrays."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +75,7 @@ class Stage:
 
 
 class Program(NamedTuple):
-    """The two half-steps of an iteration, and the pass that gives its `Sums`."""
+    """The two half-steps of an iteration, and the pass that gives its `Measures`."""
 
     primal: Stage
     dual: Stage
@@ -90,14 +98,18 @@ def _stores(targets: Sequence[Array], values: Sequence[Array]) -> _Stores:
 
 @cache
 def trace_iteration(ndim: int, outline: Outline) -> Program:
-    """The stages of a problem, from the outline of (g, blocks, start, x, x_bar, y, counted)."""
-    g, pairs, start, x, x_bar, y, counted = cast("_IterationData", symbolic(outline, ndim))
+    """The stages of a problem, from the outline of its `_IterationData`."""
+    data = cast("_IterationData", symbolic(outline, ndim))
+    g, pairs, result, x, x_bar, y, anchor, counted = data
     blocks = [Block(*pair) for pair in pairs]
     step = Step._make(Symbols(node("step", i)) for i in range(len(Step._fields)))
     primal = _stores((x, x_bar), primal_step(g, blocks, x, y, step))
     dual = _stores(y, [dual_step(b, x_bar, part, step) for b, part in zip(blocks, y, strict=True)])
-    sums = tuple(_nodes(total)[0] for total in measures(g, blocks, x, y, start, counted, step))
-    return Program(Stage(ndim, primal), Stage(ndim, dual), Stage(ndim, sums=sums))
+    sums, maxima = (
+        tuple(_nodes(value)[0] for value in values)
+        for values in sums_and_maxima(g, blocks, result, x, y, anchor, counted, step)
+    )
+    return Program(Stage(ndim, primal), Stage(ndim, dual), Stage(ndim, sums=sums, maxima=maxima))
 
 
 @cache

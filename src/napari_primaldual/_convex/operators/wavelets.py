@@ -78,13 +78,15 @@ class Wavelets(MultiscaleTransform):
 class Curvelets(MultiscaleTransform):
     """The uniform discrete curvelet transform, with real and imaginary parts on a first axis."""
 
+    SHORTEST_AXIS = 8
+
     def __init__(self, space: Shape, dtype: DType) -> None:
         from curvelets.numpy import UDCT
 
-        if min(space) < 8:
+        if min(space) < self.SHORTEST_AXIS:
             raise ValueError(
-                f"regularizer='curvelet' needs at least 8 pixels along each axis, but the image "
-                f"has {space}. Use 'wavelet' or 'auto'."
+                f"regularizer='curvelet' needs at least {self.SHORTEST_AXIS} pixels along each "
+                f"axis, but the image has {space}. Use 'wavelet' or 'auto'."
             )
         scales = int(np.clip(np.log2(min(space)) - 2, 2, 5))
         unit = 2**scales

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from ..._backends.cuda.runner import to_device
-from ..._backends.dispatch import Backend
-from ..._convex.arrays import Array, Floats
+from ..._backends.dispatch import Backend, BackendName
+from ..._convex.arrays import Array, Floats, ImageLike
 from ..._convex.device import is_on_device, on_host
 from ..._convex.fields import map_fields
 from ..._convex.operators.base import Operator
@@ -20,9 +20,11 @@ from ..._inputs.declaration import declare
 from ..._inputs.options import Number
 from ..._inputs.shared_options import SOLVER_OPTIONS
 from ..._inputs.stack import as_array
+from ..._solver.algorithms import Algorithm
 from ..._solver.iterate import Settings
 from ..._solver.parallel import Callback, ProgressSum
 from ..._solver.report import Report, summarize
+from ..._solver.stopping import Stopping, tolerance_notes
 from ..._solver.workspace import Workspace
 
 _POWER_ITERATIONS = 60
@@ -43,7 +45,7 @@ class Problem:
     f: Term | Sequence[Term]
     k: Operator | Sequence[Operator]
     g: Term
-    x0: Any
+    x0: ImageLike
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +53,7 @@ class Solution(Result):
     """The minimiser `x`, and the dual `y`: a tuple where `f` was a sequence."""
 
     x: Floats
-    y: Any
+    y: Floats | tuple[Floats, ...]
     report: Report
 
 
@@ -61,9 +63,9 @@ def solve(
     *,
     tol: float = 1e-6,
     max_iter: int = 10_000,
-    algorithm: str = "auto",
+    algorithm: Algorithm = "auto",
     theta: float = 1.0,
-    backend: str = "auto",
+    backend: BackendName = "auto",
     callback: Callback | None = None,
 ) -> Solution:
     """Minimise a `Problem` with the primal-dual method of Chambolle and Pock.
@@ -76,20 +78,20 @@ def solve(
     # A caller's own terms may hold arrays, so the work is done where x0 is unless asked otherwise.
     chosen = Backend.choose(backend, 0, on_gpu)
     saddle = _saddle(problem if chosen.name == "cupy" else map_fields(on_host, problem))
-    work = Workspace(
-        saddle.ndim,
-        Settings(tol, max_iter, algorithm, chosen, theta),
-        ProgressSum(1, callback).reporter(0),
-    )
+    # Nothing is known of a caller's problem, so its residuals count in full.
+    settings = Settings(Stopping(tol, max_iter, residual_factor=1.0), algorithm, chosen, theta)
+    work = Workspace(saddle.ndim, settings, ProgressSum(1, callback).reporter(0))
     state = work.minimize(saddle)
     x, y = to_device((state.x, state.y)) if on_gpu else (state.x, state.y)
-    report = summarize(work.outcomes, {"tol": tol, "max_iter": max_iter, "theta": theta})
+    parameters = {"tol": tol, "max_iter": max_iter, "theta": theta}
+    report = summarize([work.outcomes], parameters, notes=tolerance_notes(tol, x.dtype))
     return Solution(x, y[0] if isinstance(problem.f, Term) else y, report)
 
 
-def first_iterate(x0: Any) -> Array:
-    given = as_array(x0, "x0")
-    given = given if is_on_device(given) else np.asarray(given)
+def first_iterate(x0: ImageLike) -> Array:
+    """A copy of x0 in the type in which it is solved, on the device that it is on."""
+    checked = as_array(x0, "x0")
+    given = cast(Array, checked) if is_on_device(checked) else np.asarray(checked)
     start = given.astype(np.float32 if given.dtype == np.float32 else np.float64, order="C")
     if start.ndim == 0 or not np.isfinite(start).all():
         raise ValueError("x0 must be an array of finite numbers with at least one axis.")
@@ -103,6 +105,7 @@ def _random_like(array: Array, seed: int) -> Array:
 
 
 def _saddle(problem: Problem) -> Saddle:
+    """The problem, checked, with the norm and the scales that the solver needs."""
     blocks, start = _blocks(problem), first_iterate(problem.x0)
     ndim = max([len(k.spacing) for _, k in blocks if isinstance(k, Stencil)], default=0)
     if ndim > start.ndim:
@@ -126,6 +129,7 @@ def _saddle(problem: Problem) -> Saddle:
 
 
 def _blocks(problem: Problem) -> tuple[Block, ...]:
+    """Each f with its k."""
     fs = list(problem.f) if isinstance(problem.f, Sequence) else [problem.f]
     ks = list(problem.k) if isinstance(problem.k, Sequence) else [problem.k]
     for name, parts, kind in (("f", fs, Term), ("k", ks, Operator), ("g", [problem.g], Term)):
@@ -159,6 +163,7 @@ def _check_shape(source: str, result: Array, wanted: Array) -> None:
 
 
 def estimate_norm(k: Operator, like: Array) -> float:
+    """A little more than ‖K‖, by power iteration on KᵀK."""
     length, probe = 0.0, _random_like(like, 0)
     for _ in range(_POWER_ITERATIONS):
         probe = k.adjoint(k.forward(probe / (np.linalg.norm(probe) or 1.0)))
@@ -174,7 +179,7 @@ def _scales(
     def size(x: Array) -> float:
         return float(np.ptp(x) or np.max(np.abs(x)))
 
-    long = 1e6
+    long = 1e6  # A prox with such a step gives about the term's own minimiser.
     pulled = [g.prox(start, long)] if size(start) == 0 else [start]
     if size(pulled[0]) == 0:
         pulled = [k.adjoint(f.prox(k.forward(start), long)) / norm**2 for f, k in blocks]

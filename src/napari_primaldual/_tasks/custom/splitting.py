@@ -1,30 +1,44 @@
 """Douglas-Rachford and Davis-Yin splitting, for a caller's own terms."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._convex.arrays import Array
+from ..._convex.arrays import Array, ImageLike
 from ..._convex.operators.base import Identity, Operator
 from ..._convex.terms.base import Term
 from ..._inputs.declaration import declare
 from ..._inputs.options import Number
 from ..._inputs.shared_options import MAX_ITER, TOL
-from ..._solver.iterate import Settings
+from ..._solver.iterate import iterate_until_done
 from ..._solver.parallel import Callback, ProgressSum
-from ..._solver.report import Check, Outcome, Stopped, summarize
+from ..._solver.report import Check, Outcome, summarize
+from ..._solver.stopping import Stopping, finest_tolerance, tolerance_notes
 from .solve import Solution, estimate_norm, first_iterate
 
 _STEP = Number("step", "Step", "The step of both proximal maps.", positive=True)
 _ROUND = 10
+"""The iterations from one check to the next."""
+
+
+class _Iterate(NamedTuple):
+    x: Array
+    """The prox of g."""
+    other: Array
+    """The prox of f."""
+    slope: Array
+    """A subgradient of f at `other`."""
+    energy: Callable[[], float]
 
 
 @declare(_STEP, TOL, MAX_ITER)
 def douglas_rachford(
     f: Term,
     g: Term,
-    x0: Any,
+    x0: ImageLike,
     *,
     step: float = 1.0,
     tol: float = 1e-6,
@@ -48,7 +62,7 @@ def douglas_rachford(
     [[0.0, 0.0], [3.0, 0.0]]
     """
     iterates = _split(f, g, None, Identity(), first_iterate(x0), step)
-    return _run("douglas-rachford", iterates, step, Settings(tol, max_iter), callback)
+    return _run("douglas-rachford", iterates, step, Stopping(tol, max_iter), callback)
 
 
 @declare(_STEP, TOL, MAX_ITER)
@@ -56,7 +70,7 @@ def davis_yin(
     f: Term,
     g: Term,
     h: Term,
-    x0: Any,
+    x0: ImageLike,
     *,
     k: Operator | None = None,
     step: float | None = None,
@@ -85,14 +99,14 @@ def davis_yin(
         raise ValueError(f"step must be below 2 / L = {longest:.6g}, but got {step!r}.")
     step = step or longest / 2
     return _run(
-        "davis-yin", _split(f, g, h, k, start, step), step, Settings(tol, max_iter), callback
+        "davis-yin", _split(f, g, h, k, start, step), step, Stopping(tol, max_iter), callback
     )
 
 
 def _split(
     f: Term, g: Term, h: Term | None, k: Operator, z: Array, step: float
-) -> Iterator[tuple[Array, Array, Array, Any]]:
-    """The prox of g, that of f, a subgradient of f, and what gives the energy."""
+) -> Iterator[_Iterate]:
+    """x = prox of g at z; other = prox of f at 2x − z − step · ∇h(kx); z moves by other − x."""
     for name, term in (("f", f), ("g", g)):
         if not isinstance(term, Term):
             raise TypeError(f"{name} must be a convex.Term, but got {term!r}.")
@@ -106,28 +120,43 @@ def _split(
         reflected = 2 * x - z - (step * k.adjoint(h.gradient(k.forward(x))) if h else 0.0)
         other = f.prox(reflected, step)
         z = z + other - x
-        yield x, other, (reflected - other) / step, energy
+        yield _Iterate(x, other, (reflected - other) / step, partial(energy, x, other))
+
+
+def _judge(iterate: _Iterate, iteration: int) -> Check:
+    """By how far the two proxes are apart, over the range of x."""
+    x = iterate.x
+    size = float(np.max(x) - np.min(x)) or float(np.max(abs(x))) or 1.0
+    apart = float(np.sqrt(np.mean((x - iterate.other) ** 2))) / size
+    if not np.isfinite(apart):
+        raise FloatingPointError("The iterates are no longer finite. Check each term's prox.")
+    return Check(iteration, iterate.energy(), max(apart, finest_tolerance(x.dtype)), "residual")
 
 
 def _run(
-    name: str, iterates: Iterator[Any], step: float, settings: Settings, callback: Callback | None
+    name: str,
+    iterates: Iterator[_Iterate],
+    step: float,
+    stopping: Stopping,
+    callback: Callback | None,
 ) -> Solution:
-    report_progress, history, reason = ProgressSum(1, callback).reporter(0), [], "max_iter"
-    for iteration in range(1, settings.max_iter + 1):
-        x, other, slope, energy = next(iterates)
-        if iteration % _ROUND and iteration < settings.max_iter:
-            continue
-        size = float(np.max(x) - np.min(x)) or float(np.max(abs(x))) or 1.0
-        apart = float(np.sqrt(np.mean((x - other) ** 2))) / size
-        if not np.isfinite(apart):
-            raise FloatingPointError("The iterates are no longer finite. Check each term's prox.")
-        history.append(check := Check(iteration, energy(x, other), apart, "residual"))
-        try:
-            report_progress(settings.progress(check), check)
-        except Stopped:
-            reason = "stopped"
-        if settings.met(check) or reason == "stopped":
-            break
-    outcome = Outcome(name, "numpy", "converged" if settings.met(check) else reason, tuple(history))
-    parameters = {"step": step, "tol": settings.tol, "max_iter": settings.max_iter}
-    return Solution(x, slope, summarize([outcome], parameters))
+    latest: list[_Iterate] = []
+
+    def checks() -> Iterator[Check]:
+        for done in range(0, stopping.max_iter, _ROUND):
+            count = min(_ROUND, stopping.max_iter - done)
+            latest[:] = islice(iterates, count - 1, count)
+            yield _judge(latest[0], done + count)
+
+    report_progress = ProgressSum(1, callback).reporter(0)
+    history: list[Check] = []
+    reason = iterate_until_done(
+        checks(), history, stopping, lambda check: report_progress(stopping.progress(check), check)
+    )
+    x, _, slope, _ = latest[0]
+    report = summarize(
+        [[Outcome(name, "numpy", reason, tuple(history))]],
+        {"step": step, "tol": stopping.tol, "max_iter": stopping.max_iter},
+        notes=tolerance_notes(stopping.tol, x.dtype),
+    )
+    return Solution(x, slope, report)

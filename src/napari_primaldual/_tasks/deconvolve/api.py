@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Unpack
+from typing import Unpack, cast
 
 from ..._convex.arrays import ImageLike
 from ..._execution.execute import execute
@@ -66,7 +66,7 @@ _FORM = Choice(
 )
 
 
-@task(PSF, *_OPTIONS, _FORM, tol=1e-4, max_iter=2000)
+@task(PSF, *_OPTIONS, _FORM, tol=1e-4, max_iter=5000)
 def deconvolve(
     image: ImageLike,
     psf: PsfLike,
@@ -138,7 +138,7 @@ def deconvolve(
     return execute(replace(job, parameters={**job.parameters, "form": form}), shared, ImageResult)
 
 
-@task(FACTOR, PSF, *_OPTIONS, tol=1e-4, max_iter=2000)
+@task(FACTOR, PSF, *_OPTIONS, tol=1e-4, max_iter=5000)
 def zoom(
     image: ImageLike,
     factor: int | Sequence[int],
@@ -181,7 +181,7 @@ def zoom(
     )
     imaging = ImagingOptions(
         psf=None if psf is None else PSF.check(psf),
-        factor=FACTOR.check(factor),
+        factor=cast("int | tuple[int, ...]", FACTOR.check(factor)),
         spacing=spacing,
         psf_spacing=psf_spacing,
         recenter=recenter,

@@ -50,6 +50,6 @@ def data_gain(weight: float) -> float:
     return float(np.clip(gain, _LEAST_GAIN, _MOST_GAIN))
 
 
-def balance(weight: float) -> float:
-    """√(τ / σ), which goes as the way that x has to travel over the size of the dual variables."""
-    return _BALANCE / max(weight, _LEAST_WEIGHT) * max(data_gain(weight), 1)
+def balance(weight: float, gain: float) -> float:
+    """The first √(τ / σ). It goes as the way that x has to travel over the dual variables' size."""
+    return _BALANCE / max(weight, _LEAST_WEIGHT) * max(gain, 1)

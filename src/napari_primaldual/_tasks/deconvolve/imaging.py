@@ -65,6 +65,11 @@ class Observation:
         margin = np.array(self.imaging.margin(tuple(space.tolist())))
         return Window.clipped(margin, margin + space, (space + 2 * margin).tolist())
 
+    @property
+    def box(self) -> tuple[tuple[float, float], ...]:
+        """`seen`, as the box of a `ResultPart`."""
+        return tuple((float(part.start), float(part.stop)) for part in self.seen.slices)
+
     def operator(self, norm: float) -> tuple[Operator, float]:
         """gain · A with that norm, and the gain. A u is at the first pixel of each block."""
         imaging, margin = self.imaging, self.seen.starts

@@ -15,6 +15,7 @@ from ..._inputs.options import Keywords
 from ..._inputs.stack import Part, Stack
 from ..._models.options import Model, ModelOptions, PerChannel, merged, per_channel
 from ..._psf.per_channel import kernels_for
+from ..._solver.algorithms import Trait
 from ..._solver.workspace import WindowFn, Workspace
 from .estimate import estimate_model
 from .imaging import Imaging
@@ -97,6 +98,7 @@ def deconvolution_job(stack: Stack, options: ImagingOptions, model_options: Mode
         # The halo of one iteration there and back, and as much again for measuring it.
         reach=tuple((4 * np.add(_psf_reach(imagings), grid.factors)).tolist()),
         unchunkable_reason=unchunkable_reason,
+        obstacles=dict.fromkeys(Trait, "a blur or a zoom"),
         notes=list(dict.fromkeys(notes)),
         arguments={"psf": options.psf} if isinstance(options.psf, Mapping) else {},
         fingerprint=repr([zlib.crc32(np.asarray(psf, float).tobytes()) for psf in psfs]),

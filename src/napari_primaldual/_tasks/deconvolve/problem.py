@@ -23,6 +23,8 @@ from ..._models.normalization import IntensityRange
 from ..._models.options import Model
 from ..._models.problem import build_problem, local_weights, with_block
 from ..._models.regularizers import Regularizer
+from ..._solver.iterate import Settings
+from ..._solver.stopping import Stopping
 from ..._solver.window import Window
 from ..._solver.workspace import WindowFn, Workspace
 from . import defaults
@@ -64,23 +66,22 @@ def solve_deconvolution(
         dual_scale=dual_scale,
         span=intensities.span,
     )
-    data_gain = defaults.data_gain(weight)
+    # The weight that a Gaussian data term would need for about the same result.
+    gaussian_weight = weight * data_term.variance(intensities.unit_mean)
+    data_gain = defaults.data_gain(gaussian_weight)
     without_data = replace(
         without_data,
         energy_unit=unit * intensities.span,
         spare_start=True,
-        balance=defaults.balance(weight),
-        residual_factor=0.002 * 0.4 / data_gain,
+        balance=defaults.balance(weight, data_gain),
+        result=replace(without_data.result, box=observation.box),
     )
     data_norm = data_gain * without_data.norm
     data = _data_block(work, observation, data_term, weights.data, data_norm)
     problem = with_block(without_data, regularizer, data, data_norm)
     if imaging.fourier:
-        settings = replace(
-            work.settings, tol=0, max_iter=defaults.BORDER_ITERATIONS, algorithm="auto"
-        )
-        rough = work.minimize(problem, share=0.2, settings=settings).x
-        work.outcomes.pop()
+        briefly = Settings(Stopping(0, defaults.BORDER_ITERATIONS), backend=work.backend)
+        rough = work.prepare(problem, share=0.2, settings=briefly)
         spectral = _spectral_distance(observation, regularizer.image(rough))
         problem = _in_fourier_form(without_data, regularizer, spectral, floor)
     x = work.minimize(problem).x

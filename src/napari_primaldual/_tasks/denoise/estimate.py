@@ -6,12 +6,13 @@ from math import sqrt
 import numpy as np
 
 from ..._convex.arrays import Array, DType, Shape, Spacing
+from ..._convex.operators.wavelets import Curvelets
 from ..._estimation.camera import estimate_camera
 from ..._estimation.sure import Trial
 from ..._inputs.stack import Stack
 from ..._models.data_terms import CameraNoise, Gaussian
 from ..._models.options import ChannelOptions, Model, ModelOptions
-from ..._models.regularizers import TV, Bandlimited
+from ..._models.regularizers import TV, Bandlimited, Curvelet
 from .defaults import FRAMES_SAMPLED, IMPULSE_WEIGHT
 from .weight_search import WeightSearch
 
@@ -26,6 +27,11 @@ def estimate_models(
     frames = stack.length("T") if fused else 1
     source = replace(stack, data=_MeanFrame(stack)) if frames > 1 else stack
     channels = options.by_channel(stack.length("C"))
+    if "T" in axes and channels[0].kind is Curvelet and stack.length("T") < Curvelets.SHORTEST_AXIS:
+        raise ValueError(
+            f"regularizer='curvelet' needs at least {Curvelets.SHORTEST_AXIS} frames to go with "
+            f"smooth_time, but there are {stack.length('T')}. Leave smooth_time at 0."
+        )
     if coupled:
         _check_coupling(channels)
         channels = [replace(asked, data_term=asked.data_term or Gaussian()) for asked in channels]

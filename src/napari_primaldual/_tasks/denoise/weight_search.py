@@ -15,6 +15,7 @@ from ..._models.normalization import IntensityRange
 from ..._models.problem import build_problem, local_weights
 from ..._models.regularizers import Bandlimited, Regularizer
 from ..._solver.iterate import Settings, State
+from ..._solver.stopping import Stopping
 from ..._solver.workspace import Workspace
 from . import defaults
 
@@ -30,8 +31,8 @@ class WeightSearch:
 
     def __init__(self, trial: Trial, camera: Camera, data_term: DataTerm, spacing: Spacing) -> None:
         self._trial, self._spacing = trial, spacing
-        settings = Settings(defaults.TRIAL_TOL, defaults.TRIAL_MAX_ITER)
-        self._work = Workspace(len(spacing), settings, lambda *_: None)
+        settings = Settings(Stopping(defaults.TRIAL_TOL, defaults.TRIAL_MAX_ITER, rough=True))
+        self._work = Workspace(len(spacing), settings)
         self._states: dict[tuple[Shape, ...], State] = {}
         self._risks: dict[Candidate, float] = {}
         intensities = IntensityRange(low=0, high=0, span=trial.span, n_missing=0, zero=trial.zero)

@@ -142,7 +142,7 @@ def _exact_job(stack: Stack, options: ModelOptions) -> Job:
         return solve_inpainting(work, place, image, regularizers[place.get("C", 0)], spacing)
 
     model = merged([regularizer_keywords(regularizer, None) for regularizer in regularizers])
-    steered_spline = 2 + 5 * len(axes)  # Floats for each pixel, with its structure tensor.
+    steered_spline = 3 + 5 * len(axes)  # Floats for each pixel, with its structure tensor.
     return Job(
         name="inpaint",
         parameters={**model, "axes": stack.axes, "spacing": stack.spacing},

@@ -11,8 +11,7 @@ STEERING = 0.9
 DETAIL, NEIGHBORHOOD = 1.0, 4.0
 """The direction is that of gradients at the first scale, averaged over the second, in pixels."""
 MULTISCALE_BALANCE = 0.03
-"""√(τ / σ) for wavelets and curvelets. Their dual variables go on drifting long after the image has
-settled, which would mislead a balance that follows them."""
+"""The first √(τ / σ) for wavelets and curvelets."""
 
 # These bound the work, and were not tuned for quality.
 

@@ -22,6 +22,9 @@ from . import defaults
 from .holes import find_holes, widest_hole
 from .splines import Spline, SteeredSpline
 
+_OWN_SHARE = 0.7
+"""Of the work on one level and all coarser ones, that level takes about this much."""
+
 
 def _problem(
     work: Workspace,
@@ -94,7 +97,7 @@ def _minimize(
     """The minimiser x of one box. `share` is that box's part of all the work."""
     start = _coarse_start(work, known, intensities, regularizer, spacing, share)
     problem = _problem(work, known, start, intensities, regularizer, spacing)
-    share *= 0.7  # The coarser levels took the rest.
+    share *= _OWN_SHARE
     if not isinstance(regularizer, SteeredSpline):
         return work.minimize(problem, share=share).x
     plain = work.minimize(problem, share=share / 2).x
@@ -110,7 +113,7 @@ def _coarse_start(
     spacing: Spacing,
     share: float,
 ) -> Array:
-    """A first image: the minimiser on a grid of half the size, if the holes are wide."""
+    """A first image: a rough minimiser on a grid of half the size, if the holes are wide."""
     space = work.space_of(known)
     factors = halving(space, spacing, shortest=defaults.COARSEST_SIDE)
     coarse = shrink(work, known, factors)
@@ -122,7 +125,10 @@ def _coarse_start(
     backend = work.backend
     wider = tuple(np.multiply(spacing, factors).tolist())
     intensities = replace(intensities, n_missing=left)
-    x = _minimize(work, coarse, intensities, regularizer, wider, share / prod(factors))
+    share /= prod(factors)
+    start = _coarse_start(work, coarse, intensities, regularizer, wider, share)
+    problem = _problem(work, coarse, start, intensities, regularizer, wider)
+    x = work.prepare(problem, _OWN_SHARE * share)
 
     def make(window: Window) -> Array:
         values = window.read(known)

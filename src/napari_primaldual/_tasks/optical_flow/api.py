@@ -1,37 +1,40 @@
 """Optical flow between images, and series that are steadied by it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Unpack
+from typing import TypeVar, Unpack
 
 from ..._convex.arrays import ImageLike
 from ..._execution.execute import execute
 from ..._execution.job import Shared, task
 from ..._execution.results import FlowResult, StableResult
-from ..._inputs.options import Choice, Number
+from ..._inputs.options import Choice, Number, Option
 from ..._inputs.shared_options import AXES, SPACING, STRENGTH
 from ..._inputs.stack import Stack, as_array
 from ..._models.options import PerChannel
 from .frame_pairs import flow_job, stabilizing_job
 from .options import FlowOptions, Model, Quality, Reference
 
+_Given = TypeVar("_Given")
 
-@dataclass(frozen=True, kw_only=True)
-class _Reference(Number):
+
+@dataclass(frozen=True)
+class _Reference(Option):
     """The number of a frame, or "running"."""
 
-    def check(self, value: object) -> Reference:
+    def check(self, value: object) -> object:
         if isinstance(value, str) and value == "running":
-            return "running"
-        return super().check(value)
+            return value
+        return self._as_number(Number.check, value)
 
-    def parse(self, text: str) -> Reference:
-        if text.strip() == "running":
-            return "running"
-        return super().parse(text)
+    def parse(self, text: str) -> object:
+        return "running" if text.strip() == "running" else self._as_number(Number.parse, text)
 
-    def _accepted(self) -> str:
-        return "the number of a frame, or 'running'"
+    def _as_number(self, convert: Callable[[Number, _Given], object], given: _Given) -> object:
+        try:
+            return convert(Number(self.name, self.label, self.help, whole=True), given)
+        except ValueError:
+            raise self.refusal(given, "the number of a frame, or 'running'") from None
 
 
 _OPTIONS = (
@@ -87,7 +90,6 @@ _REFERENCE = _Reference(
     "Hold still on",
     "The number of the frame that all others are moved onto, or 'running' for the frames just "
     "before, which suits a specimen that changes.",
-    whole=True,
     advanced=False,
 )
 

@@ -44,7 +44,7 @@ class Effort:
     neighbors: tuple[int, ...]
     """The offsets that the weighted median reads along each axis, in 2D."""
     residual_factor: float
-    """A factor on the residuals, and so on how soon each solve ends."""
+    """Each solve ends early on purpose, once its residuals times this are within `tol`."""
 
 
 EFFORTS: dict[Quality, Effort] = {
@@ -151,9 +151,11 @@ def resolve_noise(stack: Stack, options: FlowOptions) -> tuple[tuple[float, ...]
     The image is read only if something depends on it. Otherwise the clarity is infinite.
     """
     channels = stack.length("C")
-    noise = per_channel("noise_sd", options.noise_sd, channels)
-    if options.noise_sd is not None and options.finest is not None:
-        return noise, np.inf
+    noise: tuple[float, ...] = ()
+    if options.noise_sd is not None:
+        noise = per_channel("noise_sd", options.noise_sd, channels)
+        if options.finest is not None:
+            return noise, np.inf
     measured, contrasts = np.transpose([noise_and_contrast(stack, c) for c in range(channels)])
     if options.noise_sd is None:
         noise = tuple(measured.tolist())

@@ -21,6 +21,8 @@ from .options import FlowOptions, Reference
 from .problem import find_flow
 from .warp import warped
 
+_EARLY_NOTE = "Motion is refined by a fixed number of passes, and has no exact result to reach."
+
 
 def flow_job(first: Stack, second: Stack | None, options: FlowOptions) -> Job:
     """From `first` to `second`, or without that from each frame of `first` to the next."""
@@ -48,6 +50,7 @@ def flow_job(first: Stack, second: Stack | None, options: FlowOptions) -> Job:
             _flow_output(first, frames),
             illumination._replace(lengths={**illumination.lengths, **frames}),
         ],
+        early_note=_EARLY_NOTE,
         floats_per_pixel=_floats_per_pixel(first),
     )
 
@@ -95,6 +98,7 @@ def stabilizing_job(stack: Stack, reference: Reference, options: FlowOptions) ->
         read=lambda place: [Part(stack, {"T": anchor}, order), Part(stack, place, order)],
         solve=solve,
         outputs=[like(stack, "image", order), _flow_output(stack, {"T": count})],
+        early_note=_EARLY_NOTE,
         floats_per_pixel=floats_per_pixel,
         in_order=running,
     )

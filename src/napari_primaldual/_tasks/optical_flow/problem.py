@@ -68,7 +68,6 @@ def _problem(
         scale=1.0,
         dual_scale=dual_scale,
         balance=1 / dual_scale,
-        residual_factor=motion.effort.residual_factor,
     )
 
 
@@ -156,6 +155,8 @@ def _refine(work: Workspace, level: _Level, flow: Array, motion: Motion, share: 
     else:
         reference, moving = work.apply(pixelwise.both_images, level.pair)
         border = 0.0
+    # Each energy holds only near the flow so far, so its exact minimiser would be no better.
+    settings = work.settings.stopping_early(effort.residual_factor)
     y = None
     for turn in range(motion.warps):
         regularizer = _regularizer(work, flow, gradient, motion, sharpen=turn > 0)
@@ -174,7 +175,9 @@ def _refine(work: Workspace, level: _Level, flow: Array, motion: Motion, share: 
         )
         residual = _Residual(*parts)
         problem = _problem(work, residual, regularizer, gradient, flow, motion)
-        state = work.minimize(problem, State(flow, y) if y else None, share / motion.warps)
+        state = work.minimize(
+            problem, State(flow, y) if y else None, share / motion.warps, settings
+        )
         flow, y = state.x, state.y
         if motion.robust and (effort.filter_every_warp or turn == motion.warps - 1):
             flow = _filtered(work, level, flow, residual, effort)

@@ -11,6 +11,7 @@ from ..._execution.job import Shared, task
 from ..._execution.results import LabelsResult
 from ..._inputs.options import Choice, Number
 from ..._inputs.shared_options import AXES, SPACING, STRENGTH
+from .defaults import TOL
 from .features import Scaling
 from .jobs import refining_job, segmenting_job
 from .learning import Learned
@@ -84,7 +85,7 @@ _OPTIONS = (
 )
 
 
-@task(*_OPTIONS, *_SMOOTHING, tol=1e-5, max_iter=2000)
+@task(*_OPTIONS, *_SMOOTHING, tol=TOL, max_iter=2000)
 def segment(
     image: ImageLike,
     seeds: ImageLike | None = None,
@@ -160,7 +161,7 @@ def segment(
     return execute(job, shared, LabelsResult)
 
 
-@task(*_SMOOTHING, tol=1e-5, max_iter=2000)
+@task(*_SMOOTHING, tol=TOL, max_iter=2000)
 def refine_labels(
     labels: ImageLike,
     image: ImageLike | None = None,

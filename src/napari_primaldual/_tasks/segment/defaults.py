@@ -165,3 +165,15 @@ FLOODED_PIXELS = 8000
 """For objects: pixels of dots, as many of background, and pixels of the watershed."""
 OWNER_TILE_PIXELS = 2**20
 """Objects are told apart within tiles of at least this size."""
+
+TOL = 1e-5
+"""The default tolerance. From here up, the solve stops early on purpose, on the duality gap alone.
+
+Labels that all but tie take long to settle. On four images of nuclei and one of EM membranes from
+the data of docs/benchmarks.md, going on took several to 40 times the iterations, and changed at
+most 0.14% of the labels.
+"""
+EARLY_NOTE = (
+    "A few pixels where labels nearly tie may differ from the exact result. A lower tolerance "
+    "settles them."
+)

@@ -14,6 +14,7 @@ from ..._estimation.tiles import read_tiles, tile_places, tile_sides
 from ..._inputs.stack import Stack
 from ..._models.pyramid import blur, count_missing, fill_holes
 from ..._solver.iterate import Settings
+from ..._solver.stopping import Stopping
 from ..._solver.window import Window
 from ..._solver.workspace import Workspace
 from . import defaults
@@ -22,7 +23,8 @@ from .problem import border_lengths, steepness_over
 
 def plain_workspace(ndim: int) -> Workspace:
     """A workspace for a sample: in memory, with a loose tolerance and no report of progress."""
-    return Workspace(ndim, Settings(defaults.SAMPLE_TOL, defaults.SAMPLE_MAX_ITER), lambda *_: None)
+    stopping = Stopping(defaults.SAMPLE_TOL, defaults.SAMPLE_MAX_ITER, rough=True)
+    return Workspace(ndim, Settings(stopping))
 
 
 @dataclass(frozen=True)

@@ -98,6 +98,8 @@ def segmenting_job(
         unchunkable_reason=potts.unchunkable_reason(components),
         notes=learned.notes,
         learned=learned,
+        early_note=defaults.EARLY_NOTE,
+        solved_in=np.dtype(np.float32),
         fingerprint=fingerprint(learned),
     )
 
@@ -143,6 +145,8 @@ def refining_job(
         floats_per_pixel=potts.floats_per_pixel(colors, len(solved_axes)) + 2 * colors,
         unchunkable_reason=potts.unchunkable_reason(colors),
         learned=scaling,
+        early_note=defaults.EARLY_NOTE,
+        solved_in=np.dtype(np.float32),
     )
 
 

@@ -67,9 +67,11 @@ class Potts:
             scale=1.0,
             dual_scale=dual_scale,
             balance=1 / dual_scale,
-            residual_factor=0.03,
         )
-        x = work.minimize(problem, share=share).x
+        settings = work.settings
+        if settings.stopping.tol >= defaults.TOL:
+            settings = settings.stopping_early()
+        x = work.minimize(problem, share=share, settings=settings).x
         return work.apply(_both_shares, x) if labels == 2 else x
 
     def _border_term(self, work: Workspace, labels: int, lengths: Values) -> Term:
@@ -91,7 +93,7 @@ class Potts:
         return 1 + 4 * self.weight * sum(1 / side for side in spacing)
 
     def floats_per_pixel(self, labels: int, ndim: int) -> int:
-        floats = 6 + labels * (4 + ndim)
+        floats = 6 + labels * (5 + ndim)
         if self._needs_whole_arrays(labels):
             floats += ndim * labels * (labels + 6)
         return floats

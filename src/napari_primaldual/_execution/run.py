@@ -1,0 +1,128 @@
+"""Solves the independent problems of a job, and writes each result to its place in the outputs."""
+
+import shutil
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import prod
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from .._chunking import checkpoint
+from .._chunking.plan import Plan
+from .._chunking.scheduler import run_tasks
+from .._chunking.workspace import ChunkedWorkspace
+from .._convex.arrays import Field
+from .._inputs.stack import Part, Stack
+from .._solver.iterate import Settings
+from .._solver.parallel import ProgressSum, solve_each
+from .._solver.report import Outcome
+from .._solver.window import Window
+from .._solver.workspace import ProgressFn, Workspace
+from .hooks import Preview
+from .job import Job
+
+_PIXELS_AT_ONCE = 2**23
+"""Problems run side by side only up to this total size; larger ones share the cores in turn."""
+
+
+class Solved(NamedTuple):
+    """How one independent problem went."""
+
+    outcomes: list[Outcome]
+    n_missing: int
+
+
+@dataclass(frozen=True)
+class Run:
+    """A job with its chunks and its outputs. Fields on disk and checkpoints go in `folder`."""
+
+    job: Job
+    settings: Settings
+    plan: Plan
+    targets: Sequence[Stack]
+    folder: Path | None = None
+    preview: Preview | None = None
+    resumable: bool = False
+
+    def solve_all(self, progress: ProgressSum, remote: bool) -> list[Solved]:
+        """In turn where each has chunks to share out, and else side by side or on the cluster."""
+        job, plan = self.job, self.plan
+        if plan.count > 1 or job.in_order:
+            return solve_each(self._solve_or_resume, progress, 1)
+        if remote:
+            solve = self._with_threads(1)._solve_or_resume
+
+            def tick(finished: range) -> None:
+                for index in finished:
+                    progress.add(index, 1.0, None)
+
+            return run_tasks(lambda i: solve(i, lambda *_: None), range(progress.count), 1, tick)
+        workers = max(1, min(progress.count, plan.workers, _PIXELS_AT_ONCE // prod(job.space)))
+        side_by_side = self._with_threads(self.settings.backend.threads // workers)
+        return solve_each(side_by_side._solve_or_resume, progress, workers)
+
+    def _solve_or_resume(self, index: int, report_progress: ProgressFn) -> Solved:
+        folder = self.folder / f"part-{index}" if self.folder else None
+        work = self._workspace(index, report_progress, folder)
+        if folder and self.resumable:
+            solved = self._solve_with_record(index, work, folder)
+        else:
+            solved = self._solve(index, work)
+        if folder:
+            shutil.rmtree(folder, ignore_errors=True)
+        report_progress(1.0, None)
+        return solved
+
+    def _solve_with_record(self, index: int, work: Workspace, folder: Path) -> Solved:
+        """Solve one problem, unless an earlier run has done so on the same input."""
+        path = folder.with_suffix(".json")
+        checksum = _checksum(work, list(filter(None, self.job.read(self.job.indices[index]))))
+        record = checkpoint.load(path)
+        if not record or record["checksum"] != checksum:
+            shutil.rmtree(folder, ignore_errors=True)
+            checkpoint.save(path, {"checksum": checksum})
+        elif "outcomes" in record:
+            return Solved(checkpoint.outcomes_from(record), record["missing"])
+        solved = self._solve(index, work)
+        if all(outcome.stop_reason != "stopped" for outcome in solved.outcomes):
+            finished = {"outcomes": solved.outcomes, "missing": solved.n_missing}
+            checkpoint.save(path, {"checksum": checksum, **finished})
+        return solved
+
+    def _solve(self, index: int, work: Workspace) -> Solved:
+        job = self.job
+        place = job.indices[index]
+        earlier_results = self.targets[:1] if job.in_order else ()
+        make = job.solve(work, place, *job.read(place), *earlier_results)
+        targets = [Part(t, place, o.order) for t, o in zip(self.targets, job.outputs, strict=True)]
+
+        def write(window: Window) -> None:
+            made = make(window)
+            arrays = made if isinstance(made, tuple) else (made,)
+            for target, values in zip(targets, arrays, strict=True):
+                target[window.index] = values
+
+        work.collect(write, job.space)
+        return Solved(work.outcomes, work.n_missing)
+
+    def _workspace(self, index: int, report_progress: ProgressFn, folder: Path | None) -> Workspace:
+        ndim = len(self.job.solved_axes)
+        if self.plan.count > 1:
+            return ChunkedWorkspace(ndim, self.settings, report_progress, self.plan, folder)
+        warm_starts = self.preview.states.setdefault(index, {}) if self.preview else None
+        return Workspace(ndim, self.settings, report_progress, warm_starts)
+
+    def _with_threads(self, threads: int) -> "Run":
+        backend = replace(self.settings.backend, threads=max(1, threads))
+        return replace(self, settings=replace(self.settings, backend=backend))
+
+
+def _checksum(work: Workspace, fields: Sequence[Field]) -> int:
+    """Of all the pixels of one problem's input."""
+    sums = work.collect(
+        lambda window: checkpoint.checksum(fields, window), work.space_of(fields[0])
+    )
+    return zlib.crc32(np.array(sums, "<u4").data)
