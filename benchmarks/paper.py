@@ -1,10 +1,13 @@
-"""Tables 1 to 3 of Chambolle and Pock, J. Math. Imaging Vis. 40 (2011), with their parameters.
+"""Tables 1 to 3 of Chambolle and Pock, J. Math. Imaging Vis. 40 (2011).
+
+Each rule runs with the paper's parameters, and as it ships.
 
 The energies are theirs too: TV(u) + λ/2 ‖u − g‖², or λ ‖u − g‖₁, on a 256² picture in [0, 1].
 """
 
 from functools import partial
 from itertools import count, islice
+from types import SimpleNamespace
 
 import numpy as np
 from common import rmse, table
@@ -12,11 +15,11 @@ from skimage import data, transform
 
 from napari_primaldual import convex
 from napari_primaldual._backends.dispatch import Backend
-from napari_primaldual._backends.fused_engine import FusedEngine
 from napari_primaldual._convex.problem import Block, Saddle
-from napari_primaldual._solver.fista_admm import admm, fista
-from napari_primaldual._solver.iterate import State
+from napari_primaldual._solver.fista_admm import METHODS, admm, fista
+from napari_primaldual._solver.iterate import State, rounds
 from napari_primaldual._solver.step_sizes import Rule, choose_rule
+from napari_primaldual._solver.stopping import Stopping
 
 L, MOST = 8**0.5, 40_000
 CLEAN = transform.downscale_local_mean(data.camera(), 2) / 255
@@ -46,11 +49,28 @@ def problem_of(g, f):
 
 def primal_dual(rule, problem):
     state, tau = State.fresh(problem), rule.tau
-    engine: FusedEngine = Backend().engine(problem, state.x, state.y)
+    engine = Backend().engine(problem, state.x, state.y)
     for done in count():
         steps, tau = rule.steps(tau, done, 1)
         engine.round(steps)
         yield state.x
+
+
+def as_shipped(name, problem):
+    """The iterates of the rule that `algorithm=name` gives, with its rounds and its rebalancing."""
+    state, found = State.fresh(problem), []
+    inner = Backend().engine(problem, state.x, state.y)
+
+    def round_by_steps(steps):
+        for step in steps:
+            measures = inner.round([step])
+            found.append(state.x.copy())
+        return measures
+
+    engine = SimpleNamespace(round=round_by_steps)
+    for _ in rounds(problem, state, choose_rule(problem, name), engine, Stopping(0, MOST)):
+        yield from found
+        found.clear()
 
 
 def other(method, problem):
@@ -84,6 +104,7 @@ def minimiser(problem, iterations):
 
 def run(bench):
     rng, curves, cells = np.random.default_rng(0), {}, {name: [] for name in TABLE_1}
+    shipped = {name: [] for name in TABLE_1 if name not in METHODS}
     for column, (lam, noise) in enumerate([(16.0, 0.05), (8.0, 0.1)]):
         g = convex.SquaredDistance(rng.normal(CLEAN, noise), lam)
         problem = problem_of(g, convex.GroupNorm())
@@ -98,13 +119,15 @@ def run(bench):
             "admm": partial(other, partial(admm, penalty=20)),
         }
         for name, method in methods.items():
+            theirs = list(zip((1e-4, 1e-6), TABLE_1[name][2 * column :], strict=False))
             curves[name] = errors(method(problem), partial(rmse, exact), 1e-6)
-            theirs = TABLE_1[name][2 * column :]
-            cells[name] += [
-                beside(curves[name], e, n) for e, n in zip((1e-4, 1e-6), theirs, strict=False)
-            ]
+            cells[name] += [beside(curves[name], limit, n) for limit, n in theirs]
+            if name in shipped:
+                curves[name] = errors(as_shipped(name, problem), partial(rmse, exact), 1e-6)
+                shipped[name] += [beside(curves[name], limit, n) for limit, n in theirs]
     head = [f"λ = {lam}, {e}" for lam in (16, 8) for e in ("1e-4", "1e-6")]
-    table(["ROF: ours (theirs)", *head], ([name, *row] for name, row in cells.items()))
+    for title, rows in (("ROF, as shipped", shipped), ("With the paper's steps", cells)):
+        table([title, *head], ([name, *row] for name, row in rows.items()))
 
     speckled = np.where(rng.random(CLEAN.shape) < 0.25, rng.integers(0, 2, CLEAN.shape), CLEAN)
     l1 = problem_of(convex.AbsoluteDistance(speckled, 1.5), convex.GroupNorm())
@@ -118,6 +141,7 @@ def run(bench):
     rows = []
     for name, method, theirs in [
         ("basic", stepped("basic", 0.02), (187, 421)),
+        ("basic, as shipped", partial(as_shipped, "basic"), (187, 421)),
         ("admm", partial(other, partial(admm, penalty=10)), (385, 916)),
     ]:
         found = errors(method(l1), excess, 1e-5)
@@ -144,7 +168,11 @@ def plot(curves, linear, path):
     for power, label, style in ((1, "1/N", ":"), (2, "1/N²", "--")):
         ends = np.array([10, 10 ** (1 + 3.5 / power)])
         left.loglog(ends, 0.01 * (10 / ends) ** power, "k" + style, label=label, linewidth=1)
-    left.set(title="ROF, λ = 8", xlabel="Iterations", ylabel="RMSE from the minimiser")
+    left.set(
+        title="ROF, λ = 8, with the rules as shipped",
+        xlabel="Iterations",
+        ylabel="RMSE from the minimiser",
+    )
     left.legend(fontsize=8)
     right.semilogy(linear)
     right.set(title="Huber-ROF, linear algorithm", xlabel="Iterations")

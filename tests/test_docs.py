@@ -1,7 +1,12 @@
 """The examples in the manual run, and its links lead somewhere."""
 
+import os
 import re
+import runpy
 import shlex
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -46,3 +51,51 @@ def test_examples_and_links(page, tmp_path, monkeypatch):
 def test_every_public_name_is_documented():
     text = (ROOT / "docs" / "api.md").read_text("utf-8")
     assert [name for name in npd.__all__ + npd.convex.__all__ if name not in text] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_tables_are_those_of_the_classes(page):
+    with_tables = runpy.run_path(str(ROOT / "tools" / "doc_tables.py"))["with_tables"]
+    text = page.read_text("utf-8")
+    assert with_tables(text) == text, "Run python tools/doc_tables.py."
+
+
+def test_the_files_that_the_architecture_names_exist():
+    text = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    paths = re.findall(r"`(?:python )?(\w+/[\w/.]+)`", text)
+    assert len(paths) > 20
+    for path in paths:
+        folder = ROOT / "src" / "napari_primaldual" if path.startswith("_") else ROOT
+        assert (folder / path.replace("NAME", "denoise")).exists(), path
+
+
+WITH_MIXED = """
+import numpy as np, napari_primaldual as npd
+from click.testing import CliRunner
+from napari_primaldual._cli.main import main
+from napari_primaldual._models.options import REGULARIZER
+
+g = np.random.default_rng(0).poisson(20, (20, 24)) * 1.0
+fixed = {"weight": 2, "tol": 0, "max_iter": 16}
+for task, more in [(npd.denoise, ()), (npd.deconvolve, (1.0,)), (npd.inpaint, (g > 27,))]:
+    same = task(g, *more, regularizer="bandlimited", blur=0, curvature=0.5, **fixed)
+    for chunks in (None, 16):
+        mixed = task(g, *more, regularizer="mixed", chunks=chunks, **fixed)
+        assert mixed.report.backend == "cpu" and np.allclose(mixed.image, same.image)
+assert npd.denoise(g, regularizer="mixed", curvature=1).report.parameters["weight"] > 0
+assert "mixed" in CliRunner().invoke(main, ["zoom", "--help"]).output
+assert REGULARIZER.choices["mixed"] == "Edges and shading (TV and Hessian)"
+"""
+
+
+def test_a_regularizer_is_added_in_one_file_as_the_architecture_says(tmp_path):
+    (example,) = re.findall(
+        r"```py\n(.*?)```", (ROOT / "docs/architecture.md").read_text("utf-8"), re.S
+    )
+    source = ROOT / "src" / "napari_primaldual"
+    package = shutil.copytree(source, tmp_path / source.name, ignore=lambda *_: ["__pycache__"])
+    file = package / "_models" / "regularizers.py"
+    text = file.read_text("utf-8").replace("_OFFERED = (", f"{example}\n_OFFERED = (Mixed, ")
+    file.write_text(text, "utf-8")
+    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", WITH_MIXED], env=environment, check=True)

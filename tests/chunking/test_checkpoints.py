@@ -5,6 +5,8 @@ import json
 import shutil
 import subprocess
 import sys
+from functools import partial
+from pathlib import Path
 from types import SimpleNamespace
 
 import dask.array as da
@@ -18,6 +20,7 @@ import napari_primaldual as npd
 from napari_primaldual._chunking import checkpoint
 from napari_primaldual._chunking.scratch_arrays import Stored
 
+STORED = Path(__file__).parent.parent / "files" / "stored"
 IMAGE = blocks((90, 110)).astype(np.float32)
 SETTINGS = {"weight": 0.3, "tol": 0, "max_iter": 64, "chunks": 56, "memory": "400kB"}
 KILLED = """
@@ -143,3 +146,46 @@ def test_outputs_are_replaced_only_when_asked_and_inputs_never(out):
                 task(source, out=out, overwrite=True)
     assert np.array_equal(zarr.open_array(out / "0")[:], first)
     assert np.std(npd.denoise(IMAGE, weight=1, out=out, overwrite=True).image) < first.std()
+
+
+def cancelling_at(iteration):
+    def cancel(progress):
+        if progress.check and progress.check.iteration >= iteration:
+            raise npd.Cancelled
+
+    return cancel
+
+
+@pytest.mark.parametrize("cut", [16, 64])
+def test_a_resumed_run_makes_the_checks_of_an_unbroken_one(out, cut):
+    """The first cut is just after the anchor was renewed, and the second between two renewals."""
+    call = partial(npd.deconvolve, IMAGE[:60, :70], 0.7, weight=0.05)
+    with pytest.raises(npd.Cancelled):
+        call(chunks=56, out=out, callback=cancelling_at(cut))
+    seen = []
+    resumed, whole = call(chunks=56, out=out, callback=seen.append), call()
+    assert next(progress.check.iteration for progress in seen if progress.check) == cut + 16
+    assert resumed.report.converged
+    accuracies = [[check.accuracy for check in r.report.history] for r in (resumed, whole)]
+    np.testing.assert_allclose(*accuracies, rtol=0.02)
+
+
+def test_a_checkpoint_of_format_1_goes_on_to_the_minimiser(out):
+    """It was cut at the very check at which that release would have said "converged"."""
+    shutil.unpack_archive(STORED / "checkpoint-1.zip", out.parent)
+    image, seen = np.load(out.parent / "image.npy"), []
+    call = partial(npd.deconvolve, image, 1.0, weight=0.5, noise="gaussian")
+    earlier = json.loads(next(out.parent.glob("*/part-0/solve-0.json")).read_text())["history"][-1]
+    assert earlier["accuracy"] < 1e-4
+    resumed = call(chunks=16, out=out, callback=seen.append)
+    assert next(p.check.iteration for p in seen if p.check) > earlier["iteration"]
+    assert resumed.report.converged
+    exact = call(tol=0, max_iter=4000).image
+    assert abs(np.asarray(resumed) - exact).max() < 0.02 * np.ptp(exact)
+
+
+def test_a_frame_that_format_1_finished_is_not_called_converged():
+    check = {"iteration": 16, "energy": 1.0, "accuracy": 0.0, "measure": "gap"}
+    record = {"format": 1, "outcomes": [["basic", "cpu", "converged", [check]]]}
+    assert checkpoint.outcomes_from(record)[0].stop_reason == "early"
+    assert checkpoint.outcomes_from(record | {"format": 2})[0].stop_reason == "converged"

@@ -7,7 +7,7 @@ from cvxpy_oracles import lengths, minimum
 from phantoms import rng
 
 from napari_primaldual import convex
-from napari_primaldual._convex.terms.distances import SummedDistance
+from napari_primaldual._convex.terms.distances import SampledPoissonDistance, SummedDistance
 from napari_primaldual._convex.terms.optical_flow import AbsoluteResidual
 from napari_primaldual._convex.terms.potts import Linear, ManyPairedBalls, PairedBalls, SimplexCost
 from napari_primaldual._convex.terms.spectral import SpectralDistance
@@ -21,6 +21,10 @@ TERMS = {
     "squared": (convex.SquaredDistance(G, W), lambda u: (cp.multiply(W / 2, (u - G) ** 2), [])),
     "absolute": (convex.AbsoluteDistance(G, W), lambda u: (cp.multiply(W, cp.abs(u - G)), [])),
     "poisson": (convex.PoissonDistance(G, 2.0), lambda u: (2 * cp.kl_div(G, u), [])),
+    "sampled poisson": (
+        SampledPoissonDistance(G, W),
+        lambda u: (cp.multiply(W[:, 1:], cp.kl_div(G[:, 1:], u[:, 1:])), []),
+    ),
     "group": (convex.GroupNorm(W[0]), lambda u: (cp.multiply(W[0], lengths(list(u))), [])),
     "huber": (
         convex.HuberNorm(0.7, alpha=0.9),

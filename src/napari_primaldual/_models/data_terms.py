@@ -12,10 +12,11 @@ from typing import ClassVar, Literal, TypeAlias
 import numpy as np
 
 from .._convex.arrays import Array, Spacing, Values
-from .._convex.terms.base import ScalarTerm
+from .._convex.terms.base import ScalarTerm, Term
 from .._convex.terms.distances import (
     AbsoluteDistance,
     PoissonDistance,
+    SampledPoissonDistance,
     SquaredDistance,
     SummedDistance,
 )
@@ -47,6 +48,13 @@ class DataTerm(ABC):
     @abstractmethod
     def distance(self, target: Array, weight: Values) -> ScalarTerm:
         """The term for g = `target`, where each pixel counts `weight` times."""
+
+    def sampled_distance(self, target: Array, weight: Values) -> Term:
+        """The same as an F, whose dual variable is zero wherever the weight is.
+
+        The weights then subsample the operator, and the bound on its norm may count on that.
+        """
+        return self.distance(target, weight)
 
     @property
     def keyword(self) -> str | Camera:
@@ -129,6 +137,9 @@ class Poisson(DataTerm):
 
     def distance(self, target: Array, weight: Values) -> ScalarTerm:
         return PoissonDistance(target, weight)
+
+    def sampled_distance(self, target: Array, weight: Values) -> Term:
+        return SampledPoissonDistance(target, weight)
 
     def checked_range(self, intensities: IntensityRange, place: Place) -> IntensityRange:
         """Counts can be scaled, but not shifted."""

@@ -209,7 +209,7 @@ class Bandlimited(Regularizer):
 class TGV(Regularizer):
     """The least Σ |∇u − v| + `curvature` · Σ |Ev| over vector fields v
 
-    The unknown is x = (u, v). See Bredies, Kunisch and Pock, SIAM J. Imaging Sci. 3 (2010).
+    The unknown is x = (u, v).
     """
 
     curvature: float = 2.0

@@ -78,10 +78,7 @@ class Rule:
         return steps, tau
 
     def rebalanced(self, tau: float, found: Measures, iteration: int) -> float:
-        """τ moved towards √(τ / σ) = ‖x⁺ − x‖ / ‖y⁺ − y‖, where neither waits for the other.
-
-        This is the primal weight of Applegate et al., NeurIPS 2021, from a single step.
-        """
+        """τ moved towards √(τ / σ) = ‖x⁺ − x‖ / ‖y⁺ − y‖, where neither waits for the other."""
         moving = found.primal_residual > 0 and found.dual_residual > 0
         if not (self.adaptive and moving and iteration < _REBALANCE_UNTIL):
             return tau

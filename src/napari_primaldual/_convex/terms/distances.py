@@ -110,6 +110,23 @@ class PoissonDistance(_Distance):
 
 
 @local
+class SampledPoissonDistance(PoissonDistance):
+    """The same where the weight is not zero. Elsewhere x is free, and may even be negative."""
+
+    def value(self, x: Array) -> Values:
+        return np.where(self.weight > 0, super().value(x), 0.0)
+
+    def prox(self, x: Array, step: float) -> Array:
+        return np.where(self.weight > 0, super().prox(x, step), x)
+
+    def conjugate(self, y: Array) -> Values:
+        return np.where(self.weight > 0, super().conjugate(y), indicator(abs(y) > 0))
+
+    def prox_conjugate(self, y: Array, step: float) -> Array:
+        return np.where(self.weight > 0, super().prox_conjugate(y, step), 0.0)
+
+
+@local
 @dataclass(frozen=True, eq=False)
 class SummedDistance(ScalarTerm):
     """Σ |x − sample| over several samples of each entry.

@@ -71,7 +71,7 @@ class Observation:
         return tuple((float(part.start), float(part.stop)) for part in self.seen.slices)
 
     def operator(self, norm: float) -> tuple[Operator, float]:
-        """gain · A with that norm, and the gain. A u is at the first pixel of each block."""
+        """gain · A, and the gain. It has that norm once sampled at each block's first pixel."""
         imaging, margin = self.imaging, self.seen.starts
         size = prod(imaging.factors)
         if not imaging.needs_fft:

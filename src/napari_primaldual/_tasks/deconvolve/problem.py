@@ -109,7 +109,7 @@ def _data_block(
     # In the margin both A u and the target are zero, so it needs no weight of its own.
     subsampled = prod(observation.imaging.factors) > 1
     even = not (subsampled or observation.intensities.n_missing or is_field(weight))
-    return Block(data_term.distance(target, worth if even else counted), k)
+    return Block(data_term.sampled_distance(target, worth if even else counted), k)
 
 
 def _spectral_distance(observation: Observation, rough: Array) -> Term:
