@@ -8,7 +8,7 @@ from napari_primaldual._backends.dispatch import Backend
 from napari_primaldual._convex.measures import Measures
 from napari_primaldual._convex.pdhg import Step
 from napari_primaldual._convex.problem import Block, ResultPart, Saddle
-from napari_primaldual._solver.stopping import Stopping
+from napari_primaldual._solver.stopping import Stopping, way_left
 from napari_primaldual.convex import Gradient, GroupNorm, SquaredDistance
 
 SHAPE = (2, 20, 25)
@@ -53,7 +53,9 @@ def test_chunks_add_their_sums_and_keep_their_largest_maxima():
 def is_met(found, tol=1e-4, **options):
     """At iteration 200, with the anchor from iteration 100."""
     stopping = Stopping(tol, 1000, **options)
-    return stopping.met(stopping.judge(problem_with(ResultPart()), found, 200, 100))
+    return stopping.met(
+        stopping.judge(problem_with(ResultPart()), found, 200, way_left(200, 100, 1))
+    )
 
 
 @pytest.mark.parametrize(
@@ -82,3 +84,9 @@ def test_movement_is_relative_to_the_range_of_the_result():
 
 def test_a_gap_that_rounding_made_negative_certifies_nothing():
     assert not is_met(AT_REST._replace(gap=-1.0), tol=1e-17)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_the_way_left_is_that_of_a_power_law(order):
+    earlier, now = (1 / n**order for n in (10_000, 15_000))
+    assert way_left(15_000, 10_000, order) == pytest.approx(now / (earlier - now), 0.01)

@@ -11,6 +11,7 @@ from scipy import ndimage
 
 import napari_primaldual as npd
 from napari_primaldual import convex
+from napari_primaldual._tasks.deconvolve import defaults as deconvolve_defaults
 
 
 def counts(light):
@@ -146,6 +147,15 @@ def test_a_series_reports_its_slowest_frame():
     call = partial(npd.denoise, weight=4.0)
     each = [call(frame).report.iterations for frame in frames]
     assert call(frames, axes="TYX").report.iterations == max(each) > min(each)
+
+
+def test_a_large_stack_stops_early_unless_the_tolerance_is_lowered(monkeypatch):
+    call = partial(npd.deconvolve, SCENES["3D"], 1.0)
+    monkeypatch.setattr(deconvolve_defaults, "LARGE_STACK", SCENES["3D"].size - 1)
+    early, settled = call().report, call(tol=9e-5).report
+    assert (early.stop_reason, settled.stop_reason) == ("early", "converged")
+    assert early.iterations < settled.iterations
+    assert "lower tolerance" in str(early)
 
 
 def test_segmentation_stops_early_unless_the_tolerance_is_lowered():

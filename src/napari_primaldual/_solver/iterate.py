@@ -14,7 +14,7 @@ from .._convex.problem import Saddle
 from .algorithms import Algorithm
 from .report import Check, Outcome, Stopped, StopReason
 from .step_sizes import Rule, choose_rule
-from .stopping import Stopping, anchor_is_due
+from .stopping import Stopping, anchor_is_due, way_left
 
 _SHORTEST_ROUND, _LONGEST_ROUND, _ROUND_SHARE = 16, 128, 8
 """Between these limits a round is an eighth of the iterations so far, so few are spent in vain."""
@@ -85,7 +85,8 @@ def rounds(
         found = engine.round(steps)
         state.iteration += count
         state.tau = rule.rebalanced(tau, found, state.iteration)
-        check = stopping.judge(problem, found, state.iteration, state.anchored_at)
+        left = way_left(state.iteration, state.anchored_at, rule.order)
+        check = stopping.judge(problem, found, state.iteration, left)
         goes_on = stopping.needs_anchor and not stopping.met(check)
         if goes_on and anchor_is_due(state.iteration, state.anchored_at):
             engine.renew_anchor()

@@ -61,6 +61,14 @@ class Rule:
     restarts: bool = False
     """Algorithm 4: start afresh from the last iterate after 1, 2, 4, … steps, with τ halved."""
 
+    @property
+    def order(self) -> int:
+        """The distance to the minimiser is seen to fall at least as 1 / N to this power.
+
+        See "Paper" in docs/benchmarks.md. It is measured, and not proved.
+        """
+        return 2 if self.gamma or self.restarts or self.name in ("linear", "fista") else 1
+
     def steps(self, tau: float, done: int, count: int) -> tuple[list[Step], float]:
         """The `count` steps from `tau` on that follow `done` others, and the τ after them."""
         steps = []

@@ -27,7 +27,7 @@ _USUAL_TOL, _RMS, _WORST = 1e-4, 0.003, 0.02
 _SAFETY = 1.5
 """Without it, the worst of the 75 problems was just outside those limits."""
 _HEAD_START = 32
-"""A slow drift looks harmless in the first rounds, so it is taken to last this much longer."""
+"""A slow drift looks harmless in the first rounds, so N and M count from this far back."""
 _ANCHOR_AGE = 1.5
 """The anchor is renewed once the iterations have grown by this factor. A younger one would take
 oscillation for drift."""
@@ -58,8 +58,8 @@ class Stopping:
         """The share of the work that is done, as the accuracy falls about as 1 / iterations²."""
         return min(max(sqrt(self.tol / check.accuracy), check.iteration / self.max_iter), 1.0)
 
-    def judge(self, problem: Saddle, found: Measures, iteration: int, anchored_at: int) -> Check:
-        """The check of an iterate whose anchor is the iterate number `anchored_at`."""
+    def judge(self, problem: Saddle, found: Measures, iteration: int, way_left: float) -> Check:
+        """The check of an iterate that has yet to go `way_left` times as far as it has moved."""
         entries = prod(problem.start.shape)
         primal = sqrt(found.primal_residual / entries) / problem.dual_scale
         dual = sqrt(found.dual_residual / sum(map(prod, problem.dual_shapes))) / problem.scale
@@ -75,23 +75,27 @@ class Stopping:
         else:
             accuracy = self.residual_factor * max(primal, dual)
         if self.needs_anchor:
-            distance = _distance_left(problem, found, iteration, anchored_at)
+            distance = _SAFETY * way_left * _movement(problem, found)
             accuracy = max(accuracy, _USUAL_TOL * distance**2)
         accuracy = max(accuracy, finest_tolerance(problem.start.dtype))
         energy = found.energy * problem.energy_unit
         return Check(iteration, energy, accuracy, "gap" if has_gap else "residual")
 
 
-def _distance_left(problem: Saddle, found: Measures, iteration: int, anchored_at: int) -> float:
-    """How far the result is from the minimiser, as a multiple of what the usual tolerance allows.
-
-    If the distance falls as 1/N, which is the rate of Algorithm 1, then what is left at iteration N
-    is the movement since iteration M times M / (N − M).
-    """
+def _movement(problem: Saddle, found: Measures) -> float:
+    """How far the result is from its anchor, over the distance that the usual tolerance allows."""
     span = max(found.highest + found.negated_lowest, _LEAST_RANGE * problem.scale)
     rms = sqrt(found.movement / problem.result.size(problem.start.shape))
-    moved = max(rms / _RMS, found.largest_move / _WORST) / span
-    return _SAFETY * moved * (anchored_at + _HEAD_START) / (iteration - anchored_at)
+    return max(rms / _RMS, found.largest_move / _WORST) / span
+
+
+def way_left(iteration: int, anchored_at: int, order: int) -> float:
+    """The distance that is left at iteration N, over the movement since iteration M.
+
+    If the distance falls as 1 / Nᵖ, where p is the `order`, that is Mᵖ / (Nᵖ − Mᵖ).
+    """
+    growth = (iteration + _HEAD_START) / (anchored_at + _HEAD_START)
+    return 1 / (growth**order - 1)
 
 
 def anchor_is_due(iteration: int, anchored_at: int) -> bool:

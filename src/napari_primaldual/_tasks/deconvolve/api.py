@@ -15,6 +15,7 @@ from ..._models.data_terms import NoiseKeyword
 from ..._models.options import NOISE, REGULARIZER_OPTIONS, ModelOptions, PerChannel
 from ..._models.regularizers import RegularizerName
 from ..._psf.models import Psf
+from .defaults import TOL
 from .job import Form, ImagingOptions, PsfLike, deconvolution_job
 
 PSF = Psf("psf", "Point spread function", "How the microscope blurs a point.", advanced=False)
@@ -66,7 +67,7 @@ _FORM = Choice(
 )
 
 
-@task(PSF, *_OPTIONS, _FORM, tol=1e-4, max_iter=5000)
+@task(PSF, *_OPTIONS, _FORM, tol=TOL, max_iter=5000)
 def deconvolve(
     image: ImageLike,
     psf: PsfLike,
@@ -138,7 +139,7 @@ def deconvolve(
     return execute(replace(job, parameters={**job.parameters, "form": form}), shared, ImageResult)
 
 
-@task(FACTOR, PSF, *_OPTIONS, tol=1e-4, max_iter=5000)
+@task(FACTOR, PSF, *_OPTIONS, tol=TOL, max_iter=5000)
 def zoom(
     image: ImageLike,
     factor: int | Sequence[int],

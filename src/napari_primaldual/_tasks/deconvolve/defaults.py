@@ -32,6 +32,30 @@ LARGEST_FUSED_BOX = 128
 BORDER_ITERATIONS = 100
 """Of the rough solution from which the Fourier form takes what the camera did not see."""
 
+# When to stop.
+
+TOL = 1e-4
+LARGE_STACK = 2**18
+"""From the default tolerance up, a stack of more voxels than this stops early on purpose.
+
+On 28 x 128² voxels of nuclei under a wide-field PSF, convergence took eight times as long, and the
+result was no nearer to the truth.
+"""
+EARLY_NOTE = (
+    "A large stack takes many times longer to settle, so bright spots may not yet have their full "
+    "height. A lower tolerance goes on to convergence."
+)
+_EARLY_RESIDUAL_FACTOR = 8e-4
+
+
+def early_residual_factor(gain: float) -> float:
+    """Such a stack stops once its residuals times this are within `tol`.
+
+    They grow with the data gain. With the default tolerance that is after 100 to 300 iterations.
+    """
+    return _EARLY_RESIDUAL_FACTOR / gain
+
+
 # The steps. They change how soon the minimiser is reached, and not what it is.
 
 LEAST_DUAL_SCALE = 1e-5

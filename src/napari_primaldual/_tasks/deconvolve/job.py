@@ -17,6 +17,7 @@ from ..._models.options import Model, ModelOptions, PerChannel, merged, per_chan
 from ..._psf.per_channel import kernels_for
 from ..._solver.algorithms import Trait
 from ..._solver.workspace import WindowFn, Workspace
+from .defaults import EARLY_NOTE
 from .estimate import estimate_model
 from .imaging import Imaging
 from .problem import solve_deconvolution
@@ -100,6 +101,7 @@ def deconvolution_job(stack: Stack, options: ImagingOptions, model_options: Mode
         unchunkable_reason=unchunkable_reason,
         obstacles=dict.fromkeys(Trait, "a blur or a zoom"),
         notes=list(dict.fromkeys(notes)),
+        early_note=EARLY_NOTE,
         arguments={"psf": options.psf} if isinstance(options.psf, Mapping) else {},
         fingerprint=repr([zlib.crc32(np.asarray(psf, float).tobytes()) for psf in psfs]),
     )

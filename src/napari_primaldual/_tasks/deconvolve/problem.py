@@ -84,8 +84,11 @@ def solve_deconvolution(
         rough = work.prepare(problem, share=0.2, settings=briefly)
         spectral = _spectral_distance(observation, regularizer.image(rough))
         problem = _in_fourier_form(without_data, regularizer, spectral, floor)
-    x = work.minimize(problem).x
-    seen = observation.seen
+    settings, seen = work.settings, observation.seen
+    large_stack = work.ndim > 2 and prod(seen.shape) > defaults.LARGE_STACK
+    if large_stack and settings.stopping.tol >= defaults.TOL:
+        settings = settings.stopping_early(defaults.early_residual_factor(data_gain))
+    x = work.minimize(problem, settings=settings).x
     return lambda window: intensities.from_unit(regularizer.image(window.part_of(seen).read(x)))
 
 
