@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tomllib
 import zipfile
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -55,6 +56,20 @@ def test_imports_run_one_way():
             assert name not in ("PyQt5", "PyQt6", "PySide6", "napari_primaldual"), path
             assert name not in ("qtpy", "magicgui", "pyqtgraph") or part == "_widgets", path
             assert name not in ("click", "tqdm") or part == "_cli", path
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports that only type checkers see count too."""
+    graph = {}
+    for path in PACKAGE.rglob("*.py"):
+        graph[path] = set()
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                base = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+                modules = [base, *(base / alias.name for alias in node.names)]
+                graph[path] |= {module.with_suffix(".py") for module in modules}
+    assert PACKAGE / "_widgets" / "viewer_events.py" in graph[PACKAGE / "_widgets" / "panel.py"]
+    TopologicalSorter(graph).prepare()
 
 
 def test_import_loads_no_viewer_and_no_gpu():

@@ -81,3 +81,13 @@ def test_plans_keep_to_their_budget(seed):
     assert made.workers * 28 * window.prod() <= budget
     for side, block, length in zip(made.tile, made.block, space, strict=True):
         assert side % block == 0 or side == length
+
+
+@pytest.mark.parametrize("name", ["rof", "tgv", "bandlimited 3D", "deconvolve"])
+@pytest.mark.usefixtures("short_halo")
+def test_chunks_measure_what_the_whole_image_does(name):
+    """The residuals reach further than the iterates, and only the result counts as moving."""
+    chunked, whole = (CALLS[name](chunks=c, tol=1e-6, max_iter=17).report for c in (18, None))
+    for field in ("energy", "accuracy"):
+        found, wanted = ([getattr(check, field) for check in r.history] for r in (chunked, whole))
+        np.testing.assert_allclose(found, wanted, rtol=1e-3)

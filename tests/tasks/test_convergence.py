@@ -91,6 +91,17 @@ def test_the_default_deconvolution_of_a_bead_is_near_the_minimiser_of_cvxpy(nois
     assert_near(result, u.value.reshape(shape)[inner])
 
 
+@pytest.mark.parametrize("denoise", [{}, {"weight": 0.01}])
+@pytest.mark.parametrize("regularizer", ["hessian", "tgv"])
+def test_a_wide_hole_that_fills_slowly_is_not_taken_for_settled(regularizer, denoise):
+    """A ramp costs these nothing, so it is the minimiser. They may well not reach it in time."""
+    ramp, hole = np.indices((96, 96), np.float32)[1], np.pad(np.ones((56, 56)), 20)
+    result = npd.inpaint(ramp, hole, regularizer=regularizer, max_iter=1000, **denoise)
+    error = abs(result.image - ramp).max() / np.ptp(ramp)
+    assert error <= 0.02 or not result.report.converged
+    assert error <= 0.02 or denoise  # The exact fill starts from a spline.
+
+
 @pytest.mark.parametrize("model", ["denoise", "deconvolve"])
 def test_a_tolerance_beyond_float32_is_never_met_and_the_report_says_why(model):
     flat = np.full((12, 12), 7.0)  # Its gap and its residuals are exactly zero.

@@ -11,6 +11,8 @@ import pytest
 from phantoms import blocks, rng
 
 import napari_primaldual as npd
+from napari_primaldual._backends import dispatch
+from napari_primaldual._backends.numpy_engine import ArrayEngine
 from napari_primaldual._inputs.declaration import declaration_of
 from napari_primaldual._inputs.options import Choice, Flag, Number
 from napari_primaldual._tasks.denoise import defaults
@@ -91,6 +93,8 @@ def test_every_task_is_tried():
 def test_each_pair_works_or_is_refused_by_name(task, monkeypatch):
     monkeypatch.setattr(defaults, "TRIAL_MAX_ITER", 1)
     monkeypatch.setattr(defaults, "WEIGHT_STEPS", 1)
+    # Estimation would compile a kernel for each model, and those have tests of their own.
+    monkeypatch.setattr(dispatch, "FusedEngine", lambda device, *given: ArrayEngine(*given))
     faults, working = [], 0
     for pair in combinations(settings_of(CALLS[task]), 2):
         if pair[0][0] == pair[1][0]:

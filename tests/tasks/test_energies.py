@@ -9,6 +9,8 @@ from scipy import ndimage
 from skimage.restoration import denoise_tv_chambolle
 
 import napari_primaldual as npd
+from napari_primaldual import convex
+from napari_primaldual._convex.operators.wavelets import Wavelets
 
 EXACT = {"tol": 1e-8, "max_iter": 20_000}
 PRIORS = {
@@ -131,3 +133,40 @@ def test_the_potts_relaxation(classes):
     clear = u.value.max(0) > 0.6
     assert np.array_equal(result.labels.ravel()[clear], u.value.argmax(0)[clear] + 1)
     assert len(np.unique(result.labels)) == classes
+
+
+def noise_scale(g, camera):
+    """(v / v₀)^¼, where v is the variance at g blurred by 1.5 pixels."""
+    blurred, inside = (
+        ndimage.gaussian_filter(a, 1.5, mode="constant", radius=4) for a in (g, np.ones_like(g))
+    )
+    variance, typical = (
+        camera.read_noise**2 + camera.gain * (level - camera.offset)
+        for level in (blurred / inside, camera.level)
+    )
+    return (variance / typical) ** 0.25
+
+
+CAMERA = npd.Camera(gain=2.0, offset=10.0, read_noise=3.0, level=60.0)
+COUNTS = 10.0 + 2 * rng().poisson(150 * blocks((9, 11), 0) ** 3)
+
+
+def test_a_camera_makes_the_weight_follow_the_noise():
+    found = npd.denoise(COUNTS, noise=CAMERA, weight=6, **EXACT).image
+    weights = 6 * noise_scale(COUNTS, CAMERA).ravel()
+    assert_minimises(
+        lambda u: distance("gaussian", u, COUNTS.ravel()) + weights @ lengths(gradient(u, (9, 11))),
+        found,
+    )
+
+
+def test_with_wavelets_a_camera_weights_the_data_instead():
+    found = npd.denoise(COUNTS, noise=CAMERA, regularizer="wavelet", weight=1, **EXACT).image
+    transform = Wavelets(COUNTS.shape, COUNTS.dtype)
+    problem = convex.Problem(
+        f=convex.AbsoluteDistance(),
+        k=transform,
+        g=convex.SquaredDistance(COUNTS, 1 / noise_scale(COUNTS, CAMERA)),
+        x0=COUNTS,
+    )
+    np.testing.assert_allclose(found, convex.solve(problem).x, atol=0.1)

@@ -5,6 +5,8 @@ from phantoms import balls, rng, texture
 import napari_primaldual as npd
 from napari_primaldual._estimation.classifier import Classifier
 from napari_primaldual._execution.hooks import survey
+from napari_primaldual._solver.iterate import Settings
+from napari_primaldual._solver.stopping import Stopping
 from napari_primaldual._tasks.segment.class_costs import ClassifierCosts, MeanCosts
 from napari_primaldual._tasks.segment.features import Scaling, plain_workspace
 from napari_primaldual._tasks.segment.fingerprint import fingerprint
@@ -109,7 +111,7 @@ def test_only_the_tight_relaxation_makes_a_sharp_triple_junction():
     shares = {}
     for name in ("simple", "tight"):
         work = plain_workspace(2)
-        work.settings = type(work.settings)(0, 3000)
+        work.settings = Settings(Stopping(0, 3000))
         shares[name] = Potts(1.0, name).shares(work, costs, 1.0, (1.0, 1.0))
     middle = np.hypot(y, x) < 15
     mixed = {name: np.mean(share.min(0)[middle] > 0.05) for name, share in shares.items()}

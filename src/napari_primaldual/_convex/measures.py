@@ -35,6 +35,7 @@ class Measures(NamedTuple):
 
     @classmethod
     def of_chunks(cls, chunks: Iterable["Measures"]) -> "Measures":
+        """Those of the whole image."""
         table = np.array(list(chunks))
         return cls._make([*table[:, :_SUMS].sum(0).tolist(), *table[:, _SUMS:].max(0).tolist()])
 

@@ -31,6 +31,7 @@ class ResultPart:
     bound at run time, so one kernel serves every margin."""
 
     def values(self, x: Array) -> Array:
+        """The components of x that belong to the result."""
         return x[0] if self.first_component else x
 
     def masked(self, values: Array, elsewhere: float) -> Array:
@@ -71,6 +72,10 @@ class Saddle:
     """The typical size of an entry of y."""
     balance: float | None = None
     """√(τ / σ) at the start of Algorithm 1. None takes it from the two scales."""
+    keep_balance: bool = False
+    """That balance is known to be the best, so the solver does not adapt it."""
+    slowest_change: float = 0.0
+    """The iterations that the slowest change of x is known to take, as across a wide hole."""
     result: ResultPart = field(default_factory=ResultPart)
     energy_unit: float = 1.0
     """What one unit of this problem's energy is worth in the caller's units."""

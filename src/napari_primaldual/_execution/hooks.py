@@ -26,6 +26,7 @@ class JobObserver:
             self.callback(progress)
 
     def see(self, job: Job) -> None:
+        """Called once, before the job is solved."""
         self.job = job
         if self._check:
             self._check(job)

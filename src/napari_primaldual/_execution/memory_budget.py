@@ -33,6 +33,7 @@ class Layout:
 
     @classmethod
     def of(cls, job: Job, shared: Shared, backend: Backend) -> "Layout":
+        """The layout that fits `memory`, or what is free here, on each worker or on the GPU."""
         client = active_client()
         budget = int(shared["memory"] or default_budget())
         result_fits = shared["out"] is None and _result_bytes(job) <= budget / 2

@@ -56,6 +56,7 @@ class DiskTargets:
 
     @cached_property
     def stacks(self) -> list[Stack]:
+        """The outputs, opened for writing."""
         block = dict(zip(self._job.solved_axes, self._plan.block, strict=True))
         dtypes = [output.dtype for output in self._job.outputs]
         if self._out and self._out.dtype:

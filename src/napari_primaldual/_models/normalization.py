@@ -37,6 +37,7 @@ class IntensityRange:
 
     @classmethod
     def of(cls, work: Workspace, field: Field, place: Place) -> "IntensityRange":
+        """Of the finite values of a field. `place` says which it is, if there are none."""
         space = work.space_of(field)
         long_axes = max(1, sum(n > 1 for n in space))
         stride = int((prod(field.shape) / _SAMPLES) ** (1 / long_axes)) | 1

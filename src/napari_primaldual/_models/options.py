@@ -86,6 +86,7 @@ class Model:
 
 
 def regularizer_keywords(regularizer: Regularizer, weight: float | None) -> Keywords:
+    """Those of a public call that ask for it, with None for the options that it lacks."""
     shape = {option.name: getattr(regularizer, option.name, None) for option in SHAPE_OPTIONS}
     return {"regularizer": regularizer.name, "weight": weight, **shape}
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import asdict, replace
-from math import hypot
+from math import hypot, pi
 from typing import NamedTuple
 
 import numpy as np
@@ -65,6 +65,15 @@ def with_block(problem: Saddle, regularizer: Regularizer, block: Block, norm: fl
     )
 
 
+def with_holes(problem: Saddle, regularizer: Regularizer, width: float) -> Saddle:
+    """The problem, told that it has holes this wide, in which only R moves x.
+
+    R's operators shrink half a wave of that width by (π / width) to the power of their order. It
+    takes about ‖K‖ over that factor in iterations to settle.
+    """
+    return replace(problem, slowest_change=problem.norm * (width / pi) ** regularizer.order)
+
+
 class Weights(NamedTuple):
     """What the data term and the regulariser count, at each pixel."""
 
@@ -105,6 +114,7 @@ def obstacles_of(models: Iterable[Model]) -> Obstacles:
 
 
 def obstacles_of_regularizer(regularizer: Regularizer) -> Obstacles:
+    """What keeps R from some algorithms, whatever the data term."""
     found = {}
     if not regularizer.penalty(1.0, _ANY_GRID, 1.0).conjugate_convexity:
         found[Trait.SMOOTH_F] = _described(regularizer)

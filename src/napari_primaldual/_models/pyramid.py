@@ -10,7 +10,7 @@ from math import prod
 import numpy as np
 
 from .._backends.dispatch import Backend
-from .._convex.arrays import Array, Field, Index, Shape, ceil_div
+from .._convex.arrays import Array, Field, Index, Shape, Spacing, ceil_div
 from .._convex.filters import gaussian_taps, smooth
 from .._convex.stencil import along, nearest
 from .._solver.window import Window
@@ -144,3 +144,12 @@ def fill_holes(work: Workspace, field: Array, spacing: Sequence[float]) -> Array
         return np.where(np.isnan(values), enlarged(backend, coarse, window, factors), values)
 
     return work.build(make, space)
+
+
+def widest_hole(work: Workspace, known: Array, spacing: Spacing) -> float:
+    """About how wide it is: the size of the first pixel in a pyramid that no hole fills."""
+    factors = halving(work.space_of(known), spacing)
+    if max(factors) == 1 or not count_missing(work, known):
+        return max(h for h, factor in zip(spacing, factors, strict=True) if factor == max(factors))
+    coarser = tuple(np.multiply(spacing, factors).tolist())
+    return widest_hole(work, shrink(work, known, factors), coarser)

@@ -54,6 +54,8 @@ class Regularizer(ABC):
     """K u has a vector at each pixel. So it can be chunked, and take a weight for each pixel."""
     keeps_range: ClassVar[bool] = False
     """Clipping u never raises R, so a result stays within the range of the data."""
+    order: ClassVar[int] = 1
+    """That of the lowest derivative that R charges for, which sets how slowly a hole fills."""
 
     @abstractmethod
     def operators(self, grid: Grid) -> list[Operator]:
@@ -95,6 +97,7 @@ class Regularizer(ABC):
 
     @classmethod
     def option_names(cls) -> list[str]:
+        """The keywords that it takes."""
         return [field.name for field in fields(cls)]
 
     # Where R has unknowns of its own, x holds more than the image.
@@ -164,6 +167,7 @@ class Hessian(Regularizer):
     label = "Smooth (Hessian)"
     suits = "Smooth, or filaments and spots"
     side_effect = "Edges soften"
+    order = 2
 
     def operators(self, grid: Grid) -> list[Operator]:
         return [hessian(grid.spacing)]
@@ -218,6 +222,7 @@ class TGV(Regularizer):
     label = "Shaded, with sharp edges (TGV)"
     suits = "Shaded, with sharp edges"
     side_effect = "Slower"
+    order = 2
 
     def operators(self, grid: Grid) -> list[Operator]:
         first_order = OfImage(Gradient(grid.spacing), grid.ndim, less_slopes=True)

@@ -35,6 +35,7 @@ _NEEDS: dict[Algorithm, dict[Trait, str]] = {
 
 
 def check_algorithm(algorithm: Algorithm, obstacles: Obstacles) -> None:
+    """Refuse an algorithm that needs a trait which the problem lacks."""
     for trait, need in _NEEDS.get(algorithm, {}).items():
         if trait in obstacles:
             raise ValueError(

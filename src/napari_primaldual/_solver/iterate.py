@@ -85,7 +85,7 @@ def rounds(
         found = engine.round(steps)
         state.iteration += count
         state.tau = rule.rebalanced(tau, found, state.iteration)
-        left = way_left(state.iteration, state.anchored_at, rule.order)
+        left = way_left(state.iteration, state.anchored_at, rule.order, problem.slowest_change)
         check = stopping.judge(problem, found, state.iteration, left)
         goes_on = stopping.needs_anchor and not stopping.met(check)
         if goes_on and anchor_is_due(state.iteration, state.anchored_at):

@@ -113,7 +113,8 @@ def choose_rule(problem: Saddle, algorithm: Algorithm, theta: float = 1.0) -> Ru
     balance = problem.balance or _FIRST_BALANCE * problem.scale / problem.dual_scale
     if algorithm in ("auto", "basic"):
         rho = _RELAXATION if theta == 1 else 1.0
-        return Rule("basic", length * balance, length / balance, theta, rho, adaptive=True)
+        adaptive = not problem.keep_balance
+        return Rule("basic", length * balance, length / balance, theta, rho, adaptive=adaptive)
     if theta != 1:
         raise ValueError(f"algorithm={algorithm!r} sets theta itself. Use algorithm='basic'.")
     check_algorithm(algorithm, obstacles_in(problem))

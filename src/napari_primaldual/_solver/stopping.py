@@ -27,7 +27,7 @@ _USUAL_TOL, _RMS, _WORST = 1e-4, 0.003, 0.02
 _SAFETY = 1.5
 """Without it, the worst of the 75 problems was just outside those limits."""
 _HEAD_START = 32
-"""A slow drift looks harmless in the first rounds, so N and M count from this far back."""
+"""A slow drift looks harmless in the first rounds, so N and M count from at least so far back."""
 _ANCHOR_AGE = 1.5
 """The anchor is renewed once the iterations have grown by this factor. A younger one would take
 oscillation for drift."""
@@ -49,6 +49,7 @@ class Stopping:
 
     @property
     def needs_anchor(self) -> bool:
+        """Whether the distance to the minimiser is estimated, which takes a copy of x."""
         return self.tol > 0 and not self.rough
 
     def met(self, check: Check) -> bool:
@@ -89,12 +90,13 @@ def _movement(problem: Saddle, found: Measures) -> float:
     return max(rms / _RMS, found.largest_move / _WORST) / span
 
 
-def way_left(iteration: int, anchored_at: int, order: int) -> float:
+def way_left(iteration: int, anchored_at: int, order: int, slowest_change: float = 0.0) -> float:
     """The distance that is left at iteration N, over the movement since iteration M.
 
     If the distance falls as 1 / Nᵖ, where p is the `order`, that is Mᵖ / (Nᵖ − Mᵖ).
     """
-    growth = (iteration + _HEAD_START) / (anchored_at + _HEAD_START)
+    head_start = max(_HEAD_START, slowest_change)
+    growth = (iteration + head_start) / (anchored_at + head_start)
     return 1 / (growth**order - 1)
 
 

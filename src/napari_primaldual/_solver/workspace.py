@@ -87,8 +87,7 @@ class Workspace:
         return state
 
     def prepare(self, problem: Saddle, share: float, settings: Settings | None = None) -> Array:
-        """A rough x, as the start of another solve. Only its iterations count in the report."""
-        settings = (settings or self.settings).stopping_early()
+        """An x that is the start of another solve. Only its iterations count in the report."""
         x = self.minimize(problem, share=share, settings=settings).x
         if self.outcomes[-1].stop_reason != "stopped":
             self.outcomes[-1] = self.outcomes[-1]._replace(stop_reason="prepared")

@@ -122,6 +122,7 @@ class BoxSum(Operator):
         return self._summed(y, -1)
 
     def _summed(self, x: Array, sign: int) -> Array:
+        """Over the box that lies ahead of each pixel for a sign of 1, or behind it for −1."""
         for axis, length in enumerate(self.lengths, -len(self.lengths)):
             x = add_up([x, *(shift(x, axis, sign * by) for by in range(1, length))])
         return x

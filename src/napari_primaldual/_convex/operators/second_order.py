@@ -134,6 +134,7 @@ class Steered(Operator):
 
 
 def _central_difference(u: Array, axis: int) -> Array:
+    """u[i + 1] − u[i − 1], with zero outside."""
     return shift(u, axis, 1) - shift(u, axis, -1)
 
 

@@ -43,6 +43,7 @@ class GroupNorm(Term):
         return y * np.minimum(self.weight * inverse_root(self._squared(y) + TINY), 1.0)
 
     def _squared(self, x: Array) -> Array:
+        """|x|² at each pixel."""
         return (x * x).sum(axis=tuple(range(self.axes)))
 
     def _length(self, x: Array) -> Array:
@@ -82,4 +83,5 @@ class HuberNorm(GroupNorm):
         return self.alpha / max(float(np.max(self.weight)), TINY)
 
     def _softness(self) -> Values:
+        """The strong convexity of the conjugate, at each pixel."""
         return self.alpha / np.maximum(self.weight, TINY)

@@ -140,6 +140,7 @@ def _run(
     stopping: Stopping,
     callback: Callback | None,
 ) -> Solution:
+    """Take iterates until one meets the tolerance."""
     latest: list[_Iterate] = []
 
     def checks() -> Iterator[Check]:

@@ -10,7 +10,7 @@ from ..._convex.arrays import Array, Field, Floats, Shape, Spacing, ceil_div
 from ..._convex.operators.base import BoxSum, Operator, Scaled
 from ..._convex.operators.convolution import Convolution
 from ..._models.normalization import IntensityRange
-from ..._models.pyramid import enlarged, fill_holes
+from ..._models.pyramid import enlarged, fill_holes, widest_hole
 from ..._solver.window import Window
 from ..._solver.workspace import Workspace
 from . import defaults
@@ -95,6 +95,13 @@ class Observation:
             target[index] = np.nan_to_num(values)
             counted[index] = ~np.isnan(values)
         return target, counted
+
+    def hole_width(self, work: Workspace, spacing: Spacing) -> float:
+        """That of the widest region of missing pixels, on the grid of u."""
+        if not self.intensities.n_missing:
+            return 0.0
+        unit = self.intensities.unit_field(work, self.image)
+        return widest_hole(work, unit, tuple(np.multiply(spacing, self.imaging.factors).tolist()))
 
     def first_guess(self, work: Workspace, spacing: Spacing) -> Array:
         """The image on the grid of u, with its slopes carried on past the border."""

@@ -153,6 +153,7 @@ def _floats_per_pixel(models: Sequence[Model], imagings: Sequence[Imaging], shap
 
 
 def _each_axis(name: str, value: _Number | Sequence[_Number], space: str) -> tuple[_Number, ...]:
+    """A value for each spatial axis, from one for all or one for each."""
     values = tuple(value) if isinstance(value, Sequence) else (value,) * len(space)
     if len(values) != len(space):
         raise ValueError(

@@ -21,7 +21,7 @@ from ..._inputs.stack import Place
 from ..._models.data_terms import DataTerm
 from ..._models.normalization import IntensityRange
 from ..._models.options import Model
-from ..._models.problem import build_problem, local_weights, with_block
+from ..._models.problem import build_problem, local_weights, with_block, with_holes
 from ..._models.regularizers import Regularizer
 from ..._solver.iterate import Settings
 from ..._solver.stopping import Stopping
@@ -76,6 +76,7 @@ def solve_deconvolution(
         balance=defaults.balance(weight, data_gain),
         result=replace(without_data.result, box=observation.box),
     )
+    without_data = with_holes(without_data, regularizer, observation.hole_width(work, spacing))
     data_norm = data_gain * without_data.norm
     data = _data_block(work, observation, data_term, weights.data, data_norm)
     problem = with_block(without_data, regularizer, data, data_norm)

@@ -49,6 +49,7 @@ def estimate_models(
 
 
 def _check_coupling(channels: list[ChannelOptions]) -> None:
+    """Refuse options with which the channels cannot share their edges."""
     first = channels[0]
     if any(other != first for other in channels) or isinstance(first.data_term, CameraNoise):
         raise ValueError(

@@ -12,8 +12,8 @@ from ..._convex.terms.base import Bounded
 from ..._inputs.stack import Place
 from ..._models.normalization import IntensityRange
 from ..._models.options import Model
-from ..._models.problem import build_problem, local_weights
-from ..._models.pyramid import fill_holes
+from ..._models.problem import build_problem, local_weights, with_holes
+from ..._models.pyramid import fill_holes, widest_hole
 from ..._solver.window import Window
 from ..._solver.workspace import WindowFn, Workspace
 from .defaults import LARGEST_DUAL_SCALE
@@ -29,7 +29,11 @@ def solve_denoising(
     unit = data_term.weight_unit(intensities)
     weight = model.weight / unit
 
-    mean, count = _mean_and_count(work, frames, intensities, spacing)
+    mean, count = _mean_and_count(work, frames, intensities)
+    hole_width = 0.0
+    if intensities.n_missing:
+        hole_width = widest_hole(work, mean, spacing)
+        mean = fill_holes(work, mean, spacing)
     noise_scale = data_term.noise_scale(work, mean, intensities, spacing)
     weights = local_weights(work, regularizer, weight, noise_scale)
     if not regularizer.on_pixel_grid:
@@ -52,14 +56,15 @@ def solve_denoising(
         dual_scale=dual_scale,
         span=intensities.span,
     )
+    problem = with_holes(problem, regularizer, hole_width)
     x = work.minimize(replace(problem, energy_unit=unit * intensities.span)).x
     return lambda window: intensities.from_unit(regularizer.image(window.read(x)))
 
 
 def _mean_and_count(
-    work: Workspace, frames: Field, intensities: IntensityRange, spacing: Spacing
+    work: Workspace, frames: Field, intensities: IntensityRange
 ) -> tuple[Array, Values]:
-    """The frames' mean in the unit range, with its holes filled, and how many frames it is of."""
+    """The frames' mean in the unit range, with NaN where all lack a pixel, and their count."""
     space = work.space_of(frames)
 
     def mean_of(window: Window) -> Array:
@@ -75,7 +80,7 @@ def _mean_and_count(
     mean = work.build(mean_of, space)
     if not intensities.n_missing:
         return mean, float(frames.shape[0])
-    return fill_holes(work, mean, spacing), work.build(count_of, space)
+    return mean, work.build(count_of, space)
 
 
 def _sorted(work: Workspace, frames: Field, intensities: IntensityRange) -> Array:

@@ -1,12 +1,11 @@
-"""Where the holes of an image are, and how wide."""
+"""Where the holes of an image are."""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from ..._convex.arrays import Array, Field, Integers, Spacing, ceil_div
-from ..._models.pyramid import count_missing, halving, shrink
+from ..._convex.arrays import Field, Integers, ceil_div
 from ..._solver.window import Window
 from ..._solver.workspace import Workspace
 from .defaults import MOST_BOXES
@@ -56,12 +55,3 @@ def find_holes(work: Workspace, image: Field, cell: int) -> Holes:
         for box in ndimage.find_objects(groups)
     ]
     return Holes(sum(counts), cell, groups, boxes)
-
-
-def widest_hole(work: Workspace, known: Array, spacing: Spacing) -> float:
-    """About how wide it is: the size of the first pixel in a pyramid that no hole fills."""
-    factors = halving(work.space_of(known), spacing)
-    if max(factors) == 1 or not count_missing(work, known):
-        return max(h for h, factor in zip(spacing, factors, strict=True) if factor == max(factors))
-    coarser = tuple(np.multiply(spacing, factors).tolist())
-    return widest_hole(work, shrink(work, known, factors), coarser)

@@ -13,13 +13,13 @@ from ..._convex.problem import Saddle
 from ..._convex.terms.base import Bounded, Zero
 from ..._inputs.stack import Place
 from ..._models.normalization import IntensityRange
-from ..._models.problem import build_problem
-from ..._models.pyramid import count_missing, enlarged, fill_holes, halving, shrink
+from ..._models.problem import build_problem, with_holes
+from ..._models.pyramid import count_missing, enlarged, fill_holes, halving, shrink, widest_hole
 from ..._models.regularizers import Regularizer
 from ..._solver.window import Cropped, Window
 from ..._solver.workspace import WindowFn, Workspace
 from . import defaults
-from .holes import find_holes, widest_hole
+from .holes import find_holes
 from .splines import Spline, SteeredSpline
 
 _OWN_SHARE = 0.7
@@ -49,13 +49,15 @@ def _problem(
     problem = build_problem(
         work, fixed, start, regularizer, 1.0, spacing, dual_scale=scale, span=intensities.span
     )
-    balance = None
+    width = widest_hole(work, known, spacing)
+    problem = with_holes(replace(problem, scale=scale), regularizer, width)
     if isinstance(regularizer, Spline):
-        slowest = pi / widest_hole(work, known, spacing)
+        slowest = pi / width
         balance = 0.5 / (slowest * hypot(slowest, defaults.TENSION))  # Damps that wave critically.
-    elif not regularizer.on_pixel_grid:
-        balance = defaults.MULTISCALE_BALANCE
-    return replace(problem, scale=scale, balance=balance)
+        return replace(problem, balance=balance, keep_balance=True)
+    if not regularizer.on_pixel_grid:
+        return replace(problem, balance=defaults.MULTISCALE_BALANCE)
+    return problem
 
 
 def solve_inpainting(
@@ -113,15 +115,16 @@ def _coarse_start(
     spacing: Spacing,
     share: float,
 ) -> Array:
-    """A first image: a rough minimiser on a grid of half the size, if the holes are wide."""
+    """A first image: the minimiser on a grid of half the size, if the holes are wide."""
     space = work.space_of(known)
     factors = halving(space, spacing, shortest=defaults.COARSEST_SIDE)
     coarse = shrink(work, known, factors)
     left = count_missing(work, coarse)
     if max(factors) == 1 or left * prod(factors) < defaults.WIDE_SHARE * intensities.n_missing:
         return fill_holes(work, known, spacing)
-    if isinstance(regularizer, SteeredSpline) or not regularizer.on_pixel_grid:
-        regularizer = Spline()
+    slow = regularizer.order > 1 or not regularizer.on_pixel_grid
+    if slow or isinstance(regularizer, SteeredSpline):
+        regularizer = Spline()  # It is about as smooth, and settles far sooner.
     backend = work.backend
     wider = tuple(np.multiply(spacing, factors).tolist())
     intensities = replace(intensities, n_missing=left)

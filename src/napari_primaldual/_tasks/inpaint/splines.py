@@ -47,6 +47,7 @@ class SteeredSpline(Spline):
     side_effect = "Takes two solves"
 
     def steered_by(self, work: Workspace, image: Array, spacing: Spacing) -> Operator:
+        """K, with the T of an image's edges and fibres."""
         inverse_spacing = tuple(1 / h for h in spacing)
         products = work.apply(_slope_products, blur(work, image, DETAIL, spacing), inverse_spacing)
         structure = blur(work, products, NEIGHBORHOOD, spacing)
