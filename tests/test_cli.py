@@ -64,7 +64,7 @@ def test_calibration_is_used_and_follows_a_zoom(output):
     tifffile.imwrite("z.tif", volume, imagej=True, resolution=(2, 2), metadata=metadata)
     run(f"zoom z.tif {output} --factor 2,1,1 --weight 1 --keep-type")
     (picture,) = read_pictures(Path(output))
-    assert (picture.spacing, picture.data.dtype) == ((0.5, 0.5, 0.5), np.uint16)
+    assert (picture.description.spacing, picture.data.dtype) == ((0.5, 0.5, 0.5), np.uint16)
     wanted = npd.zoom(volume, (2, 1, 1), weight=1, spacing=(2, 1, 1)).image
     assert np.array_equal(picture.data[:], wanted.round())
 

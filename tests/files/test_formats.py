@@ -8,6 +8,7 @@ import tifffile
 import zarr
 from phantoms import rng
 
+from napari_primaldual._inputs.description import Description
 from napari_primaldual._io.formats import tiff_read, tiff_write
 from napari_primaldual._io.image_file import Picture
 from napari_primaldual._io.read import read_pictures
@@ -30,10 +31,15 @@ def test_tiff_keeps_axes_calibration_and_recipe(tmp_path, monkeypatch, name, lar
         monkeypatch.setattr(tiff_read, "EAGER_BYTES", 0)
         monkeypatch.setattr(tiff_write, "_PLANE_PIXELS", 100)
         monkeypatch.setattr(tiff_write, "_TILE", 16)
-    write_picture(tmp_path / name, Picture(STACK.transpose(), "XYCZT", SIZES), None, {"task": "x"})
+    write_picture(
+        tmp_path / name,
+        Picture(STACK.transpose(), Description(axes="XYCZT", sizes=SIZES)),
+        None,
+        {"task": "x"},
+    )
     assert np.array_equal(tifffile.imread(tmp_path / name), STACK)
     picture = read(tmp_path / name)
-    assert (picture.axes, picture.sizes) == ("TZCYX", pytest.approx(SIZES))
+    assert (picture.description.axes, picture.description.sizes) == ("TZCYX", pytest.approx(SIZES))
     assert isinstance(picture.data, np.ndarray) != large
     assert np.array_equal(picture.data[1:, :, :, 3:9], STACK[1:, :, :, 3:9])
     with tifffile.TiffFile(tmp_path / name) as file:
@@ -48,7 +54,7 @@ def test_lazy_tiff_of_any_encoding_with_unnamed_axes(tmp_path, monkeypatch, opti
     tifffile.imwrite(tmp_path / "a.tif", STACK[0, :, 0], metadata=None, **options, **GREY)
     picture = read(tmp_path / "a.tif")
     assert np.array_equal(picture.data[:], STACK[0, :, 0])
-    assert "taken as Z; give --axes" in picture.notes[0]
+    assert "taken as Z; give --axes" in picture.description.guesses[0]
 
 
 @pytest.mark.parametrize("unit", ["micron", "um", "\\u00B5m"])
@@ -95,7 +101,10 @@ def test_ome_zarr(tmp_path, version):
     )
     picture = read(tmp_path / "a.zarr")
     assert isinstance(picture.data, zarr.Array)
-    assert (picture.axes, picture.spacing) == ("ZYX", pytest.approx((0.5, 0.1, 0.1)))
+    assert (picture.description.axes, picture.description.spacing) == (
+        "ZYX",
+        pytest.approx((0.5, 0.1, 0.1)),
+    )
 
 
 def test_czi(tmp_path):
@@ -106,18 +115,27 @@ def test_czi(tmp_path):
         file.write_metadata(scale_x=1e-7, scale_y=1e-7, scale_z=5e-7)
     picture = read(tmp_path / "a.czi")
     assert np.array_equal(picture.data, STACK[0].swapaxes(0, 1))
-    assert (picture.axes, picture.spacing) == ("CZYX", pytest.approx((0.5, 0.1, 0.1)))
+    assert (picture.description.axes, picture.description.spacing) == (
+        "CZYX",
+        pytest.approx((0.5, 0.1, 0.1)),
+    )
 
 
 def test_conversion_rounds_and_saturates(tmp_path):
-    write_picture(tmp_path / "a.png", Picture(np.array([[-3, 1.6, 2.4, 300]]), "YX"), np.uint8)
+    write_picture(
+        tmp_path / "a.png",
+        Picture(np.array([[-3, 1.6, 2.4, 300]]), Description(axes="YX")),
+        np.uint8,
+    )
     assert read(tmp_path / "a.png").data.tolist() == [[0, 2, 2, 255]]
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):
     (tmp_path / "a.tif").write_text("old")
     with pytest.raises(ValueError, match="could not convert"):
-        write_picture(tmp_path / "a.tif", Picture(np.array([["x"]]), "YX"), np.float32)
+        write_picture(
+            tmp_path / "a.tif", Picture(np.array([["x"]]), Description(axes="YX")), np.float32
+        )
     assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("a.tif", "old")]
 
 

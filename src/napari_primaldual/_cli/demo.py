@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 import numpy as np
 
+from .._inputs.description import Description
 from .._io.image_file import Picture
 from .._io.write import write_picture
 from .._samples.scenes import noisy_cell
@@ -49,5 +50,5 @@ def _write_comparison(path: Path) -> None:
     result = denoise(noisy)
     low, high = np.percentile(result.image, [0.1, 99.9])
     both = 255 * (np.hstack([noisy, result.image]) - low) / (high - low)
-    write_picture(path.with_suffix(".png"), Picture(both, "YX"), np.uint8)
+    write_picture(path.with_suffix(".png"), Picture(both, Description(axes="YX")), np.uint8)
     click.echo(f"{result.report} Before and after: {path.with_suffix('.png').resolve()}")

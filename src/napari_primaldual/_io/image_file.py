@@ -1,11 +1,12 @@
 """An image with what its file says about it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import product
 
-from .._convex.arrays import Shape, Sliceable, Spacing
-from .._inputs.axes import LETTERS, spatial
+from .._convex.arrays import Shape, Sliceable
+from .._inputs.axes import LETTERS
+from .._inputs.description import Description
 from .._inputs.stack import as_sliceable
 
 UNNAMED = "?"
@@ -40,19 +41,7 @@ class Picture:
     """One image of a file. Its pixels may be lazy."""
 
     data: Sliceable
-    axes: str
-    sizes: Mapping[str, float] = field(default_factory=dict)
-    """The step along some axes: micrometres for Z, Y and X, and seconds for T."""
-    color: bool = False
-    """C holds red, green and blue, and alpha if there is a fourth."""
-    notes: tuple[str, ...] = ()
-    """What had to be assumed about the axes, for the user to read."""
-
-    @property
-    def spacing(self) -> Spacing | None:
-        """The voxel size, if the file gives all of it."""
-        space = spatial(self.axes)
-        return tuple(self.sizes[a] for a in space) if set(space) <= set(self.sizes) else None
+    description: Description
 
 
 def pictures_in(
@@ -61,15 +50,21 @@ def pictures_in(
     """An array with axes of any names, as one picture for each position along the foreign ones."""
     axes, notes = _letters_for(names, data.shape)
     known = {a: size for a, size in sizes.items() if size and a in axes}
+    description = Description(
+        axes=axes.replace(_FOREIGN, ""),
+        kind="rgb" if color else "intensity",
+        sizes=known,
+        guesses=notes,
+    )
     if _FOREIGN not in axes:
-        yield Picture(data, axes, known, color, notes)
+        yield Picture(data, description)
         return
     lengths = zip(axes, data.shape, strict=True)
     choices: list[Sequence[int | slice]] = [
         range(n) if a == _FOREIGN else [slice(None)] for a, n in lengths
     ]
     for index in product(*choices):
-        yield Picture(as_sliceable(data)[index], axes.replace(_FOREIGN, ""), known, color, notes)
+        yield Picture(as_sliceable(data)[index], description)
 
 
 def _letters_for(names: Sequence[str], shape: Shape) -> tuple[str, tuple[str, ...]]:

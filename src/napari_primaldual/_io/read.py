@@ -98,8 +98,18 @@ def _read_numbered(folder: Path) -> Iterator[Picture]:
         return np.asarray(data[...])
 
     data = by_plane(read, (len(files),), shape, dtype)
-    for picture in pictures_in(data, [UNNAMED, *first.axes], first.sizes, first.color):
-        yield replace(picture, notes=first.notes + picture.notes)
+    for picture in pictures_in(
+        data,
+        [UNNAMED, *first.description.axes],
+        first.description.sizes,
+        first.description.kind == "rgb",
+    ):
+        yield Picture(
+            picture.data,
+            replace(
+                picture.description, guesses=first.description.guesses + picture.description.guesses
+            ),
+        )
 
 
 def _spans_files(path: Path) -> bool:

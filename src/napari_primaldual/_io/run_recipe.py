@@ -11,6 +11,7 @@ from .._convex.arrays import Array, DType, Sliceable
 from .._execution.hooks import JobObserver
 from .._execution.job import Job
 from .._inputs.axes import resolve_axes, spatial
+from .._inputs.description import Description
 from .._inputs.options import Keywords
 from .._inputs.recipe_format import as_recipe
 from .._inputs.stack import as_sliceable, rearrange
@@ -87,9 +88,9 @@ def _solve(
     """Run the recipe on one picture and the further inputs `others`, and write the result."""
     task = recipe.task
     kind = target.suffix.lower()
-    stored_axes = picture.axes
+    stored_axes = picture.description.axes
     picture = _with_resolved_axes(picture, recipe, handling.say)
-    keywords = {**recipe.parameters, **handling.keywords, "axes": picture.axes}
+    keywords = {**recipe.parameters, **handling.keywords, "axes": picture.description.axes}
     keywords |= _spacings(keywords, picture, others.get("psf"))
     keywords |= {name: _lined_up(name, other, stored_axes) for name, other in others.items()}
     dtype = _kept_type(task, picture) if handling.keep_type or kind == ".png" else None
@@ -101,11 +102,11 @@ def _solve(
     observer = JobObserver(handling.progress, check)
     keywords["callback"] = observer
     if kind == ".zarr":  # The task writes it, chunk by chunk.
-        keywords["out"] = Destination(target, picture.sizes, dtype)
+        keywords["out"] = Destination(target, picture.description.sizes, dtype)
         keywords["overwrite"] = handling.overwrite
         result, _ = task.call(picture.data, keywords)
         return result.report
-    result, main = task.call(picture.data, keywords, picture.color)
+    result, main = task.call(picture.data, keywords, picture.description.kind == "rgb")
     arrays = [main, *(getattr(result, name) for name in task.outputs[1:])]
     stored = as_recipe(task.name, {**observer.job.arguments, **result.report.parameters})
     _write(observer.job, arrays, picture, _files_for(recipe, target, handling), dtype, stored)
@@ -114,12 +115,17 @@ def _solve(
 
 def _spacings(keywords: Keywords, picture: Picture, psf: Picture | None) -> dict[str, object]:
     """`spacing` and `psf_spacing`, from the files where `keywords` leaves them open."""
-    spacing = keywords.get("spacing") or picture.spacing
+    spacing = keywords.get("spacing") or picture.description.spacing
     found: dict[str, object] = {"spacing": spacing}
     # The PSF's file gives micrometres, so the image's spacing must be that of its file too.
-    from_file = picture.spacing if spacing == picture.spacing else None
-    if psf and psf.spacing and from_file and len(psf.spacing) == len(from_file):
-        found["psf_spacing"] = keywords.get("psf_spacing") or psf.spacing
+    from_file = picture.description.spacing if spacing == picture.description.spacing else None
+    if (
+        psf
+        and psf.description.spacing
+        and from_file
+        and len(psf.description.spacing) == len(from_file)
+    ):
+        found["psf_spacing"] = keywords.get("psf_spacing") or psf.description.spacing
     return found
 
 
@@ -144,10 +150,13 @@ def _write(
     # The main file comes last, since it is the sign that the work is finished.
     for i, path in reversed(list(enumerate(paths))):
         output = job.outputs[i]
-        color = source.color and output.name == "image"
-        picture = Picture(
-            arrays[i], "".join(output.lengths), job.steps_of_result(source.sizes), color
+        color = source.description.kind == "rgb" and output.name == "image"
+        description = Description(
+            axes="".join(output.lengths),
+            kind="rgb" if color else "intensity",
+            sizes=job.steps_of_result(source.description.sizes),
         )
+        picture = Picture(arrays[i], description)
         write_picture(path, picture, dtype if i == 0 else None, recipe)
 
 
@@ -156,21 +165,26 @@ def _with_resolved_axes(picture: Picture, recipe: Recipe, say: Callable[[str], o
     axes = recipe.parameters.get("axes")
     if axes:
         axes = resolve_axes(axes, tuple(picture.data.shape), series=recipe.task.series)
-    elif recipe.task.series and "T" not in picture.axes and set(picture.axes) >= set("ZYX"):
-        axes = picture.axes.replace("Z", "T")
+    elif (
+        recipe.task.series
+        and "T" not in picture.description.axes
+        and set(picture.description.axes) >= set("ZYX")
+    ):
+        axes = picture.description.axes.replace("Z", "T")
         say("The file has no time axis, so its planes were taken as frames.")
     else:
-        for note in picture.notes:
+        for note in picture.description.guesses:
             say(note)
-        axes = picture.axes
-    same = {a for a, b in zip(axes, picture.axes, strict=True) if a == b}
-    sizes = {a: size for a, size in picture.sizes.items() if a in same}
+        axes = picture.description.axes
+    same = {a for a, b in zip(axes, picture.description.axes, strict=True) if a == b}
+    sizes = {a: size for a, size in picture.description.sizes.items() if a in same}
     spacing = recipe.parameters.get("spacing")
     if isinstance(spacing, tuple) and len(spacing) == len(spatial(axes)) and "X" in sizes:
         # A spacing has no unit, so it keeps the file's pixel width and corrects the rest.
         asked = dict(zip(spatial(axes), spacing, strict=True))
         sizes |= {a: sizes["X"] * step / asked["X"] for a, step in asked.items()}
-    return replace(picture, axes=axes, sizes=sizes, color=picture.color and "C" in same)
+    kind = picture.description.kind if "C" in same else "intensity"
+    return Picture(picture.data, replace(picture.description, axes=axes, sizes=sizes, kind=kind))
 
 
 def _painted(channels: Array) -> Array:
@@ -184,10 +198,16 @@ def _painted(channels: Array) -> Array:
 def _lined_up(name: str, other: Picture, axes: str) -> Array:
     """A further array, with its axes in the order of the main file's."""
     data = as_sliceable(other.data)
-    if name in ("mask", "seeds") and other.color:  # Painted in colour, perhaps over transparency.
-        data = _painted(np.moveaxis(data, other.axes.index("C"), 0))
-        other = replace(other, axes=other.axes.replace("C", ""))
+    if (
+        name in ("mask", "seeds") and other.description.kind == "rgb"
+    ):  # Painted in colour, perhaps over transparency.
+        data = _painted(np.moveaxis(data, other.description.axes.index("C"), 0))
+        other = Picture(data, Description(axes=other.description.axes.replace("C", "")))
     if name == "psf":
         axes = "C" + spatial(axes)
-    order = "".join(a for a in axes if a in other.axes)
-    return rearrange(data, other.axes, order) if len(order) == len(other.axes) else data
+    order = "".join(a for a in axes if a in other.description.axes)
+    return (
+        rearrange(data, other.description.axes, order)
+        if len(order) == len(other.description.axes)
+        else data
+    )

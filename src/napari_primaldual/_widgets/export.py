@@ -9,6 +9,7 @@ from .._chunking.scheduler import connected
 from .._convex.arrays import DType, Sliceable
 from .._inputs.aligned_arrays import companion, with_channels
 from .._inputs.axes import spatial
+from .._inputs.description import Description
 from .._inputs.stack import Stack
 from .._io.batch import Summary, run_batch
 from .._io.image_file import Picture
@@ -29,7 +30,7 @@ def save(request: Request, path: Path) -> Recipe:
     for one in request.task.inputs:
         if one.name in request.arrays:
             data = request.arrays[one.name]
-            picture = Picture(data, _axes_of(one, data, whole))
+            picture = Picture(data, Description(axes=_axes_of(one, data, whole)))
             files[one.name] = path.with_name(f"{path.stem}_{one.name}.tif")
             write_picture(files[one.name], picture, _storable(data.dtype))
     parameters = dict(request.keywords)

@@ -8,6 +8,7 @@ import numpy as np
 import psutil
 
 from ..._convex.arrays import DType
+from ..._inputs.description import Description
 from ..._inputs.dtypes import cast
 from ..._inputs.stack import Stack
 from ..image_file import Picture
@@ -25,7 +26,14 @@ def read_png(path: Path) -> Iterator[Picture]:
     if width * height > min(_MOST_COMPRESSION * len(raw), psutil.virtual_memory().total):
         raise ValueError(f"it declares {height} x {width} pixels in {len(raw)} bytes")
     data = imagecodecs.png_decode(raw)
-    return iter([Picture(data, "YXC"[: data.ndim], color=data.ndim == 3)])
+    return iter(
+        [
+            Picture(
+                data,
+                Description(axes="YXC"[: data.ndim], kind="rgb" if data.ndim == 3 else "intensity"),
+            )
+        ]
+    )
 
 
 def check_fits_png(lengths: Mapping[str, int], dtype: DType) -> None:
@@ -39,5 +47,5 @@ def check_fits_png(lengths: Mapping[str, int], dtype: DType) -> None:
 
 
 def write_png(path: Path, picture: Picture, dtype: DType) -> None:
-    data = cast(Stack(picture.data, picture.axes, ()).view({}, "YXC"), dtype)
+    data = cast(Stack(picture.data, picture.description.axes, ()).view({}, "YXC"), dtype)
     path.write_bytes(imagecodecs.png_encode(np.ascontiguousarray(data)))

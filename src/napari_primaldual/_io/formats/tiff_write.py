@@ -29,9 +29,9 @@ def write_tiff(
     ome: bool,
 ) -> None:
     """ImageJ's form where that can hold the picture and `ome` is not asked for."""
-    sizes = picture.sizes
-    stack = Stack(picture.data, picture.axes, ())
-    rgb = picture.color and dtype == np.uint8 and stack.length("C") in (3, 4)
+    sizes = picture.description.sizes
+    stack = Stack(picture.data, picture.description.axes, ())
+    rgb = picture.description.kind == "rgb" and dtype == np.uint8 and stack.length("C") in (3, 4)
     order = "TZYXC" if rgb else "TZCYX"
     shape = stack.shape(order)
     big = prod(shape) * dtype.itemsize > _CLASSIC_BYTES
