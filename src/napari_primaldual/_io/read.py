@@ -9,6 +9,7 @@ import numpy as np
 
 from .._convex.arrays import Array
 from .formats.png import read_png
+from .formats.recognize import format_of
 from .formats.tiff_read import read_tiff
 from .formats.vendors import read_czi, read_lif, read_nd2
 from .formats.zarr_read import read_zarr
@@ -23,6 +24,19 @@ _READERS: dict[str, Callable[[Path], Iterator[Picture]]] = {
     ".nd2": read_nd2,
     ".lif": read_lif,
 }
+
+
+def can_read(path: Path) -> bool:
+    """Whether this is a file of a known format, or a folder of some. No pixels are read."""
+    if format_of(path):
+        return True
+    try:
+        return path.is_dir() and any(
+            one.is_file() and not one.name.startswith(".") and format_of(one)
+            for one in path.iterdir()
+        )
+    except OSError:
+        return False
 
 
 def read_pictures(path: Path) -> list[Picture]:
