@@ -1,8 +1,8 @@
 """Results as multiscale OME-Zarr 0.5, written a chunk at a time."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 from uuid import uuid4
@@ -12,6 +12,9 @@ from numpy.typing import DTypeLike
 
 from .._convex.arrays import Array, DType, Index, Shape, ceil_div
 from .._inputs.axes import LETTERS
+from .._inputs.description import Channel, Description
+from .._inputs.description_format import as_record
+from .._inputs.display import frame_interval, shown_channels
 from .._inputs.dtypes import cast
 from .._inputs.stack import Stack, rearrange
 from .._solver.window import Window
@@ -23,6 +26,7 @@ if TYPE_CHECKING:
 
 ATTRIBUTE = "napari-primaldual"
 """The key under which the recipe is kept."""
+RECORD_ATTRIBUTE = "napari-primaldual-description"
 _COARSEST_SIDE = 512
 """Levels are added until neither Y nor X is longer than this."""
 _KINDS = {"T": "time", "C": "channel"}
@@ -33,10 +37,12 @@ class Destination:
     """An `out` path, with what a file or a layer knows beyond the array."""
 
     path: Path
-    sizes: Mapping[str, float] = field(default_factory=dict)
-    """The step along some axes of the input: micrometres, and seconds for T."""
+    description: Description | None = None
+    """That of the task's input. Each output gets its own from it."""
     dtype: DTypeLike | None = None
     """A type to convert the main result to."""
+    made_by: str | None = None
+    """A digest of the settings and the inputs, by which a batch knows the result again."""
 
     def __fspath__(self) -> str:
         return os.fspath(self.path)
@@ -91,20 +97,21 @@ def open_image(
 
 def finish_image(
     folder: Path,
-    axes: str,
-    steps: Mapping[str, float],
-    calibrated: str,
-    recipe: Mapping[str, object],
+    description: Description,
+    recipe: Mapping[str, object] | None,
     workers: int,
-    labels: bool = False,
+    made_by: str | None = None,
+    progress: Callable[[float], object] = lambda _: None,
 ) -> None:
-    """Add the coarser levels and the metadata. `calibrated` names the axes that have units."""
+    """Add the coarser levels and the metadata. `progress` gets the share that is done."""
     import zarr
 
     group = zarr.open_group(folder, mode="r+")
-    axes = stored_axes(axes)
-    level = group["0"]
-    datasets = [_dataset(0, axes, steps, labels)]
+    axes, level = stored_axes(description.axes), group["0"]
+    labels = description.kind == "labels"
+    stated = _stated(description, Stack(level, axes, ()))
+    record = as_record(description, stated, dict(zip(axes, level.shape, strict=True)), made_by)
+    datasets = [_dataset(0, stated)]
     while max(level.shape[-2:]) > _COARSEST_SIDE:
         shape = (*level.shape[:-2], *(ceil_div(n, 2) for n in level.shape[-2:]))
         coarse = group.create_array(
@@ -115,12 +122,57 @@ def finish_image(
             dimension_names=list(axes.lower()),
             overwrite=True,
         )
-        _halve(level, coarse, labels, workers)
-        datasets.append(_dataset(len(datasets), axes, steps, labels))
+        left = 0.25 ** (len(datasets) - 1)
+
+        def report(share: float, left: float = left) -> None:
+            progress(1 - left + 0.75 * left * share)
+
+        _halve(level, coarse, labels, workers, report)
+        datasets.append(_dataset(len(datasets), stated))
         level = coarse
-    described = [_axis(letter, letter in calibrated) for letter in axes]
-    ome = {"version": "0.5", "multiscales": [{"axes": described, "datasets": datasets}]}
-    group.attrs.update({"ome": ome, ATTRIBUTE: dict(recipe)})
+    multiscale: dict[str, object] = {"axes": [_axis(a, a in stated.sizes) for a in axes]}
+    multiscale["datasets"] = datasets
+    if description.name:
+        multiscale["name"] = description.name
+    ome: dict[str, object] = {"version": "0.5", "multiscales": [multiscale]}
+    if labels and level.dtype.kind in "iu":
+        ome["image-label"] = {"version": "0.5"}
+    if stated.channels:
+        overlaid = len(stated.channels) > 1 and description.kind != "flow"
+        ome["omero"] = {
+            "channels": [_omero(channel, description) for channel in stated.channels],
+            "rdefs": {"model": "color" if overlaid or description.channels else "greyscale"},
+        }
+    group.attrs.update({"ome": ome, RECORD_ATTRIBUTE: record})
+    if recipe:
+        group.attrs[ATTRIBUTE] = dict(recipe)
+
+
+def _stated(description: Description, finest: Stack) -> Description:
+    """What OME-Zarr's own fields say: a step and an origin along every axis, and a display."""
+    axes = finest.axes.replace("C", "")
+    steps = {**description.sizes, "T": frame_interval(description)}
+    sizes = {a: float(step) for a, step in steps.items() if step and a in axes}
+    unitless = [a for a in axes if a not in sizes and a != "T"]
+    return replace(
+        description,
+        axes=finest.axes,
+        sizes=sizes,
+        proportions={a: float(description.proportions.get(a, 1)) for a in unitless},
+        origin={a: float(description.origin.get(a, 0)) for a in axes},
+        channels=() if description.kind == "labels" else shown_channels(description, finest),
+    )
+
+
+def _omero(channel: Channel, description: Description) -> dict[str, object]:
+    """How one channel is shown."""
+    start, end = map(float, channel.contrast or (0, 1))
+    entry: dict[str, object] = {
+        "active": not (description.kind == "rgb" and channel.name == "Alpha"),
+        "color": bytes(channel.color or (255, 255, 255)).hex().upper(),
+        "window": {"min": min(start, 0.0), "max": end, "start": start, "end": end},
+    }
+    return entry | {"label": channel.name} if channel.name else entry
 
 
 def lazy_levels(folder: Path, axes: str) -> list["dask.array.Array"]:
@@ -143,11 +195,15 @@ def _axis(letter: str, has_unit: bool) -> dict[str, str]:
     return entry
 
 
-def _dataset(level: int, axes: str, steps: Mapping[str, float], labels: bool) -> dict[str, object]:
+def _dataset(level: int, stated: Description) -> dict[str, object]:
     """The entry of one level. A mean lies at its block's centre, and a label at its corner."""
-    sizes = [(steps.get(a, 1.0), 2**level if a in "YX" else 1) for a in axes]
-    scale = [step * factor for step, factor in sizes]
-    shift = [0.0 if labels else step * (factor - 1) / 2 for step, factor in sizes]
+    steps = {**stated.proportions, **stated.sizes}
+    scale, shift = [], []
+    for a in stated.axes:
+        step, factor = steps.get(a, 1.0), 2**level if a in "YX" else 1
+        to_centre = 0.0 if stated.kind == "labels" else step * (factor - 1) / 2
+        scale.append(step * factor)
+        shift.append(stated.origin.get(a, 0.0) + to_centre)
     return {
         "path": str(level),
         "coordinateTransformations": [
@@ -157,7 +213,13 @@ def _dataset(level: int, axes: str, steps: Mapping[str, float], labels: bool) ->
     }
 
 
-def _halve(fine: "zarr.Array", coarse: "zarr.Array", labels: bool, workers: int) -> None:
+def _halve(
+    fine: "zarr.Array",
+    coarse: "zarr.Array",
+    labels: bool,
+    workers: int,
+    progress: Callable[[float], object],
+) -> None:
     """Fill `coarse` with the mean of each 2 × 2 block in Y and X, or with its first label."""
     windows = list(Window.whole(coarse.shape).tiles(coarse.chunks))
     factors = [1] * (fine.ndim - 2) + [2, 2]
@@ -174,4 +236,4 @@ def _halve(fine: "zarr.Array", coarse: "zarr.Array", labels: bool, workers: int)
         mean = np.asarray(sum(quarters))
         coarse[window.index] = cast(mean, coarse.dtype)
 
-    run_tasks(halve, range(len(windows)), workers)
+    run_tasks(halve, range(len(windows)), workers, lambda done: progress(done.stop / len(windows)))

@@ -13,8 +13,9 @@ from .._chunking.ome_zarr import Destination
 from .._chunking.plan import Plan
 from .._chunking.scratch_arrays import remove_with
 from .._convex.arrays import Sliceable
-from .._inputs.axes import spatial
+from .._inputs.description import Description
 from .._inputs.stack import Stack
+from .descriptions import describe_output
 from .job import Job
 
 
@@ -69,7 +70,7 @@ class DiskTargets:
     def finish(self) -> list[Sliceable]:
         """Give the result its real name, if it has one, and return the outputs."""
         if self._out:
-            self._describe(self._out.sizes)
+            self._describe(self._out)
             partial_output.publish(self._folder, self._root, self._out.path)
             self._root = self._out.path.absolute()
         arrays = [
@@ -87,13 +88,9 @@ class DiskTargets:
     def _paths(self) -> list[Path]:
         return [self._root, *(self._root / output.name for output in self._job.outputs[1:])]
 
-    def _describe(self, sizes: Mapping[str, float]) -> None:
-        """Add each output's coarser levels and metadata. `sizes` are the calibrated steps."""
-        stack, space = self._job.stack, spatial(self._job.stack.axes)
-        steps = self._job.steps_of_result(
-            {**dict(zip(space, stack.spacing_along(space), strict=True)), **sizes}
-        )
+    def _describe(self, out: Destination) -> None:
+        """Add each output's coarser levels and metadata."""
+        given = out.description or Description(axes=self._job.stack.axes)
         for path, output in zip(self._paths(), self._job.outputs, strict=True):
-            axes, workers = "".join(output.lengths), self._plan.workers
-            labels = output.name == "labels"
-            ome_zarr.finish_image(path, axes, steps, "".join(sizes), self._recipe, workers, labels)
+            description = describe_output(self._job, output, given)
+            ome_zarr.finish_image(path, description, self._recipe, self._plan.workers, out.made_by)

@@ -47,7 +47,10 @@ class Description:
     proportions: Mapping[str, float] = field(default_factory=dict)
     """The step along Z, Y and X in one unknown unit, where no more than that is known."""
     origin: Mapping[str, float] = field(default_factory=dict)
-    """Where the centre of the first pixel lies, along those axes where that is known."""
+    """Where the centre of the first pixel lies, along those axes where that is known.
+
+    Along an axis that has no size, it is in the unit of `proportions`, or else in pixels.
+    """
     frame_times: tuple[float, ...] = ()
     """The time of each frame, where they were recorded one by one."""
     channels: tuple[Channel, ...] = ()

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._chunking.ome_zarr import Destination
 from .._convex.arrays import Array, DType, Sliceable
+from .._execution.descriptions import describe_output
 from .._execution.hooks import JobObserver
 from .._execution.job import Job
 from .._inputs.axes import resolve_axes, spatial
@@ -102,7 +103,7 @@ def _solve(
     observer = JobObserver(handling.progress, check)
     keywords["callback"] = observer
     if kind == ".zarr":  # The task writes it, chunk by chunk.
-        keywords["out"] = Destination(target, picture.description.sizes, dtype)
+        keywords["out"] = Destination(target, picture.description, dtype)
         keywords["overwrite"] = handling.overwrite
         result, _ = task.call(picture.data, keywords)
         return result.report
@@ -149,13 +150,7 @@ def _write(
     """Write the first outputs, one to each path. Only the main one is converted to `dtype`."""
     # The main file comes last, since it is the sign that the work is finished.
     for i, path in reversed(list(enumerate(paths))):
-        output = job.outputs[i]
-        color = source.description.kind == "rgb" and output.name == "image"
-        description = Description(
-            axes="".join(output.lengths),
-            kind="rgb" if color else "intensity",
-            sizes=job.steps_of_result(source.description.sizes),
-        )
+        description = describe_output(job, job.outputs[i], source.description)
         picture = Picture(arrays[i], description)
         write_picture(path, picture, dtype if i == 0 else None, recipe)
 

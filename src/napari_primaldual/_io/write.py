@@ -1,16 +1,20 @@
 """Writes by file name, and never leaves a half-written or an overwritten file."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+import shutil
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import mkdtemp
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._chunking.partial_output import check_destination, explaining_full_disk
+from .._chunking.partial_output import check_destination, explaining_full_disk, publish
+from .._solver.report import Progress
 from .formats.png import write_png
 from .formats.tiff_write import write_tiff
+from .formats.zarr_write import write_zarr
 from .image_file import Picture
 
 ENDINGS = (".ome.tiff", ".ome.tif", ".ome.zarr", ".tiff", ".tif", ".zarr", ".png")
@@ -48,17 +52,44 @@ def drafted(path: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
+@contextmanager
+def _drafted_folder(path: Path) -> Iterator[Path]:
+    """`drafted`, for an OME-Zarr. Only another Zarr image is ever replaced by it."""
+    check_destination(path, True, ())
+    folder = Path(mkdtemp(".partial", ".", path.parent))
+    try:
+        with explaining_full_disk(path.parent):
+            yield folder / "result"
+        publish(folder, folder / "result", path)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
 def write_picture(
     path: Path,
     picture: Picture,
     dtype: DTypeLike | None = None,
     recipe: Mapping[str, object] | None = None,
+    progress: Callable[[Progress], object] | None = None,
+    made_by: str | None = None,
 ) -> None:
-    """As TIFF or PNG. Conversion to `dtype` rounds and saturates."""
+    """As TIFF, OME-TIFF, OME-Zarr or PNG. Conversion to `dtype` rounds and saturates.
+
+    Lazy pixels are read a piece at a time. `progress` is called before each piece, and may raise
+    to cancel, which leaves what was at `path` as it was.
+    """
     dtype = np.dtype(dtype or picture.data.dtype).newbyteorder("=")
     kind = ending(path).lower()
-    with drafted(path) as draft:
+
+    def report(share: float) -> None:
+        if progress:
+            progress(Progress(share, None))
+
+    with (_drafted_folder if kind.endswith(".zarr") else drafted)(path) as draft:
         if kind == ".png":
             write_png(draft, picture, dtype)
+        elif kind.endswith(".zarr"):
+            write_zarr(draft, picture, dtype, recipe, made_by, report)
         else:
-            write_tiff(draft, picture, dtype, recipe, ome=kind.startswith(".ome"))
+            write_tiff(draft, picture, dtype, recipe, report, ome=kind.startswith(".ome"))
+        report(1.0)

@@ -16,6 +16,7 @@ from .._chunking.scratch_arrays import remove_with
 from .._convex.arrays import Sliceable
 from .._execution.hooks import JobObserver
 from .._execution.job import Job
+from .._inputs.description import Description
 from .._inputs.options import Keywords
 from .._inputs.recipe_format import as_recipe
 from .._inputs.stack import Stack
@@ -128,7 +129,8 @@ def solve(request: Request, callback: Callback) -> Answer:
         remove_with(Request, folder)
         out = folder / "result.ome.zarr"
     if out:
-        running["out"] = ome_zarr.Destination(Path(out).expanduser(), source.sizes)
+        given = Description(axes=source.axes, sizes=source.sizes)
+        running["out"] = ome_zarr.Destination(Path(out).expanduser(), given)
     observer = JobObserver(callback)
     try:
         with connected(address):

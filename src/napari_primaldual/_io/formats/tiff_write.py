@@ -1,7 +1,7 @@
 """Writes ImageJ and OME-TIFF files, a plane or a tile at a time."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from math import prod
 from pathlib import Path
 
@@ -25,6 +25,7 @@ def write_tiff(
     picture: Picture,
     dtype: DType,
     recipe: Mapping[str, object] | None,
+    progress: Callable[[float], object],
     *,
     ome: bool,
 ) -> None:
@@ -55,8 +56,15 @@ def write_tiff(
             metadata["unit"] = "um"
             options["resolution"] = tuple(1 / sizes.get(a, 1) for a in "XY")
     pieces = _tiles(stack, order) if tiled else _planes(stack, order)
-    converted = (cast(piece, dtype) for piece in pieces)
-    tifffile.imwrite(path, converted, shape=shape, dtype=dtype, metadata=metadata, **options)
+
+    def converted() -> Iterator[Array]:
+        done = 0
+        for piece in pieces:
+            progress(done / prod(shape))
+            done += piece.size
+            yield cast(piece, dtype)
+
+    tifffile.imwrite(path, converted(), shape=shape, dtype=dtype, metadata=metadata, **options)
 
 
 def _planes(stack: Stack, order: str) -> Iterator[Array]:

@@ -1,0 +1,66 @@
+"""Carries the description of a task's input to each of its results."""
+
+from dataclasses import replace
+
+from .._inputs.axes import spatial
+from .._inputs.description import Channel, Description, Kind
+from .job import Job, Output
+
+
+def describe_output(job: Job, output: Output, given: Description) -> Description:
+    """That of one result, from that of the main input. Its axes are those of `output`."""
+    axes = "".join(output.lengths)
+    finer = {a: output.lengths[a] / job.stack.length(a) for a in spatial(axes)}
+    finer = {a: factor for a, factor in finer.items() if factor != 1}
+    proportions = _proportions(job, given, "".join(finer))
+    origin = {a: at for a, at in given.origin.items() if a in axes}
+    for a, factor in finer.items():
+        # Finer pixels fill the same space, so the first one's centre lies nearer to the edge.
+        step = given.sizes.get(a) or proportions[a]
+        origin[a] = origin.get(a, 0.0) + (step / factor - step) / 2
+    kind = _kind(output, given, zoomed=bool(finer))
+    return Description(
+        axes=axes,
+        kind=kind,
+        sizes={a: step / finer.get(a, 1) for a, step in given.sizes.items() if a in axes},
+        proportions={a: step / finer.get(a, 1) for a, step in proportions.items() if a in axes},
+        origin=origin,
+        # The motion between two frames has the time of the first.
+        frame_times=given.frame_times[: output.lengths.get("T", 0)],
+        channels=_channels(output, given, kind),
+        objective=given.objective,
+        name=given.name,
+    )
+
+
+def _proportions(job: Job, given: Description, zoomed: str) -> dict[str, float]:
+    """The input's steps where they have no unit. A zoom is measured in the input's pixels."""
+    space = spatial(job.stack.axes)
+    solved = dict(zip(space, job.stack.spacing_along(space), strict=True))
+    calibrated = any(a in given.sizes for a in space)
+    if not calibrated and (zoomed or set(solved.values()) != {1.0}):
+        return dict(given.proportions) if set(space) <= set(given.proportions) else solved
+    return {a: 1.0 for a in zoomed if a not in given.sizes} | dict(given.proportions)
+
+
+def _kind(output: Output, given: Description, zoomed: bool) -> Kind:
+    if output.name == "labels":
+        return "labels"
+    if output.name == "flow":
+        return "flow"
+    # A flow is in pixels, and so is none on finer ones.
+    lasts = given.kind == "rgb" or (given.kind == "flow" and not zoomed)
+    return given.kind if lasts and output.name == "image" and "C" in output.lengths else "intensity"
+
+
+def _channels(output: Output, given: Description, kind: Kind) -> tuple[Channel, ...]:
+    """The input's, for a result that has the same ones. Contrast suits only the same values."""
+    count = 1 if kind == "rgb" else output.lengths.get("C", 1)
+    if kind != given.kind or len(given.channels) != count:
+        return ()
+    if output.name == "image":
+        return given.channels
+    if output.name != "illumination":
+        return ()
+    channels = tuple(replace(channel, contrast=None) for channel in given.channels)
+    return channels if set(channels) != {Channel()} else ()

@@ -1,0 +1,89 @@
+"""How other programs are told to show a result, where its description leaves that open."""
+
+from dataclasses import replace
+from math import isqrt
+
+import numpy as np
+
+from .axes import spatial
+from .description import Channel, Description
+from .stack import Stack
+
+_WHITE = (255, 255, 255)
+_RGB = ((255, 0, 0), (0, 255, 0), (0, 0, 255), _WHITE)
+_OVERLAY = ((255, 0, 255), (0, 255, 0), (0, 255, 255), (255, 255, 0), (255, 0, 0), (0, 0, 255))
+_SAMPLED_PLANES = 5
+_SAMPLED_PIXELS = 2**22
+"""The most that are read from one plane."""
+_JITTER = 0.05
+"""The share by which intervals may differ, for frames to count as evenly spaced."""
+
+
+def frame_interval(description: Description) -> float | None:
+    """The step in time: the one given, or that of frames that are evenly spaced."""
+    steps = np.diff(description.frame_times)
+    if "T" in description.sizes or not steps.size:
+        return description.sizes.get("T")
+    mean = float(steps.mean())
+    return mean if mean > 0 and np.all(abs(steps - mean) <= _JITTER * mean) else None
+
+
+def named_channels(description: Description, count: int) -> tuple[Channel, ...]:
+    """One for each of `count` planes along C, also for the colours of RGB and the parts of flow."""
+    if description.kind == "rgb":
+        whole = description.channels[0] if description.channels else Channel()
+        names, colors = ("Red", "Green", "Blue", "Alpha"), _RGB
+        if count < 3:
+            names, colors = ("Grey", "Alpha", "", ""), (_WHITE,) * 4
+        parts = [
+            Channel(name=name, color=color, contrast=None if name == "Alpha" else whole.contrast)
+            for name, color in zip(names, colors, strict=True)
+        ]
+        return (*parts, *[Channel()] * count)[:count]
+    if len(description.channels) == count:
+        return description.channels
+    space = spatial(description.axes)
+    if description.kind == "flow" and len(space) == count:
+        return tuple(Channel(name=f"Motion along {a} in pixels") for a in space)
+    return (Channel(),) * count
+
+
+def shown_channels(description: Description, stack: Stack) -> tuple[Channel, ...]:
+    """`named_channels`, each with a colour and a contrast. It reads a bounded sample at most."""
+    count = stack.length("C")
+    channels = named_channels(description, count)
+    overlaid = count > 1 and description.kind == "intensity"
+    used = {channel.color for channel in channels}
+    free = iter([color for color in _OVERLAY if color not in used and overlaid])
+    ranges = [channel.contrast or _value_range(stack, c) for c, channel in enumerate(channels)]
+    if description.kind == "rgb" and not (channels[0].contrast or count < 3):
+        # One range for red, green and blue keeps the hues.
+        ranges[:3] = [_full_scale(max(high for _, high in ranges[:3]))] * 3
+    return tuple(
+        replace(channel, color=channel.color or next(free, _WHITE), contrast=contrast)
+        for channel, contrast in zip(channels, ranges, strict=True)
+    )
+
+
+def _full_scale(brightest: float) -> tuple[float, float]:
+    """The range of a colour image: that of 8 bits or of 0 to 1, if it seems to have had one."""
+    for top in (1.0, 255.0):
+        if top / 16 < brightest <= 1.25 * top:
+            return 0.0, top
+    return 0.0, brightest if brightest > 0 else 1.0
+
+
+def _value_range(stack: Stack, channel: int) -> tuple[float, float]:
+    """The least and the greatest value in the middle of a few planes. They always differ."""
+    depth, side = stack.length("Z"), isqrt(_SAMPLED_PIXELS)
+    starts = {a: max(0, (stack.length(a) - side) // 2) for a in "YX"}
+    middle = {a: slice(start, start + side) for a, start in starts.items()}
+    shares = np.linspace(0, 1, _SAMPLED_PLANES)
+    planes = {(round(s * (stack.length("T") - 1)), round(s * (depth - 1))) for s in shares}
+    ends: list[float] = []
+    for t, z in sorted(planes):
+        values = stack.view({"T": t, "Z": z, "C": channel, **middle}, "YX")
+        values = values[np.isfinite(values)]
+        ends += [float(values.min()), float(values.max())] if values.size else []
+    low, high = min(ends, default=0.0), max(ends, default=0.0)
+    return (low, high) if high > low else (min(low, 0.0), max(high, 0.0) or 1.0)
