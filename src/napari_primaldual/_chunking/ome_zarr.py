@@ -236,4 +236,7 @@ def _halve(
         mean = np.asarray(sum(quarters))
         coarse[window.index] = cast(mean, coarse.dtype)
 
-    run_tasks(halve, range(len(windows)), workers, lambda done: progress(done.stop / len(windows)))
+    def tick(done: range) -> None:
+        progress(done.stop / len(windows))
+
+    run_tasks(halve, range(len(windows)), workers, tick)
