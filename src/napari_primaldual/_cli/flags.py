@@ -79,4 +79,4 @@ def handling_from(flags: dict[str, Any]) -> Iterator[Handling]:
             bar.update(now.fraction - bar.n)
 
         say = (lambda _: None) if quiet else bar.write
-        yield Handling(keywords, progress=progress, say=say, **switches)
+        yield Handling(keywords, progress=progress, say=say, note=say, **switches)

@@ -1,5 +1,6 @@
 """How other programs are told to show a result, where its description leaves that open."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from math import isqrt
 
@@ -9,8 +10,8 @@ from .axes import spatial
 from .description import Channel, Description
 from .stack import Stack
 
-_WHITE = (255, 255, 255)
-_RGB = ((255, 0, 0), (0, 255, 0), (0, 0, 255), _WHITE)
+WHITE = (255, 255, 255)
+_RGB = ((255, 0, 0), (0, 255, 0), (0, 0, 255), WHITE)
 _OVERLAY = ((255, 0, 255), (0, 255, 0), (0, 255, 255), (255, 255, 0), (255, 0, 0), (0, 0, 255))
 _SAMPLED_PLANES = 5
 _SAMPLED_PIXELS = 2**22
@@ -34,7 +35,7 @@ def named_channels(description: Description, count: int) -> tuple[Channel, ...]:
         whole = description.channels[0] if description.channels else Channel()
         names, colors = ("Red", "Green", "Blue", "Alpha"), _RGB
         if count < 3:
-            names, colors = ("Grey", "Alpha", "", ""), (_WHITE,) * 4
+            names, colors = ("Grey", "Alpha", "", ""), (WHITE,) * 4
         parts = [
             Channel(name=name, color=color, contrast=None if name == "Alpha" else whole.contrast)
             for name, color in zip(names, colors, strict=True)
@@ -48,19 +49,21 @@ def named_channels(description: Description, count: int) -> tuple[Channel, ...]:
     return (Channel(),) * count
 
 
-def shown_channels(description: Description, stack: Stack) -> tuple[Channel, ...]:
+def shown_channels(
+    description: Description, stack: Stack, palette: Sequence[tuple[int, int, int]] = _OVERLAY
+) -> tuple[Channel, ...]:
     """`named_channels`, each with a colour and a contrast. It reads a bounded sample at most."""
     count = stack.length("C")
     channels = named_channels(description, count)
     overlaid = count > 1 and description.kind == "intensity"
     used = {channel.color for channel in channels}
-    free = iter([color for color in _OVERLAY if color not in used and overlaid])
+    free = iter([color for color in palette if color not in used and overlaid])
     ranges = [channel.contrast or _value_range(stack, c) for c, channel in enumerate(channels)]
     if description.kind == "rgb" and not (channels[0].contrast or count < 3):
         # One range for red, green and blue keeps the hues.
         ranges[:3] = [_full_scale(max(high for _, high in ranges[:3]))] * 3
     return tuple(
-        replace(channel, color=channel.color or next(free, _WHITE), contrast=contrast)
+        replace(channel, color=channel.color or next(free, WHITE), contrast=contrast)
         for channel, contrast in zip(channels, ranges, strict=True)
     )
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from .._solver.report import Cancelled, Progress
 from .read import stem
 from .recipes import Recipe
-from .run_recipe import Handling, process
+from .run_recipe import Handling, as_part, process
 
 
 @dataclass
@@ -17,6 +17,8 @@ class Summary:
     done: list[Path] = field(default_factory=list)
     skipped: list[Path] = field(default_factory=list)
     failed: dict[Path, str] = field(default_factory=dict)
+    notes: dict[Path, list[str]] = field(default_factory=dict)
+    """What had to be assumed about a file."""
 
     def __str__(self) -> str:
         done, skipped, failed = map(len, (self.done, self.skipped, self.failed))
@@ -24,6 +26,15 @@ class Summary:
         return "\n".join(
             [counts, *(f"{path.name}: {cause}" for path, cause in self.failed.items())]
         )
+
+    def listing(self) -> list[str]:
+        """A line for each file with what became of it and its notes. Failures come first."""
+        fates = {path: f"failed. {cause}" for path, cause in self.failed.items()}
+        fates |= dict.fromkeys(self.done, "done.") | dict.fromkeys(self.skipped, "skipped.")
+        return [
+            " ".join([f"{path.name}: {fate}", *self.notes.get(path, ())])
+            for path, fate in fates.items()
+        ]
 
 
 def explain(error: BaseException) -> str:
@@ -38,7 +49,11 @@ def explain(error: BaseException) -> str:
 def run_batch(
     recipe: Recipe, sources: Sequence[Path], folder: Path, ending: str, handling: Handling
 ) -> Summary:
-    """Write a result for each source into `folder`. Those that have one already are skipped."""
+    """Write a result for each source into `folder`.
+
+    One whose result is there is skipped. If other settings made that result, the source counts as
+    failed, and the result is left alone.
+    """
     sources = list({source.resolve(): source for source in sources}.values())
     targets = [folder / f"{stem(source)}_{recipe.task.suffix}{ending}" for source in sources]
     _check_distinct(sources, targets)
@@ -47,14 +62,16 @@ def run_batch(
     summary = Summary()
     for i, (source, target) in enumerate(zip(sources, targets, strict=True)):
 
-        def progress(within: Progress, i: int = i) -> None:
-            handling.progress(Progress((i + within.fraction) / len(sources), within.check))
+        def note(text: str, source: Path = source) -> None:
+            notes = summary.notes.setdefault(source, [])
+            if text not in notes:
+                notes.append(text)
+                handling.note(f"{source.name}: {text}")
 
+        each = replace(as_part(handling, i, len(sources)), skip_finished=True, note=note)
         try:
-            progress(Progress(0.0, None))
-            finished = source.resolve() in results or (target.exists() and not handling.overwrite)
-            each = replace(handling, skip_finished=True, progress=progress)
-            reports = [] if finished else process(recipe, source, target, each)
+            each.progress(Progress(0.0, None))
+            reports = [] if source.resolve() in results else process(recipe, source, target, each)
             if reports:
                 summary.done.append(source)
             else:

@@ -7,19 +7,21 @@ from pathlib import Path
 import numpy as np
 
 from .._chunking.ome_zarr import Destination
-from .._convex.arrays import Array, DType, Sliceable
+from .._convex.arrays import Array, DType, Spacing
 from .._execution.descriptions import describe_output
 from .._execution.hooks import JobObserver
 from .._execution.job import Job
-from .._inputs.axes import resolve_axes, spatial
+from .._inputs.axes import spatial
 from .._inputs.description import Description
 from .._inputs.options import Keywords
 from .._inputs.recipe_format import as_recipe
 from .._inputs.stack import as_sliceable, rearrange
 from .._solver.report import Progress, Report
 from .._tasks.registry import Task
+from .earlier_results import check_same_run, digest
 from .formats.png import check_fits_png
 from .image_file import Picture
+from .overrides import overridden, solved_spacing
 from .read import read_pictures, stem
 from .recipes import Recipe
 from .write import beside, check_output, ending, write_picture
@@ -37,6 +39,23 @@ class Handling:
     skip_finished: bool = False
     progress: Callable[[Progress], object] = lambda _: None
     say: Callable[[str], object] = lambda _: None
+    """Is told what was written."""
+    note: Callable[[str], object] = lambda _: None
+    """Is told what had to be assumed."""
+
+
+@dataclass(frozen=True)
+class _Work:
+    """One image to solve, and where its results go."""
+
+    picture: Picture
+    others: Mapping[str, Picture]
+    """The further inputs."""
+    target: Path
+    """The file of the main output."""
+    paths: Mapping[int, Path]
+    """The files to write, by the number of their output."""
+    made_by: str
 
 
 def process(recipe: Recipe, source: Path, target: Path, handling: Handling) -> list[Report]:
@@ -45,29 +64,69 @@ def process(recipe: Recipe, source: Path, target: Path, handling: Handling) -> l
     files = {
         k: Path(str(path).replace("{stem}", stem(source))) for k, path in recipe.inputs.items()
     }
-    sources = [source, *files.values()]
     pictures = read_pictures(source)
-    targets = [target]
-    if len(pictures) > 1:
-        targets = [beside(target, str(i + 1)) for i in range(len(pictures))]
-    wanted = [
-        i
-        for i, path in enumerate(targets)
-        if handling.overwrite or not (handling.skip_finished and path.exists())
-    ]
-    for i in wanted:
-        for path in _files_for(recipe, targets[i], handling):
-            check_output(path, sources, handling.overwrite or handling.skip_finished)
-    others = {name: read_pictures(path) for name, path in files.items()} if wanted else {}
+    further = {name: _paired(path, source, pictures, handling) for name, path in files.items()}
+    works = []
+    for i, picture in enumerate(pictures):
+        main = beside(target, str(i + 1)) if len(pictures) > 1 else target
+        others = {name: found[i] for name, found in further.items()}
+        made_by = digest(recipe, picture, others, handling.keep_type)
+        paths = _to_write(recipe, main, made_by, handling)
+        for path in paths.values():
+            check_output(
+                path, [source, *files.values()], handling.overwrite or handling.skip_finished
+            )
+        if paths:
+            works.append(_Work(picture, others, main, paths, made_by))
     reports = []
-    for i in wanted:
-        # A further file has an image for each of the source's, or its first holds for all.
-        arrays = {
-            name: found[i if len(found) == len(pictures) else 0] for name, found in others.items()
-        }
-        reports.append(_solve(recipe, pictures[i], arrays, targets[i], handling))
-        handling.say(f"Wrote {targets[i]}. {reports[-1]}")
+    for i, work in enumerate(works):
+        reports.append(_solve(recipe, work, as_part(handling, i, len(works))))
+        name = work.picture.description.name if len(pictures) > 1 else None
+        written = next(iter(work.paths.values()))
+        handling.say(f"Wrote {written}{f', which is {name}' if name else ''}. {reports[-1]}")
     return reports
+
+
+def as_part(handling: Handling, index: int, count: int) -> Handling:
+    """The handling of one of `count` equal parts, whose progress is that of the whole."""
+
+    def progress(within: Progress) -> None:
+        handling.progress(Progress((index + within.fraction) / count, within.check))
+
+    return replace(handling, progress=progress)
+
+
+def _paired(
+    path: Path, source: Path, pictures: Sequence[Picture], handling: Handling
+) -> list[Picture]:
+    """The image of a further file that goes with each picture: its own, or one for all."""
+    found = read_pictures(path)
+    if len(found) == 1 < len(pictures):
+        handling.note(f"{path.name} holds one image, which was used for all {len(pictures)}.")
+        return found * len(pictures)
+    if len(found) != len(pictures):
+        raise ValueError(
+            f"{path} holds {len(found)} images, but {source} holds {len(pictures)}. "
+            "Give a file with one for each, or with a single one for all."
+        )
+    by_name = {one.description.name: one for one in found}
+    names = [one.description.name for one in pictures]
+    if len(by_name) == len(found) and set(by_name) == set(names):
+        return [by_name[name] for name in names]
+    return found
+
+
+def _to_write(recipe: Recipe, target: Path, made_by: str, handling: Handling) -> dict[int, Path]:
+    """The files that are yet to be made, by the number of their output."""
+    paths = dict(enumerate(_files_for(recipe, target, handling)))
+    if handling.overwrite or not (handling.skip_finished and target.exists()):
+        return paths
+    if not check_same_run(target, recipe, made_by):
+        handling.note(
+            f"{target.name} was kept, but it does not record all that it was made from. "
+            "Delete it if the settings or the images have changed."
+        )
+    return {i: path for i, path in paths.items() if not path.exists()}
 
 
 def _files_for(recipe: Recipe, target: Path, handling: Handling) -> list[Path]:
@@ -79,21 +138,17 @@ def _files_for(recipe: Recipe, target: Path, handling: Handling) -> list[Path]:
     return [target, *(beside(tiff, name) for name in recipe.task.outputs[1:])]
 
 
-def _solve(
-    recipe: Recipe,
-    picture: Picture,
-    others: Mapping[str, Picture],
-    target: Path,
-    handling: Handling,
-) -> Report:
-    """Run the recipe on one picture and the further inputs `others`, and write the result."""
-    task = recipe.task
-    kind = target.suffix.lower()
-    stored_axes = picture.description.axes
-    picture = _with_resolved_axes(picture, recipe, handling.say)
-    keywords = {**recipe.parameters, **handling.keywords, "axes": picture.description.axes}
-    keywords |= _spacings(keywords, picture, others.get("psf"))
-    keywords |= {name: _lined_up(name, other, stored_axes) for name, other in others.items()}
+def _solve(recipe: Recipe, work: _Work, handling: Handling) -> Report:
+    """Run the recipe on one picture, and write the result."""
+    task, kind = recipe.task, work.target.suffix.lower()
+    picture = overridden(work.picture, recipe, handling.note)
+    given = picture.description
+    keywords = {**recipe.parameters, **handling.keywords, "axes": given.axes}
+    keywords["spacing"] = keywords.get("spacing") or solved_spacing(given)
+    if "psf" in work.others and not keywords.get("psf_spacing"):
+        keywords["psf_spacing"] = _psf_spacing(work, keywords["spacing"], handling.note)
+    for name, other in work.others.items():
+        keywords[name] = _lined_up(name, other, work.picture, given)
     dtype = _kept_type(task, picture) if handling.keep_type or kind == ".png" else None
 
     def check(job: Job) -> None:
@@ -103,31 +158,41 @@ def _solve(
     observer = JobObserver(handling.progress, check)
     keywords["callback"] = observer
     if kind == ".zarr":  # The task writes it, chunk by chunk.
-        keywords["out"] = Destination(target, picture.description, dtype)
+        keywords["out"] = Destination(work.target, given, dtype, work.made_by)
         keywords["overwrite"] = handling.overwrite
         result, _ = task.call(picture.data, keywords)
         return result.report
-    result, main = task.call(picture.data, keywords, picture.description.kind == "rgb")
+    color = given.kind == "rgb" and "C" in given.axes
+    if color and (count := picture.data.shape[given.axes.index("C")]) in (2, 4):
+        handling.note(
+            f"The file marks channel {count} as alpha (opacity), so it was not processed. If it "
+            "is a measurement, write an .ome.zarr, which treats all channels alike."
+        )
+    result, main = task.call(picture.data, keywords, color)
     arrays = [main, *(getattr(result, name) for name in task.outputs[1:])]
-    stored = as_recipe(task.name, {**observer.job.arguments, **result.report.parameters})
-    _write(observer.job, arrays, picture, _files_for(recipe, target, handling), dtype, stored)
+    job = observer.job
+    stored = as_recipe(task.name, {**job.arguments, **result.report.parameters})
+    # The main file comes last, since it is the sign that the work is finished.
+    for i, path in reversed(list(work.paths.items())):
+        written = Picture(arrays[i], describe_output(job, job.outputs[i], given))
+        write_picture(path, written, None if i else dtype, stored, made_by=work.made_by)
     return result.report
 
 
-def _spacings(keywords: Keywords, picture: Picture, psf: Picture | None) -> dict[str, object]:
-    """`spacing` and `psf_spacing`, from the files where `keywords` leaves them open."""
-    spacing = keywords.get("spacing") or picture.description.spacing
-    found: dict[str, object] = {"spacing": spacing}
-    # The PSF's file gives micrometres, so the image's spacing must be that of its file too.
-    from_file = picture.description.spacing if spacing == picture.description.spacing else None
-    if (
-        psf
-        and psf.description.spacing
-        and from_file
-        and len(psf.description.spacing) == len(from_file)
-    ):
-        found["psf_spacing"] = keywords.get("psf_spacing") or psf.description.spacing
-    return found
+def _psf_spacing(work: _Work, spacing: object, say: Callable[[str], object]) -> Spacing | None:
+    """That of the PSF's file, where it and the image's `spacing` are the files' micrometres."""
+    image, psf = (
+        replace(one.description, proportions={}).spacing
+        for one in (work.picture, work.others["psf"])
+    )
+    if psf and image and spacing == image and len(psf) == len(image):
+        return psf
+    if psf and psf != image:
+        say(
+            "The PSF was taken to have the image's voxel size, whatever its file says. "
+            "Give --spacing and --psf-spacing if they differ."
+        )
+    return None
 
 
 def _kept_type(task: Task, picture: Picture) -> DType | None:
@@ -139,49 +204,6 @@ def _kept_type(task: Task, picture: Picture) -> DType | None:
     return np.dtype(picture.data.dtype).newbyteorder("=")
 
 
-def _write(
-    job: Job,
-    arrays: Sequence[Sliceable],
-    source: Picture,
-    paths: Sequence[Path],
-    dtype: DType | None,
-    recipe: Mapping[str, object],
-) -> None:
-    """Write the first outputs, one to each path. Only the main one is converted to `dtype`."""
-    # The main file comes last, since it is the sign that the work is finished.
-    for i, path in reversed(list(enumerate(paths))):
-        description = describe_output(job, job.outputs[i], source.description)
-        picture = Picture(arrays[i], description)
-        write_picture(path, picture, dtype if i == 0 else None, recipe)
-
-
-def _with_resolved_axes(picture: Picture, recipe: Recipe, say: Callable[[str], object]) -> Picture:
-    """The picture with the axes that the recipe gives, or that its task needs."""
-    axes = recipe.parameters.get("axes")
-    if axes:
-        axes = resolve_axes(axes, tuple(picture.data.shape), series=recipe.task.series)
-    elif (
-        recipe.task.series
-        and "T" not in picture.description.axes
-        and set(picture.description.axes) >= set("ZYX")
-    ):
-        axes = picture.description.axes.replace("Z", "T")
-        say("The file has no time axis, so its planes were taken as frames.")
-    else:
-        for note in picture.description.guesses:
-            say(note)
-        axes = picture.description.axes
-    same = {a for a, b in zip(axes, picture.description.axes, strict=True) if a == b}
-    sizes = {a: size for a, size in picture.description.sizes.items() if a in same}
-    spacing = recipe.parameters.get("spacing")
-    if isinstance(spacing, tuple) and len(spacing) == len(spatial(axes)) and "X" in sizes:
-        # A spacing has no unit, so it keeps the file's pixel width and corrects the rest.
-        asked = dict(zip(spatial(axes), spacing, strict=True))
-        sizes |= {a: sizes["X"] * step / asked["X"] for a, step in asked.items()}
-    kind = picture.description.kind if "C" in same else "intensity"
-    return Picture(picture.data, replace(picture.description, axes=axes, sizes=sizes, kind=kind))
-
-
 def _painted(channels: Array) -> Array:
     """The brightest channel at each pixel, and zero where there is an alpha and it is zero."""
     if len(channels) not in (2, 4):
@@ -190,19 +212,15 @@ def _painted(channels: Array) -> Array:
     return np.where(channels[-1] > 0, brightest, brightest.dtype.type(0))
 
 
-def _lined_up(name: str, other: Picture, axes: str) -> Array:
-    """A further array, with its axes in the order of the main file's."""
-    data = as_sliceable(other.data)
-    if (
-        name in ("mask", "seeds") and other.description.kind == "rgb"
-    ):  # Painted in colour, perhaps over transparency.
-        data = _painted(np.moveaxis(data, other.description.axes.index("C"), 0))
-        other = Picture(data, Description(axes=other.description.axes.replace("C", "")))
+def _lined_up(name: str, other: Picture, stored: Picture, solved: Description) -> Array:
+    """A further array, with its axes in the order that the main file, `stored`, has them in."""
+    data, own, axes = as_sliceable(other.data), other.description.axes, stored.description.axes
+    # Planes that both files take for colours, but that the recipe says are something else.
+    planes = (own, data.shape) == (axes, stored.data.shape) and "C" not in solved.axes
+    if name in ("mask", "seeds") and other.description.kind == "rgb" and not planes:
+        # Painted in colour, perhaps over transparency.
+        data, own = _painted(np.moveaxis(data, own.index("C"), 0)), own.replace("C", "")
     if name == "psf":
         axes = "C" + spatial(axes)
-    order = "".join(a for a in axes if a in other.description.axes)
-    return (
-        rearrange(data, other.description.axes, order)
-        if len(order) == len(other.description.axes)
-        else data
-    )
+    order = "".join(a for a in axes if a in own)
+    return rearrange(data, own, order) if len(order) == len(own) else data

@@ -6,8 +6,10 @@ OME-Zarr image, or `record_in_png`. The record's form is in `_inputs/description
 """
 
 import json
+import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -21,6 +23,7 @@ TIFF_TAG = 65432
 ZARR_ATTRIBUTE = RECORD_ATTRIBUTE
 PNG_KEYWORD = b"napari-primaldual\0"
 """What the text chunk that holds the record starts with."""
+_PNG_END_BYTES = 12
 
 _Value = TypeVar("_Value")
 _Part = TypeVar("_Part", Channel, Objective)
@@ -34,6 +37,13 @@ def decoded(record: object) -> Mapping[str, object]:
         except (ValueError, RecursionError):
             return {}
     return record if isinstance(record, Mapping) and record.get("format") == FORMAT else {}
+
+
+def add_to_png(path: Path, record: Mapping[str, object]) -> None:
+    """As a text chunk before the one that ends the file."""
+    raw, text = path.read_bytes(), PNG_KEYWORD + json.dumps(record).encode()
+    chunk = len(text).to_bytes(4) + b"tEXt" + text + zlib.crc32(b"tEXt" + text).to_bytes(4)
+    path.write_bytes(raw[:-_PNG_END_BYTES] + chunk + raw[-_PNG_END_BYTES:])
 
 
 def record_in_png(raw: bytes) -> bytes | None:
@@ -63,6 +73,9 @@ def completed(own: Description, shape: Sequence[int], record: object) -> Descrip
     count = 1 if kind == "rgb" else lengths.get("C", 1)
     corrected = [a for a in own.axes if not _same(own.sizes.get(a), stated.sizes.get(a))]
     corrected += [a for a in own.proportions if not _same(own.proportions[a], _step(stated, a))]
+    if own.frame_times and _same(own.frame_times, kept.frame_times) and "T" not in stated.sizes:
+        corrected = [a for a in corrected if a != "T"]  # The reader took a step from the times.
+        own = replace(own, sizes={a: size for a, size in own.sizes.items() if a != "T"})
     # What went with a step that was corrected no longer holds.
     lasting = [a for a in own.axes if a not in corrected]
 

@@ -11,11 +11,14 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .._chunking.partial_output import check_destination, explaining_full_disk, publish
+from .._inputs.description import Description
+from .._inputs.description_format import as_record
 from .._solver.report import Progress
-from .formats.png import write_png
+from .formats.png import check_fits_png, write_png
 from .formats.tiff_write import write_tiff
 from .formats.zarr_write import write_zarr
 from .image_file import Picture
+from .stored_description import add_to_png
 
 ENDINGS = (".ome.tiff", ".ome.tif", ".ome.zarr", ".tiff", ".tif", ".zarr", ".png")
 
@@ -87,9 +90,13 @@ def write_picture(
 
     with (_drafted_folder if kind.endswith(".zarr") else drafted)(path) as draft:
         if kind == ".png":
+            lengths = dict(zip(picture.description.axes, picture.data.shape, strict=True))
+            check_fits_png(lengths, dtype)
             write_png(draft, picture, dtype)
+            stated = Description(axes=picture.description.axes, kind="rgb")
+            add_to_png(draft, as_record(picture.description, stated, lengths, made_by))
         elif kind.endswith(".zarr"):
             write_zarr(draft, picture, dtype, recipe, made_by, report)
         else:
-            write_tiff(draft, picture, dtype, recipe, report, ome=kind.startswith(".ome"))
+            write_tiff(draft, picture, dtype, recipe, made_by, report, ome=kind.startswith(".ome"))
         report(1.0)
