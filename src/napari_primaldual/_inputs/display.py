@@ -85,7 +85,7 @@ def _value_range(stack: Stack, channel: int) -> tuple[float, float]:
     planes = {(round(s * (stack.length("T") - 1)), round(s * (depth - 1))) for s in shares}
     ends: list[float] = []
     for t, z in sorted(planes):
-        values = stack.view({"T": t, "Z": z, "C": channel, **middle}, "YX")
+        values = stack.read({"T": t, "Z": z, "C": channel, **middle}, "YX")
         values = values[np.isfinite(values)]
         ends += [float(values.min()), float(values.max())] if values.size else []
     low, high = min(ends, default=0.0), max(ends, default=0.0)

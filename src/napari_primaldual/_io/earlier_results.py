@@ -112,9 +112,9 @@ def _contradicts(stored: Mapping[str, object], recipe: Recipe) -> bool:
         found = used.get(name)
         if name in (*_NOT_AS_ASKED, *scaled) or asked == "auto":
             continue
-        if isinstance(asked, str) and isinstance(found, str) and asked != found:
-            return True
-        numbers = isinstance(asked, int | float) and isinstance(found, int | float)
-        if numbers and not isclose(asked, found, rel_tol=1e-6):
+        if isinstance(asked, int | float) and isinstance(found, int | float):
+            if not isclose(asked, found, rel_tol=1e-6):
+                return True
+        elif isinstance(asked, str) and isinstance(found, str) and asked != found:
             return True
     return False

@@ -18,8 +18,8 @@ from .._chunking.ome_zarr import RECORD_ATTRIBUTE
 from .._inputs.description import Channel, Description, Objective
 from .._inputs.description_format import FORMAT, from_plain
 
-TIFF_TAG = 65432
-"""One of the numbers that TIFF leaves to private use."""
+TIFF_TAG = 65321
+"""One of the numbers that TIFF leaves to private use, and clear of those of Hamamatsu's NDPI."""
 ZARR_ATTRIBUTE = RECORD_ATTRIBUTE
 PNG_KEYWORD = b"napari-primaldual\0"
 """What the text chunk that holds the record starts with."""

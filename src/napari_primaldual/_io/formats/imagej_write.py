@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from tifffile import DATATYPE
 
 from ..._convex.arrays import Array
 from ..._inputs.axes import spatial
@@ -14,7 +15,7 @@ from ..._inputs.description import Channel, Description
 from ..._inputs.display import WHITE, frame_interval, shown_channels
 from ..._inputs.stack import Stack
 
-Tag: TypeAlias = tuple[int, str, int, object, bool]
+Tag: TypeAlias = tuple[int, int, int, object, bool]
 """As tifffile takes it: the code, type, count and value, and whether only the first page has it."""
 
 _COLOR_MAP = 320
@@ -128,4 +129,4 @@ def _label_colors() -> Array:
 
 def _color_map(table: Array) -> Tag:
     """The image stays tagged as grey, so ImageJ colours it and other programs read its values."""
-    return _COLOR_MAP, "H", table.size, (table.ravel().astype(int) * 257).tolist(), True
+    return _COLOR_MAP, DATATYPE.SHORT, table.size, (table.ravel().astype(int) * 257).tolist(), True

@@ -67,7 +67,7 @@ def write_tiff(
         photometric="rgb" if rgb else "minisblack",
         bigtiff=big,
         tile=(_TILE, _TILE) if tiled else None,
-        extratags=[*header.tags, (TIFF_TAG, "s", 0, json.dumps(record), True)],
+        extratags=[*header.tags, (TIFF_TAG, tifffile.DATATYPE.ASCII, 0, json.dumps(record), True)],
         **header.options,
     )
 
