@@ -63,7 +63,7 @@ def test_imagej_units(tmp_path, unit):
     tifffile.imwrite(
         tmp_path / "a.tif", STACK[0, :, 0], imagej=True, resolution=(4, 4), metadata=metadata
     )
-    assert read(tmp_path / "a.tif").spacing == (2, 0.25, 0.25)
+    assert read(tmp_path / "a.tif").description.spacing == (2, 0.25, 0.25)
 
 
 def test_a_palette_holds_intensities(tmp_path):

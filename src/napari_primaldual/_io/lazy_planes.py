@@ -1,14 +1,11 @@
 """Lazy arrays over files that are read one plane at a time."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from uuid import uuid4
 
 import numpy as np
 
-from .._convex.arrays import Array, DType, Shape, Sliceable
-
-if TYPE_CHECKING:
-    import dask.array as da
+from .._convex.arrays import Array, DType, Integers, Shape, Sliceable
 
 EAGER_BYTES = 2**27
 """A file with no more pixels than this is read at once, so damage shows before any work."""
@@ -24,12 +21,18 @@ def by_plane(
     import dask.array as da
 
     def block(block_id: tuple[int, ...]) -> Array:
-        return np.reshape(read(block_id[: len(counts)]), (1,) * len(counts) + plane)
+        values = np.asarray(read(block_id[: len(counts)])).astype(dtype, casting="safe", copy=False)
+        return values.reshape((1,) * len(counts) + plane)
 
     chunks = (*((1,) * n for n in counts), *((n,) for n in plane))
     meta = np.empty((0,) * len(chunks), dtype)
-    return loaded_if_small(da.map_blocks(block, chunks=chunks, dtype=dtype, meta=meta))
+    # Dask would name it by its path, and a viewer's cache then show a file that was replaced.
+    return da.map_blocks(block, chunks=chunks, dtype=dtype, meta=meta, name=f"read-{uuid4().hex}")
 
 
-def loaded_if_small(lazy: "da.Array") -> Sliceable:
-    return lazy.compute(scheduler="synchronous") if lazy.nbytes <= EAGER_BYTES else lazy
+def regrouped(pages: Sliceable, numbers: Integers) -> Sliceable:
+    """`pages[numbers]`, which stays lazy if `pages` is."""
+    if isinstance(pages, np.ndarray):
+        return pages[numbers]
+    shape = tuple(pages.shape[1:])
+    return by_plane(lambda at: pages[int(numbers[at])], numbers.shape, shape, pages.dtype)

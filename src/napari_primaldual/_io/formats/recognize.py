@@ -18,6 +18,7 @@ SUFFIXES: dict[str, Format] = {
     ".ndpi": "tiff",
     ".scn": "tiff",
     ".qptiff": "tiff",
+    ".ome": "companion",
     ".png": "png",
     ".jpg": "jpeg",
     ".jpeg": "jpeg",
