@@ -6,19 +6,19 @@ contributions:
   commands:
     - id: napari-primaldual.denoise
       title: Denoise
-      python_name: napari_primaldual._widgets.denoise:Denoise
+      python_name: napari_primaldual._widgets.opening:Denoise
     - id: napari-primaldual.inpaint
       title: Inpaint
-      python_name: napari_primaldual._widgets.inpaint:Inpaint
+      python_name: napari_primaldual._widgets.opening:Inpaint
     - id: napari-primaldual.deconvolve
       title: Deconvolve
-      python_name: napari_primaldual._widgets.deconvolve:Deconvolve
+      python_name: napari_primaldual._widgets.opening:Deconvolve
     - id: napari-primaldual.flow
       title: Optical flow
-      python_name: napari_primaldual._widgets.flow:OpticalFlow
+      python_name: napari_primaldual._widgets.opening:OpticalFlow
     - id: napari-primaldual.segment
       title: Segment
-      python_name: napari_primaldual._widgets.segment:Segment
+      python_name: napari_primaldual._widgets.opening:Segment
     - id: napari-primaldual.sample_cell
       title: Open the cell sample
       python_name: napari_primaldual._samples.layers:cell

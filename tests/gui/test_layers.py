@@ -39,7 +39,7 @@ def test_the_result_keeps_placement_units_and_look_and_carries_its_recipe(app):
     assert recipe["version"] == npd.__version__
     assert np.array_equal(npd.denoise(VOLUME, **recipe["parameters"]).image, result.data)
     assert app.message.startswith("Converged")
-    assert app.panel.status.curve.yData[-1] <= recipe["parameters"]["tol"]
+    assert app.panel.status.plot.accuracies[-1] <= recipe["parameters"]["tol"]
 
 
 def test_a_dropped_axis_is_dropped_from_the_placement(app):

@@ -15,7 +15,7 @@ def endless(app):
     app.open("Denoise")
     app.set(weight="0.2", tol="0", max_iter="1000000000")
     app.start()
-    app.until(lambda: app.panel.status.curve.xData is not None)
+    app.until(lambda: bool(app.panel.status.plot.iterations))
     return app
 
 

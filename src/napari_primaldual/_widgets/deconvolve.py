@@ -1,6 +1,7 @@
 """The Deconvolve widget, which also zooms."""
 
 from dataclasses import replace
+from math import prod
 
 from napari.layers import Image
 
@@ -8,10 +9,11 @@ from .._convex.arrays import Array, Spacing
 from .._inputs.axes import spatial
 from .._inputs.options import Keywords
 from .._psf.models import MODELS
+from .._solver.parallel import Callback
 from .._tasks.deconvolve.api import deconvolve
 from .._tasks.registry import Input
 from .controls.fields import TextField, as_text, combo
-from .layers.inputs import Source
+from .layers.inputs import KEY, Source, shape_of
 from .panel import Panel
 from .request import Request
 
@@ -71,6 +73,22 @@ class Deconvolve(Panel):
         for name, field in self.numbers.items():
             field.widget.visible = name in names
 
+    def require(self) -> None:
+        if self.blur.value == "none" and self.pickers.task.name == "deconvolve":
+            raise ValueError("Choose the kind of 'Blur' that is to be undone.")
+        if self.blur.value == "measured" and self.pickers.others["psf"].value is None:
+            raise ValueError("Choose a layer as 'Measured PSF'.")
+        for option in MODELS.get(self.blur.value, ()):
+            self.numbers[option.name].get()
+
+    def caution(self) -> str:
+        image, psf = self.pickers.image.value, self.pickers.others["psf"].value
+        if self.blur.value == "measured" and prod(shape_of(psf)) > prod(shape_of(image)):
+            return f"The PSF '{psf.name}' is larger than '{image.name}'. Are the two swapped?"
+        if "psf" in image.name.lower() and KEY not in image.metadata:
+            return f"'{image.name}' is chosen as the 'Image', but its name says that it is a PSF."
+        return ""
+
     def completed(self, request: Request) -> Request:
         kind = self.blur.value
         keywords = dict(request.keywords)
@@ -80,8 +98,6 @@ class Deconvolve(Panel):
             keywords["psf"] = {"model": kind} | {
                 o.name: self._number(o.name, request) for o in MODELS[kind]
             }
-        elif kind == "none" and request.task.name == "deconvolve":
-            raise ValueError("Choose the kind of blur that is to be undone.")
         elif "psf" in request.arrays and "psf_spacing" not in keywords:
             own = self._psf_layer_spacing(spatial(request.source.axes))
             # A layer that was never given a scale says nothing of its voxel size.
@@ -115,5 +131,5 @@ class Deconvolve(Panel):
         for name, value in psf.items():
             self.numbers[name].widget.value = as_text(value)
 
-    def rehearse(self, image: Array) -> None:
-        deconvolve(image, 1.0, max_iter=1)
+    def rehearse(self, image: Array, callback: Callback) -> None:
+        deconvolve(image, 1.0, max_iter=1, callback=callback)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from magicgui.widgets import CheckBox
 
 from .._convex.arrays import Array
+from .._solver.parallel import Callback
 from .._tasks.denoise.api import denoise
 from .layers.results import Planned, residual, restored
 from .panel import Panel
@@ -34,8 +35,8 @@ class Denoise(Panel):
         if answer.request.display.removed:
             yield from residual(answer)
 
-    def rehearse(self, image: Array) -> None:
-        denoise(image)
+    def rehearse(self, image: Array, callback: Callback) -> None:
+        denoise(image, callback=callback)
         for curvature in (0, 1):
-            denoise(image, blur=1, curvature=curvature)
-        denoise(image, blur=0, curvature=0)
+            denoise(image, blur=1, curvature=curvature, callback=callback)
+        denoise(image, blur=0, curvature=0, callback=callback)

@@ -9,12 +9,13 @@ from napari.layers import Layer, Vectors
 from qtpy.QtGui import QImage, QPixmap
 
 from .._convex.arrays import Array
+from .._solver.parallel import Callback
 from .._tasks.optical_flow.api import optical_flow
 from .layers.flow import arrows, flow_layers, wheel
+from .layers.inputs import KEY
 from .layers.results import Planned, restored
 from .panel import Panel
 from .request import Answer, ArrowStyle, Display, Request
-from .worker import Worker
 
 _WHEEL_PIXELS = 48
 
@@ -28,7 +29,7 @@ class OpticalFlow(Panel):
 
     def build(self) -> None:
         self.arrow_layer: Vectors | None = None
-        self.redrawing = Worker(self.native, lambda error: self.status.say(str(error), error=True))
+        self.redrawing = self.new_worker(self.status.fail)
         self.every = Slider(
             label="Arrow spacing",
             min=2,
@@ -70,7 +71,9 @@ class OpticalFlow(Panel):
             others = [
                 other
                 for other in pickers.layers(type(layer))
-                if other is not layer and other.data.shape == layer.data.shape
+                if other is not layer
+                and other.data.shape == layer.data.shape
+                and KEY not in other.metadata
             ]
             pickers.others["moving"].value = others[0] if others else None
 
@@ -92,10 +95,11 @@ class OpticalFlow(Panel):
     def present(self, answer: Answer) -> Iterable[Planned]:
         return restored(answer) if "image" in answer.outputs else flow_layers(answer)
 
-    def finished(self, answer: Answer, planned: list[Planned]) -> list[Layer]:
-        added = super().finished(answer, planned)
-        self.arrow_layer = added[-1] if planned[-1].kind == "vectors" else None
-        return added
+    def main_layer(self, added: list[Layer]) -> Layer:
+        return added[-1] if isinstance(added[-1], Vectors) else added[0]
+
+    def finished(self, added: list[Layer]) -> None:
+        self.arrow_layer = added[-1] if isinstance(added[-1], Vectors) else None
 
     def _redraw(self) -> None:
         """Draw the arrows anew from the flow that there is. The preview has its own in a cache."""
@@ -113,5 +117,5 @@ class OpticalFlow(Panel):
 
         self.redrawing.submit(lambda item: item.post(show, arrows(answer, style)))
 
-    def rehearse(self, image: Array) -> None:
-        optical_flow(image, np.roll(image, 1, 0), finest=0)
+    def rehearse(self, image: Array, callback: Callback) -> None:
+        optical_flow(image, np.roll(image, 1, 0), finest=0, callback=callback)

@@ -1,20 +1,21 @@
 """What the five widgets share: the layout, and how a request is put together and run."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import ClassVar
 
 import numpy as np
 from magicgui.widgets import Container, Label, PushButton, Widget
 from napari import Viewer
 from napari.layers import Layer
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QAbstractSlider, QScrollArea, QSizePolicy
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QAbstractSlider, QSizePolicy
 
 from .._backends.cpu.threads import thread_count
 from .._backends.cuda.detect import probe
 from .._convex.arrays import Array, Shape, Sliceable
 from .._inputs.options import Keywords
 from .._inputs.stack import Stack
+from .._io.batch import explain
 from .._solver.parallel import Callback
 from .._tasks.registry import RUNNING, TASKS, Input
 from .controls.fields import button, column, row, toggle
@@ -22,20 +23,32 @@ from .controls.form import Form
 from .controls.pickers import Pickers
 from .controls.recipe_buttons import RecipeButtons
 from .controls.run_buttons import RunButtons
+from .controls.scrolling import Scrolled
 from .controls.status import Status
 from .export import layer_code
 from .layers.inputs import levels_of, lying_over, unwrapped
 from .layers.results import Planned, add_layer, restored
 from .preview.controller import LivePreview
 from .request import Answer, Request, solve
+from .responsive import keep_drawing
+from .selection import keeping_selection
 from .viewer_events import ViewerEvents
+from .wording import Wording
 from .worker import Worker, WorkItem
 
 _PAINTED_IN_MEMORY = 2**30
 """A new layer to paint with more pixels is a Zarr array, which stores only what is painted."""
 _PAINTED_CHUNK = 512
 """The side of that array's chunks, of which a brush stroke touches few."""
+_QUICKLY_READ = 2**24
+"""So many pixels can be looked through after each change of a control."""
 _LEAST_WIDTH = 310
+
+
+def is_blank(layer: Layer) -> bool:
+    """Whether nothing is painted in a Labels layer, where that is quick to tell."""
+    data = layer.data
+    return isinstance(data, np.ndarray) and data.size <= _QUICKLY_READ and not data.any()
 
 
 def _empty_labels(shape: Shape, axes: str) -> Sliceable:
@@ -61,15 +74,18 @@ class Panel(Container[Widget]):
         self.answer: Answer | None = None
         """That of the last run."""
         tasks = {label: TASKS[name] for label, name in self.TASKS.items()}
-        self.status = Status()
+        self.status = Status(self._reworded)
         self.pickers = Pickers(napari_viewer, tasks, self.update_controls)
+        keep_drawing()
         self.form = Form([task.declaration for task in tasks.values()], self.update_controls)
+        keep_drawing()
         self.live = LivePreview(
             napari_viewer,
             self.native,
             self.status,
             lambda: (self.request(), self.pickers.image.value),
             self.present,
+            self.remark,
         )
         self.running = RunButtons(self.native, self.status, self.run)
         self.recipes = RecipeButtons(
@@ -87,23 +103,34 @@ class Panel(Container[Widget]):
         self.device.native.setWordWrap(True)
         self.extras = column()
         """A subclass's own controls under Advanced."""
+        self._workers = [self.live.worker, self.running.worker]
+        self.warming = self.new_worker(lambda error: None)
+        self._checking = QTimer(self.native)
+        self._checking.setSingleShot(True)
+        self._checking.timeout.connect(self._check)
+        keep_drawing()
         self.build()
         self._lay_out()
-        self.warming = Worker(self.native, lambda error: None)
+        keep_drawing()
         self._events = ViewerEvents(
             self.native,
             napari_viewer,
             pickers=self.pickers,
             live=self.live,
             running=self.running,
-            workers=[self.live.worker, self.running.worker, self.warming],
+            workers=self._workers,
             layer_added=self.suggest,
         )
         self._ready = True
         self.pickers.refresh()
-        self.pickers.follow_selection(results_too=True)
+        self.pickers.follow_selection()
         self.suggest()
         self.warming.submit(self._warm_up)
+
+    def new_worker(self, failed: Callable[[Exception], None]) -> Worker:
+        """A worker that is cancelled when the dock or the viewer is closed."""
+        self._workers.append(Worker(self.native, failed))
+        return self._workers[-1]
 
     def build(self) -> None:
         """Add controls."""
@@ -111,12 +138,30 @@ class Panel(Container[Widget]):
     def suggest(self) -> None:
         """Choose likely layers, when the widget opens or a layer is added."""
 
-    def rehearse(self, image: Array) -> None:
+    def rehearse(self, image: Array, callback: Callback) -> None:
         """Run the task on a small image, to compile its kernels before they are needed."""
 
     def present(self, answer: Answer) -> Iterable[Planned]:
         """The layers that show an answer. It is called off the main thread."""
         return restored(answer)
+
+    def main_layer(self, added: list[Layer]) -> Layer:
+        """Which of a run's layers is left selected."""
+        return added[0]
+
+    def finished(self, added: list[Layer]) -> None:
+        """A run has added these layers."""
+
+    def require(self) -> None:
+        """Raise a ValueError if the subclass's controls leave nothing to run. It must be quick."""
+
+    def caution(self) -> str:
+        """What looks like a slip in the controls, though it does not stop a run."""
+        return ""
+
+    def remark(self, answer: Answer) -> str:
+        """What to add to the report of a run or a preview."""
+        return ""
 
     def wants(self, one: Input) -> bool:
         """Whether the task takes this further array, as the controls are now set."""
@@ -152,9 +197,40 @@ class Panel(Container[Widget]):
         others = [box.value for box in pickers.others.values()]
         self._events.follow([*siblings, pickers.image.value, *others])
         self.live.update()
+        self._checking.start(0)  # Not now: napari tells of a stroke before it paints it.
+
+    def _check(self) -> None:
+        """Say what is wrong before Run is pressed. A preview or a run speaks for itself."""
+        try:
+            self._require_inputs()
+            self.form.values()
+            text = self.caution()
+        except ValueError as error:
+            text = self._reworded(explain(error))
+        self.status.caution(text, show=not (self.live.on or self.running.active))
+
+    def _require_inputs(self) -> None:
+        """Raise a ValueError if a layer is missing, or has been chosen twice."""
+        pickers = self.pickers
+        chosen = pickers.chosen()
+        for one in filter(self.wants, pickers.task.inputs):
+            layer = pickers.others[one.name].value
+            if layer is None and (one.required or pickers.task.declaration.requires(one.name)):
+                raise ValueError(f"Choose a layer as '{one.label}'.")
+            if layer in chosen:
+                raise ValueError(
+                    f"'{layer.name}' is chosen as both '{pickers.image.label}' and '{one.label}'. "
+                    "Choose another layer for one of them."
+                )
+        self.require()
+
+    def _reworded(self, text: str) -> str:
+        own = [f"'{layer.name}'" for layer in self.viewer.layers]
+        return Wording(self.pickers.task, self.pickers.image.label)(text, own)
 
     def request(self) -> Request:
         """All that the controls and their layers say now."""
+        self._require_inputs()
         source = self.pickers.source()
         values = self.form.values()
         arrays, code = self._further_arrays()
@@ -177,8 +253,6 @@ class Panel(Container[Widget]):
         for one in filter(self.wants, task.inputs):
             layer = self.pickers.others[one.name].value
             if layer is None:
-                if one.required or task.declaration.requires(one.name):
-                    raise ValueError(f"Choose a layer as '{one.label}'.")
                 continue
             if one.aligned:
                 arrays[one.name] = lying_over(layer, self.pickers.image.value)
@@ -200,19 +274,21 @@ class Panel(Container[Widget]):
             return answer, list(self.present(answer))
 
         tol = request.keywords.get("tol", request.task.declaration.defaults["tol"])
-        self.running.start(work, lambda both: self.finished(*both), tol)
+        self.running.start(work, lambda both: self.running.deliver(self._showing(*both)), tol)
 
-    def finished(self, answer: Answer, planned: list[Planned]) -> list[Layer]:
-        """Show the layers and the report of a run. It returns the new layers."""
+    def _showing(self, answer: Answer, planned: list[Planned]) -> Iterator[None]:
+        """Show the layers and the report of a run. Each layer takes napari a while."""
+        added = []
+        for plan in planned:
+            with keeping_selection(self.viewer):
+                added.append(add_layer(self.viewer, plan))
+            yield
+        if (main := self.main_layer(added)) in self.viewer.layers:
+            self._events.select(main)
+        gpu = " Computed on the GPU." if answer.report.backend == "cupy" else ""
+        self.status.report(answer.report, after=(self.remark(answer) + gpu).strip())
         self.answer = answer
-        added = [add_layer(self.viewer, plan) for plan in planned]
-        report = answer.report
-        message = str(report).replace("the limit (max_iter)", "the iteration limit under Advanced")
-        if report.backend == "cupy":
-            message += " Computed on the GPU."
-        self.status.say(message)
-        self.status.draw(report.history, report.parameters["tol"])
-        return added
+        self.finished(added)
 
     def paint_button(self, name: str) -> PushButton:
         """A button that adds an empty Labels layer, and chooses it as the input `name`."""
@@ -238,32 +314,23 @@ class Panel(Container[Widget]):
         self.pickers.others[name].value = unwrapped(layer)
 
     def _lay_out(self) -> None:
-        folded = column(self.extras, self.form.advanced, self.device, labels=False)
-        self.advanced = QScrollArea()
-        self.advanced.setWidget(folded.native)
-        self.advanced.setWidgetResizable(True)
-        self.advanced.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.advanced.setFrameShape(QScrollArea.Shape.NoFrame)
-        self.advanced.hide()
-        folded.insert(0, self.recipes.widget)
-        folded.native.layout().addStretch()
-        self._folded = folded
+        """The buttons stay in sight however short the dock is, and the rest scrolls."""
+        self.advanced = column(
+            self.recipes.widget, self.extras, self.form.advanced, self.device, labels=False
+        )
+        self.advanced.visible = False
         self.unfold = toggle(
-            "Advanced", "More options, recipes and batches.", self.advanced.setVisible
+            "Advanced", "More options, recipes and batches.", self.advanced.native.setVisible
         )
-        buttons = row(self.live.switch, self.live.flip)
-        self.extend(
-            [
-                self.pickers.widget,
-                self.form.main,
-                buttons,
-                self.running.widget,
-                self.status.widget,
-                self.unfold,
-            ]
-        )
-        self.native.layout().addWidget(self.advanced, 1000)
-        self.native.layout().addStretch(1)
+        self._above = column(self.pickers.widget, self.form.main, labels=False)
+        self._below = column(self.status.widget, self.unfold, self.advanced, labels=False)
+        self._below.native.layout().addStretch()
+        self.append(row(self.live.switch, self.live.flip, self.running.widget))
+        layout = self.native.layout()
+        layout.insertWidget(0, Scrolled(self._above.native, fills=False))
+        layout.addWidget(Scrolled(self._below.native, fills=True))
+        layout.setSpacing(4)
+        self.margins = (6, 4, 6, 4)
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         self.min_width = _LEAST_WIDTH
         slider: QAbstractSlider = self.form.fields["strength"].widget.native.findChild(
@@ -280,7 +347,9 @@ class Panel(Container[Widget]):
         """In the background: compile the kernels on a noisy disc, and look for a GPU."""
         y, x = np.indices((48, 48))
         photons = np.where(np.hypot(y - 24, x - 24) < 14, 120, 20)
-        self.rehearse(np.random.default_rng(0).poisson(photons).astype(np.uint16))
+        self.rehearse(
+            np.random.default_rng(0).poisson(photons).astype(np.uint16), item.end_if_cancelled
+        )
         if not item.cancelled and (gpu := probe().name):
             item.post(self._show_gpu, gpu)
 

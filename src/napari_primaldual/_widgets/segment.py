@@ -7,10 +7,11 @@ import numpy as np
 from napari.layers import Labels, Points
 
 from .._convex.arrays import Array
+from .._solver.parallel import Callback
 from .._tasks.registry import Input
 from .._tasks.segment.api import segment
 from .layers.results import LayerKind, Planned, planned
-from .panel import Panel
+from .panel import Panel, is_blank
 from .request import Answer, Display, Request
 
 _CONFIDENCE_LOOK = {
@@ -20,6 +21,7 @@ _CONFIDENCE_LOOK = {
 }
 """Yellow where the confidence is low, and clear where it is high."""
 _LABELS_OPACITY = 0.4
+_NO_STROKES = "Choose a layer as 'Strokes', or press 'New layer to paint' and paint some."
 # The Python that does what `_with_dots` does, for "Copy as Python".
 _DOTS = """\
 seeds = np.array(seeds, np.uint32)
@@ -72,6 +74,21 @@ class Segment(Panel):
         self.pickers.others["points"].visible = self._objects
         self.new_strokes.visible = self.pickers.task.name == "segment"
 
+    def require(self) -> None:
+        others = self.pickers.others
+        if self._objects and others["seeds"].value is None:
+            raise ValueError(_NO_STROKES)
+
+    def caution(self) -> str:
+        if self.pickers.task.name != "segment" or "n_classes" in self.form.values():
+            return ""
+        strokes = self.pickers.others["seeds"].value
+        if not self._objects and self.pickers.others["probabilities"].value is not None:
+            return ""
+        if strokes is None:
+            return _NO_STROKES
+        return f"Nothing is painted in '{strokes.name}' yet." if is_blank(strokes) else ""
+
     def completed(self, request: Request) -> Request:
         if "seeds" not in request.arrays:
             return request
@@ -99,10 +116,10 @@ class Segment(Panel):
         yield layer("labels", "labels", request.task.suffix, look)
         yield layer("confidence", "image", "confidence", _CONFIDENCE_LOOK)
 
-    def rehearse(self, image: Array) -> None:
+    def rehearse(self, image: Array, callback: Callback) -> None:
         seeds = np.zeros(image.shape, np.uint8)
         seeds[2, 2:20] = 1
         seeds[24, 16:32] = 2
-        segment(image, seeds)
+        segment(image, seeds, callback=callback)
         seeds[45, 2:20] = 3
-        segment(image, seeds)
+        segment(image, seeds, callback=callback)

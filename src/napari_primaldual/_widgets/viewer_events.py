@@ -8,15 +8,22 @@ from napari import Viewer
 from napari.layers import Layer
 from napari.utils.events import Event, EventEmitter
 from qtpy.QtCore import QEvent, QObject, QTimer
-from qtpy.QtWidgets import QWidget
+from qtpy.QtWidgets import QDockWidget, QWidget
 
-from .controls.pickers import Pickers
+from .canvas_guard import guard_canvas, main_window
+from .controls.pickers import PREVIEW, Pickers
 from .controls.run_buttons import RunButtons
+from .controls.scrolling import share_height
+from .layers.inputs import is_labels, unwrapped
 from .preview.controller import LivePreview
+from .responsive import INTERPRETER
+from .selection import is_passing
 from .worker import Worker
 
 _CONTENT = ("data", "paint", "scale", "translate", "rotate", "shear", "affine", "units")
 """The events of a layer after which a result from it would differ."""
+_UNDO_MILLISECONDS = 250
+"""napari sends no event for an undo in a hidden layer, so its history is looked at this often."""
 _Link = tuple[EventEmitter, Callable[[Event], None]]
 
 
@@ -46,11 +53,21 @@ class ViewerEvents(QObject):
         self._layer_added = layer_added
         self._connected = False
         self._layers: list[Layer] = []
+        self._undone: list[int] = []
+        self._newest: weakref.ref[Layer] | None = None
+        """The layer that has just been added, which napari is about to select."""
+        self._selecting = False
         self._window: QWidget | None = None
         self._viewer_links: list[_Link] = []
         self._closed = QTimer(self)
         self._closed.setSingleShot(True)
         self._closed.timeout.connect(self._check_closed)
+        self._shown = QTimer(self)
+        self._shown.setSingleShot(True)
+        self._shown.timeout.connect(self._share_height)
+        self._history = QTimer(self)
+        self._history.timeout.connect(self._notice_undo)
+        self._history.start(_UNDO_MILLISECONDS)
         self._connect()
         parent.installEventFilter(self)
         parent.destroyed.connect(partial(_release, weakref.ref(self)))
@@ -63,9 +80,18 @@ class ViewerEvents(QObject):
         for emitter, slot in self._layer_links():
             emitter.disconnect(slot)
         self._layers = wanted
+        self._undone = self._undone_strokes()
         self.revision += 1
         for emitter, slot in self._layer_links():
             emitter.connect(slot)
+
+    def select(self, layer: Layer) -> None:
+        """Select a result. Other widgets follow it, but the next run here is on the same input."""
+        self._selecting = True
+        try:
+            self._viewer.layers.selection.active = layer
+        finally:
+            self._selecting = False
 
     def release(self) -> None:
         """Cancel all work and stop listening. It touches no Qt object, so they may be dying."""
@@ -75,12 +101,15 @@ class ViewerEvents(QObject):
             emitter.disconnect(slot)
         self._viewer_links = []
         self._layers = []
+        self._undone = []
         self._connected = False
+        INTERPRETER.thaw()
 
     def _connect(self) -> None:
         viewer = self._viewer
         self._viewer_links = [
             (viewer.layers.events.inserted, self._inserted),
+            (viewer.layers.events.removing, self._removing),
             (viewer.layers.events.removed, self._removed),
             (viewer.layers.events.renamed, self._renamed),
             (viewer.layers.selection.events.active, self._selected),
@@ -104,16 +133,37 @@ class ViewerEvents(QObject):
             yield layer.events.set_data, self._redrawn
 
     def _content_changed(self, event: Event) -> None:
+        self._renew()
+
+    def _renew(self) -> None:
         self.revision += 1
+        self._undone = self._undone_strokes()
         self._pickers.refresh()
+
+    def _undone_strokes(self) -> list[int]:
+        """How many can be redone in each painted layer. napari has no public way to tell."""
+        return [len(layer._redo_history) for layer in self._layers if is_labels(layer)]
+
+    def _notice_undo(self) -> None:
+        """Undo and redo change a layer's pixels, and only redraw it."""
+        if self._undone_strokes() != self._undone:
+            self._renew()
 
     def _redrawn(self, event: Event) -> None:
         """Another level may be on show now."""
+        self._notice_undo()
         self._live.view_moved()
 
     def _inserted(self, event: Event) -> None:
-        self._pickers.refresh()
-        self._layer_added()
+        self._newest = weakref.ref(unwrapped(event.value))
+        if PREVIEW not in event.value.metadata:
+            self._pickers.refresh()
+            self._layer_added()
+
+    def _removing(self, event: Event) -> None:
+        """napari frees the memory of a deleted layer by a collection, which must then see it."""
+        if PREVIEW not in self._viewer.layers[event.index].metadata:
+            INTERPRETER.thaw()
 
     def _removed(self, event: Event) -> None:
         self._live.layer_removed(event)
@@ -123,8 +173,13 @@ class ViewerEvents(QObject):
         self._pickers.refresh()
 
     def _selected(self, event: Event) -> None:
-        if not self._live.on:
-            self._pickers.follow_selection()
+        """A hidden layer is followed when it is clicked, but not when it is added."""
+        if event.value is None:
+            return
+        added = self._newest is not None and self._newest() is unwrapped(event.value)
+        self._newest = None
+        if not (self._selecting or is_passing()):
+            self._pickers.follow_selection(hidden_too=not added)
 
     def eventFilter(self, watched: QWidget, event: QEvent) -> bool:  # noqa: N802
         """Notice that the widget is docked or undocked, or that its window is closed."""
@@ -132,12 +187,20 @@ class ViewerEvents(QObject):
         if kind == QEvent.Type.ParentChange and watched is self.parent():
             self._reparented(watched)
         elif kind == QEvent.Type.Show and watched is self.parent():
+            guard_canvas(watched, self._viewer)
+            if self._window is None:
+                self._shown.start(0)
             self._window = window = watched.window()
             if window is not watched:
                 window.installEventFilter(self)
         elif kind == QEvent.Type.Close and watched is self._window:
             self._closed.start(0)  # The user may yet decline to close.
         return False
+
+    def _share_height(self) -> None:
+        dock = self.parent().parentWidget()
+        if isinstance(dock, QDockWidget) and (window := main_window(dock)):
+            share_height(window, dock)
 
     def _reparented(self, widget: QWidget) -> None:
         """Closing a dock sends no close event: the widget only loses its parent."""

@@ -53,10 +53,7 @@ class Form:
         """Those that apply and are not the default."""
         found = {}
         for name, field in self.fields.items():
-            try:
-                value = field.get() if self._applies(field) else None
-            except ValueError as error:
-                raise ValueError(str(error).replace(name, field.option.label, 1)) from None
+            value = field.get() if self._applies(field) else None
             if value is not None and value != self._default(self._declaration, name):
                 found[name] = value
         return found

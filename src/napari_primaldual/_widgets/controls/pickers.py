@@ -38,6 +38,8 @@ class Pickers:
         self._subject: _AxesSubject | None = None
         self._offered: set[UUID] = set()
         """The layers that have been suggested, which happens only once to each."""
+        self._earlier: list[UUID] = []
+        """The layers that have been the image, the latest last."""
         self.task_box = combo(
             label="Task", name="task", choices=list(tasks), visible=len(tasks) > 1
         )
@@ -75,8 +77,18 @@ class Pickers:
         self.others[name] = box = combo(
             label=label, name=f"{name}_layer", choices=choices, tooltip=tooltip
         )
-        box.changed.connect(lambda *_: self._changed())
+        box.changed.connect(self._input_chosen)
         self.widget.insert(len(self.widget) - 1, box)
+
+    def _input_chosen(self, layer: Layer | None) -> None:
+        """A PSF that has just been opened has become the image, which now goes back."""
+        if layer is not None and layer is self.image.value:
+            free: list[Layer] = [each for each in self.image.choices if each is not layer]
+            rank = {key: i for i, key in enumerate(self._earlier)}
+            if free:
+                ranks = [rank.get(each.unique_id, -1) for each in free]
+                self.image.value = free[ranks.index(max(ranks))]
+        self._changed()
 
     @property
     def task(self) -> Task:
@@ -108,18 +120,13 @@ class Pickers:
             return []
         return [(in_words(axes, self._subject.shape), axes) for axes in self._axes]
 
-    def follow_selection(self, results_too: bool = False) -> None:
-        """A new result becomes the active layer, but should not be what the next run works on."""
+    def follow_selection(self, hidden_too: bool = False) -> None:
+        """Work on the selected layer, if it is of the right kind and is not a further input."""
         active = unwrapped(self._viewer.layers.selection.active)
         in_use = any(
             box.value is active for box in self.others.values() if not box.native.isHidden()
         )
-        if (
-            active in self.image.choices
-            and not in_use
-            and active.visible
-            and (results_too or KEY not in active.metadata)
-        ):
+        if active in self.image.choices and not in_use and (active.visible or hidden_too):
             self.image.value = active
 
     def suggest(self, name: str, kind: type[Layer], word: str = "") -> bool:
@@ -134,10 +141,6 @@ class Pickers:
         if not new or self.others[name].value is not None:
             return False
         self.others[name].value = new[-1]
-        if self.image.value is new[-1]:
-            self.image.value = next(
-                (layer for layer in self.image.choices if layer is not new[-1]), new[-1]
-            )
         return True
 
     def refresh(self, *_: object) -> None:
@@ -146,6 +149,9 @@ class Pickers:
             for box in (self.image, *self.others.values()):
                 box.reset_choices()
         self.image.label = "Labels" if self._main_kind is Labels else "Image"
+        if self.image.value is not None:
+            key = self.image.value.unique_id
+            self._earlier = [*(other for other in self._earlier if other != key), key]
         self._refresh_axes()
         self._changed()
 

@@ -1,14 +1,13 @@
 """The Run, Stop and Cancel buttons, and the work that they control."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TypeVar
 
 from qtpy.QtCore import QObject
 
-from ..._io.batch import explain
 from ..._solver.parallel import Callback
-from ..._solver.report import Cancelled, Check, Progress, Stopped
+from ..._solver.report import Check, Progress, Stopped
 from ..worker import Worker, WorkItem
 from .fields import button, row
 from .status import Status
@@ -44,6 +43,7 @@ class RunButtons:
         self._set_active(True)
         self.stop.enabled = stoppable
         self._status.say("Working…")
+        self._status.plot.draw((), tol)
 
         def finish(result: _Result) -> None:
             self._set_active(False)
@@ -51,11 +51,18 @@ class RunButtons:
 
         self.worker.submit(lambda item: item.post(finish, work(self._progress_callback(item, tol))))
 
+    def deliver(self, steps: Iterator[None]) -> None:
+        """Show a result step by step. Until the last, it can be neither run again nor cancelled."""
+        self.active = True
+        self.run.enabled = False
+        self.worker.in_turns(steps, lambda: self._set_active(False))
+
     def abandon(self) -> None:
         """Cancel the run, and discard what it has computed."""
         self.worker.cancel()
         self._set_active(False)
         self._status.say("Cancelled.")
+        self._status.plot.draw((), 0)
 
     def _progress_callback(self, item: WorkItem, tol: float) -> Callback:
         """What the solver calls: it shows the progress, and raises what the buttons ask for."""
@@ -64,8 +71,7 @@ class RunButtons:
 
         def watch(progress: Progress) -> None:
             nonlocal drawn
-            if item.cancelled:
-                raise Cancelled
+            item.end_if_cancelled(progress)
             if progress.check:
                 if checks and progress.check.iteration <= checks[-1].iteration:
                     checks.clear()  # Another frame or channel.
@@ -73,7 +79,7 @@ class RunButtons:
             if time.perf_counter() > drawn + _REDRAW_SECONDS:
                 drawn = time.perf_counter()
                 item.post(self._status.progress, progress.fraction)
-                item.post(self._status.draw, tuple(checks), tol)
+                item.post(self._status.plot.draw, tuple(checks), tol)
             if self._stop_requested:
                 raise Stopped
 
@@ -85,7 +91,7 @@ class RunButtons:
 
     def _failed(self, error: Exception) -> None:
         self._set_active(False)
-        self._status.say(explain(error), error=True)
+        self._status.fail(error)
 
     def _set_active(self, active: bool) -> None:
         self.active = active

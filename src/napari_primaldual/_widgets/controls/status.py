@@ -1,29 +1,26 @@
 """Progress, the convergence plot, and one message in plain words."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
-import numpy as np
-import pyqtgraph
 from magicgui.widgets import Label, ProgressBar
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QSizePolicy
 
 from ..._io.batch import explain
-from ..._solver.report import Check
+from ..._solver.report import Report
 from .fields import column
+from .plot import Plot
 
 _BAR_STEPS = 1000
-# These colours can be read on both the light and the dark theme.
-_LINE = "#2a9df4"
-_TEXT = "#8a9099"
 _ERROR = "#e8590c"
-_FLOOR_SHARE = 1e-3
-"""The plot ends at this share of the tolerance, as a logarithmic axis cannot show zero."""
-_FLOOR_WITHOUT_TOL = 1e-12
+"""It can be read on both the light and the dark theme."""
 
 
 class Status:
-    def __init__(self) -> None:
+    def __init__(self, reword: Callable[[str], str]) -> None:
+        self.reword = reword
+        """Puts a message of the library into the words on the screen."""
+        self._caution = ""
         self.bar = ProgressBar(max=_BAR_STEPS, visible=False)
         self.message = Label(name="message")
         label = self.message.native
@@ -31,34 +28,32 @@ class Status:
         label.setWordWrap(True)
         label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         label.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
-        self.plot = pyqtgraph.PlotWidget(background=None, enableMenu=False)
-        self.plot.setFixedHeight(84)
-        self.plot.setLogMode(y=True)
-        self.plot.setMouseEnabled(False, False)
-        self.plot.hideButtons()
-        self.plot.setStyleSheet("background: transparent")
-        self.plot.setToolTip(
-            "The distance from the exact result, by iteration. The run ends at the dashed line."
-        )
-        for side in ("left", "bottom"):
-            self.plot.getAxis(side).setPen(_TEXT)
-            self.plot.getAxis(side).setTextPen(_TEXT)
-            self.plot.getAxis(side).setStyle(maxTextLevel=0)
-        self.curve = self.plot.plot(
-            pen=pyqtgraph.mkPen(_LINE, width=2),
-            symbol="o",
-            symbolSize=4,
-            symbolPen=None,
-            symbolBrush=_LINE,
-        )
-        self._goal = self.plot.plot(pen=pyqtgraph.mkPen(_TEXT, style=Qt.PenStyle.DashLine))
-        self.plot.hide()
+        self.plot = Plot()
         self.widget = column(self.bar, self.message, labels=False)
         self.widget.native.layout().addWidget(self.plot)
 
     def say(self, text: str, error: bool = False) -> None:
+        """Show `text` as it is. With none, show the caution if there is one."""
+        if not text:
+            text, error = self._caution, True
         self.message.value = text
         self.message.native.setStyleSheet(f"color: {_ERROR}" if error else "")
+
+    def fail(self, error: Exception) -> None:
+        self.say(self.reword(explain(error)), error=True)
+        self.plot.draw((), 0)
+
+    def report(self, report: Report, before: str = "", after: str = "") -> None:
+        """Say how a solve went, between two remarks, and plot it."""
+        self.say(" ".join(filter(None, [before, self.reword(str(report)), after])))
+        self.plot.draw(report.history, report.parameters["tol"])
+
+    def caution(self, text: str, show: bool) -> None:
+        """Keep what is wrong with the controls, if anything. `show` says it now, if it is news."""
+        earlier, self._caution = self._caution, text
+        if show and text != earlier and (text or self.message.value == earlier):
+            self.say("")
+            self.plot.draw((), 0)
 
     def progress(self, fraction: float | None) -> None:
         """Show the share of the work that is done, or with None hide the bar."""
@@ -70,27 +65,4 @@ class Status:
         try:
             action()
         except (ValueError, TypeError, OSError) as error:
-            self.say(explain(error), error=True)
-
-    def draw(self, checks: Sequence[Check], tol: float) -> None:
-        """Plot the accuracy by iteration, with the tolerance as a dashed line."""
-        if not checks:
-            return
-        floor = _FLOOR_SHARE * tol or _FLOOR_WITHOUT_TOL
-        accuracies = [max(check.accuracy, floor) for check in checks]
-        self.curve.setData([check.iteration for check in checks], accuracies)
-        if tol:
-            self._goal.setData([0, checks[-1].iteration], [tol, tol])
-            self._span_decades([*accuracies, tol])
-        else:
-            self._goal.setData([], [])
-            self._span_decades(accuracies)
-        self.plot.show()
-
-    def _span_decades(self, values: Sequence[float]) -> None:
-        """Fit the vertical axis to whole decades around `values`, with at most four labels."""
-        low = int(np.floor(np.log10(min(values))))
-        high = int(np.ceil(np.log10(max(values)) + 1e-9))
-        decades = range(low, high + 1, 1 + (high - low) // 4)
-        self.plot.getAxis("left").setTicks([[(n, f"1e{n}") for n in decades]])
-        self.plot.setYRange(low, high, padding=0.15)
+            self.fail(error)

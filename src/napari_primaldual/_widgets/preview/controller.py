@@ -8,14 +8,14 @@ from napari.layers import Layer
 from napari.utils.events import Event
 from qtpy.QtCore import QObject, QTimer
 
-from ..._io.batch import explain
-from ..._solver.report import Cancelled, Progress, Report
+from ..._solver.report import Cancelled, Progress
 from ..controls.fields import toggle
 from ..controls.pickers import PREVIEW
 from ..controls.status import Status
 from ..layers.inputs import unwrapped
 from ..layers.results import Planned, add_layer
 from ..request import Answer, Request
+from ..selection import keeping_selection
 from ..worker import Worker, WorkItem
 from .compute import Previewer
 from .viewport import View
@@ -38,13 +38,15 @@ class LivePreview:
         status: Status,
         capture: Callable[[], tuple[Request, Layer]],
         present: Callable[[Answer], Iterable[Planned]],
+        remark: Callable[[Answer], str],
     ) -> None:
         """`capture` gives the request and its layer. `present` is called off the main thread."""
         self._viewer = viewer
         self._status = status
         self._capture = capture
         self._present = present
-        self.worker = Worker(parent, lambda error: status.say(explain(error), error=True))
+        self._remark = remark
+        self.worker = Worker(parent, self._failed)
         self.layers: list[Layer] = []
         self._previewer = Previewer()
         self._asked: str | None = None
@@ -102,24 +104,37 @@ class LivePreview:
         self._forget()
         self._previewer = Previewer()
         self._status.say("Preparing the preview…" if on else "")
+        self._status.plot.draw((), 0)
         self.update()
 
     def _flipped(self, before: bool) -> None:
         for layer in self.layers:
             layer.visible = not before
 
+    def _failed(self, error: Exception) -> None:
+        """The picture of earlier settings must not pass for that of these."""
+        self._remove_layers()
+        self._status.fail(error)
+
     def _forget(self) -> None:
         """Cancel the work, and take the preview's layers out of the viewer."""
         self.worker.cancel()
         self._asked = None
         self._dismissed = False
+        self._remove_layers()
+
+    def _remove_layers(self) -> None:
+        ours, self.layers = self.layers, []
+        if not ours:
+            return
+        layers = self._viewer.layers
         self._arranging = True
         try:
-            for layer in self.layers:
-                if layer in self._viewer.layers:
-                    self._viewer.layers.remove(layer)
+            with keeping_selection(self._viewer), layers.batched_update():
+                for layer in ours:
+                    if layer in layers:
+                        layers.remove(layer)
         finally:
-            self.layers = []
             self._arranging = False
 
     def _ask(self) -> None:
@@ -132,7 +147,7 @@ class LivePreview:
             request, layer = self._capture()
         except ValueError as error:
             self._forget()
-            self._status.say(explain(error), error=True)
+            self._status.fail(error)
             return
         subject = repr(
             (layer.unique_id, request.task.name, request.source.axes, request.source.names)
@@ -158,46 +173,37 @@ class LivePreview:
                 raise Cancelled
 
         for answer, last in previewer.answers(request, view, watch):
-            item.post(
-                self._show, list(self._present(answer)), answer.report if last else None, view.cut
-            )
+            shown = [plan for plan in self._present(answer) if plan.keywords.get("visible", True)]
+            for index, plan in enumerate(shown):
+                item.post(self._show, index, plan)
+            if last:
+                item.post(self._report, answer, view.cut)
             deadline = 0.0
             watch(Progress(0.0, None))
 
-    def _show(self, planned: list[Planned], report: Report | None, cut: bool) -> None:
-        """Put an answer in the layers. Only the last answer to a request has a `report`."""
-        shown = [plan for plan in planned if plan.keywords.get("visible", True)]
+    def _show(self, index: int, plan: Planned) -> None:
+        """Put one array of an answer in its layer, which is made if this is the first."""
         self._arranging = True
         try:
-            if len(shown) == len(self.layers):
-                for layer, plan in zip(self.layers, shown, strict=True):
-                    _change(layer, plan)
+            if index < len(self.layers):
+                _change(self.layers[index], plan)
             else:
-                self._add(shown)
+                self._add(plan)
         finally:
             self._arranging = False
-        if report:
-            message = "Preview of what is on screen."
-            if cut:
-                message += " Only the middle is shown: zoom in for the rest."
-            self._status.say(f"{message} {report}")
-            self._status.draw(report.history, report.parameters["tol"])
 
-    def _add(self, planned: list[Planned]) -> None:
-        """Replace the preview's layers by new ones."""
-        layers = self._viewer.layers
-        for layer in self.layers:
-            layers.remove(layer)
-        self.layers = []
-        selected = list(layers.selection)
-        for plan in planned:
-            keywords = _marked(plan).keywords
-            keywords["name"] += " (preview)"
-            keywords["visible"] = not self.flip.native.isChecked()
+    def _report(self, answer: Answer, cut: bool) -> None:
+        message = "Preview of what is on screen."
+        if cut:
+            message += " Only the middle is shown: zoom in for the rest."
+        self._status.report(answer.report, message, self._remark(answer))
+
+    def _add(self, plan: Planned) -> None:
+        keywords = _marked(plan).keywords
+        keywords["name"] += " (preview)"
+        keywords["visible"] = not self.flip.native.isChecked()
+        with keeping_selection(self._viewer):
             self.layers.append(add_layer(self._viewer, plan._replace(keywords=keywords)))
-        # Painting goes on in the layer that was selected.
-        layers.selection.clear()
-        layers.selection.update(map(unwrapped, selected))
 
 
 def _marked(plan: Planned) -> Planned:
