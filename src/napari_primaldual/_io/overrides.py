@@ -1,5 +1,6 @@
 """What a recipe or a flag says of an image's axes and voxels, laid over what its file says."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
@@ -21,8 +22,12 @@ def overridden(picture: Picture, recipe: Recipe, say: Callable[[str], object]) -
     elif recipe.task.series and "T" not in description.axes and set(description.axes) >= set("ZYX"):
         description = _with_axes(description, description.axes.replace("Z", "T"))
         say("The file has no time axis, so its planes were taken as frames.")
-    else:
-        for note in description.guesses:
+    renamed = axes or description.axes != picture.description.axes
+    settled = {flag for flag, given in (("--axes", renamed), ("--spacing", spacing)) if given}
+    for note in description.guesses:
+        flags = set(re.findall(r"--\w+", note))
+        # What becomes of alpha depends on the output's format, and is said where that is known.
+        if not (flags and flags <= settled) and "as alpha" not in note:
             say(note)
     if spacing:
         description = _with_spacing(description, spacing, say)

@@ -157,17 +157,17 @@ def _solve(recipe: Recipe, work: _Work, handling: Handling) -> Report:
 
     observer = JobObserver(handling.progress, check)
     keywords["callback"] = observer
+    color = given.kind == "rgb" and "C" in given.axes
+    if color and (count := picture.data.shape[given.axes.index("C")]) in (2, 4):
+        fate = "so it was not processed. If it is a measurement, write an .ome.zarr instead"
+        if kind == ".zarr":
+            fate = "but in OME-Zarr it is processed like the others"
+        handling.note(f"The file marks channel {count} as alpha (opacity), {fate}.")
     if kind == ".zarr":  # The task writes it, chunk by chunk.
         keywords["out"] = Destination(work.target, given, dtype, work.made_by)
         keywords["overwrite"] = handling.overwrite
         result, _ = task.call(picture.data, keywords)
         return result.report
-    color = given.kind == "rgb" and "C" in given.axes
-    if color and (count := picture.data.shape[given.axes.index("C")]) in (2, 4):
-        handling.note(
-            f"The file marks channel {count} as alpha (opacity), so it was not processed. If it "
-            "is a measurement, write an .ome.zarr, which treats all channels alike."
-        )
     result, main = task.call(picture.data, keywords, color)
     arrays = [main, *(getattr(result, name) for name in task.outputs[1:])]
     job = observer.job

@@ -67,21 +67,20 @@ def completed(own: Description, shape: Sequence[int], record: object) -> Descrip
         return own
     if fields.get("lengths", {}) != {a: n for a, n in lengths.items() if n > 1}:
         return own
+    own = _as_stated(own, stated, kept.frame_times)
     kind = kept.kind if own.kind in ("intensity", stated.kind) else own.kind
     if kind in ("rgb", "flow") and "C" not in own.axes:
         kind = own.kind
     count = 1 if kind == "rgb" else lengths.get("C", 1)
     corrected = [a for a in own.axes if not _same(own.sizes.get(a), stated.sizes.get(a))]
     corrected += [a for a in own.proportions if not _same(own.proportions[a], _step(stated, a))]
-    if own.frame_times and _same(own.frame_times, kept.frame_times) and "T" not in stated.sizes:
-        corrected = [a for a in corrected if a != "T"]  # The reader took a step from the times.
-        own = replace(own, sizes={a: size for a, size in own.sizes.items() if a != "T"})
     # What went with a step that was corrected no longer holds.
     lasting = [a for a in own.axes if a not in corrected]
 
     def by_axis(name: str) -> dict[str, float]:
         now, then, true = (getattr(one, name) for one in (own, stated, kept))
-        found = {a: now.get(a) for a in corrected}
+        # An origin of zero that nobody knew is only the format's default.
+        found = {a: now.get(a) for a in corrected if now.get(a) or a in true}
         found |= {a: _chosen(now.get(a), then.get(a), true.get(a)) for a in lasting}
         return {a: value for a, value in found.items() if value is not None}
 
@@ -101,6 +100,27 @@ def completed(own: Description, shape: Sequence[int], record: object) -> Descrip
         channels=channels if set(channels) != {Channel()} else (),
         objective=objective if objective != Objective() else None,
         name=_chosen(own.name, stated.name, kept.name),
+    )
+
+
+def _as_stated(own: Description, stated: Description, times: tuple[float, ...]) -> Description:
+    """Undo what a reader makes of the fields, so that they compare with what was written.
+
+    It leaves out an origin of zero and equal proportions, and takes an interval from the times.
+    """
+    sizes = dict(own.sizes)
+    if own.frame_times and _same(own.frame_times, times):
+        mean = float(np.diff(times).mean())
+        if _same(sizes.get("T", mean), mean):
+            sizes.pop("T", None)
+            sizes |= {a: size for a, size in stated.sizes.items() if a == "T"}
+    unitless = () if set(sizes) - {"T"} else stated.proportions
+    shifted = [a for a, at in stated.origin.items() if at and (a in sizes or a in unitless)]
+    return replace(
+        own,
+        sizes=sizes,
+        proportions={**dict.fromkeys(unitless, 1.0), **own.proportions},
+        origin={**dict.fromkeys(shifted, 0.0), **own.origin},
     )
 
 
@@ -124,6 +144,8 @@ def _chosen(own: _Value | None, stated: _Value | None, kept: _Value | None) -> _
 
 def _same(first: Any, second: Any) -> bool:
     """Whether two texts, numbers or tuples agree, as far as a format's fields keep digits."""
-    if first is None or second is None or isinstance(first, str):
-        return bool(first == second)
+    if first is None or second is None:
+        return first is second
+    if isinstance(first, str):
+        return bool(first.split() == second.split())
     return np.shape(first) == np.shape(second) and np.allclose(first, second, 1e-6, 0)

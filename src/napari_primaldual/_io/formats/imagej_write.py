@@ -49,7 +49,8 @@ def imagej_header(
         fields["Properties"] = {"Name": description.name}
     channels, tags = stated.channels, []
     if any(channel.name for channel in channels):
-        names = [channel.name or "" for channel in channels]
+        # ImageJ shows only the first line of a label.
+        names = [" ".join((channel.name or "").split()) for channel in channels]
         fields["Labels"] = names * (stack.length("T") * stack.length("Z"))
     ranges = [float(end) for channel in channels for end in channel.contrast or (0, 1)]
     labels = description.kind == "labels"
