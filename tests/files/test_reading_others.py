@@ -169,6 +169,22 @@ def test_czi_that_was_stopped(tmp_path):
     assert np.array_equal(read(write_czi(tmp_path / "a.czi", planes[:-1])).data, [STACK, STACK])
 
 
+def test_czi_with_a_channel_in_only_some_planes_and_frames(tmp_path):
+    planes = [(STACK[z], {"plane": {"T": t, "Z": z, "C": 0}}) for t, z in np.ndindex(5, 2)]
+    planes += [(STACK[0] + t, {"plane": {"T": t, "Z": 1, "C": 1}}) for t in (0, 2, 4)]
+    full, sparse = read_pictures(write_czi(tmp_path / "a.czi", planes))
+    assert np.array_equal(full.data, [STACK] * 5)
+    assert np.array_equal(sparse.data, [[STACK[0] + t] for t in (0, 2, 4)])
+
+
+def test_tables_beside_images_are_not_read(tmp_path):
+    group = zarr.open_group(tmp_path, zarr_format=2)
+    group.create_array("table", data=STACK[0])
+    assert np.array_equal(read(tmp_path).data, STACK[0])
+    write_ngff(tmp_path / "image", space("zyx"))
+    assert np.array_equal(read(tmp_path).data, STACK)
+
+
 @pytest.mark.parametrize("planned", [2, 5])
 def test_lif(tmp_path, planned):
     pytest.importorskip("liffile")

@@ -230,6 +230,66 @@ def test_a_time_lapse_that_was_stopped_keeps_its_whole_frames(path, read, text):
     assert "first 3 of 10 planned frames" in described.guesses[0]
 
 
+def test_a_channel_in_every_second_frame_has_twice_the_interval(path):
+    places = [(t, c) for t in range(5) for c in range(2 - t % 2)]
+    planes = "".join(
+        f'<TiffData FirstT="{t}" FirstC="{c}" IFD="{i}"/>' for i, (t, c) in enumerate(places)
+    )
+    write_described(path, PAGES[:8], ome(image(planes, t=5, c=2, more='TimeIncrement="3"')))
+    often, seldom = read_pictures(path)
+    assert np.array_equal(often.data, PAGES[[0, 2, 3, 5, 6]])
+    assert np.array_equal(seldom.data, PAGES[[1, 4, 7]])
+    assert (often.description.sizes, seldom.description.sizes) == ({"T": 3}, {"T": 6})
+
+
+def test_a_micro_manager_stack_that_was_stopped(tmp_path, read):
+    """Its header has the settings, and points to a table of where each plane is."""
+    summary = {"MicroManagerVersion": "2", "Frames": 9, "Channels": 2, "Slices": 1, "Positions": 1}
+    text = json.dumps(summary).encode().ljust(120)
+    step, start = 162 + PAGES[0].nbytes + 16, 40 + len(text)
+    places = [start + step * i for i in range(7)]
+    raw = b"II*\0" + struct.pack("<9I", start, 54773648, start + 7 * step, 0, 0, 0, 0, 2355492, 120)
+    raw += text
+    for i, at in enumerate(places):
+        tags = [(256, 4, 1, 14), (257, 4, 1, 12), (258, 3, 1, 16), (259, 3, 1, 1), (262, 3, 1, 1)]
+        tags += [(273, 4, 1, at + 162), (277, 3, 1, 1), (278, 4, 1, 12), (279, 4, 1, 336)]
+        tags += [(51123, 2, 16, at + step - 16)]
+        page = struct.pack("<H", len(tags)) + b"".join(struct.pack("<HHII", *one) for one in tags)
+        page += struct.pack("<I", at + step if i < 6 else 0)
+        raw += page.ljust(162, b"\0") + PAGES[i].astype("<u2").tobytes() + b"{}".ljust(16)
+    raw += struct.pack("<II", 3453623, 7)
+    raw += b"".join(struct.pack("<5I", i % 2, 0, i // 2, 0, at) for i, at in enumerate(places))
+    (tmp_path / "a_MMStack.tif").write_bytes(raw)
+    pixels, described = read(tmp_path / "a_MMStack.tif")
+    assert described.axes == "TCYX"
+    assert np.array_equal(pixels, PAGES[:6].reshape(3, 2, 12, 14))
+
+
+def test_a_metamorph_movie(path):
+    """The planes follow the first one, and a tag of six numbers for each gives their times."""
+    steps = [(0, 1, 2459000, 1000 + 500 * t, 2459000, 0) for t in range(3)]
+    tags = [(33628, "I", 2, (3, 0), True), (33629, "2I", 9, np.ravel(steps).tolist(), True)]
+    tifffile.imwrite(path, PAGES[0], metadata=None, extratags=tags)
+    with tifffile.TiffFile(path) as file:
+        count_at = file.pages.first.tags[33629].offset + 4
+    raw = bytearray(path.read_bytes() + PAGES[1:3].tobytes())
+    struct.pack_into("<I", raw, count_at, 3)
+    path.write_bytes(raw)
+    (picture,) = read_pictures(path)
+    assert np.array_equal(picture.data, PAGES[:3])
+    assert (picture.description.axes, picture.description.sizes) == ("TYX", {"T": 0.5})
+
+
+@pytest.mark.parametrize(
+    ("name", "axes", "kind"), [("blood_flow.tif", "TCYX", "intensity"), ("b.tif", "TYX", "flow")]
+)
+def test_a_stabilized_movie_and_its_flow_under_other_names(tmp_path, name, axes, kind):
+    recipe = {"format": 1, "task": "stabilize", "parameters": {"axes": axes}}
+    stated = {"axes": "TCYX", "Info": json.dumps(recipe)}
+    tifffile.imwrite(tmp_path / name, PAGES.reshape(12, 2, 12, 14), imagej=True, metadata=stated)
+    assert read_pictures(tmp_path / name)[0].description.kind == kind
+
+
 def test_a_gap_is_not_filled_with_zeros(path):
     planes = "".join(f'<TiffData FirstT="{t}" IFD="{i}"/>' for i, t in enumerate((0, 2, 3)))
     write_described(path, PAGES[:3], ome(image(planes, t=4)))

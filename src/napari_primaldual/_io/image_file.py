@@ -68,7 +68,7 @@ def pictures_in(
     places = [i for i in foreign if i != channel]
     counts = [data.shape[i] for i in places]
     whole = as_sliceable(data) if foreign else data
-    found = []
+    found: list[Picture] = []
     for position in product(*(range(data.shape[i]) for i in foreign)):
         at = dict(zip(foreign, position, strict=True))
         index = tuple(at.get(i, slice(None)) for i in range(len(axes)))
@@ -91,9 +91,8 @@ def pictures_in(
             kind="rgb" if COLOR in names else one.kind,
             name=" ".join(filter(None, words)) or None,
         )
-        if recorded is not None:
-            picture = _as_far_as_recorded(picture, recorded[index])
-        found.append(_fitted(picture))
+        parts = [picture] if recorded is None else _recorded_parts(picture, recorded[index])
+        found += map(_fitted, parts)
     return (picture.noting(*notes) for picture in found)
 
 
@@ -121,10 +120,22 @@ def unnamed_note(length: int, letter: str) -> str:
     )
 
 
-def _as_far_as_recorded(picture: Picture, recorded: Array) -> Picture:
-    """Without the frames or planes after an acquisition stopped. Any other gap is refused."""
+def _recorded_parts(picture: Picture, recorded: Array) -> list[Picture]:
+    """Planes that were never taken must not be read as zeros."""
     if recorded.all():
-        return picture
+        return [picture]
+    if shortened := _until_stopped(picture, recorded):
+        return [shortened]
+    if channels := _each_channel(picture, recorded):
+        return channels
+    raise Refused(
+        f"It lacks {np.count_nonzero(~recorded)} of its {recorded.size} planes, and not just the "
+        "last ones. Put all its files in one folder, or export each channel by itself."
+    )
+
+
+def _until_stopped(picture: Picture, recorded: Array) -> Picture | None:
+    """Without the frames or planes after an acquisition stopped, unless there are other gaps."""
     axes = picture.description.axes
     notes = []
     index = [slice(None)] * len(axes)
@@ -145,11 +156,48 @@ def _as_far_as_recorded(picture: Picture, recorded: Array) -> Picture:
                 f"planned {things} were read."
             )
     if not recorded.all():
-        raise Refused(
-            f"It lacks {np.count_nonzero(~recorded)} of its {recorded.size} planes, and not just "
-            "the last ones. Put all its files in one folder, or export each channel by itself."
-        )
+        return None
     return Picture(as_sliceable(picture.data)[tuple(index)], picture.description).noting(*notes)
+
+
+def _each_channel(picture: Picture, recorded: Array) -> list[Picture]:
+    """A picture for each channel, if each was taken at evenly spaced planes and frames."""
+    stated = picture.description
+    if "C" not in stated.axes or stated.kind == "rgb":
+        return []
+    axes = stated.axes.replace("C", "")
+    data = np.moveaxis(as_sliceable(picture.data), stated.axes.index("C"), 0)
+    pictures = []
+    for c, taken in enumerate(np.moveaxis(recorded, stated.axes.index("C"), 0)):
+        cuts = dict.fromkeys(axes, slice(0, None, 1))
+        for a, found in zip(axes, np.nonzero(taken), strict=True):
+            if a in "TZ" and len(at := np.unique(found).tolist()):
+                cuts[a] = slice(at[0], at[-1] + 1, at[1] - at[0] if at[1:] else 1)
+        part = taken[tuple(cuts.values())]
+        if not part.all() or part.sum() != taken.sum():
+            return []
+        channel = stated.channels[c : c + 1]
+        title = (channel[0].name if channel else None) or f"channel {c + 1}"
+        steps = {**stated.proportions, **stated.sizes}
+        pictures.append(
+            Picture(data[c][tuple(cuts.values())], stated).changed(
+                axes=axes,
+                channels=channel,
+                name=f"{stated.name or ''} {title}".strip(),
+                sizes={a: v * cuts[a].step for a, v in stated.sizes.items() if a in cuts},
+                proportions={
+                    a: v * cuts[a].step for a, v in stated.proportions.items() if a in cuts
+                },
+                origin={
+                    a: place + cuts[a].start * steps.get(a, 1)
+                    for a, place in stated.origin.items()
+                    if a in cuts
+                },
+                frame_times=stated.frame_times[cuts.get("T", slice(0))],
+            )
+        )
+    note = "The channels do not all have the same planes and frames, so each is read by itself."
+    return [one.noting(note) for one in pictures]
 
 
 def _fitted(picture: Picture) -> Picture:

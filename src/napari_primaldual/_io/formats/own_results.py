@@ -1,6 +1,7 @@
 """What our own results say about themselves, in a record or only by their recipe."""
 
 import json
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from xml.etree import ElementTree
@@ -36,10 +37,18 @@ def kind_by_recipe(picture: Picture, recipe: Mapping[str, object], path: Path) -
     described, task = picture.description, TASKS.get(str(recipe.get("task")))
     if task is None or described.kind != "intensity":
         return described.kind
-    name = path.name.lower().partition(".")[0]
-    further = [output for output in task.outputs[1:] if f"_{name}".endswith(f"_{output}")]
-    output = (further or task.outputs)[0]
     lengths = dict(zip(described.axes, picture.data.shape, strict=True))
+    name = re.sub(r"(\.ome)?\.(tiff?|zarr)$", "", path.name.lower())
+    output = next((one for one in task.outputs if f"_{name}".endswith(f"_{one}")), task.outputs[0])
+    parameters = recipe.get("parameters")
+    given = parameters.get("axes") if isinstance(parameters, Mapping) else None
+    if "flow" in task.outputs and given:
+        # Only a flow gains a C. A movie that had one may be of blood flow, and named for that.
+        main = path.with_name(path.name.replace("_flow.", "."))
+        if "C" not in given:
+            output = "flow"
+        elif output != task.outputs[0] and name != output and not main.exists():
+            output = task.outputs[0]
     if output == "labels" and picture.data.dtype.kind in "iu":
         return "labels"
     moving = [a for a in spatial(described.axes) if lengths[a] > 1]

@@ -55,15 +55,17 @@ def _tint(table: Array | None) -> tuple[int, int, int] | None:
 def _imagej(
     stated: Mapping[str, Any], page: tifffile.TiffPage, lengths: Mapping[str, int]
 ) -> Description:
-    unit = str(stated.get("unit", ""))
+    unit = str(
+        stated.get("unit", "cm" if page.resolutionunit == tifffile.RESUNIT.CENTIMETER else "")
+    )
     units = {"X": unit, "Y": stated.get("yunit", unit), "Z": stated.get("zunit", unit)}
     steps = {a: 1 / n for a, n in zip("XY", page.resolution, strict=True) if n}
     # ImageJ leaves out a depth of exactly one unit.
     steps["Z"] = abs(number(stated.get("spacing", 1)) or 0)
     sizes = known({a: calibrated(a, step, units[a]) for a, step in steps.items()})
     printed = unit in ("inch", "cm") and not size_from_density(page.resolution[0], unit)
-    if printed or (not unit and "spacing" not in stated):
-        sizes, steps = {} if unit else dict(_plain(page).sizes), dict.fromkeys("ZYX", 1.0)
+    if printed or (not unit and "spacing" not in stated and steps.get("X") == steps.get("Y")):
+        sizes, steps = {}, dict.fromkeys("ZYX", 1.0)
     origin = {}
     for a in "ZYX":
         if (pixels := number(stated.get(f"{a.lower()}origin"))) is not None:

@@ -69,7 +69,9 @@ def _read(path: Path, companion: Path | None) -> list[Picture]:
             plan = _plan(path.absolute(), file, companion)
             settings = scanimage.settings_of(file)
             imagej = file.imagej_metadata or {}
-            by_tifffile = file.is_shaped
+            by_tifffile = file.is_shaped or (
+                file.is_ome and file.pages.first.software == "tifffile.py"
+            )
             recipe, record = recipe_in(file), file.pages.first.tags.valueof(TIFF_TAG)
         with plan.source.open() as file:
             file.imagej_metadata = imagej
@@ -83,7 +85,9 @@ def _read(path: Path, companion: Path | None) -> list[Picture]:
                 names, doubts = axis_names(series, by_tifffile)
                 if settings and len(chosen) == 1 and series.axes == "IYX":
                     pictures = _scanned(data, settings, series.keyframe, stated[0])
-                elif plan.outer and len(chosen) == 1:
+                elif plan.outer:
+                    if len(chosen) > 1 or series.axes[0] != "I":
+                        raise ValueError("its planes are not all alike")
                     pictures = _sorted(data, plan.outer, names[1:], stated[0])
                 else:
                     pictures = pictures_in(
@@ -105,6 +109,8 @@ def _plan(path: Path, file: tifffile.TiffFile, companion: Path | None) -> _Plan:
         return _ome_plan(path, companion or ome_xml.companion_of(path, file.ome_metadata))
     if scanimage.settings_of(file):
         return _Plan(_Source(path, ignored=("scanimage",)))
+    if file.is_mmstack or file.is_ndtiff:
+        return _Plan(_Source(path))
     if stated := file.imagej_metadata:
         lengths = {"T": "frames", "Z": "slices", "C": "channels"}
         outer = [(a, stated[key]) for a, key in lengths.items() if stated.get(key, 1) > 1]
@@ -179,7 +185,9 @@ def _stated(
                 each = [replace(one, name=None, origin={}, frame_times=()) for one in each[:1]]
             yield each or [tiff_dialects.describe(file, series)]
         elif len(images) == len(file.series):
-            yield [ome_xml.describe(root, images[number])]
+            stated = ome_xml.describe(root, images[number])
+            # OME counts a further axis, such as the phase, along T or another of its own.
+            yield [replace(stated, frame_times=()) if set(series.axes) - set("TZCYXS") else stated]
         else:  # Some images have no planes.
             named = [one for one in images if series.name and one.get("Name") == series.name]
             if len(named) != 1:

@@ -12,6 +12,7 @@ from ..image_file import COLOR, UNNAMED, Picture, Refused, unnamed_note
 from ..units import contrast, number
 
 _NAMES = {"I": UNNAMED, "Q": UNNAMED, "P": "position", "R": "position", "M": "tile", "A": "angle"}
+_NAMES |= {"H": "lifetime", "L": "exposure", "J": "column", "K": "row"}
 """For tifffile's letters."""
 _JPEG = (6, 7, 33007, 34892, 33003, 33005, 34712)
 """The compressions whose decoders turn YCbCr into RGB."""

@@ -62,12 +62,21 @@ def _pictures(node: "zarr.Array | zarr.Group", path: Path) -> Iterator[Picture]:
         yield from _well(node, "".join(path.absolute().parts[-2:]) if _in_plate(path) else "", path)
     else:
         members = sorted(node.members(), key=lambda pair: (len(pair[0]), pair[0]))
+        # Beside images, plain arrays are tables and the like.
+        if any(map(_holds_image, (member for _, member in members))):
+            members = [pair for pair in members if _holds_image(pair[1])]
         found = [(key, list(_pictures(member, path / key))) for key, member in members]
         several = sum(bool(pictures) for _, pictures in found) > 1
         for key, pictures in found:
             stated = (_ome(node[key]).get("multiscales") or [{}])[0].get("name")
             title = (text(stated) if key.isdigit() else None) or key
             yield from (_titled(picture, title) if several else picture for picture in pictures)
+
+
+def _holds_image(node: "zarr.Array | zarr.Group") -> bool:
+    if hasattr(node, "shape"):
+        return False
+    return "multiscales" in _ome(node) or any(map(_holds_image, node.group_values()))
 
 
 def _in_plate(well: Path) -> bool:
