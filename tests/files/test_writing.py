@@ -1,7 +1,9 @@
 """What is written, as readers that are not ours see it."""
 
 import json
+import re
 import tracemalloc
+from dataclasses import replace
 
 import dask.array as da
 import numpy as np
@@ -70,6 +72,15 @@ def test_ome_xml_is_valid_and_says_it_all(tmp_path):
     assert np.array_equal(tifffile.imread(tmp_path / "a.ome.tif"), PIXELS)
 
 
+def test_what_bio_formats_and_imagej_would_misread_is_avoided(tmp_path):
+    path = written(tmp_path / "a.ome.tif", PIXELS, replace(FULL, name="two\nlines"))
+    assert "&#" not in tifffile.tiffcomment(path)
+    with tifffile.TiffFile(path) as file:
+        assert file.pages.first.resolutionunit == tifffile.RESUNIT.NONE
+    path = written(tmp_path / "a.tif", PIXELS, replace(FULL, sizes={"Y": 0.1, "X": 0.1}))
+    assert re.findall(r"unit=(\w+)", tifffile.tiffcomment(path)) == ["pixel", "um"]
+
+
 def test_ome_xml_of_a_photo_is_valid(tmp_path):
     photo = PIXELS[:, 0, 0].T.astype(np.uint8)
     found = ome(written(tmp_path / "a.ome.tif", photo, Description(axes="YXC", kind="rgb")))
@@ -104,7 +115,7 @@ def test_imagej_gets_an_overlay_with_names_colours_and_contrast(tmp_path):
     ("known", "fields"),
     [
         ({}, {"unit": None, "spacing": None}),
-        ({"sizes": {"Y": 0.1, "X": 0.1}}, {"unit": "um", "zunit": "pixel"}),
+        ({"sizes": {"Y": 0.1, "X": 0.1}}, {"unit": "um", "zunit": "pixel", "spacing": None}),
         ({"sizes": {"Z": 2}}, {"unit": "pixel", "zunit": "um", "spacing": 2}),
         ({"proportions": {"Z": 5, "Y": 1, "X": 1}}, {"unit": "pixel", "spacing": 5}),
         ({"frame_times": (0, 2, 4)}, {"finterval": 2}),

@@ -97,9 +97,10 @@ def _calibration(stated: Description) -> dict[str, object]:
     units = {a: "um" if a in stated.sizes else "pixel" for a in spatial(stated.axes)}
     fields: dict[str, object] = {}
     if stated.sizes.keys() - {"T"} or set(stated.proportions.values()) != {1.0}:
-        fields["unit"] = units.get("X", "pixel")
-        fields |= {f"{a.lower()}unit": unit for a, unit in units.items() if unit != fields["unit"]}
-        if "Z" in steps:
+        main = units.get("X", "pixel")
+        fields |= {f"{a.lower()}unit": unit for a, unit in units.items() if unit != main}
+        fields["unit"] = main  # Bio-Formats takes whichever unit comes last for that of X.
+        if "Z" in stated.sizes or steps.get("Z", 1) != 1:
             fields["spacing"] = steps["Z"]
     if "T" in steps:
         fields["finterval"] = steps["T"]

@@ -15,7 +15,7 @@ from .imagej_write import Header, label_color_map
 
 _SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
 _TYPES = {"float32": "float", "float64": "double"}
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_UNPRINTABLE = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 _MICROMETERS_IN_CENTIMETER = 1e4
 
 
@@ -28,15 +28,16 @@ def ome_header(
 ) -> Header:
     """For planes in the order TZC. `rgb` says that the channels are the samples of a pixel."""
     stated = _stated(description, stack, rgb)
-    xml = tostring(_document(stated, stack, rgb, dtype, recipe), "us-ascii").decode()
+    # Bio-Formats misreads references such as "&#181;", so letters are written as themselves.
+    xml = tostring(_document(stated, stack, rgb, dtype, recipe), "unicode")
     options: dict[str, object] = {
-        "description": '<?xml version="1.0" encoding="UTF-8"?>' + xml,
+        "description": f'<?xml version="1.0" encoding="UTF-8"?>{xml}'.encode(),
         "metadata": None,
         "ome": False,
     }
-    # Without Bio-Formats, ImageJ knows only TIFF's own tags.
+    # Without Bio-Formats, ImageJ knows only TIFF's own tags, and would make up a stack's depth.
     densities = [_MICROMETERS_IN_CENTIMETER / stated.sizes[a] for a in "XY" if a in stated.sizes]
-    if len(densities) == 2 and all(1 < density < 2**32 for density in densities):
+    if stack.length("Z") == 1 and sum(1 < density < 2**32 for density in densities) == 2:
         options |= {"resolution": tuple(densities), "resolutionunit": "CENTIMETER"}
     colored = description.kind == "labels" and dtype.name == "uint8"
     return Header(stated, options, [label_color_map()] if colored else [])
@@ -128,5 +129,5 @@ def _nanometers(micrometers: float | None) -> float | None:
 
 def _add(parent: Element, tag: str, **attributes: object) -> Element:
     """A child with those attributes that are known."""
-    texts = {k: _NOT_IN_XML.sub("", str(v)) for k, v in attributes.items() if v is not None}
+    texts = {k: _UNPRINTABLE.sub(" ", str(v)) for k, v in attributes.items() if v is not None}
     return SubElement(parent, tag, texts)
