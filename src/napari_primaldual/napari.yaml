@@ -19,6 +19,18 @@ contributions:
     - id: napari-primaldual.segment
       title: Segment
       python_name: napari_primaldual._widgets.opening:Segment
+    - id: napari-primaldual.read
+      title: Open a microscope's file
+      python_name: napari_primaldual._widgets.files.reader:get_reader
+    - id: napari-primaldual.write_images
+      title: Save an image, or the channels of one
+      python_name: napari_primaldual._widgets.files.writer:write_images
+    - id: napari-primaldual.write_labels
+      title: Save labels
+      python_name: napari_primaldual._widgets.files.writer:write_labels
+    - id: napari-primaldual.write_flow
+      title: Save the flow behind arrows
+      python_name: napari_primaldual._widgets.files.writer:write_flow
     - id: napari-primaldual.sample_cell
       title: Open the cell sample
       python_name: napari_primaldual._samples.layers:cell
@@ -37,6 +49,41 @@ contributions:
     - id: napari-primaldual.sample_nuclei
       title: Open the nuclei sample
       python_name: napari_primaldual._samples.layers:nuclei
+  readers:
+    - command: napari-primaldual.read
+      accepts_directories: true
+      filename_patterns:
+        - "*.tif"
+        - "*.tiff"
+        - "*.btf"
+        - "*.tf2"
+        - "*.tf8"
+        - "*.lsm"
+        - "*.stk"
+        - "*.svs"
+        - "*.ndpi"
+        - "*.scn"
+        - "*.qptiff"
+        - "*.ome"
+        - "*.czi"
+        - "*.lif"
+        - "*.nd2"
+        - "*.zarr"
+        - "*.zarr.zip"
+        - "*.ozx"
+  writers:
+    - command: napari-primaldual.write_images
+      display_name: calibrated image
+      layer_types: ["image+"]
+      filename_extensions: [.tif, .tiff, .ome.tif, .ome.tiff, .ome.zarr, .zarr]
+    - command: napari-primaldual.write_labels
+      display_name: calibrated labels
+      layer_types: [labels]
+      filename_extensions: [.tif, .tiff, .ome.tif, .ome.tiff, .ome.zarr, .zarr]
+    - command: napari-primaldual.write_flow
+      display_name: flow
+      layer_types: [vectors]
+      filename_extensions: [.tif, .tiff, .ome.tif, .ome.tiff, .ome.zarr, .zarr]
   widgets:
     - command: napari-primaldual.denoise
       display_name: Denoise

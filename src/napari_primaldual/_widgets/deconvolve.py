@@ -5,7 +5,7 @@ from math import prod
 
 from napari.layers import Image
 
-from .._convex.arrays import Array, Spacing
+from .._convex.arrays import Array
 from .._inputs.axes import spatial
 from .._inputs.options import Keywords
 from .._psf.models import MODELS
@@ -13,7 +13,8 @@ from .._solver.parallel import Callback
 from .._tasks.deconvolve.api import deconvolve
 from .._tasks.registry import Input
 from .controls.fields import TextField, as_text, combo
-from .layers.inputs import KEY, Source, shape_of
+from .layers.inputs import KEY, shape_of
+from .layers.psf import voxel_of_result, with_measured_psf
 from .panel import Panel
 from .request import Request
 
@@ -25,6 +26,8 @@ _KINDS = {
     "motion": "Motion",
     "none": "None",
 }
+_BOXES = {kind: [o for o in options if o.name != "voxel"] for kind, options in MODELS.items()}
+"""The voxel size is the layer's, and has its box beside the axes."""
 _USUAL = {
     "sigma": 1.0,
     "length": 9.0,
@@ -50,12 +53,11 @@ class Deconvolve(Panel):
         )
         self.blur.changed.connect(self.update_controls)
         self.numbers = {
-            option.name: TextField(option) for options in MODELS.values() for option in options
+            option.name: TextField(option) for options in _BOXES.values() for option in options
         }
         for name, field in self.numbers.items():
             field.set(_USUAL.get(name), None)
             field.on_change(self.update_controls)
-        self.numbers["voxel"].hint("the layer's scale")
         box = self.pickers.widget
         for widget in (self.blur, *(field.widget for field in self.numbers.values())):
             box.insert(box.index(self.pickers.others["psf"]), widget)
@@ -69,7 +71,7 @@ class Deconvolve(Panel):
         return bool(self.blur.value == "measured")
 
     def show_own_controls(self) -> None:
-        names = [option.name for option in MODELS.get(self.blur.value, ())]
+        names = [option.name for option in _BOXES.get(self.blur.value, ())]
         for name, field in self.numbers.items():
             field.widget.visible = name in names
 
@@ -78,7 +80,7 @@ class Deconvolve(Panel):
             raise ValueError("Choose the kind of 'Blur' that is to be undone.")
         if self.blur.value == "measured" and self.pickers.others["psf"].value is None:
             raise ValueError("Choose a layer as 'Measured PSF'.")
-        for option in MODELS.get(self.blur.value, ()):
+        for option in _BOXES.get(self.blur.value, ()):
             self.numbers[option.name].get()
 
     def caution(self) -> str:
@@ -99,28 +101,18 @@ class Deconvolve(Panel):
                 o.name: self._number(o.name, request) for o in MODELS[kind]
             }
         elif "psf" in request.arrays and "psf_spacing" not in keywords:
-            own = self._psf_layer_spacing(spatial(request.source.axes))
-            # A layer that was never given a scale says nothing of its voxel size.
-            if set(own) - {1} and set(keywords["spacing"]) - {1}:
-                keywords["psf_spacing"] = own
+            return with_measured_psf(request, self.pickers.others["psf"].value)
         return replace(request, keywords=keywords)
 
-    def _psf_layer_spacing(self, space: str) -> Spacing:
-        """The voxel size of the measured PSF, or nothing if it has other axes than `space`."""
-        layer = self.pickers.others["psf"].value
-        return Source.of([layer], space).spacing if layer.ndim == len(space) else ()
-
     def _number(self, name: str, request: Request) -> object:
-        """One number of the PSF's model. A voxel size that is left out is that of the result."""
-        value = self.numbers[name].get()
-        if value is not None:
+        """One number of the PSF's model. Its voxel size is that of the result."""
+        if name == "voxel":
+            space = spatial(request.source.axes)
+            if voxel := voxel_of_result(request.description.sizes, space, request.keywords):
+                return voxel
+            raise ValueError(f"Fill in 'Voxel size (µm)' along {', '.join(space)}.")
+        if (value := self.numbers[name].get()) is not None:
             return value
-        sizes = request.source.sizes
-        space = spatial(request.source.axes)
-        if name == "voxel" and set(space) <= set(sizes):
-            factor = request.keywords.get("factor", 1)
-            factors = factor if isinstance(factor, tuple) else (factor,) * len(space)
-            return tuple(sizes[a] / f for a, f in zip(space, factors, strict=False))
         raise ValueError(f"Fill in '{self.numbers[name].option.label}' of the blur.")
 
     def load(self, parameters: Keywords) -> None:
@@ -128,6 +120,8 @@ class Deconvolve(Panel):
         psf = dict(parameters.get("psf") or {})
         without_model = "none" if self.pickers.others["psf"].value is None else "measured"
         self.blur.value = psf.pop("model", without_model)
+        if "voxel" in psf:
+            self.pickers.calibration.offer_voxel(psf.pop("voxel"), parameters)
         for name, value in psf.items():
             self.numbers[name].widget.value = as_text(value)
 

@@ -1,5 +1,7 @@
 """A request in the forms in which it can be repeated: a recipe, Python, and a batch."""
 
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
@@ -10,32 +12,41 @@ from .._convex.arrays import DType, Sliceable
 from .._inputs.aligned_arrays import companion, with_channels
 from .._inputs.axes import spatial
 from .._inputs.description import Description
+from .._inputs.options import Keywords
 from .._inputs.stack import Stack
-from .._io.batch import Summary, run_batch
+from .._io.batch import Summary, explain, run_batch
 from .._io.image_file import Picture
-from .._io.read import images_in
+from .._io.read import images_in, read_pictures, stem
 from .._io.recipes import Recipe, save_recipe
 from .._io.run_recipe import Handling
 from .._io.write import write_picture
 from .._solver.parallel import Callback
+from .._solver.report import Progress
 from .._tasks.registry import Input
+from .for_files import depends_on_file, for_file, for_its_own_file, settings_of
+from .layers.psf import in_micrometers
 from .request import Request
 
 
 def save(request: Request, path: Path) -> Recipe:
     """Write the recipe, with its mask, PSF or strokes as TIFF files beside it."""
+    return _save(request, for_its_own_file(request), path)
+
+
+def _save(request: Request, parameters: Keywords, path: Path) -> Recipe:
     source = request.source
     whole = Stack(source.data(), source.axes, ())
     files = {}
     for one in request.task.inputs:
         if one.name in request.arrays:
             data = request.arrays[one.name]
-            picture = Picture(data, Description(axes=_axes_of(one, data, whole)))
+            description = Description(axes=_axes_of(one, data, whole))
+            if one.name == "psf" and request.psf and in_micrometers(request.psf):
+                sides = zip(spatial(description.axes), request.psf.spacing or (), strict=False)
+                description = replace(description, sizes=dict(sides))
+            picture = Picture(data, description)
             files[one.name] = path.with_name(f"{path.stem}_{one.name}.tif")
             write_picture(files[one.name], picture, _storable(data.dtype))
-    parameters = dict(request.keywords)
-    if source.split:  # napari split the channels, so the order of the file's axes is not known.
-        parameters.pop("axes", None)
     recipe = Recipe(request.task, parameters, files)
     save_recipe(path, recipe)
     return recipe
@@ -104,8 +115,76 @@ def apply_to_folder(request: Request, source: Path, target: Path, progress: Call
         raise ValueError(
             "Choose another folder for the results, so that they are not taken for inputs."
         )
+    _check_names(files)
+    summary = Summary()
+    groups = _groups(request, files, summary, progress)
     target.mkdir(parents=True, exist_ok=True)
-    recipe = save(request, _unused_recipe_path(target, request.task.name))
     keywords = {k: v for k, v in request.running.items() if k in ("backend", "chunks", "memory")}
+    before = 0
     with connected(request.running.get("scheduler")):
-        return run_batch(recipe, files, target, ".tif", Handling(keywords, progress=progress))
+        for parameters, group in groups:
+
+            def report(within: Progress, before: int = before, size: int = len(group)) -> None:
+                progress(Progress((before + size * within.fraction) / len(files), within.check))
+
+            path = _unused_recipe_path(target, request.task.name)
+            recipe = _save(request, parameters, path)
+            part = run_batch(recipe, group, target, ".tif", Handling(keywords, progress=report))
+            if not part.done:  # It would be taken for the recipe of the results that are there.
+                for file in (path, *recipe.inputs.values()):
+                    file.unlink()
+            _add(summary, part)
+            before += len(group)
+    return summary
+
+
+def listing(summary: Summary, reword: Callable[[str], str]) -> str:
+    """The counts, and a line for each file. `reword` puts causes into the words on the screen."""
+    reworded = replace(
+        summary,
+        failed={file: reword(cause) for file, cause in summary.failed.items()},
+        notes={file: list(map(reword, notes)) for file, notes in summary.notes.items()},
+    )
+    return "\n".join([str(summary).splitlines()[0], *reworded.listing()])
+
+
+def _check_names(files: Sequence[Path]) -> None:
+    owners: dict[str, Path] = {}
+    for file in files:
+        if (owner := owners.setdefault(stem(file).lower(), file)) != file:
+            raise ValueError(
+                f"{owner.name} and {file.name} would give results of the same name. Rename one."
+            )
+
+
+def _groups(
+    request: Request, files: Sequence[Path], summary: Summary, progress: Callback
+) -> list[tuple[Keywords, list[Path]]]:
+    """The files by the parameters that they need. `summary` gets those for which there are none."""
+    if not depends_on_file(request):
+        return [(settings_of(request), list(files))]
+    groups: dict[str, tuple[Keywords, list[Path]]] = {}
+    for file in files:
+        progress(Progress(0.0, None))
+        try:
+            first, *rest = (for_file(request, one.description) for one in read_pictures(file))
+            if any(other != first for other in rest):
+                raise ValueError(
+                    "Its images differ in their axes or voxel size. Open it, and run each there."
+                )
+        except ValueError as error:
+            summary.failed[file] = explain(error)
+            continue
+        summary.notes[file] = first.notes
+        groups.setdefault(repr(first.parameters), (first.parameters, []))[1].append(file)
+    return list(groups.values())
+
+
+def _add(summary: Summary, part: Summary) -> None:
+    summary.done += part.done
+    summary.skipped += part.skipped
+    summary.failed |= part.failed
+    for file in part.failed:
+        summary.notes.pop(file, None)
+    for file, notes in part.notes.items():
+        summary.notes.setdefault(file, []).extend(notes)

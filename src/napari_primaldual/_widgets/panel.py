@@ -193,6 +193,8 @@ class Panel(Container[Widget]):
         if siblings and pickers.together.value:
             axes += "C"
         self.form.show(pickers.task.declaration, axes)
+        overridden = bool(self.form.fields["spacing"].widget.native.text().strip())
+        pickers.calibration.show(pickers.image.value, pickers.task.series, overridden)
         self.show_own_controls()
         others = [box.value for box in pickers.others.values()]
         self._events.follow([*siblings, pickers.image.value, *others])
@@ -263,7 +265,7 @@ class Panel(Container[Widget]):
 
     def run(self) -> None:
         if not self.running.active:
-            self.status.attempt(self._start)
+            self.pickers.calibration.then(self.running, lambda: self.status.attempt(self._start))
 
     def _start(self) -> None:
         request = self.request()

@@ -14,8 +14,10 @@ from .._chunking.plan import default_budget
 from .._chunking.scheduler import connected
 from .._chunking.scratch_arrays import remove_with
 from .._convex.arrays import Sliceable
+from .._execution.descriptions import describe_output
 from .._execution.hooks import JobObserver
 from .._execution.job import Job
+from .._inputs.axes import spatial
 from .._inputs.description import Description
 from .._inputs.options import Keywords
 from .._inputs.recipe_format import as_recipe
@@ -23,6 +25,7 @@ from .._inputs.stack import Stack
 from .._solver.parallel import Callback
 from .._solver.report import Report
 from .._tasks.registry import Task
+from .layers.belief import with_proportions, with_sizes
 from .layers.inputs import Source
 
 _LAZY_BYTES = 2**29
@@ -68,6 +71,28 @@ class Request:
     display: Display = Display()
     revision: object = None
     """Its `repr` differs whenever the arrays do."""
+    psf: Description | None = None
+    """That of a measured PSF, where its voxel size comes from its layer and is no setting."""
+
+    @property
+    def own_spacing(self) -> bool:
+        """Whether `spacing` is a setting, and not just what is known of the layer."""
+        return bool(self.keywords["spacing"] != self.source.spacing)
+
+    @property
+    def description(self) -> Description:
+        """The source's, with the voxel size that the settings give."""
+        own = self.source.description
+        return self.under_spacing(own) if self.own_spacing else own
+
+    def under_spacing(self, description: Description) -> Description:
+        """As in a recipe, `spacing` is in micrometres unless its least side is one."""
+        space, spacing = spatial(description.axes), self.keywords["spacing"]
+        sides = spacing if isinstance(spacing, tuple) else (spacing,) * len(space)
+        if len(sides) != len(space):  # The task will say so.
+            return description
+        override = with_proportions if min(sides) == 1 else with_sizes
+        return override(description, dict(zip(space, sides, strict=True)))
 
 
 class Reported(Protocol):
@@ -93,6 +118,8 @@ class Answer:
     """The sides of a pixel, in the same unit. Along an axis that is left out, it is one."""
     pyramids: Mapping[str, Sequence[Sliceable]] = field(default_factory=dict)
     """The levels of each output that is on disk, the finest first."""
+    descriptions: Mapping[str, Description] = field(default_factory=dict)
+    """That of each output. A preview has none."""
 
     @classmethod
     def of(
@@ -129,8 +156,7 @@ def solve(request: Request, callback: Callback) -> Answer:
         remove_with(Request, folder)
         out = folder / "result.ome.zarr"
     if out:
-        given = Description(axes=source.axes, sizes=source.sizes)
-        running["out"] = ome_zarr.Destination(Path(out).expanduser(), given)
+        running["out"] = ome_zarr.Destination(Path(out).expanduser(), request.description)
     observer = JobObserver(callback)
     try:
         with connected(address):
@@ -141,6 +167,11 @@ def solve(request: Request, callback: Callback) -> Answer:
             shutil.rmtree(folder, ignore_errors=True)
         raise
     answer = Answer.of(request, data, observer.job, result, main)
+    described = {
+        output.name: describe_output(observer.job, output, request.description)
+        for output in observer.job.outputs
+    }
+    answer = replace(answer, descriptions=described)
     if not out:
         return answer
     return _with_pyramids(answer, running["out"].path)

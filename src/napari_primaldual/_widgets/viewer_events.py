@@ -20,7 +20,18 @@ from .responsive import INTERPRETER
 from .selection import is_passing
 from .worker import Worker
 
-_CONTENT = ("data", "paint", "scale", "translate", "rotate", "shear", "affine", "units")
+_CONTENT = (
+    "data",
+    "paint",
+    "scale",
+    "translate",
+    "rotate",
+    "shear",
+    "affine",
+    "units",
+    "axis_labels",
+    "metadata",
+)
 """The events of a layer after which a result from it would differ."""
 _UNDO_MILLISECONDS = 250
 """napari sends no event for an undo in a hidden layer, so its history is looked at this often."""

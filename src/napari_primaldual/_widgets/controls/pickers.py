@@ -1,7 +1,6 @@
 """The choice of the task, of its layers, and of what their axes mean."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
 from uuid import UUID
 
 from magicgui.widgets import CheckBox, ComboBox
@@ -10,19 +9,12 @@ from napari.layers import Image, Labels, Layer
 
 from ..._convex.arrays import Shape
 from ..._tasks.registry import Task
-from ..layers.inputs import KEY, Source, in_words, likely_axes, other_channels, shape_of, unwrapped
+from ..layers.belief import Belief, correct_axes
+from ..layers.inputs import KEY, Source, likely_axes, other_channels, shape_of, unwrapped
+from ..layers.records import PREVIEW as PREVIEW
+from ..layers.wording import in_words
+from .calibration import Calibration
 from .fields import column, combo
-
-PREVIEW = KEY + " preview"
-"""The key in the metadata of a preview, which is never an input."""
-
-
-class _AxesSubject(NamedTuple):
-    """What the choices of axes were worked out for."""
-
-    layer_id: UUID
-    shape: Shape
-    series: bool
 
 
 class Pickers:
@@ -35,7 +27,7 @@ class Pickers:
         self._tasks = tasks
         self._changed = changed
         self._axes: list[str] = []
-        self._subject: _AxesSubject | None = None
+        self._shape: Shape = ()
         self._offered: set[UUID] = set()
         """The layers that have been suggested, which happens only once to each."""
         self._earlier: list[UUID] = []
@@ -61,12 +53,15 @@ class Pickers:
         )
         self.others: dict[str, ComboBox] = {}
         self.widget = column(self.task_box, self.image, self.together, self.axes)
+        self.calibration = Calibration(lambda: self.layers(Layer), self.refresh)
+        self.widget.extend(self.calibration.widgets)
         for one in {one.name: one for task in tasks.values() for one in task.inputs}.values():
             self.add(one.name, one.label, one.help, Labels if one.labels else Image)
         for box in (self.task_box, self.image):
             box.changed.connect(self.refresh)
-        for control in (self.together, self.axes):
-            control.changed.connect(lambda *_: changed())
+        self.together.changed.connect(lambda *_: changed())
+        self.axes.changed.connect(self._axes_chosen)
+        self.axes.native.activated.connect(self._axes_chosen)  # The same again confirms a guess.
 
     def add(self, name: str, label: str, tooltip: str, kind: type[Layer]) -> None:
         """Add a list of the layers of one kind, above the axes."""
@@ -78,7 +73,7 @@ class Pickers:
             label=label, name=f"{name}_layer", choices=choices, tooltip=tooltip
         )
         box.changed.connect(self._input_chosen)
-        self.widget.insert(len(self.widget) - 1, box)
+        self.widget.insert(self.widget.index(self.axes), box)
 
     def _input_chosen(self, layer: Layer | None) -> None:
         """A PSF that has just been opened has become the image, which now goes back."""
@@ -88,6 +83,7 @@ class Pickers:
             if free:
                 ranks = [rank.get(each.unique_id, -1) for each in free]
                 self.image.value = free[ranks.index(max(ranks))]
+        self.ask_files()
         self._changed()
 
     @property
@@ -116,9 +112,7 @@ class Pickers:
         return [(layer.name, layer) for layer in self.layers(kind)]
 
     def _axes_choices(self) -> list[tuple[str, str]]:
-        if self._subject is None:
-            return []
-        return [(in_words(axes, self._subject.shape), axes) for axes in self._axes]
+        return [(in_words(axes, self._shape), axes) for axes in self._axes]
 
     def follow_selection(self, hidden_too: bool = False) -> None:
         """Work on the selected layer, if it is of the right kind and is not a further input."""
@@ -152,30 +146,36 @@ class Pickers:
         if self.image.value is not None:
             key = self.image.value.unique_id
             self._earlier = [*(other for other in self._earlier if other != key), key]
+        self.ask_files()
         self._refresh_axes()
         self._changed()
 
+    def ask_files(self) -> None:
+        """Have the image and the PSF described by the files that they came from."""
+        boxes = [self.image, *(box for name, box in self.others.items() if name == "psf")]
+        self.calibration.ask(box.value for box in boxes)
+
     def _refresh_axes(self) -> None:
-        """Offer the likely axes anew, unless they are for the same layer as before."""
+        """Offer the ways to read the layer's axes, with the one that is believed chosen."""
         layer = self.image.value
-        subject = None
-        if layer is not None:
-            subject = _AxesSubject(layer.unique_id, shape_of(layer), self.task.series)
-        if subject == self._subject:
-            return
-        self._axes = [] if layer is None else likely_axes(layer, self.task.series)
-        self._subject = subject
+        axes = [] if layer is None else likely_axes(layer, self.task.series)
+        shape = () if layer is None else shape_of(layer)
         with self.axes.changed.blocked():
-            self.axes.reset_choices()
-            if self._axes:
-                self.axes.value = self._axes[0]
+            if (set(axes), shape) != (set(self._axes), self._shape):
+                self._axes, self._shape = axes, shape
+                self.axes.reset_choices()
+            if axes:
+                self.axes.value = axes[0]
+
+    def _axes_chosen(self, *_: object) -> None:
+        self.choose_axes(self.axes.value or "")
 
     def choose_axes(self, axes: str) -> None:
-        """Choose these axes, even unlikely ones, if they are as many as the layer's."""
-        if self._subject and len(axes) == len(self._subject.shape):
-            self._axes = list(dict.fromkeys([*self._axes, axes]))
-            self.axes.reset_choices()
-            self.axes.value = axes
+        """Correct the layer's axes, even to unlikely ones, if these are as many."""
+        layer = self.image.value
+        if layer is not None and len(axes) == len(shape_of(layer)):
+            correct_axes(layer, axes.upper())
+            self.refresh()
 
     def siblings(self) -> list[Layer]:
         """The layers that could be run together with the chosen one, or none."""
@@ -205,4 +205,6 @@ class Pickers:
         return [self.image.value]
 
     def source(self) -> Source:
-        return Source.of(self.chosen(), self.axes.value or "")
+        chosen = self.chosen()
+        self.calibration.check()
+        return Source.of(chosen, Belief.of(self.image.value, self.task.series))

@@ -1,6 +1,7 @@
 """The buttons that save, load and repeat what a widget is set to."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from magicgui.widgets import PushButton
@@ -16,7 +17,10 @@ from ..._io.read import read_pictures
 from ..._io.recipes import load_recipe
 from ..._tasks.registry import Input
 from .. import export
+from ..for_files import settings_of
+from ..layers.file_behind import record_of_whole
 from ..layers.inputs import unwrapped
+from ..layers.records import keep
 from ..request import Answer, Request
 from .fields import button, column, row
 from .pickers import Pickers
@@ -90,7 +94,8 @@ class RecipeButtons:
             return
         target = QFileDialog.getExistingDirectory(self._parent, "A folder for the results")
         if target:
-            self.apply(Path(source), Path(target))
+            start = partial(self.apply, Path(source), Path(target))
+            self._pickers.calibration.then(self._running, lambda: self._status.attempt(start))
 
     def save(self, path: Path) -> None:
         export.save(self._request(), path)
@@ -124,7 +129,10 @@ class RecipeButtons:
         if one.aligned and image and data.ndim <= image.ndim:
             placement = vars(self._pickers.source().placement.last(data.ndim))
         add = self._viewer.add_labels if one.labels else self._viewer.add_image
-        return unwrapped(add(data, name=name, **placement))
+        layer = unwrapped(add(data, name=name, **placement))
+        if not one.aligned:
+            keep(layer, record_of_whole(picture, layer))
+        return layer
 
     def copy(self) -> None:
         """Put the same call, as Python, on the clipboard."""
@@ -139,7 +147,8 @@ class RecipeButtons:
         if answer is None:
             raise ValueError("Press Run first, so that there are measured values to keep.")
         self._pickers.choose_task(answer.request.task)
-        self._set_controls({**answer.request.keywords, **answer.report.parameters, "strength": 1.0})
+        measured = {**answer.request.keywords, **answer.report.parameters, "strength": 1.0}
+        self._set_controls(settings_of(answer.request, measured))
         self._status.say("The settings are now those that the last run measured.")
 
     def apply(self, source: Path, target: Path) -> None:
@@ -150,7 +159,8 @@ class RecipeButtons:
         self._end_preview()
 
         def done(summary: Summary) -> None:
-            self._status.say(f"{target}: {summary}", error=bool(summary.failed))
+            listing = export.listing(summary, self._status.reword)
+            self._status.say(f"{target}: {listing}", error=bool(summary.failed))
 
         self._running.start(
             lambda progress: export.apply_to_folder(request, source, target, progress),

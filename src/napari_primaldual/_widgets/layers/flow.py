@@ -1,7 +1,9 @@
 """Ways to show a flow: arrows, direction as colour, and speed."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from math import prod
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,8 +12,10 @@ from ..._convex.arrays import Array
 from ..._inputs.axes import spatial
 from ..._inputs.stack import Stack, as_sliceable
 from ..request import Answer, ArrowStyle
-from .inputs import KEY
-from .results import Planned, channel_index, largest, placement_of, planned
+from .parts import along
+from .records import FLOW, KEY, Record
+from .results import Planned, channel_index, largest, placement_of, planned, record_of
+from .traits import Traits
 
 _MOST_ARROWS = 100_000
 """napari draws each arrow as a mesh, so their number is bounded."""
@@ -78,7 +82,7 @@ def arrows(answer: Answer, style: ArrowStyle) -> Planned:
         every += 1 + every // 4
         grid = _arrow_grid(flow, spacing, every)
     axes = source.layer_axes.removeprefix("C")
-    keywords = {
+    keywords: dict[str, Any] = {
         "edge_color": "white",
         "edge_width": every / 10,
         "length": style.length,
@@ -89,13 +93,17 @@ def arrows(answer: Answer, style: ArrowStyle) -> Planned:
         "ndim": len(axes),
         **vars(placement_of(answer, len(axes))),
     }
+    if description := answer.descriptions.get("flow"):
+        record = record_of(answer, along(description, axes), Traits.of_arrows(keywords))
+        keywords["metadata"] |= replace(record, file_axes=flow.axes).as_metadata()
+        keywords["metadata"][FLOW] = flow.data
     return Planned(_vectors(flow, grid, axes), keywords, "vectors")
 
 
 def _speed_unit(answer: Answer) -> tuple[str, Mapping[str, float], float]:
     """The unit that the source's calibration allows, with a voxel's sides and a frame in it."""
     space = spatial(answer.outputs["flow"].axes)
-    sizes = answer.request.source.sizes
+    sizes = answer.request.description.sizes
     if not set(space) <= set(sizes):
         return "pixels/frame", dict.fromkeys(space, 1.0), 1.0
     if "T" in sizes and answer.request.task.series:
@@ -111,13 +119,17 @@ def flow_layers(answer: Answer) -> Iterator[Planned]:
     axes = flow.axes.replace("C", "")
     components = _components(flow)
 
-    def hidden(data: Array, word: str, colormap: str, limits: tuple[float, float]) -> Planned:
+    def hidden(
+        data: Array, word: str, colormap: str, limits: tuple[float, float], component: str = ""
+    ) -> Planned:
         look = {"colormap": colormap, "contrast_limits": limits, "visible": False}
-        return planned(answer, Stack(data, axes, ()), "image", f"{name} {word}", look)
+        return planned(
+            answer, Stack(data, axes, ()), "image", f"{name} {word}", look, component=component
+        )
 
-    def signed(data: Array, word: str) -> Planned:
+    def signed(data: Array, word: str, component: str = "") -> Planned:
         limit = largest(data)
-        return hidden(data, word, "PiYG", (-limit, limit))
+        return hidden(data, word, "PiYG", (-limit, limit), component)
 
     unit, sides, interval = _speed_unit(answer)
     moves = [part * (sides[a] * answer.spacing.get(a, 1.0)) for a, part in components.items()]
@@ -126,7 +138,7 @@ def flow_layers(answer: Answer) -> Iterator[Planned]:
     yield hidden(distance / interval, f"speed ({unit})", "viridis", (0, full / interval))
     if display.components:
         for a, part in components.items():
-            yield signed(part, f"flow along {a} (pixels)")
+            yield signed(part, f"flow along {a} (pixels)", a)
     if display.illumination:
         light = answer.outputs["illumination"]
         change = as_sliceable(light.data)
@@ -144,4 +156,19 @@ def _rgb_layer(answer: Answer, colors: Array, axes: str, name: str) -> Planned:
     planes = [planned(answer, Stack(colors[..., i], axes, ()), "image", name, {}) for i in range(3)]
     look = {"rgb": True, "opacity": 0.6, "contrast_limits": (0, 255)}
     data = np.stack([plane.data for plane in planes], -1)
-    return Planned(data, planes[0].keywords | look, "image")
+    keywords: dict[str, Any] = planes[0].keywords | look
+    if (record := Record.within(keywords["metadata"])) and record.description:
+        # The colours are the axis C, so one along which they are only repeated gets another letter.
+        flat = record.description
+        outer = flat.axes
+        spare = next((a for a in "TZ" if a not in outer), "")
+        if "C" in outer and not spare:
+            return Planned(data, keywords, "image")
+        order = outer.replace("C", spare) + "C"
+        record = replace(record, repeated=record.repeated.replace("C", spare))
+        description = replace(along(flat, order), kind="rgb")
+        traits = Traits.of_keywords(data, keywords)
+        keywords["metadata"] |= replace(
+            record, description=description, traits=traits
+        ).as_metadata()
+    return Planned(data, keywords, "image")

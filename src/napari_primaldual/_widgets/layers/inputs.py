@@ -1,22 +1,22 @@
 """What a run needs of its layers, captured at the start so that later changes do not reach it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from itertools import permutations
+from dataclasses import dataclass, replace
 
 import numpy as np
 from napari.layers import Layer
 
 from ..._convex.arrays import Array, Shape, Sliceable, Spacing
-from ..._inputs.axes import LETTERS, guess_axes, spatial
+from ..._inputs.axes import LETTERS, spatial
+from ..._inputs.description import Description
 from ..._inputs.stack import as_sliceable
-from ..._io.image_file import calibrated
+from .belief import Belief, axes_choices
+from .parts import stacked
+from .records import KEY as KEY
+from .records import Record
+from .traits import Traits, names_each
 from .transform import Placement
 
-KEY = "napari-primaldual"
-"""Under this, the metadata of a result holds its recipe."""
-_WORDS = {"T": "frames", "C": "channels", "Z": "planes"}
-_NAMES = {"time": "T", "frame": "T", "channel": "C", "ch": "C", "depth": "Z", "plane": "Z"}
 _LOOK = (
     "colormap",
     "contrast_limits",
@@ -58,42 +58,13 @@ def shape_of(layer: Layer) -> Shape:
 
 
 def likely_axes(layer: Layer, series: bool) -> list[str]:
-    """The ways to read a layer's axes, the likeliest first."""
-    shape = shape_of(layer)
-    color_axis = "C" if is_rgb(layer) else ""
-    guess = guess_axes(shape, series=series)
-    outer = permutations("TZ" if color_axis else "TCZ", max(layer.ndim - 2, 0))
-    choices = ["".join(letters) + "YX" + color_axis for letters in outer]
-    if len(shape) <= len(LETTERS) and not color_axis:
-        choices.append(guess)
-    labels = _axis_letters(layer)
-    stated = [
-        str(layer.metadata.get("axes", "")).upper(),
-        "".join(labels) + color_axis,
-        "".join(str(dim).upper() for dim in getattr(layer.data, "dims", ())),
-    ]
-    stated = [axes for axes in stated if len(axes) == len(set(axes) & set(LETTERS)) == len(shape)]
-
-    def doubt(axes: str) -> tuple[int, bool]:
-        """How many of the layer's labels speak against these axes, and whether its shape does."""
-        against = sum(b in tuple(LETTERS) and a != b for a, b in zip(axes, labels, strict=False))
-        return against, axes != guess
-
-    return list(dict.fromkeys(stated + sorted(choices, key=doubt)))
-
-
-def _axis_letters(layer: Layer) -> list[str]:
-    """The layer's axis labels, as letters of ours where their name or unit says which."""
-    labels = [_NAMES.get(label.lower(), label.upper()) for label in layer.axis_labels]
-    if calibrated("T", 1, layer.units[0]):
-        labels[0] = "T"
-    return labels
-
-
-def in_words(axes: str, shape: Sequence[int]) -> str:
-    """Such as "TZYX: 12 frames, 5 planes"."""
-    named = [f"{n} {_WORDS[a]}" for a, n in zip(axes, shape, strict=True) if a not in "YX"]
-    return f"{axes}: {', '.join(named) or 'one plane'}"
+    """The ways to read a layer's axes, of which the first is believed."""
+    traits = Traits.of(layer)
+    believed = Belief.of(layer, series).description.axes
+    choices = [believed, traits.stated, *axes_choices(traits, series)]
+    if (record := Record.within(layer.metadata)) and record.description:
+        choices.insert(1, record.description.axes)
+    return [axes for axes in dict.fromkeys(choices) if names_each(axes, traits.shape)]
 
 
 def _made_by(layer: Layer) -> str | None:
@@ -101,9 +72,15 @@ def _made_by(layer: Layer) -> str | None:
     return layer.metadata.get(KEY, {}).get("task")
 
 
+def different_images(one: Record | None, other: Record | None) -> bool:
+    """Whether they are of two positions or series in one file."""
+    return bool(one and other and one.path == other.path and one.image != other.image)
+
+
 def other_channels(layer: Layer, layers: Sequence[Layer]) -> list[Layer]:
     """The layers that could be channels of one image with this one, itself included, in order."""
     place = Placement.of(layer)
+    record = Record.within(layer.metadata)
 
     def alike(other: Layer) -> bool:
         return (
@@ -112,6 +89,7 @@ def other_channels(layer: Layer, layers: Sequence[Layer]) -> list[Layer]:
             and other.multiscale == layer.multiscale
             and _made_by(other) == _made_by(layer)
             and not is_rgb(other)
+            and not different_images(record, Record.within(other.metadata))
             and place.covers(Placement.of(other))
         )
 
@@ -131,9 +109,13 @@ class Source:
     """Those that napari has a dimension for."""
     color: bool
     """The layer is RGB or RGBA, which adds a last axis."""
+    belief: Belief
+    """That of the layer that was chosen."""
+    description: Description
+    """That of `data`."""
 
     @classmethod
-    def of(cls, layers: Sequence[Layer], axes: str) -> "Source":
+    def of(cls, layers: Sequence[Layer], belief: Belief) -> "Source":
         first = layers[0]
         count = first.ndim + 1 if is_rgb(first) else first.ndim
         if count > len(LETTERS):
@@ -144,13 +126,20 @@ class Source:
         traits = ("colormap", "opacity") if is_labels(first) else _LOOK
         looks = tuple({name: getattr(layer, name) for name in traits} for layer in layers)
         names = tuple(layer.name for layer in layers)
+        description = belief.description
+        if is_labels(first):
+            description = replace(description, kind="labels")
+        if len(layers) > 1:
+            description = stacked(description, [Belief.of(one).description for one in layers])
         return cls(
             names,
             looks,
             tuple(map(levels_of, layers)),
             Placement.of(first),
-            axes[: first.ndim],
+            belief.description.axes[: first.ndim],
             is_rgb(first),
+            belief,
+            description,
         )
 
     @property
@@ -172,41 +161,35 @@ class Source:
         """The pixels of one level, where 0 is the finest."""
         if not self.split:
             return self.channels[0][level]
-        return _Stacked([levels[level] for levels in self.channels])
+        return Stacked([levels[level] for levels in self.channels])
 
     @property
-    def sizes(self) -> dict[str, float]:
-        """Micrometres and seconds, along the axes that have such units."""
-        scales = zip(self.layer_axes, self.placement.scale, self.placement.units, strict=True)
-        return {
-            a: size
-            for a, scale, unit in scales
-            if a != "C" and (size := calibrated(a, scale, unit))
-        }
+    def sizes(self) -> Mapping[str, float]:
+        """Micrometres and seconds, along the axes where they are known."""
+        return self.description.sizes
 
     @property
     def spacing(self) -> Spacing:
-        """The voxel size: in micrometres if each side has a unit, and otherwise the bare scale."""
+        """The voxel size in any one unit. A side that is not known is taken as the shortest."""
         space = spatial(self.layer_axes)
-        sizes = self.sizes
-        if not set(space) <= set(sizes):
-            sizes = dict(zip(self.layer_axes, abs(self.placement.scale).tolist(), strict=True))
-        return tuple(sizes[a] for a in space)
+        shortest = min((self.sizes[a] for a in space if a in self.sizes), default=1.0)
+        return self.description.spacing or tuple(self.sizes.get(a, shortest) for a in space)
 
 
-class _Stacked:
+class Stacked:
     """Arrays along a new first axis, of which only what is sliced is copied."""
 
     def __init__(self, arrays: Sequence[Sliceable]) -> None:
         self.sources = arrays
-        self.dtype = arrays[0].dtype
+        self.dtype = np.result_type(*(array.dtype for array in arrays))
         self.shape = (len(arrays), *arrays[0].shape)
         self.ndim = len(self.shape)
 
     def __getitem__(self, index: tuple[int | slice, ...]) -> Array:
         if isinstance(index[0], int):
             return self.sources[index[0]][index[1:]]
-        return np.stack([as_sliceable(array[index[1:]]) for array in self.sources[index[0]]])
+        parts = [as_sliceable(array[index[1:]]) for array in self.sources[index[0]]]
+        return np.stack([part.astype(self.dtype, copy=False) for part in parts])
 
 
 def lying_over(layer: Layer, image: Layer) -> Sliceable:

@@ -1,6 +1,7 @@
 """From the arrays of an answer to what napari needs for new layers."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -8,10 +9,14 @@ from napari import Viewer
 from napari.layers import Layer
 
 from ..._convex.arrays import Array, Sliceable
+from ..._inputs.description import Description
 from ..._inputs.dtypes import cast
 from ..._inputs.stack import Stack, as_sliceable, rearrange
 from ..request import Answer
-from .inputs import KEY, unwrapped
+from .inputs import unwrapped
+from .parts import along, of_channel
+from .records import KEY, Record
+from .traits import Traits
 from .transform import Placement
 
 _SAMPLES = 2**16
@@ -54,11 +59,13 @@ def planned(
     name: str,
     look: Mapping[str, object],
     levels: Sequence[Sliceable] = (),
+    description: Description | None = None,
+    component: str = "",
 ) -> Planned:
     """A layer that lies over the source. With several `levels` of `stack`, it is multiscale.
 
     napari lines axes up from the last. So an axis that the array lacks is left out if it comes
-    first, and is repeated if it does not.
+    first, and is repeated if it does not. Only a part of an output needs its `description` given.
     """
     axes = answer.request.source.layer_axes
     while axes[0] not in stack.axes:
@@ -74,10 +81,38 @@ def planned(
     if kind == "image":
         keywords["rgb"] = False  # napari would guess it from a last axis of three or four.
     keywords.update(look)
-    if multiscale:
-        pyramid = [_spread(level, stack.axes, order, answer.given) for level in levels]
-        return Planned(pyramid, keywords, kind)
-    return Planned(_spread(stack.data, stack.axes, order, answer.given), keywords, kind)
+    arrays = levels if multiscale else [stack.data]
+    spread = [_spread(array, stack.axes, order, answer.given) for array in arrays]
+    plan = Planned(spread if multiscale else spread[0], keywords, kind)
+    if description := description or _description_of(answer, stack):
+        traits = Traits.of_keywords(plan.data, keywords)
+        repeated = "".join(a for a in order if a not in stack.axes)
+        record = record_of(answer, along(description, order), traits)
+        record = replace(record, repeated=repeated, component=component, name=name)
+        keywords["metadata"] |= replace(record, colormap=_inherited(answer, look)).as_metadata()
+    return plan
+
+
+def record_of(answer: Answer, description: Description, traits: Traits) -> Record:
+    """That of a new layer. Axes that were a guess remain one."""
+    guessed = answer.request.source.belief.axes_basis == "guess"
+    return Record(description=description, traits=traits, basis="input", guessed=guessed)
+
+
+def _description_of(answer: Answer, stack: Stack) -> Description | None:
+    """That of an output, or for a map that is derived from one its calibration alone."""
+    for name, description in answer.descriptions.items():
+        if answer.outputs[name] is stack:
+            return description
+    main = next(iter(answer.descriptions.values()), None)
+    return main and replace(main, kind="intensity", channels=())
+
+
+def _inherited(answer: Answer, look: Mapping[str, object]) -> str:
+    """The name of the colormap, if it is the one that the source was opened with."""
+    record = answer.request.source.belief.record
+    name = getattr(look.get("colormap"), "name", "")
+    return name if record and record.colormap == name else ""
 
 
 def _spread(data: Sliceable, axes: str, order: str, given: Stack) -> Array:
@@ -102,12 +137,14 @@ def like_source(
         levels = ()
     for channel, (name, look) in enumerate(zip(source.names, source.looks, strict=True)):
         part, part_levels = stack, levels
+        description = answer.descriptions.get("image")
         if source.split:
             index = channel_index(stack.axes, channel)
             part = Stack(stack.data[index], stack.axes.replace("C", ""), ())
             part_levels = [level[index] for level in levels]
+            description = description and of_channel(description, channel)
         look = {"rgb": source.color, **look, **changes}
-        yield planned(answer, part, "image", f"{name} {word}", look, part_levels)
+        yield planned(answer, part, "image", f"{name} {word}", look, part_levels, description)
 
 
 def channel_index(axes: str, channel: int) -> tuple[slice | int, ...]:

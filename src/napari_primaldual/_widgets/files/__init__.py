@@ -1,0 +1,1 @@
+"""What the plugin adds to File > Open and File > Save."""
