@@ -1,14 +1,27 @@
-"""From a change in a widget to new pixels in its layer, in a real window. It needs a display."""
+"""How soon a widget shows a change, and how long it holds up the window. It needs a display."""
 
+import json
+import os
+import subprocess
+import sys
+import tempfile
 import time
+from pathlib import Path
 
 import napari
 import numpy as np
 from common import table
+from qtpy.QtCore import QEventLoop, QTimer
 from qtpy.QtWidgets import QApplication
 from skimage import data
 
-from napari_primaldual._samples import scenes
+SAMPLES = {
+    "Denoise": "cell",
+    "Inpaint": "scratches",
+    "Deconvolve": "fibres",
+    "Optical flow": "movie",
+    "Segment": "nuclei",
+}
 
 
 def until(done):
@@ -57,7 +70,81 @@ def stroke(viewer, panel, turn):
     viewer.layers[1].paint((20 + 8 * turn, 20), 1)
 
 
+def longest_stall(action, busy=lambda: False):
+    """The longest gap in a timer's beat, from `action` until a moment after `busy` has ended."""
+    beats, loop, timer = [time.perf_counter()], QEventLoop(), QTimer()
+    last_busy = None
+
+    def act():
+        nonlocal last_busy
+        action()
+        last_busy = time.perf_counter()
+
+    def beat():
+        nonlocal last_busy
+        beats.append(time.perf_counter())
+        if last_busy is None:
+            return
+        if busy():
+            last_busy = beats[-1]
+        elif beats[-1] > last_busy + 0.3:
+            loop.quit()
+
+    timer.timeout.connect(beat)
+    timer.start(5)
+    QTimer.singleShot(0, act)
+    loop.exec()
+    timer.stop()
+    return round(1000 * np.diff(beats).max())
+
+
+def first_use(widget, folder):
+    """The stalls of each step, in a process that has neither imported nor compiled anything."""
+    viewer = napari.Viewer()
+    viewer.window.resize(1366, 768)
+    for i, (keywords, kind) in enumerate(json.loads((folder / "layers.json").read_text())):
+        getattr(viewer, f"add_{kind}")(np.load(folder / f"{i}.npy"), **keywords)
+    viewer.dims.set_current_step(0, 1)
+    longest_stall(lambda: None)
+    assert "napari_primaldual._tasks" not in sys.modules
+    dock = panel = None
+
+    def open_dock():
+        nonlocal dock, panel
+        dock, panel = viewer.window.add_plugin_dock_widget("napari-primaldual", widget)
+
+    stalls = [
+        longest_stall(open_dock),
+        longest_stall(lambda: panel.live.turn(True), lambda: panel.live.busy or panel.warming.busy),
+        longest_stall(panel.run, lambda: panel.running.worker.busy),
+        longest_stall(dock.destroyOnClose),
+    ]
+    assert panel.answer, panel.status.message.value
+    viewer.close()
+    return stalls
+
+
+def in_a_new_process(widget):
+    """The sample is handed over in files, since making it would import the package."""
+    from napari_primaldual._samples import layers
+
+    sample = getattr(layers, SAMPLES[widget])()
+    with tempfile.TemporaryDirectory() as folder:
+        for i, (pixels, _, _) in enumerate(sample):
+            np.save(Path(folder, f"{i}.npy"), pixels)
+        looks = [layer[1:] for layer in sample]
+        Path(folder, "layers.json").write_text(json.dumps(looks, default=float))
+        printed = subprocess.check_output(
+            [sys.executable, __file__, widget, folder], env=os.environ | {"NUMBA_CACHE_DIR": folder}
+        )
+    return widget, *json.loads(printed.splitlines()[-1])
+
+
 def run(bench):
+    from napari_primaldual._samples import scenes
+
+    head = ["Longest stall on first use, ms", "Opening", "Compiling and preview", "Run", "Closing"]
+    table(head, map(in_a_new_process, SAMPLES))
     image = scenes.photographed(data.immunohistochemistry()[..., 2] / 4)
     nuclei, seeds = (np.tile(part, (2, 2)) for part in scenes.painted_nuclei())
     seeds[300:303, 300:330] = 3
@@ -68,3 +155,7 @@ def run(bench):
     ]
     head = ["A view of 512²", "ms to the first picture", "To the converged one", "Longest stall"]
     table(head, (follow(*case) for case in cases))
+
+
+if __name__ == "__main__":
+    print(json.dumps(first_use(sys.argv[1], Path(sys.argv[2]))))

@@ -24,7 +24,11 @@ class Driver:
     def until(self, condition):
         self._qtbot.waitUntil(condition, timeout=120_000)
 
+    def wait(self, milliseconds):
+        self._qtbot.wait(milliseconds)
+
     def settle(self):
+        self.wait(1)  # The controls are checked once the event loop is free.
         self.until(lambda: not (self.panel.live.busy or self.panel.running.worker.busy))
 
     def start(self):

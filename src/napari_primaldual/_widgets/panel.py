@@ -1,6 +1,7 @@
 """What the five widgets share: the layout, and how a request is put together and run."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from math import prod
 from typing import ClassVar
 
 import numpy as np
@@ -26,7 +27,7 @@ from .controls.run_buttons import RunButtons
 from .controls.scrolling import Scrolled
 from .controls.status import Status
 from .export import layer_code
-from .layers.inputs import levels_of, lying_over, unwrapped
+from .layers.inputs import levels_of, lying_over, shape_of, unwrapped
 from .layers.results import Planned, add_layer, restored
 from .preview.controller import LivePreview
 from .request import Answer, Request, solve
@@ -205,6 +206,7 @@ class Panel(Container[Widget]):
         """Say what is wrong before Run is pressed. A preview or a run speaks for itself."""
         try:
             self._require_inputs()
+            self._require_alignment()
             self.form.values()
             text = self.caution()
         except ValueError as error:
@@ -225,6 +227,13 @@ class Panel(Container[Widget]):
                     "Choose another layer for one of them."
                 )
         self.require()
+
+    def _require_alignment(self) -> None:
+        """Raise a ValueError if a mask or the like is out of place. Large ones wait for Run."""
+        for one in filter(self.wants, self.pickers.task.inputs):
+            layer = self.pickers.others[one.name].value
+            if one.aligned and layer is not None and prod(shape_of(layer)) <= _QUICKLY_READ:
+                lying_over(layer, self.pickers.image.value)
 
     def _reworded(self, text: str) -> str:
         own = [f"'{layer.name}'" for layer in self.viewer.layers]

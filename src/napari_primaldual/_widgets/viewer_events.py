@@ -2,7 +2,6 @@
 
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
 
 from napari import Viewer
 from napari.layers import Layer
@@ -36,6 +35,20 @@ _CONTENT = (
 _UNDO_MILLISECONDS = 250
 """napari sends no event for an undo in a hidden layer, so its history is looked at this often."""
 _Link = tuple[EventEmitter, Callable[[Event], None]]
+
+
+class _Relay:
+    """A slot for a parent's destruction, as a method of a plain object, which is held weakly.
+
+    PySide would keep a closure, and the viewer with it, and cannot call a method of a dying child.
+    PyQt would call a closure that the garbage collector has emptied, and crash.
+    """
+
+    def __init__(self, action: Callable[[], None]) -> None:
+        self._action = action
+
+    def call(self) -> None:
+        self._action()
 
 
 class ViewerEvents(QObject):
@@ -78,10 +91,10 @@ class ViewerEvents(QObject):
         self._shown.timeout.connect(self._share_height)
         self._history = QTimer(self)
         self._history.timeout.connect(self._notice_undo)
-        self._history.start(_UNDO_MILLISECONDS)
         self._connect()
         parent.installEventFilter(self)
-        parent.destroyed.connect(partial(_release, weakref.ref(self)))
+        self._on_destruction = _Relay(self.release)
+        parent.destroyed.connect(self._on_destruction.call)
 
     def follow(self, layers: Iterable[Layer | None]) -> None:
         """Listen to these layers, in the place of those before."""
@@ -134,6 +147,7 @@ class ViewerEvents(QObject):
         for emitter, slot in self._viewer_links:
             emitter.connect(slot)
         self._connected = True
+        self._history.start(_UNDO_MILLISECONDS)
 
     def _layer_links(self) -> Iterator[_Link]:
         """Each event of the layers that are followed, with the method that handles it."""
@@ -201,7 +215,7 @@ class ViewerEvents(QObject):
             guard_canvas(watched, self._viewer)
             if self._window is None:
                 self._shown.start(0)
-            self._window = window = watched.window()
+            self._window = window = main_window(watched) or watched.window()
             if window is not watched:
                 window.installEventFilter(self)
         elif kind == QEvent.Type.Close and watched is self._window:
@@ -222,18 +236,16 @@ class ViewerEvents(QObject):
             self._pickers.refresh()
 
     def _check_closed(self) -> None:
-        assert self._window is not None
-        if not self._window.isVisible() and not self._window.inherits("QDockWidget"):
+        window = self._window
+        if window is not None and not window.isVisible() and not window.inherits("QDockWidget"):
             self.release()
 
     def _end(self) -> None:
         self._live.turn(False)
         if self._running.active:
             self._running.abandon()
+        self._history.stop()
+        if self._window is not None and self._window is not self.parent():
+            self._window.removeEventFilter(self)
+        self._window = None
         self.release()
-
-
-def _release(reference: Callable[[], ViewerEvents | None], *_: object) -> None:
-    """By a weak reference, so that Qt's connection does not keep the viewer alive."""
-    if events := reference():
-        events.release()

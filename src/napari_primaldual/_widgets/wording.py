@@ -21,17 +21,19 @@ _PHRASES = {
     "but memory allows": "but 'Memory limit' allows",
     "with memory of": "with a 'Memory limit' of",
     "ask for it with overwrite": "tick 'Overwrite'",
+    "the image's spacing": "the image's 'Voxel size'",
     "The robust model": "'Texture'",
     "Pass a ": "Choose a ",
     "Pass an ": "Choose an ",
     "Pass its ": "Use its ",
 }
 """Those in which a label in the place of a keyword is not enough."""
-_JARGON = {"beta", "curvature", "huber", "na", "psf", "regularizer", "sigma", "spacing", "tol"}
-"""Keywords without an underscore that no message uses as plain words. One such as "noise" or
-"memory" is a keyword only where it has a value, begins a sentence or is to be set."""
-_TO_BE_SET = re.compile(r"\b(?:[Ll]eave|[Ll]ower|[Rr]aise|[Ss]et) $")
+_JARGON = {"huber", "regularizer", "tol"}
+"""Like those with an underscore, these are keywords anywhere. One such as "noise" or "memory" is a
+plain word, unless it has a value, is the subject of its sentence or is to be set."""
+_BEFORE_A_KEYWORD = re.compile(r"\b(?:[Ll]eave|[Ll]ower|[Rr]aise|[Ss]et|psf's) $")
 _SENTENCE_START = re.compile(r"(?:^|[.:] |\n)$")
+_VERB = re.compile(r" (?:cannot|go|goes|has|holds|is|must|needs)\b")
 _QUOTED = r"(?<!\w)'[^']*'(?!\w)"
 _VALUE = rf"(?:{_QUOTED}(?: or {_QUOTED})*|True|False|-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)"
 _BEFORE, _AFTER = r"(?<![\w/\\.-])", r"(?![\w/\\-]|\.\w)"
@@ -87,11 +89,11 @@ class Wording:
 
     def _names(self, text: str, before: str, after: str) -> str:
         """One word, or a list of them, each of which may be a keyword."""
-        first = bool(_SENTENCE_START.search(before))
+        subject = _SENTENCE_START.search(before) and _VERB.match(after)
         jargon = any("_" in word or word in _JARGON for word in re.findall(r"\w+", text))
-        if not (first or jargon or _TO_BE_SET.search(before)):
+        if not (subject or jargon or _BEFORE_A_KEYWORD.search(before)):
             return text
-        if first and after.startswith(" must") and self._labels.get(text, "").isalpha():
+        if subject and after.startswith(" must") and self._labels.get(text, "").isalpha():
             return self._labels[text]  # Its capital marks it well enough.
         return _with_labels(re.sub(r"\b(?!and\b|or\b)\w+", r"'\g<0>'", text), self._labels)
 
