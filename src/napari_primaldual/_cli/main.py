@@ -1,5 +1,6 @@
 """`napari-primaldual`: a command for each task, and `run`, `demo` and `doctor`."""
 
+from dataclasses import replace
 from functools import partial
 from glob import glob
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 import click
 
 from .._inputs.recipe_format import VERSION
+from .._inputs.shared_options import SPACING
 from .._io.batch import explain, run_batch
 from .._io.recipes import Recipe, load_recipe, save_recipe
 from .._io.run_recipe import process
@@ -17,6 +19,11 @@ from .doctor import doctor
 from .flags import flag, handling_flags, handling_from
 
 _PATH = click.Path(path_type=Path)
+_SPACING = replace(
+    SPACING,
+    help="The size of a voxel along each of Z, Y and X in micrometres, in the order of the axes. "
+    "It replaces the file's. If the least value is 1, they are only proportions.",
+)
 
 
 class _Commands(click.Group):
@@ -112,7 +119,8 @@ def _command(task: Task) -> click.Command:
     for name, option in declared.options.items():
         if name not in (*RUNNING, "psf"):
             required = declared.requires(name)
-            params.append(flag(option, None if required else declared.defaults[name], required))
+            shown = _SPACING if name == "spacing" else option
+            params.append(flag(shown, None if required else declared.defaults[name], required))
     params.append(
         click.Option(
             ["--save-recipe", "save"], type=_PATH, help="Also write these settings as a recipe."
