@@ -35,6 +35,7 @@ def test_widgets_follow_the_selection_and_a_run_leaves_its_main_result_selected(
     app.panel = segment
     labels, _ = app.run()
     assert layers.selection.active is labels
+    assert (labels.data.dtype, np.unique(labels.data).tolist()) == (np.uint16, [1, 2])
     assert denoise.pickers.image.value is first
     second.visible = False
     for clicked in (second, result):

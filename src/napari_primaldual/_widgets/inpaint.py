@@ -19,7 +19,8 @@ class Inpaint(Panel):
 
     def build(self) -> None:
         self.new_mask = self.paint_button("mask")
-        self.pickers.widget.insert(len(self.pickers.widget) - 1, self.new_mask)
+        box = self.pickers.widget
+        box.insert(box.index(self.pickers.others["mask"]) + 1, self.new_mask)
 
     def suggest(self) -> None:
         self.pickers.suggest("mask", Labels)

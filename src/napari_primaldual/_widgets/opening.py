@@ -38,4 +38,5 @@ def _imported(name: str) -> ModuleType:
                 keep_drawing()
     finally:
         QApplication.restoreOverrideCursor()
+    INTERPRETER.freeze_more()
     return module.result()

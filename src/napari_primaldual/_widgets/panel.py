@@ -31,7 +31,7 @@ from .layers.inputs import levels_of, lying_over, shape_of, unwrapped
 from .layers.results import Planned, add_layer, restored
 from .preview.controller import LivePreview
 from .request import Answer, Request, solve
-from .responsive import keep_drawing
+from .responsive import INTERPRETER, keep_drawing
 from .selection import keeping_selection
 from .viewer_events import ViewerEvents
 from .wording import Wording
@@ -43,7 +43,7 @@ _PAINTED_CHUNK = 512
 """The side of that array's chunks, of which a brush stroke touches few."""
 _QUICKLY_READ = 2**24
 """So many pixels can be looked through after each change of a control."""
-_LEAST_WIDTH = 310
+_LEAST_WIDTH = 330
 
 
 def is_blank(layer: Layer) -> bool:
@@ -361,6 +361,7 @@ class Panel(Container[Widget]):
         self.rehearse(
             np.random.default_rng(0).poisson(photons).astype(np.uint16), item.end_if_cancelled
         )
+        item.post(INTERPRETER.freeze_more)
         if not item.cancelled and (gpu := probe().name):
             item.post(self._show_gpu, gpu)
 

@@ -48,6 +48,11 @@ class _Interpreter:
             gc.freeze()
             self._frozen = True
 
+    def freeze_more(self) -> None:
+        """Add what importing or compiling has made since, which is there to stay."""
+        if self._frozen:
+            gc.freeze()
+
     def thaw(self) -> None:
         if self._frozen:
             gc.unfreeze()

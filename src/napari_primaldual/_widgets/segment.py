@@ -48,6 +48,20 @@ def _with_dots(request: Request, strokes: Labels, points: Points) -> Request:
     )
 
 
+def _narrowed(answer: Answer) -> Answer:
+    """The answer with 16-bit labels, if they fit and no strokes have set their type.
+
+    To show wider ones, napari first compiles for two seconds on its main thread.
+    """
+    request, labels = answer.request, answer.outputs["labels"]
+    data = labels.data
+    as_painted = "seeds" in request.arrays and "points" not in request.code
+    if as_painted or not isinstance(data, np.ndarray) or data.max() > np.iinfo(np.uint16).max:
+        return answer
+    narrow = replace(labels, data=data.astype(np.uint16))
+    return replace(answer, outputs={**answer.outputs, "labels": narrow})
+
+
 class Segment(Panel):
     TASKS = {"Segment an image": "segment", "Clean up labels": "refine_labels"}  # noqa: RUF012
 
@@ -101,6 +115,8 @@ class Segment(Panel):
 
     def present(self, answer: Answer) -> Iterator[Planned]:
         request = answer.request
+        if request.task.name == "segment":
+            answer = _narrowed(answer)
 
         def layer(output: str, kind: LayerKind, word: str, look: Mapping[str, object]) -> Planned:
             name = f"{request.source.names[0]} {word}"

@@ -136,6 +136,8 @@ class Worker:
         if not self.busy:
             self._timer.stop()
             self._items.clear()
+        elif time.perf_counter() > end:
+            self._timer.start()  # Whatever fell due in the meantime comes first.
 
 
 _WORKERS: WeakSet[Worker] = WeakSet()

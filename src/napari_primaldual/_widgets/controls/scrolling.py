@@ -15,8 +15,8 @@ from qtpy.QtWidgets import (
 
 _LEAST_HEIGHT = 30
 """One row of controls."""
-_FILLER_HEIGHT = 60
-"""Three lines of a message."""
+_FILLER_HEIGHT = 120
+"""Room for a long message."""
 
 
 class Scrolled(QScrollArea):
@@ -38,7 +38,12 @@ class Scrolled(QScrollArea):
                     control.installEventFilter(self._wheel)
 
     def sizeHint(self) -> QSize:  # noqa: N802
-        height = _FILLER_HEIGHT if self._fills else self.widget().sizeHint().height()
+        content = self.widget()
+        height = content.sizeHint().height()
+        if self._fills:
+            height = _FILLER_HEIGHT
+        elif content.hasHeightForWidth():
+            height = content.heightForWidth(self.viewport().width())
         return QSize(self.minimumSizeHint().width(), height)
 
     def minimumSizeHint(self) -> QSize:  # noqa: N802
@@ -46,7 +51,7 @@ class Scrolled(QScrollArea):
         return QSize(self.widget().minimumSizeHint().width() + bar, _LEAST_HEIGHT)
 
     def event(self, event: QEvent) -> bool:
-        if event.type() == QEvent.Type.LayoutRequest:  # Controls were shown or hidden.
+        if event.type() in (QEvent.Type.LayoutRequest, QEvent.Type.Resize):
             self.updateGeometry()
         return super().event(event)
 
