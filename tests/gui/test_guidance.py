@@ -127,6 +127,7 @@ def test_all_docks_fit_a_small_screen_and_scrolling_changes_no_setting(app):
     for panel in panels:
         run = panel.running.run.native
         assert run.visibleRegion().boundingRect() == run.rect()
+        assert not panel.status.message.native.visibleRegion().isEmpty()
     axes = panels[0].pickers.axes.native
     keys = Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier, Qt.ScrollPhase.NoScrollPhase
     wheel = QWheelEvent(QPointF(), QPointF(), QPoint(), QPoint(0, -120), *keys, False)

@@ -24,7 +24,7 @@ from .controls.form import Form
 from .controls.pickers import Pickers
 from .controls.recipe_buttons import RecipeButtons
 from .controls.run_buttons import RunButtons
-from .controls.scrolling import Scrolled
+from .controls.scrolling import Scrolled, ScrolledSettings
 from .controls.status import Status
 from .export import layer_code
 from .layers.inputs import levels_of, lying_over, shape_of, unwrapped
@@ -333,13 +333,14 @@ class Panel(Container[Widget]):
         self.unfold = toggle(
             "Advanced", "More options, recipes and batches.", self.advanced.native.setVisible
         )
-        self._above = column(self.pickers.widget, self.form.main, labels=False)
-        self._below = column(self.status.widget, self.unfold, self.advanced, labels=False)
-        self._below.native.layout().addStretch()
+        self._settings = column(
+            self.pickers.widget, self.form.main, self.unfold, self.advanced, labels=False
+        )
+        self.status.widget.native.layout().addStretch()
         self.append(row(self.live.switch, self.live.flip, self.running.widget))
         layout = self.native.layout()
-        layout.insertWidget(0, Scrolled(self._above.native, fills=False))
-        layout.addWidget(Scrolled(self._below.native, fills=True))
+        layout.insertWidget(0, ScrolledSettings(self._settings.native, self.native))
+        layout.addWidget(Scrolled(self.status.widget.native))
         layout.setSpacing(4)
         self.margins = (6, 4, 6, 4)
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)

@@ -15,22 +15,40 @@ from qtpy.QtWidgets import (
 
 _LEAST_HEIGHT = 30
 """One row of controls."""
-_FILLER_HEIGHT = 120
-"""Room for a long message."""
+_STATUS_SHARE = 0.3
+_STATUS_HEIGHT = 180
+"""The settings leave that share of a dock to the message and the plot, up to this height."""
+_BUTTONS_HEIGHT = 40
 
 
 class Scrolled(QScrollArea):
-    """As high as its content if there is room. One that `fills` takes what room is left."""
+    """It takes what room is left."""
 
-    def __init__(self, content: QWidget, fills: bool) -> None:
+    def __init__(self, content: QWidget) -> None:
         super().__init__()
-        self._fills = fills
         self.setWidget(content)
         self.setWidgetResizable(True)
         self.setFrameShape(QScrollArea.Shape.NoFrame)
-        vertical = QSizePolicy.Policy.Expanding if fills else QSizePolicy.Policy.Maximum
-        self.setSizePolicy(QSizePolicy.Policy.Preferred, vertical)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+
+    def sizeHint(self) -> QSize:  # noqa: N802
+        return self.minimumSizeHint()
+
+    def minimumSizeHint(self) -> QSize:  # noqa: N802
+        bar = self.verticalScrollBar().sizeHint().width()
+        return QSize(self.widget().minimumSizeHint().width() + bar, _LEAST_HEIGHT)
+
+
+class ScrolledSettings(Scrolled):
+    """As high as its content, as far as that leaves room in `panel` for the message."""
+
+    def __init__(self, content: QWidget, panel: QWidget) -> None:
+        super().__init__(content)
+        self.setParent(panel)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
+        self._resizing = _Resizing(self)
+        for watched in (panel, content):
+            watched.installEventFilter(self._resizing)
         self._wheel = _WheelScrolls(self)
         for kind in (QComboBox, QAbstractSlider, QAbstractSpinBox):
             for control in content.findChildren(kind):
@@ -38,22 +56,27 @@ class Scrolled(QScrollArea):
                     control.installEventFilter(self._wheel)
 
     def sizeHint(self) -> QSize:  # noqa: N802
-        content = self.widget()
-        height = content.sizeHint().height()
-        if self._fills:
-            height = _FILLER_HEIGHT
-        elif content.hasHeightForWidth():
-            height = content.heightForWidth(self.viewport().width())
-        return QSize(self.minimumSizeHint().width(), height)
+        content, least = self.widget(), self.minimumSizeHint()
+        wanted = content.sizeHint().height()
+        if content.hasHeightForWidth():
+            wanted = content.heightForWidth(self.viewport().width())
+        margins = self.contentsMargins()
+        wanted += margins.top() + margins.bottom()
+        whole = self.parentWidget().height()
+        room = whole - _BUTTONS_HEIGHT - min(round(_STATUS_SHARE * whole), _STATUS_HEIGHT)
+        return QSize(least.width(), max(min(wanted, room), least.height()))
 
-    def minimumSizeHint(self) -> QSize:  # noqa: N802
-        bar = self.verticalScrollBar().sizeHint().width()
-        return QSize(self.widget().minimumSizeHint().width() + bar, _LEAST_HEIGHT)
 
-    def event(self, event: QEvent) -> bool:
-        if event.type() in (QEvent.Type.LayoutRequest, QEvent.Type.Resize):
-            self.updateGeometry()
-        return super().event(event)
+class _Resizing(QObject):
+    """Has its parent's size asked for again, when the dock or the controls in it change."""
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:  # noqa: N802
+        kind = event.type()
+        if kind == QEvent.Type.Resize or (
+            kind == QEvent.Type.LayoutRequest and watched is self.parent().widget()
+        ):
+            self.parent().updateGeometry()
+        return False
 
 
 class _WheelScrolls(QObject):
