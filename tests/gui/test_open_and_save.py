@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 import tifffile
 from napari.components import ViewerModel
+from napari.layers.utils.stack_utils import stack_to_images
 from npe2 import PluginManifest
 from phantoms import rng
 from qtpy.QtCore import QTimer
@@ -19,13 +20,14 @@ from qtpy.QtWidgets import QApplication, QProgressDialog, QPushButton
 
 from napari_primaldual._inputs.description import Channel, Description
 from napari_primaldual._inputs.stack import Stack
+from napari_primaldual._io import lazy_planes
 from napari_primaldual._io.formats.recognize import SUFFIXES
 from napari_primaldual._io.image_file import Picture
 from napari_primaldual._io.read import read_pictures
 from napari_primaldual._io.write import write_picture
-from napari_primaldual._widgets.files import writer
+from napari_primaldual._widgets.files import levels, writer
 from napari_primaldual._widgets.layers.belief import Belief, correct_axes, correct_sizes
-from napari_primaldual._widgets.layers.file_behind import record_from_file
+from napari_primaldual._widgets.layers.file_behind import file_to_ask, record_from_file
 from napari_primaldual._widgets.layers.inputs import other_channels
 from napari_primaldual._widgets.layers.records import keep
 from napari_primaldual._widgets.layers.traits import Traits
@@ -220,6 +222,28 @@ def test_another_plugins_channel_and_order_are_found_by_the_pixels(viewer, tmp_p
     turned = described(viewer.add_image(PIXELS.swapaxes(1, 2)), path)
     assert (turned.description.axes, turned.description.sizes) == ("TCZYX", FULL.sizes)
     assert described(viewer.add_image(PIXELS[..., ::2, ::2]), path).description.sizes == {}
+
+
+def test_a_split_channel_keeps_its_file_and_a_projection_is_a_guess(viewer, tmp_path):
+    write_picture(path := tmp_path / "in.tif", Picture(PIXELS, FULL))
+    (layer,) = viewer.open(path)
+    described(layer, path)
+    part = stack_to_images(layer, 2)[1]
+    belief = described(part, file_to_ask(part))
+    assert (belief.description.channels, belief.axes_basis) == (FULL.channels[1:], "file")
+    assert file_to_ask(part) is None
+    assert described(viewer.add_image(PIXELS.max(1)), path).axes_basis == "guess"
+
+
+@pytest.mark.parametrize("ending", [".tif", ".ome.zarr"])
+def test_a_wide_image_opens_lazy_and_multiscale(viewer, tmp_path, monkeypatch, ending):
+    monkeypatch.setattr(lazy_planes, "EAGER_BYTES", 0)
+    monkeypatch.setattr(levels, "_PLANE_PIXELS", 0)
+    pixels = rng().integers(0, 255, (2, 16, 2100), np.uint8)
+    write_picture(path := tmp_path / f"in{ending}", Picture(pixels, Description(axes="CYX")))
+    layer = viewer.open(path, plugin=PLUGIN)[1]
+    assert layer.data.shapes[:2] == ((16, 2100), (8, 1050))
+    assert np.array_equal(layer.data[0].compute(), pixels[1])
 
 
 def test_copied_metadata_does_not_describe_other_pixels(viewer, tmp_path):

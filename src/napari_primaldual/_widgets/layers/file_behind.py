@@ -35,12 +35,16 @@ class _Match:
     """The layer's, by the file's letters."""
     stacked: bool = False
     """The layer's first axis runs over several files or images, of which this is the first."""
+    doubtful: bool = False
+    """Only its shape is that of a channel. It could as well be a projection."""
 
 
 def file_to_ask(layer: Layer) -> Path | None:
     """The file behind a layer, unless the layer already holds what is known of it."""
-    if Record.within(layer.metadata):
-        return None
+    if record := Record.within(layer.metadata):
+        # Split Stack copies the metadata to each part, which may be a channel of that file.
+        outdated = record.path and record.traits.shape != tuple(layer.data.shape)
+        return Path(record.path) if outdated else None
     source = layer.source
     while source.path is None and source.parent and (parent := source.parent()):
         source = parent.source
@@ -82,6 +86,7 @@ def record_from_file(path: Path, data: Sliceable, traits: Traits) -> Record:
         blank,
         description=description,
         guessed=first.stacked
+        or (first.doubtful and len(first.axes) > 2)
         or axes_are_guessed(filed)
         or any(match.axes != first.axes for match in matches),
         image=first.image,
@@ -124,7 +129,7 @@ def _likeliest(pictures: Sequence[Picture], data: Sliceable, traits: Traits) -> 
         return matches
     probed = islice(matches, _MOST_PROBES)
     agreeing = [one for one in probed if _agrees(pictures[one.image], one, data)]
-    return agreeing or matches
+    return agreeing or [replace(one, doubtful=one.channel is not None) for one in matches]
 
 
 def _by_shape(pictures: Sequence[Picture], shape: Shape, rgb: bool) -> Iterator[_Match]:
