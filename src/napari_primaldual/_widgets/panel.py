@@ -334,7 +334,12 @@ class Panel(Container[Widget]):
             "Advanced", "More options, recipes and batches.", self.advanced.native.setVisible
         )
         self._settings = column(
-            self.pickers.widget, self.form.main, self.unfold, self.advanced, labels=False
+            self.pickers.widget,
+            self.pickers.calibration.widget,
+            self.form.main,
+            self.unfold,
+            self.advanced,
+            labels=False,
         )
         self.status.widget.native.layout().addStretch()
         self.append(row(self.live.switch, self.live.flip, self.running.widget))

@@ -6,7 +6,7 @@ from math import isfinite
 from uuid import UUID
 from weakref import ref
 
-from magicgui.widgets import Label, LineEdit, Widget
+from magicgui.widgets import Label, LineEdit
 from napari.layers import Layer
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QSizePolicy
@@ -22,7 +22,7 @@ from ..layers.records import Correction, Record, keep
 from ..layers.rescale import scale_differs, use_as_scale
 from ..layers.traits import Traits, names_each
 from ..layers.wording import numbers, one_line, remarks
-from .fields import button
+from .fields import button, column
 from .run_buttons import RunButtons
 
 _PATIENCE = 0.05
@@ -52,7 +52,7 @@ class Calibration:
             name="frame_interval",
             tooltip="The time from one frame to the next. What is typed overrides the file.",
         )
-        self.line = Label(name="description", label="")
+        self.line = Label(name="description")
         label = self.line.native
         label.setTextFormat(Qt.TextFormat.PlainText)  # It can quote a file.
         label.setWordWrap(True)
@@ -63,9 +63,10 @@ class Calibration:
             "masks and results that lie over it.",
             self._rescale,
         )
-        self.rescale.label = ""
-        self.widgets: list[Widget] = [self.voxel, self.interval, self.line, self.rescale]
-        for box in (self.voxel, self.interval):
+        self.boxes = [self.voxel, self.interval]
+        self.widget = column(self.line, self.rescale, labels=False)
+        """What goes below the boxes, across the whole width."""
+        for box in self.boxes:
             box.changed.connect(self._typed)
         self._timer = QTimer(label)
         self._timer.timeout.connect(self._poll)

@@ -54,7 +54,7 @@ class Pickers:
         self.others: dict[str, ComboBox] = {}
         self.widget = column(self.task_box, self.image, self.together, self.axes)
         self.calibration = Calibration(lambda: self.layers(Layer), self.refresh)
-        self.widget.extend(self.calibration.widgets)
+        self.widget.extend(self.calibration.boxes)
         for one in {one.name: one for task in tasks.values() for one in task.inputs}.values():
             self.add(one.name, one.label, one.help, Labels if one.labels else Image)
         for box in (self.task_box, self.image):

@@ -161,6 +161,7 @@ class RecipeButtons:
         def done(summary: Summary) -> None:
             listing = export.listing(summary, self._status.reword)
             self._status.say(f"{target}: {listing}", error=bool(summary.failed))
+            self._status.plot.draw((), 0)
 
         self._running.start(
             lambda progress: export.apply_to_folder(request, source, target, progress),

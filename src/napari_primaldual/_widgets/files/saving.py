@@ -134,7 +134,9 @@ def _as_shown(
         channel = replace(channel, color=color_of(colormap))
     name = re.sub(r" \[\d+\]$", "", layer.name)  # napari numbers layers of the same name.
     renamed = record is not None and record.name not in ("", name, layer.name)
-    if among_others and (renamed or not channel.name):
+    # Our reader numbers the channels that a file leaves unnamed, which gives them no name.
+    numbered = record is not None and bool(record.name) and "C" in record.file_axes
+    if among_others and (renamed or not (channel.name or numbered)):
         channel = replace(channel, name=layer.name)
     return channel
 

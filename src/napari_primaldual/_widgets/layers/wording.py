@@ -53,6 +53,9 @@ def numbers(values: Iterable[float], between: str = ", ") -> str:
 
 
 def _counts(axes: str, shape: Sequence[int], rgb: bool = False) -> str:
+    if spatial(axes) in ("ZX", "ZY"):
+        rest = [(a, n) for a, n in zip(axes, shape, strict=True) if a in "TC"]
+        return ", ".join([*(_counts(a, [n], rgb) for a, n in rest), "a vertical section"])
     named = [
         "colour" if a == "C" and rgb else f"{n} {_NOUNS[a]}{'s' * (n != 1)}"
         for a, n in zip(axes, shape, strict=True)
