@@ -21,6 +21,7 @@ from qtpy.QtWidgets import QApplication, QProgressDialog, QPushButton
 from napari_primaldual._inputs.description import Channel, Description
 from napari_primaldual._inputs.stack import Stack
 from napari_primaldual._io import lazy_planes
+from napari_primaldual._io.formats import tiff_read
 from napari_primaldual._io.formats.recognize import SUFFIXES
 from napari_primaldual._io.image_file import Picture
 from napari_primaldual._io.read import read_pictures
@@ -237,7 +238,8 @@ def test_a_split_channel_keeps_its_file_and_a_projection_is_a_guess(viewer, tmp_
 
 @pytest.mark.parametrize("ending", [".tif", ".ome.zarr"])
 def test_a_wide_image_opens_lazy_and_multiscale(viewer, tmp_path, monkeypatch, ending):
-    monkeypatch.setattr(lazy_planes, "EAGER_BYTES", 0)
+    for module in (lazy_planes, tiff_read):
+        monkeypatch.setattr(module, "EAGER_BYTES", 0)
     monkeypatch.setattr(levels, "_PLANE_PIXELS", 0)
     pixels = rng().integers(0, 255, (2, 16, 2100), np.uint8)
     write_picture(path := tmp_path / f"in{ending}", Picture(pixels, Description(axes="CYX")))

@@ -56,7 +56,7 @@ class Calibration:
         label = self.line.native
         label.setTextFormat(Qt.TextFormat.PlainText)  # It can quote a file.
         label.setWordWrap(True)
-        label.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
+        label.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.rescale = button(
             "Use as the layer's scale",
             "napari's scale bar does not show this voxel size. Give it to the layer, and to the "
