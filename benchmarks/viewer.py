@@ -77,8 +77,10 @@ def longest_stall(action, busy=lambda: False):
 
     def act():
         nonlocal last_busy
-        action()
-        last_busy = time.perf_counter()
+        try:
+            action()
+        finally:
+            last_busy = time.perf_counter()
 
     def beat():
         nonlocal last_busy

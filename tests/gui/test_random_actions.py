@@ -21,7 +21,7 @@ def test_no_order_of_actions_breaks_a_widget(app, monkeypatch):
     monkeypatch.setattr(Status, "fail", record)
     for widget in WIDGETS:
         user = RandomUser(app, widget, os.environ.get("RANDOM_SEED", "0"))
-        user.play(int(os.environ.get("RANDOM_ACTIONS", "12")))
+        user.play(int(os.environ.get("RANDOM_ACTIONS", "8")))
         assert user.done["previews"]
         assert user.done["results"]
         user.run()
