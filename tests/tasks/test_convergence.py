@@ -91,6 +91,25 @@ def test_the_default_deconvolution_of_a_bead_is_near_the_minimiser_of_cvxpy(nois
     assert_near(result, u.value.reshape(shape)[inner])
 
 
+@pytest.mark.parametrize("side", [1, 2, 3])
+def test_saturated_pixels_neither_loosen_the_rule_nor_keep_it_from_being_met(side):
+    image = 100 + counts(5 + 30 * blocks((64, 64), 0))
+    image[10 : 10 + side, 10 : 10 + side] = 65535
+    call = partial(npd.denoise, noise="impulse", strength=2)
+    result = call(image)
+    if result.report.converged or side < 3:  # Nine such pixels set the scale, and slow the steps.
+        assert_near(result, call(image.astype(float), tol=0, max_iter=20_000).image)
+
+
+def test_a_lost_plane_that_hangs_by_a_weak_axis_is_not_taken_for_settled():
+    stack = counts(np.linspace(20, 200, 6)[:, None, None] * blocks((24, 24), 0))
+    stack[2] = np.nan
+    call = partial(npd.denoise, stack, spacing=(50, 1, 1), weight=4)
+    result = call(max_iter=1000)
+    if result.report.converged:
+        assert_near(result, call(tol=0, max_iter=20_000).image)
+
+
 @pytest.mark.parametrize("denoise", [{}, {"weight": 0.01}])
 @pytest.mark.parametrize("regularizer", ["hessian", "tgv"])
 def test_a_wide_hole_that_fills_slowly_is_not_taken_for_settled(regularizer, denoise):
@@ -109,6 +128,7 @@ def test_a_tolerance_beyond_float32_is_never_met_and_the_report_says_why(model):
     report = call(flat.astype(np.float32)).report
     assert (report.stop_reason, report.iterations) == ("max_iter", 100)
     assert "pass float64" in str(report)
+    assert "Raise the limit" not in str(report)
     assert call(flat).report.converged
 
 

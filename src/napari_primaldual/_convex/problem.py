@@ -70,6 +70,8 @@ class Saddle:
     """The range of the data, in the units of x."""
     dual_scale: float
     """The typical size of an entry of y."""
+    bulk: float = 1.0
+    """The share of `scale` that the data covers without its outliers."""
     balance: float | None = None
     """√(τ / σ) at the start of Algorithm 1. None takes it from the two scales."""
     keep_balance: bool = False

@@ -19,6 +19,8 @@ _SAMPLES = 4096
 """About so many pixels, on a regular grid, give the span."""
 _OUTLIERS = 0.002
 """This share of them is left out at each end."""
+_BEYOND_BULK = 0.05
+"""And this share, for the bulk."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ class IntensityRange:
     """The intensity that becomes zero."""
     mean: float = 0.0
     """That of a sample of the pixels."""
+    bulk: float = 1.0
+    """The share of the span that most pixels cover. A cluster of hot pixels leaves it tiny."""
 
     @classmethod
     def of(cls, work: Workspace, field: Field, place: Place) -> "IntensityRange":
@@ -59,10 +63,16 @@ class IntensityRange:
                 f"Every pixel{describe(place)} is masked, NaN or infinite, so there is nothing to "
                 "work from. Leave some pixels known, or leave that part out."
             )
-        cut = int(_OUTLIERS * sample.size)
-        span = float(sample[-1 - cut]) - float(sample[cut]) if sample.size else 0.0
-        mean = float(sample.mean(dtype=float)) if sample.size else low
-        return cls(low, high, span or high - low or abs(high) or 1.0, sum(missing), low, mean)
+        span = _spread(sample, _OUTLIERS) or high - low or abs(high) or 1.0
+        return cls(
+            low=low,
+            high=high,
+            span=span,
+            n_missing=sum(missing),
+            zero=low,
+            mean=float(sample.mean(dtype=float)) if sample.size else low,
+            bulk=_spread(sample, _BEYOND_BULK) / span or 1.0,
+        )
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -89,6 +99,12 @@ class IntensityRange:
         restored = values * self.span
         restored += self.zero
         return restored
+
+
+def _spread(ordered: Floats, share: float) -> float:
+    """The range of sorted values, without this share of them at each end."""
+    cut = int(share * ordered.size)
+    return float(ordered[-1 - cut]) - float(ordered[cut]) if ordered.size else 0.0
 
 
 def describe(place: Place) -> str:

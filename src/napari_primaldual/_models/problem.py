@@ -19,6 +19,8 @@ from .regularizers import Grid, Regularizer
 
 _ANY_GRID = Grid((1, 1), (1.0, 1.0), np.dtype(float))
 """For asking what holds on every grid."""
+_HARMLESS_ANISOTROPY = 5
+"""Chosen on a simulated stack with a lost plane, which passed for settled at ratios from 30 up."""
 
 
 def build_problem(
@@ -65,13 +67,16 @@ def with_block(problem: Saddle, regularizer: Regularizer, block: Block, norm: fl
     )
 
 
-def with_holes(problem: Saddle, regularizer: Regularizer, width: float) -> Saddle:
+def with_holes(problem: Saddle, regularizer: Regularizer, width: float, spacing: Spacing) -> Saddle:
     """The problem, told that it has holes this wide, in which only R moves x.
 
     R's operators shrink half a wave of that width by (π / width) to the power of their order. It
-    takes about ‖K‖ over that factor in iterations to settle.
+    takes about ‖K‖ over that factor in iterations to settle. Along a far coarser axis, R pulls
+    only as the square of the ratio of the sides, because the other axes fill the vector's length.
     """
-    return replace(problem, slowest_change=problem.norm * (width / pi) ** regularizer.order)
+    weakness = max(max(spacing) / min(spacing) / _HARMLESS_ANISOTROPY, 1) ** 2
+    iterations = problem.norm * (width / pi) ** regularizer.order * weakness
+    return replace(problem, slowest_change=iterations)
 
 
 class Weights(NamedTuple):

@@ -59,7 +59,10 @@ class Regularizer(ABC):
 
     @abstractmethod
     def operators(self, grid: Grid) -> list[Operator]:
-        """Each K. It acts on the solver's x, which is u unless R has unknowns of its own."""
+        """Each K. It gives a vector at each pixel, along a new first axis.
+
+        It acts on the solver's x, which is u unless R has unknowns of its own.
+        """
 
     @property
     def typical_weight(self) -> float:
@@ -127,7 +130,13 @@ def _components(regularizer: Regularizer, ndim: int) -> tuple[int, ...]:
     """The length of the vector that each operator gives at a pixel."""
     grid = Grid((1,) * ndim, (1.0,) * ndim, np.dtype(float))
     x = np.zeros(regularizer.unknown_shape(grid))
-    return tuple(len(k.forward(x)) for k in regularizer.operators(grid))
+    shapes = [k.forward(x).shape for k in regularizer.operators(grid)]
+    if any(shape[1:] != grid.shape for shape in shapes):
+        raise TypeError(
+            f"Each operator of {regularizer.name!r} must give a vector at each pixel, along one "
+            "new first axis, as Gradient does."
+        )
+    return tuple(shape[0] for shape in shapes)
 
 
 @dataclass(frozen=True)

@@ -93,10 +93,15 @@ class Report:
             return f"Stopped early on purpose, after {self.iterations} iterations."
         if self.stop_reason == "stopped":
             return f"Stopped on request after {self.iterations} iterations, before convergence."
-        last = self.history[-1]
+        last, tol = self.history[-1], self.parameters.get("tol")
+        if not tol:
+            return f"Ran all {self.iterations} iterations, with no test of convergence."
+        ending = f"Not converged: stopped at the limit of {last.iteration} iterations"
+        if self.history[-2:-1] and self.history[-2].accuracy == last.accuracy:
+            return f"{ending}, and no longer improving."
         return (
-            f"Not converged: stopped at the limit of {last.iteration} iterations, with an "
-            f"accuracy of {last.accuracy:.2g}. Raise the limit (max_iter)."
+            f"{ending}, with a measure of error of {last.accuracy:.2g} that should be under "
+            f"{tol:g}. Raise the limit (max_iter)."
         )
 
 

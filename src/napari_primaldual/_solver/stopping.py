@@ -32,7 +32,7 @@ _ANCHOR_AGE = 1.5
 """The anchor is renewed once the iterations have grown by this factor. A younger one would take
 oscillation for drift."""
 _LEAST_RANGE = 0.02
-"""A flat result has no range of its own, so at least this share of the data's counts."""
+"""A flat result has no range of its own, so at least this share of the data's bulk counts."""
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class Stopping:
 
 def _movement(problem: Saddle, found: Measures) -> float:
     """How far the result is from its anchor, over the distance that the usual tolerance allows."""
-    span = max(found.highest + found.negated_lowest, _LEAST_RANGE * problem.scale)
+    span = max(found.highest + found.negated_lowest, _LEAST_RANGE * problem.bulk * problem.scale)
     rms = sqrt(found.movement / problem.result.size(problem.start.shape))
     return max(rms / _RMS, found.largest_move / _WORST) / span
 

@@ -72,11 +72,13 @@ def solve_deconvolution(
     without_data = replace(
         without_data,
         energy_unit=unit * intensities.span,
+        bulk=intensities.bulk,
         spare_start=True,
         balance=defaults.balance(weight, data_gain),
         result=replace(without_data.result, box=observation.box),
     )
-    without_data = with_holes(without_data, regularizer, observation.hole_width(work, spacing))
+    hole_width = observation.hole_width(work, spacing)
+    without_data = with_holes(without_data, regularizer, hole_width, spacing)
     data_norm = data_gain * without_data.norm
     data = _data_block(work, observation, data_term, weights.data, data_norm)
     problem = with_block(without_data, regularizer, data, data_norm)

@@ -13,6 +13,9 @@ LARGEST_DUAL_SCALE = {1: 1.0, 2: 0.1}
 """By the degree of the data term. The dual variables grow with the weight until they balance the
 term's slope, which is one for a term of degree one, and about the noise for a square. The latter
 is that of the images under "Speed" in docs/benchmarks.md, as a share of their range."""
+WIDEST_BOUNDS = 20
+"""In spans. The gap's rounding error grows with the bounds on u: one saturated pixel in a dim image
+put them 2000 spans apart, and kept the gap at 1e-3 in float32. Beyond this, residuals serve."""
 
 SHAPES = ((0.0, 0.0), (0.7, 0.4), (1.2, 1.0), (1.6, 4.0))
 """The blurs and curvatures that are tried, for specimens from sharp-edged to well oversampled."""

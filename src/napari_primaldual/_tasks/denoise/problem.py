@@ -16,7 +16,7 @@ from ..._models.problem import build_problem, local_weights, with_holes
 from ..._models.pyramid import fill_holes, widest_hole
 from ..._solver.window import Window
 from ..._solver.workspace import WindowFn, Workspace
-from .defaults import LARGEST_DUAL_SCALE
+from .defaults import LARGEST_DUAL_SCALE, WIDEST_BOUNDS
 
 
 def solve_denoising(
@@ -42,8 +42,9 @@ def solve_denoising(
         data = data_term.distance(mean, count)
     else:
         data = data_term.over_frames(mean, count, lambda: _sorted(work, frames, intensities))
-    if regularizer.keeps_range and not data.convexity:
-        data = Bounded(data, *intensities.limits)  # These never bind, but make the gap finite.
+    low, high = intensities.limits
+    if regularizer.keeps_range and not data.convexity and high - low < WIDEST_BOUNDS:
+        data = Bounded(data, low, high)  # These never bind, but make the gap finite.
 
     dual_scale = min(weight, LARGEST_DUAL_SCALE[data_term.degree]) or 1.0
     problem = build_problem(
@@ -56,8 +57,10 @@ def solve_denoising(
         dual_scale=dual_scale,
         span=intensities.span,
     )
-    problem = with_holes(problem, regularizer, hole_width)
-    x = work.minimize(replace(problem, energy_unit=unit * intensities.span)).x
+    problem = with_holes(problem, regularizer, hole_width, spacing)
+    x = work.minimize(
+        replace(problem, bulk=intensities.bulk, energy_unit=unit * intensities.span)
+    ).x
     return lambda window: intensities.from_unit(regularizer.image(window.read(x)))
 
 

@@ -50,7 +50,7 @@ def _problem(
         work, fixed, start, regularizer, 1.0, spacing, dual_scale=scale, span=intensities.span
     )
     width = widest_hole(work, known, spacing)
-    problem = with_holes(replace(problem, scale=scale), regularizer, width)
+    problem = with_holes(replace(problem, scale=scale), regularizer, width, spacing)
     if isinstance(regularizer, Spline):
         slowest = pi / width
         balance = 0.5 / (slowest * hypot(slowest, defaults.TENSION))  # Damps that wave critically.
