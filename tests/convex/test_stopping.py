@@ -8,6 +8,8 @@ from napari_primaldual._backends.dispatch import Backend
 from napari_primaldual._convex.measures import Measures
 from napari_primaldual._convex.pdhg import Step
 from napari_primaldual._convex.problem import Block, ResultPart, Saddle
+from napari_primaldual._models.problem import with_holes
+from napari_primaldual._models.regularizers import TV, Hessian
 from napari_primaldual._solver.stopping import Stopping, way_left
 from napari_primaldual.convex import Gradient, GroupNorm, SquaredDistance
 
@@ -90,3 +92,15 @@ def test_a_gap_that_rounding_made_negative_certifies_nothing():
 def test_the_way_left_is_that_of_a_power_law(order):
     earlier, now = (1 / n**order for n in (10_000, 15_000))
     assert way_left(15_000, 10_000, order) == pytest.approx(now / (earlier - now), 0.01)
+
+
+def test_the_same_movement_counts_for_more_where_a_hole_fills_slowly():
+    def left(regularizer, width, spacing):
+        problem = with_holes(problem_with(ResultPart()), regularizer, width, spacing)
+        return way_left(96, 64, 1, problem.slowest_change)
+
+    assert left(TV(), 4, (3.0, 1.0)) == way_left(96, 64, 1)
+    wide = left(TV(), 100, (1.0, 1.0))
+    assert wide > 1.5 * way_left(96, 64, 1)
+    assert left(Hessian(), 100, (1.0, 1.0)) > 10 * wide
+    assert left(TV(), 100, (30.0, 1.0)) > 10 * wide

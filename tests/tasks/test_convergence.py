@@ -101,15 +101,6 @@ def test_saturated_pixels_neither_loosen_the_rule_nor_keep_it_from_being_met(sid
         assert_near(result, call(image.astype(float), tol=0, max_iter=20_000).image)
 
 
-def test_a_lost_plane_that_hangs_by_a_weak_axis_is_not_taken_for_settled():
-    stack = counts(np.linspace(20, 200, 6)[:, None, None] * blocks((24, 24), 0))
-    stack[2] = np.nan
-    call = partial(npd.denoise, stack, spacing=(50, 1, 1), weight=4)
-    result = call(max_iter=1000)
-    if result.report.converged:
-        assert_near(result, call(tol=0, max_iter=20_000).image)
-
-
 @pytest.mark.parametrize("denoise", [{}, {"weight": 0.01}])
 @pytest.mark.parametrize("regularizer", ["hessian", "tgv"])
 def test_a_wide_hole_that_fills_slowly_is_not_taken_for_settled(regularizer, denoise):
