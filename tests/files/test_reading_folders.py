@@ -110,3 +110,19 @@ def test_a_large_folder_is_read_where_it_is_sliced(tmp_path, monkeypatch):
     (picture,) = read_pictures(tmp_path)
     (tmp_path / "t1.tif").unlink()
     assert np.asarray(picture.data[2:, 0, 0]).tolist() == [2, 3]
+
+
+def test_planes_below_zero_come_first(tmp_path):
+    expected = fill(tmp_path, lambda z: f"stack_z{(z - 2) / 2}um", (5,))
+    assert values(tmp_path) == [expected.tolist()]
+
+
+def test_wells_of_row_c_are_not_channels_where_a_site_follows(tmp_path):
+    fill(tmp_path, lambda well: f"plate_C{well + 2:02}_s1", (3,))
+    assert values(tmp_path) == [0, 1, 2]
+
+
+def test_a_channel_that_could_be_a_well_is_called_a_guess(tmp_path):
+    fill(tmp_path, lambda well: f"plate_C{well + 2:02}", (3,))
+    (picture,) = read_pictures(tmp_path)
+    assert "If it is a well" in " ".join(picture.description.guesses)

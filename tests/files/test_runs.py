@@ -267,3 +267,16 @@ def test_a_stored_record_of_format_1_is_read_and_known_again():
     shutil.copy(Path(__file__).parent / "stored" / "record-1.tif", "out/a_denoised.tif")
     assert read_pictures(Path("out/a_denoised.tif"))[0].description == GIVEN
     assert batch("a.tif").listing() == ["a.tif: skipped."]
+
+
+@pytest.mark.parametrize(("highest", "dtype"), [(65535, np.uint16), (65536, np.int32)])
+def test_wide_labels_take_the_form_of_imagej_where_they_fit(highest, dtype):
+    labels = np.zeros((3, 12, 14), np.int32)
+    labels[..., 7:] = highest
+    description = Description(axes="ZYX", kind="labels", sizes={"Z": 2.0, "Y": 0.2, "X": 0.2})
+    write_picture(Path("in.ome.tif"), Picture(labels, description))
+    recipe = Recipe(TASKS["refine_labels"], {"max_iter": 4, "backend": "numpy"})
+    process(recipe, Path("in.ome.tif"), Path("out.tif"), Handling())
+    with tifffile.TiffFile("out.tif") as file:
+        assert (file.is_imagej, file.series[0].dtype) == (dtype == np.uint16, dtype)
+        assert np.array_equal(file.asarray(), labels)

@@ -220,3 +220,17 @@ def test_labels_of_an_image_with_channels_are_saved_once(app, tmp_path):
     assert (picture.description.axes, picture.description.kind) == ("ZYX", "labels")
     assert picture.description.sizes == pytest.approx(VOXEL)
     assert np.array_equal(picture.data, labels.data[:, 0])
+
+
+def test_a_corrected_guess_does_not_overrule_a_file_that_states_its_axes(app, tmp_path):
+    source = tmp_path / "in"
+    stored(source / "s.tif", VOXEL)
+    tifffile.imwrite(source / "m.tif", STACK, photometric="minisblack", metadata=None)
+    (layer,) = app.viewer.open(source / "m.tif", plugin="napari-primaldual")
+    app.open("Denoise")
+    app.set(**QUICK)
+    choose(app, layer)
+    app.panel.pickers.axes.value = "TYX"
+    results = folder(app, source, tmp_path / "out")
+    assert results["m"].description.axes == "TYX"
+    assert results["s"].description.sizes == pytest.approx(VOXEL)

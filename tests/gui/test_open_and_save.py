@@ -315,3 +315,10 @@ def test_saving_shows_progress_and_cancel_leaves_the_old_file(viewer, tmp_path, 
     assert writer.write_images(str(path), [layer.as_layer_data_tuple()]) == []
     timer.stop()
     assert (list(tmp_path.iterdir()), path.read_text()) == ([path], "earlier")
+
+
+def test_a_colour_result_in_floats_is_not_stretched(viewer, tmp_path):
+    pixels = rng().uniform(60, 160, (10, 12, 3)).astype(np.float32)
+    write_picture(tmp_path / "a.tif", Picture(pixels, Description(axes="YXC", kind="rgb")))
+    (layer,) = viewer.open(tmp_path / "a.tif", plugin=PLUGIN)
+    assert list(layer.contrast_limits) == [0, 255]

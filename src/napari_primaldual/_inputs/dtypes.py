@@ -17,3 +17,9 @@ def cast(data: Sliceable, dtype: DType) -> Array:
         high = min(limits.max, np.nextafter(real(limits.max + 1), real(0)))
         values = np.rint(values).clip(limits.min, high)
     return values.astype(dtype, copy=False)
+
+
+def narrowed_labels(labels: Array) -> Array:
+    """Labels of more than 16 bits as uint16, if that holds them all."""
+    fits = labels.dtype.itemsize > 2 and 0 <= int(labels.min()) <= int(labels.max()) < 2**16
+    return labels.astype(np.uint16) if fits else labels

@@ -13,6 +13,7 @@ from .._execution.hooks import JobObserver
 from .._execution.job import Job
 from .._inputs.axes import spatial
 from .._inputs.description import Description
+from .._inputs.dtypes import narrowed_labels
 from .._inputs.options import Keywords
 from .._inputs.recipe_format import as_recipe
 from .._inputs.stack import as_sliceable, rearrange
@@ -170,6 +171,8 @@ def _solve(recipe: Recipe, work: _Work, handling: Handling) -> Report:
         return result.report
     result, main = task.call(picture.data, keywords, color)
     arrays = [main, *(getattr(result, name) for name in task.outputs[1:])]
+    if task.outputs[0] == "labels":  # ImageJ neither calibrates nor colours wider integers.
+        arrays[0] = narrowed_labels(as_sliceable(main))
     job = observer.job
     stored = as_recipe(task.name, {**job.arguments, **result.report.parameters})
     # The main file comes last, since it is the sign that the work is finished.

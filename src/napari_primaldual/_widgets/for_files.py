@@ -100,7 +100,7 @@ def _axes(request: Request, filed: Description) -> str:
     if record and record.description:
         letters = str.maketrans(record.description.axes, source.belief.description.axes)
         axes = record.file_axes.translate(letters)
-    says_the_same = record and filed.axes == record.file_axes
+    says_the_same = record and not record.guessed and filed.axes == record.file_axes
     fits = len(axes) == len(set(axes)) == len(filed.axes)
     return axes if fits and (says_the_same or axes_are_guessed(filed)) else filed.axes
 

@@ -7,6 +7,7 @@ import numpy as np
 from napari.layers import Labels, Points
 
 from .._convex.arrays import Array
+from .._inputs.dtypes import narrowed_labels
 from .._solver.parallel import Callback
 from .._tasks.registry import Input
 from .._tasks.segment.api import segment
@@ -56,9 +57,9 @@ def _narrowed(answer: Answer) -> Answer:
     request, labels = answer.request, answer.outputs["labels"]
     data = labels.data
     as_painted = "seeds" in request.arrays and "points" not in request.code
-    if as_painted or not isinstance(data, np.ndarray) or data.max() > np.iinfo(np.uint16).max:
+    if as_painted or not isinstance(data, np.ndarray):
         return answer
-    narrow = replace(labels, data=data.astype(np.uint16))
+    narrow = replace(labels, data=narrowed_labels(data))
     return replace(answer, outputs={**answer.outputs, "labels": narrow})
 
 

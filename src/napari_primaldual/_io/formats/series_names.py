@@ -21,8 +21,11 @@ _ROLES = {
     **dict.fromkeys(["row", "col", "column", "stage", "view", "angle"], _POSITION),
 }
 _NUMBER = re.compile(r"((?<=[tzTZ])\d+\.\d+|\d+)")
+_SIGNED_NUMBER = re.compile(r"((?<=[zZ])-?\d+(?:\.\d+)?|(?<=[tT])\d+\.\d+|\d+)")
 _WORD = re.compile(r"([A-Z]?[a-z]+|[A-Z]+)([-_= ]?)$")
 _WELL = re.compile(r"(?<![A-Za-z0-9])([A-P])(\d\d?)(?![A-Za-z0-9])")
+_WELL_OF_ROW_C = re.compile(r"(?<![A-Za-z0-9])C\d\d?[-_ ](?:s|w|ch|f|fld|site|field)\d")
+"""A site or a channel after it shows that C03 is a well."""
 _HARMONY = re.compile(r"r(\d+)c(\d+)f(\d+)p(\d+)-")
 """Opera and Operetta, where c is the column and p the plane."""
 _METAMORPH = re.compile(r"_w(\d)([^_]+)")
@@ -70,9 +73,12 @@ def channel_in_name(path: Path) -> str | None:
 def series_in(files: Sequence[Path]) -> Iterator[Series]:
     """Names that differ in more than their numbers belong to different series."""
     rows = {well[1] for path in files for well in _WELL.finditer(path.stem)}
+    plate = bool(rows - {"C"}) or any(_WELL_OF_ROW_C.search(path.stem) for path in files)
+    # In z-2 the dash is a minus if other planes go without it.
+    signed = all(any(re.search(z, path.stem) for path in files) for z in (r"[zZ]-\d", r"[zZ]\d"))
     groups: dict[tuple[str, ...], list[_Name]] = {}
     for path in files:
-        name = _parsed(path, plate=bool(rows - {"C"}))
+        name = _parsed(path, plate, signed)
         groups.setdefault(name.words, []).append(name)
     for names in groups.values():
         roles = _roles(names)
@@ -84,14 +90,14 @@ def series_in(files: Sequence[Path]) -> Iterator[Series]:
             yield _series(members, roles)
 
 
-def _parsed(path: Path, plate: bool) -> _Name:
-    """`plate` says that C03 is a well, and not a channel."""
+def _parsed(path: Path, plate: bool, signed: bool) -> _Name:
+    """`plate` says that C03 is a well, and not a channel, and `signed` that z-2 is below zero."""
     name = re.sub(r"(\.ome)?\.[A-Za-z]\w*$", "", path.name, flags=re.IGNORECASE)
     name = _HARMONY.sub(r"row\1col\2field\3z\4-", name)
     name = _METAMORPH.sub(r"_w\1", name)
     if plate:
         name = _WELL.sub("\\1\0\\2", name)
-    parts = _NUMBER.split(name)
+    parts = (_SIGNED_NUMBER if signed else _NUMBER).split(name)
     return _Name(path, tuple(parts[::2]), tuple(parts[1::2]))
 
 
@@ -160,8 +166,18 @@ def _series(names: Sequence[_Name], roles: dict[int, str]) -> Series:
         if letter != "C" and len(fields[letter]) == 1
     )
     title = _title(names)
-    note = f"The numbers of the files {title} have gaps. They were stacked as if they had none."
-    return Series(title, "".join(steps), [name.path for name in names], numbers, (note,) * uneven)
+    notes = []
+    if uneven:
+        notes.append(
+            f"The numbers of the files {title} have gaps. They were stacked as if they had none."
+        )
+    well = _WELL.search(names[0].path.stem)
+    if "C" in steps and well and well[1] == "C" and len(well[2]) == 2:
+        notes.append(
+            f"{well[0]} in the name {names[0].path.name} was taken for a channel. If it is a well, "
+            "give the files one by one, and not their folder."
+        )
+    return Series(title, "".join(steps), [name.path for name in names], numbers, tuple(notes))
 
 
 def _title(names: Sequence[_Name]) -> str:

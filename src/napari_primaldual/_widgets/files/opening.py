@@ -146,12 +146,21 @@ def _placement(description: Description, axes: str) -> dict[str, object]:
     }
 
 
+def _color_range(stack: Stack) -> tuple[float, float]:
+    """From black, and to white where that can be told: stretching would change the hues."""
+    if stack.data.dtype == np.uint8:
+        return 0, 255
+    high = _sampled_range(stack)[1]
+    # A result may overshoot the white of its input a little.
+    return 0, next((white for white in (1, 255) if high <= 1.5 * white), high)
+
+
 def _look(stack: Stack, channel: Channel, overlaid: int | None) -> dict[str, object]:
     """`overlaid` is the channel's number, where it is one of several."""
     rgb = "C" in stack.axes
     low, high = channel.contrast or (0.0, 0.0)
     if not high > low:
-        low, high = (0, 255) if rgb and stack.data.dtype == np.uint8 else _sampled_range(stack)
+        low, high = _color_range(stack) if rgb else _sampled_range(stack)
     look: dict[str, object] = {"rgb": rgb, "contrast_limits": (low, high)}
     if rgb:
         return look
