@@ -1,0 +1,42 @@
+"""Writes a table as CSV that a spreadsheet opens as it was meant."""
+
+import csv
+import math
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+
+Cell: TypeAlias = str | int | float | np.integer | np.floating | None
+
+ENCODING = "utf-8-sig"
+"""Without the byte order mark, Excel reads "µm" in the computer's old code page."""
+_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]")
+"""Matches the start of a text that a spreadsheet would run."""
+_NUMBER_OR_DATE = re.compile(r"[\s.,]*\d[\d\s.,:/%+\-eE]*")
+"""Matches the whole of a text that it would convert, such as "007", "1-2" or "3E5"."""
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
+    """Write the rows one by one, straight to `path`. The caller checks and drafts the file."""
+    # A file's name may hold bytes that are no text.
+    with path.open("w", encoding=ENCODING, errors="backslashreplace", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(map(cell_text, header))
+        writer.writerows(map(cell_text, row) for row in rows)
+
+
+def cell_text(value: Cell) -> str:
+    """Text that would not stay text gets an apostrophe in front. What is not finite is empty."""
+    if isinstance(value, str):
+        misread = _FORMULA.match(value) or _NUMBER_OR_DATE.fullmatch(value)
+        return "'" + value if misread else value
+    if isinstance(value, int | np.integer):
+        return str(int(value))
+    if value is None or not math.isfinite(value):
+        return ""
+    if isinstance(value, np.float32 | np.float16):
+        return str(value)  # Its own digits, and not those of the nearest float64.
+    return f"{value:.15g}"  # A spreadsheet keeps no more.
