@@ -1,17 +1,22 @@
 """Chooses the chunk shape from a memory budget."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import combinations
 from math import prod
 
-import numpy as np
 import psutil
 
-from .._convex.arrays import Integers, Shape, ceil_div
+from .._convex.arrays import Shape, ceil_div
 
 _SHARE_OF_FREE = 0.5
 """Of the free memory, a call that was given no limit plans to use this much."""
-_TILE_SHARE = 0.75
-"""Of each side of a window, this much is the chunk and the rest is halo."""
+_HALO_SHARE, _SPARE_HALO_SHARE = 1 / 8, 1 / 16
+"""Of a window's side, the halo at each end gets this much: the first if a job does not state its
+reach, and at least the second if it does."""
+_FAIR_WORK, _WORK_FOR_WORKERS = 1.4, 1.1
+"""More workers mean smaller chunks. They are used while the halos leave the work within the first
+factor of the whole image's, or within the second of what one worker would have."""
 _SMALLEST_SIDE = 16
 """Fewer workers are used, or the budget is refused, before a chunk gets a shorter side."""
 _SMALLEST_HALO = 2
@@ -20,7 +25,7 @@ _ADVICE_MARGIN = 1.2
 _ASKED_HALO = 40
 """Chunks whose shape was given may have this much halo, however small they are."""
 _SIDE_PER_HALO = 6
-"""Larger ones get a sixth of their side at each end, which is `_TILE_SHARE` again."""
+"""Larger ones get a sixth of their side at each end, which is `_HALO_SHARE` again."""
 _BLOCK_PIXELS = 2**18
 """Files on disk hold about this many pixels, so that reading a halo does not read a whole chunk."""
 
@@ -83,52 +88,94 @@ def make_plan(
     if prod(space) <= pixels:
         whole_frames = min(workers, int(pixels // prod(space)))
         return Plan(space, space, (0,) * len(space), whole_frames, on_disk=False)
-    least_halo = np.maximum(reach or 0, _SMALLEST_HALO)
-    for count in range(workers, 0, -1):
-        plan = _plan_on_disk(space, pixels, count, least_halo)
-        if plan:
-            return plan
-    needed = pixel_bytes * _smallest_window_pixels(space, least_halo) * _ADVICE_MARGIN
+    least_halo = tuple(max(side, _SMALLEST_HALO) for side in reach or (0,) * len(space))
+    share = _SPARE_HALO_SHARE if reach else _HALO_SHARE
+
+    def plan_for(count: int) -> Plan | None:
+        spare = int(share * _cube_side(space, pixels / count))
+        for halo in (tuple(max(side, spare) for side in least_halo), least_halo):
+            if tile := cheapest_tile(space, pixels / count, halo):
+                return Plan(space, tile, halo, count, on_disk=True)
+        return None
+
+    plan = most_workers(plan_for, workers, least_halo)
+    if plan:
+        return plan
+    smallest = _window_pixels(space, (_SMALLEST_SIDE,) * len(space), least_halo)
+    needed = pixel_bytes * smallest * _ADVICE_MARGIN
     raise MemoryError(
         f"Even the smallest chunk needs about {needed / 1e6:.3g} MB, but memory allows "
         f"{budget / 1e6:.3g} MB. Raise memory."
     )
 
 
+def most_workers(plan_for: Callable[[int], Plan | None], workers: int, halo: Shape) -> Plan | None:
+    """The plan for as many workers as can share the memory before their chunks are largely halo."""
+    alone = plan_for(1)
+    if alone is None:
+        return None
+    limit = max(_FAIR_WORK, _WORK_FOR_WORKERS * relative_work(alone.space, alone.tile, halo))
+    for count in range(workers, 1, -1):
+        plan = plan_for(count)
+        if plan and relative_work(plan.space, plan.tile, halo) <= limit:
+            return plan
+    return alone
+
+
+def relative_work(space: Shape, tile: Shape, halo: Shape) -> float:
+    """About the pixels of all chunks with their halos, over those of the image."""
+    return prod(
+        1 + 2 * margin * (ceil_div(n, side) - 1) / n
+        for n, side, margin in zip(space, tile, halo, strict=True)
+    )
+
+
+def cheapest_tile(space: Shape, pixels: float, halo: Shape) -> Shape | None:
+    """The chunk shape with the least work, of those that have at most `pixels` with their halo."""
+    axes = range(len(space))
+    choices = (cut for count in range(len(space) + 1) for cut in combinations(axes, count))
+    tiles = (_tile_cut_along(cut, space, pixels, halo) for cut in choices)
+    fitting = [tile for tile in tiles if _window_pixels(space, tile, halo) <= pixels]
+    return min(fitting, key=lambda tile: relative_work(space, tile, halo), default=None)
+
+
+def _tile_cut_along(cut: tuple[int, ...], space: Shape, pixels: float, halo: Shape) -> Shape:
+    """A chunk that is whole along the other axes. Sides in proportion to the halo waste least."""
+    tile = list(space)
+    pixels /= prod(n for axis, n in enumerate(space) if axis not in cut)
+    # What an axis leaves unused, by being cut evenly, goes to those that are cut more often.
+    waiting = sorted(cut, key=lambda axis: space[axis] / halo[axis])
+    for done, axis in enumerate(waiting):
+        left = waiting[done:]
+        window = halo[axis] * (pixels / prod(halo[a] for a in left)) ** (1 / len(left))
+        others = prod(min(space[a], _SMALLEST_SIDE + 2 * halo[a]) for a in left[1:])
+        most = int(min(window, pixels / others)) - 2 * halo[axis]
+        tile[axis] = _even_side(max(most, _SMALLEST_SIDE), space[axis])
+        pixels /= min(space[axis], tile[axis] + 2 * halo[axis])
+    return tuple(tile)
+
+
+def _window_pixels(space: Shape, tile: Shape, halo: Shape) -> int:
+    """Those of the largest chunk with its halo."""
+    return prod(min(n, t + 2 * h) for n, t, h in zip(space, tile, halo, strict=True))
+
+
 def _plan_of_given_chunks(space: Shape, chunks: Shape, pixels: float, workers: int) -> Plan:
     """The caller's chunk shape, on as many workers as a budget of so many pixels allows."""
     tile = tuple(map(min, chunks, space))
     halo = tuple(max(_ASKED_HALO, side // _SIDE_PER_HALO) for side in tile)
-    window = prod(min(n, t + 2 * h) for n, t, h in zip(space, tile, halo, strict=True))
+    window = _window_pixels(space, tile, halo)
     workers = max(1, min(workers, int(pixels // window)))
     on_disk = 2 * prod(space) + workers * window > pixels
     return Plan(space, tile, halo, workers, on_disk)
 
 
-def _plan_on_disk(space: Shape, pixels: float, workers: int, least_halo: Integers) -> Plan | None:
-    """The largest chunks of which each worker can hold one, or None if they are too small."""
-    window = _largest_window(space, pixels / workers)
-    halo = np.maximum(window * (1 - _TILE_SHARE) // 2, least_halo).astype(int)
-    sides = np.where(window < space, window - 2 * halo, space)
-    if any(sides < np.minimum(space, _SMALLEST_SIDE)):
-        return None
-    tile = tuple(map(_even_side, sides.tolist(), space))
-    return Plan(space, tile, tuple(halo.tolist()), workers, on_disk=True)
-
-
-def _smallest_window_pixels(space: Shape, least_halo: Integers) -> float:
-    """The pixels of the cube, cut to the image, that holds the smallest chunk and its halo."""
-    sides = np.minimum(space, np.maximum(2 * least_halo, _SMALLEST_SIDE / 2) + _SMALLEST_SIDE)
-    return prod(np.minimum(space, sides.max()).tolist())
-
-
-def _largest_window(space: Shape, pixels: float) -> Integers:
-    """The most cube-like box of that many pixels within the image."""
-    window = np.array(space)
-    for left, axis in zip(range(len(space), 0, -1), np.argsort(space), strict=True):
-        window[axis] = max(1, min(space[axis], int(pixels ** (1 / left))))
-        pixels /= window[axis]
-    return window
+def _cube_side(space: Shape, pixels: float) -> float:
+    """The longest side of the most cube-like box of that many pixels within the image."""
+    for left, length in zip(range(len(space), 0, -1), sorted(space), strict=True):
+        side: float = min(length, pixels ** (1 / left))
+        pixels /= side
+    return side
 
 
 def _even_side(most: int, length: int) -> int:
