@@ -24,7 +24,7 @@ PARTS = [
     ("_estimation", "_psf", "_chunking"),
     ("_solver", "_inputs"),
     ("_backends",),
-    ("_convex",),
+    ("_convex", "_storage"),
 ]
 
 

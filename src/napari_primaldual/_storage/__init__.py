@@ -1,0 +1,1 @@
+"""Writing without loss: the guard that every written path goes through, and its parts."""
