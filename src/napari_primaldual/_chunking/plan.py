@@ -5,12 +5,8 @@ from dataclasses import dataclass
 from itertools import combinations
 from math import prod
 
-import psutil
-
 from .._convex.arrays import Shape, ceil_div
 
-_SHARE_OF_FREE = 0.5
-"""Of the free memory, a call that was given no limit plans to use this much."""
 _HALO_SHARE, _SPARE_HALO_SHARE = 1 / 8, 1 / 16
 """Of a window's side, the halo at each end gets this much: the first if a job does not state its
 reach, and at least the second if it does."""
@@ -28,17 +24,6 @@ _SIDE_PER_HALO = 6
 """Larger ones get a sixth of their side at each end, which is `_HALO_SHARE` again."""
 _BLOCK_PIXELS = 2**18
 """Files on disk hold about this many pixels, so that reading a halo does not read a whole chunk."""
-
-
-def default_budget() -> int:
-    """The bytes that a call may use if it was given no limit."""
-    free = psutil.virtual_memory().available
-    try:  # In a container or a batch job, the machine's memory is not all ours.
-        with open("/sys/fs/cgroup/memory.max") as file:
-            free = min(free, int(file.read()) - psutil.Process().memory_info().rss)
-    except (OSError, ValueError):
-        pass
-    return int(_SHARE_OF_FREE * free)
 
 
 @dataclass(frozen=True)

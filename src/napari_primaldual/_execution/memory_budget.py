@@ -6,9 +6,10 @@ from math import prod
 
 import numpy as np
 
+from .._backends.cpu.limits import default_budget
 from .._backends.cuda import detect
 from .._backends.dispatch import Backend
-from .._chunking.plan import Plan, default_budget, make_plan
+from .._chunking.plan import Plan, make_plan
 from .._chunking.scheduler import active_client, memory_per_worker, threads_per_worker
 from .._convex.arrays import Shape
 from .._inputs.axes import spatial

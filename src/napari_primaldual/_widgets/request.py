@@ -9,8 +9,8 @@ from typing import Protocol
 
 from napari.utils.colormaps import Colormap
 
+from .._backends.cpu.limits import default_budget
 from .._chunking import ome_zarr, partial_output
-from .._chunking.plan import default_budget
 from .._chunking.scheduler import connected
 from .._chunking.scratch_arrays import remove_with
 from .._convex.arrays import Sliceable

@@ -10,12 +10,17 @@ from threading import Lock
 import numba
 from threadpoolctl import ThreadpoolController
 
+from .limits import core_quota
+
 _BLAS_LOCK = Lock()
 
 
 def thread_count() -> int:
     """The cores that this process may use, or NUMBA_NUM_THREADS."""
-    return int(numba.config.NUMBA_NUM_THREADS)
+    threads = int(numba.config.NUMBA_NUM_THREADS)  # Numba heeds the affinity, but no quota.
+    if "NUMBA_NUM_THREADS" in os.environ:
+        return threads
+    return min(threads, core_quota() or threads)
 
 
 @cache
