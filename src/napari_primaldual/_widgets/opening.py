@@ -32,8 +32,8 @@ def _imported(name: str) -> ModuleType:
     INTERPRETER.freeze()
     QApplication.setOverrideCursor(Qt.CursorShape.WaitCursor)
     try:
-        with INTERPRETER.giving_way(), ThreadPoolExecutor(1, "primaldual-import") as thread:
-            module = thread.submit(import_module, name)
+        with ThreadPoolExecutor(1, "primaldual-import") as thread:
+            module = thread.submit(INTERPRETER.giving_way()(import_module), name)
             while wait([module], _FRAME_SECONDS).not_done:
                 keep_drawing()
     finally:

@@ -28,11 +28,10 @@ from .controls.scrolling import Scrolled, ScrolledSettings
 from .controls.status import Status
 from .export import layer_code
 from .layers.inputs import levels_of, lying_over, shape_of, unwrapped
-from .layers.results import Planned, add_layer, restored
+from .layers.results import Planned, add_hidden, restored, reveal
 from .preview.controller import LivePreview
 from .request import Answer, Request, solve
 from .responsive import INTERPRETER, keep_drawing
-from .selection import keeping_selection
 from .viewer_events import ViewerEvents
 from .wording import Wording
 from .worker import Worker, WorkItem
@@ -126,6 +125,7 @@ class Panel(Container[Widget]):
         self.pickers.refresh()
         self.pickers.follow_selection()
         self.suggest()
+        INTERPRETER.hold_background()  # napari has yet to dock the widget.
         self.warming.submit(self._warm_up)
 
     def new_worker(self, failed: Callable[[Exception], None]) -> Worker:
@@ -291,9 +291,12 @@ class Panel(Container[Widget]):
         """Show the layers and the report of a run. Each layer takes napari a while."""
         added = []
         for plan in planned:
-            with keeping_selection(self.viewer):
-                added.append(add_layer(self.viewer, plan))
+            added.append(add_hidden(self.viewer, plan))
             yield
+            if plan.visible:
+                reveal(added[-1])
+                yield
+        INTERPRETER.hold_background()
         if (main := self.main_layer(added)) in self.viewer.layers:
             self._events.select(main)
         gpu = " Computed on the GPU." if answer.report.backend == "cupy" else ""

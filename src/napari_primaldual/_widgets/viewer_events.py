@@ -180,7 +180,7 @@ class ViewerEvents(QObject):
         self._live.view_moved()
 
     def _inserted(self, event: Event) -> None:
-        self._newest = weakref.ref(unwrapped(event.value))
+        self._newest = None if is_passing() else weakref.ref(unwrapped(event.value))
         if PREVIEW not in event.value.metadata:
             self._pickers.refresh()
             self._layer_added()

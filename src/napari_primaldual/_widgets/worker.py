@@ -37,6 +37,7 @@ class WorkItem:
 
     def end_if_cancelled(self, progress: Progress) -> None:
         """A callback for the solver."""
+        INTERPRETER.wait_while_held()
         if self.cancelled:
             raise Cancelled
 
@@ -119,6 +120,7 @@ class Worker:
             work, item = waiting
             try:
                 with INTERPRETER.giving_way():
+                    INTERPRETER.wait_while_held()
                     work(item)
             except Cancelled:
                 pass
@@ -128,7 +130,7 @@ class Worker:
     def _deliver(self) -> None:
         """On the main thread, call what has been posted."""
         end = time.perf_counter() + _TURN_SECONDS
-        while not self._mail.empty() and time.perf_counter() < end:
+        while not (self._mail.empty() or INTERPRETER.holding) and time.perf_counter() < end:
             try:
                 self._mail.get()()
             except Exception as error:

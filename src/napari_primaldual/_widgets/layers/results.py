@@ -13,6 +13,8 @@ from ..._inputs.description import Description
 from ..._inputs.dtypes import cast
 from ..._inputs.stack import Stack, as_sliceable, rearrange
 from ..request import Answer
+from ..responsive import INTERPRETER
+from ..selection import keeping_selection
 from .inputs import unwrapped
 from .parts import along, of_channel
 from .records import KEY, Record
@@ -33,15 +35,24 @@ class Planned(NamedTuple):
     keywords: dict[str, Any]
     kind: LayerKind
 
+    @property
+    def visible(self) -> bool:
+        return bool(self.keywords.get("visible", True))
 
-def add_layer(viewer: Viewer, plan: Planned) -> Layer:
-    if plan.kind == "labels":
-        layer = viewer.add_labels(plan.data, **plan.keywords)
-    elif plan.kind == "vectors":
-        layer = viewer.add_vectors(plan.data, **plan.keywords)
-    else:
-        layer = viewer.add_image(plan.data, **plan.keywords)
-    return unwrapped(layer)
+
+def add_hidden(viewer: Viewer, plan: Planned) -> Layer:
+    """Add the layer, and leave the selection as it is. `reveal` it in a later turn."""
+    add = {"image": viewer.add_image, "labels": viewer.add_labels, "vectors": viewer.add_vectors}
+    INTERPRETER.hold_background()
+    # To tell the window of a selection that is at once put back would take half as long again.
+    with viewer.layers.selection.events.blocker_all(), keeping_selection(viewer):
+        return unwrapped(add[plan.kind](plan.data, **plan.keywords | {"visible": False}))
+
+
+def reveal(layer: Layer) -> None:
+    """Its first drawing takes napari about as long as adding it did."""
+    INTERPRETER.hold_background()
+    layer.visible = True
 
 
 def placement_of(answer: Answer, count: int) -> Placement:

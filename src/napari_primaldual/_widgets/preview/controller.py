@@ -13,8 +13,9 @@ from ..controls.fields import toggle
 from ..controls.pickers import PREVIEW
 from ..controls.status import Status
 from ..layers.inputs import unwrapped
-from ..layers.results import Planned, add_layer
+from ..layers.results import Planned, add_hidden, reveal
 from ..request import Answer, Request
+from ..responsive import INTERPRETER
 from ..selection import keeping_selection
 from ..worker import Worker, WorkItem
 from .compute import Previewer
@@ -48,6 +49,8 @@ class LivePreview:
         self._remark = remark
         self.worker = Worker(parent, self._failed)
         self.layers: list[Layer] = []
+        self._unseen: Layer | None = None
+        """The one that has just been added, and is still hidden."""
         self._previewer = Previewer()
         self._asked: str | None = None
         """Tells the last request and view from any other, so that it is not solved twice."""
@@ -124,9 +127,10 @@ class LivePreview:
         self._remove_layers()
 
     def _remove_layers(self) -> None:
-        ours, self.layers = self.layers, []
+        ours, self.layers, self._unseen = self.layers, [], None
         if not ours:
             return
+        INTERPRETER.hold_background()
         layers = self._viewer.layers
         self._arranging = True
         try:
@@ -168,14 +172,16 @@ class LivePreview:
         """In the background: post each answer, and give up when newer work waits."""
         deadline = time.perf_counter() + _PATIENCE
 
-        def watch(_: Progress) -> None:
-            if item.cancelled or (item.superseded and time.perf_counter() > deadline):
+        def watch(progress: Progress) -> None:
+            item.end_if_cancelled(progress)
+            if item.superseded and time.perf_counter() > deadline:
                 raise Cancelled
 
         for answer, last in previewer.answers(request, view, watch):
-            shown = [plan for plan in self._present(answer) if plan.keywords.get("visible", True)]
+            shown = [plan for plan in self._present(answer) if plan.visible]
             for index, plan in enumerate(shown):
                 item.post(self._show, index, plan)
+                item.post(self._reveal)
             if last:
                 item.post(self._report, answer, view.cut)
             deadline = 0.0
@@ -201,9 +207,13 @@ class LivePreview:
     def _add(self, plan: Planned) -> None:
         keywords = _marked(plan).keywords
         keywords["name"] += " (preview)"
-        keywords["visible"] = not self.flip.native.isChecked()
-        with keeping_selection(self._viewer):
-            self.layers.append(add_layer(self._viewer, plan._replace(keywords=keywords)))
+        self._unseen = add_hidden(self._viewer, plan._replace(keywords=keywords))
+        self.layers.append(self._unseen)
+
+    def _reveal(self) -> None:
+        layer, self._unseen = self._unseen, None
+        if layer is not None and not self.flip.native.isChecked():
+            reveal(layer)
 
 
 def _marked(plan: Planned) -> Planned:
