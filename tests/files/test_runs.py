@@ -13,6 +13,7 @@ from phantoms import rng
 from napari_primaldual._execution.descriptions import describe_output
 from napari_primaldual._execution.hooks import survey
 from napari_primaldual._inputs.description import Channel, Description, Objective
+from napari_primaldual._inputs.display import frame_interval
 from napari_primaldual._io.batch import run_batch
 from napari_primaldual._io.image_file import Picture
 from napari_primaldual._io.overrides import overridden
@@ -67,7 +68,7 @@ def test_each_result_is_described_by_what_still_holds():
     assert (fused.axes, fused.sizes, fused.frame_times) == ("CYX", {"Y": 0.4, "X": 0.4}, ())
     assert (fused.channels, fused.name) == (GIVEN.channels, "B/2")
     flow, light = described("optical_flow_series")
-    assert (flow.kind, flow.channels, flow.frame_times) == ("flow", (), (0, 2))
+    assert (flow.kind, flow.channels, flow.frame_times) == ("flow", (), ())
     assert light.channels == (Channel(name="DAPI"), Channel(name="GFP"))
     steady, shifts = described("stabilize")
     assert (steady, shifts.kind, shifts.frame_times) == (GIVEN, "flow", GIVEN.frame_times)
@@ -280,3 +281,39 @@ def test_wide_labels_take_the_form_of_imagej_where_they_fit(highest, dtype):
     with tifffile.TiffFile("out.tif") as file:
         assert (file.is_imagej, file.series[0].dtype) == (dtype == np.uint16, dtype)
         assert np.array_equal(file.asarray(), labels)
+
+
+def test_alpha_is_carried_over_into_an_ome_zarr():
+    planes = np.uint8(MOVIE[:2].reshape(4, 20, 24))
+    write_picture(Path("photo.png"), Picture(planes, Description(axes="CYX", kind="rgb")))
+    for target in ("a.tif", "a.ome.zarr"):
+        assert "not processed" in run("denoise", "photo.png", target)
+    (stored,) = read_pictures(Path("a.ome.zarr"))
+    assert stored.description.kind == "rgb"
+    assert np.array_equal(stored.data[3], planes[3])
+    assert np.array_equal(stored.data, tifffile.imread("a.tif"))
+
+
+@pytest.mark.parametrize(
+    ("times", "kept"), [((0, 2, 4, 9), ()), ((0, 7, 9, 11), (0, 7, 9)), ((0, 2, 9), ())]
+)
+def test_the_flow_of_an_uneven_series_has_no_interval(times, kept):
+    given = Description(axes="TYX", sizes={"T": 2.0}, frame_times=times)
+    for found in described("optical_flow_series", given, np.stack([STACK[0]] * len(times))):
+        assert (frame_interval(found), found.frame_times) == (None, kept)
+
+
+def test_the_flow_of_an_even_series_has_the_time_of_each_first_frame():
+    given = Description(axes="TYX", sizes={"T": 2.0}, frame_times=(1, 3, 5.1))
+    flow, _ = described("optical_flow_series", given, STACK)
+    assert (flow.sizes, flow.frame_times) == ({"T": 2}, (1, 3))
+
+
+def test_given_axes_stack_the_files_that_their_names_set_apart():
+    Path("in").mkdir()
+    for i, plane in enumerate(STACK):
+        tifffile.imwrite(f"in/section_s{i + 9}.tif", plane)
+    assert "give --axes ZYX" in run("denoise", "in", "apart.tif")
+    assert tifffile.imread("apart_3.tif").shape == STACK.shape[1:]
+    assert not run("denoise", "in", "joined.tif", axes="TYX")
+    assert np.array_equal(tifffile.imread("joined.tif")[2], tifffile.imread("apart_3.tif"))

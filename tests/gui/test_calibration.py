@@ -234,3 +234,23 @@ def test_a_corrected_guess_does_not_overrule_a_file_that_states_its_axes(app, tm
     results = folder(app, source, tmp_path / "out")
     assert results["m"].description.axes == "TYX"
     assert results["s"].description.sizes == pytest.approx(VOXEL)
+
+
+def test_what_is_typed_reaches_the_other_channels_and_a_folder(app, tmp_path):
+    source, movie = tmp_path / "in", np.stack([STACK, STACK], 1)
+    first, second = app.viewer.open(
+        stored(source / "a.tif", {}, "TCYX", movie), plugin="napari-primaldual"
+    )
+    (stranger,) = app.viewer.open(stored(source / "b.tif", {}, "TYX"))
+    stored(source / "c.tif", {"T": 9.0}, "TYX")
+    app.open("Denoise")
+    app.set(**QUICK)
+    shown = choose(app, first)
+    shown.voxel.value, shown.interval.value = "0.4", "30"
+    assert choose(app, stranger).voxel.value == ""
+    assert (choose(app, second).voxel.value, shown.interval.value) == ("0.4", "30")
+    results = folder(app, source, tmp_path / "out")
+    assert [results[name].description.sizes["T"] for name in "abc"] == [30, 30, 9]
+    shown.interval.value = "20"
+    folder(app, source, tmp_path / "out")
+    assert "0 done, 1 skipped as finished, 2 failed" in app.message

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from .._inputs.axes import spatial
 from .._inputs.description import Channel, Description, Kind
+from .._inputs.display import are_uneven
 from .job import Job, Output
 
 
@@ -19,18 +20,31 @@ def describe_output(job: Job, output: Output, given: Description) -> Description
         step = given.sizes.get(a) or proportions[a]
         origin[a] = origin.get(a, 0.0) + (step / factor - step) / 2
     kind = _kind(output, given, zoomed=bool(finer))
+    if kind == "flow" or output.name == "illumination":
+        given = _between_frames(given, output.lengths.get("T", 0))
     return Description(
         axes=axes,
         kind=kind,
         sizes={a: step / finer.get(a, 1) for a, step in given.sizes.items() if a in axes},
         proportions={a: step / finer.get(a, 1) for a, step in proportions.items() if a in axes},
         origin=origin,
-        # The motion between two frames has the time of the first.
-        frame_times=given.frame_times[: output.lengths.get("T", 0)],
+        frame_times=given.frame_times if "T" in axes else (),
         channels=_channels(output, given, kind),
         objective=given.objective,
         name=given.name,
     )
+
+
+def _between_frames(given: Description, count: int) -> Description:
+    """The motion between two frames has the time of the first.
+
+    A speed is that motion divided by the interval, so an uneven series must not seem to have one.
+    """
+    times = given.frame_times[:count]
+    if count == len(given.frame_times) or not are_uneven(given.frame_times):
+        return replace(given, frame_times=times)
+    sizes = {a: size for a, size in given.sizes.items() if a != "T"}
+    return replace(given, sizes=sizes, frame_times=times if are_uneven(times) else ())
 
 
 def _proportions(job: Job, given: Description, zoomed: str) -> dict[str, float]:

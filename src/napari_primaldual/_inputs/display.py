@@ -16,15 +16,23 @@ _OVERLAY = ((255, 0, 255), (0, 255, 0), (0, 255, 255), (255, 255, 0), (255, 0, 0
 _SAMPLED_PLANES = 5
 _SAMPLED_PIXELS = 2**22
 """The most that are read from one plane."""
-_JITTER = 0.05
-"""The share by which intervals may differ, for frames to count as evenly spaced."""
+_JITTER = 0.1
+"""Frames are evenly spaced if no interval differs from the mean by more than this share."""
 
 
 def frame_interval(description: Description) -> float | None:
     """The step in time: the one given, or that of frames that are evenly spaced."""
-    steps = np.diff(description.frame_times)
-    if "T" in description.sizes or not steps.size:
-        return description.sizes.get("T")
+    return description.sizes.get("T") or _even_step(description.frame_times)
+
+
+def are_uneven(times: Sequence[float]) -> bool:
+    return len(times) > 2 and _even_step(times) is None
+
+
+def _even_step(times: Sequence[float]) -> float | None:
+    steps = np.diff(times)
+    if not steps.size:
+        return None
     mean = float(steps.mean())
     return mean if mean > 0 and np.all(abs(steps - mean) <= _JITTER * mean) else None
 

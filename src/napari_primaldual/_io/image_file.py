@@ -9,6 +9,7 @@ import numpy as np
 from .._convex.arrays import Array, Shape, Sliceable
 from .._inputs.axes import LETTERS, SPACE, guess_axes
 from .._inputs.description import Channel, Description, Objective
+from .._inputs.display import are_uneven
 from .._inputs.stack import as_sliceable
 from .units import calibrated
 
@@ -22,8 +23,6 @@ NOTHING = Description(axes="")
 """What a file states that holds only pixels."""
 _FOREIGN = "-"
 """Stands for an axis that no task knows, such as the stage position."""
-_JITTER = 0.1
-"""Frames are evenly spaced if no interval differs from the mean by more than this share."""
 _LAG = 0.02
 """The share by which the recorded interval may differ from the one that was set."""
 
@@ -231,7 +230,7 @@ def _with_recorded_interval(picture: Picture) -> Picture:
     planned = sizes.pop("T", None)
     gaps = np.diff(picture.description.frame_times)
     mean = float(gaps.mean())
-    if np.abs(gaps - mean).max() > _JITTER * mean:
+    if are_uneven(picture.description.frame_times):
         note = f"The frames are unevenly spaced, from {gaps.min():.4g} to {gaps.max():.4g} s apart."
         typical = planned and abs(np.median(gaps) - planned) <= _LAG * planned
         return (picture if typical else picture.changed(sizes=sizes)).noting(note)

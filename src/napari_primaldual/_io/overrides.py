@@ -26,7 +26,7 @@ def overridden(picture: Picture, recipe: Recipe, say: Callable[[str], object]) -
     settled = {flag for flag, given in (("--axes", renamed), ("--spacing", spacing)) if given}
     for note in description.guesses:
         flags = set(re.findall(r"--\w+", note))
-        # What becomes of alpha depends on the output's format, and is said where that is known.
+        # Alpha is spoken of where it is set aside.
         if not (flags and flags <= settled) and "as alpha" not in note:
             say(note)
     if spacing:

@@ -41,8 +41,11 @@ def can_read(path: Path) -> bool:
         return False
 
 
-def read_pictures(path: Path) -> list[Picture]:
-    """Each image in a file, such as one for each stage position. Large ones are lazy."""
+def read_pictures(path: Path, axes: str = "") -> list[Picture]:
+    """Each image in a file, such as one for each stage position. Large ones are lazy.
+
+    `axes` are those that the user gave. They only decide whether a folder's files are stacked.
+    """
     if not path.exists():
         raise _UnreadableError(f"{path} does not exist. Check its name and folder.")
     kind = format_of(path)
@@ -52,7 +55,7 @@ def read_pictures(path: Path) -> list[Picture]:
             "Convert it to OME-TIFF first."
         )
     try:
-        found = _READERS[kind](path) if kind else read_folder(images_in(path), read_pictures)
+        found = _READERS[kind](path) if kind else read_folder(images_in(path), read_pictures, axes)
         pictures = _loaded_if_small(list(found))
     except _UnreadableError:
         raise

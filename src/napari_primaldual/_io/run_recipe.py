@@ -21,6 +21,7 @@ from .._solver.report import Progress, Report
 from .._tasks.registry import Task
 from .earlier_results import check_same_run, digest
 from .formats.png import check_fits_png
+from .formats.zarr_write import write_zarr
 from .image_file import Picture
 from .overrides import overridden, solved_spacing
 from .read import read_pictures, stem
@@ -38,6 +39,8 @@ class Handling:
     keep_type: bool = False
     all_outputs: bool = False
     skip_finished: bool = False
+    frame_interval: float | None = None
+    """In seconds. It is written in the place of what a file says of its frames."""
     progress: Callable[[Progress], object] = lambda _: None
     say: Callable[[str], object] = lambda _: None
     """Is told what was written."""
@@ -65,8 +68,12 @@ def process(recipe: Recipe, source: Path, target: Path, handling: Handling) -> l
     files = {
         k: Path(str(path).replace("{stem}", stem(source))) for k, path in recipe.inputs.items()
     }
-    pictures = read_pictures(source)
-    further = {name: _paired(path, source, pictures, handling) for name, path in files.items()}
+    axes = recipe.parameters.get("axes") or ""
+    pictures = [_timed(one, handling.frame_interval) for one in read_pictures(source, axes)]
+    further = {
+        name: _paired(read_pictures(path, axes), path, source, pictures, handling)
+        for name, path in files.items()
+    }
     works = []
     for i, picture in enumerate(pictures):
         main = beside(target, str(i + 1)) if len(pictures) > 1 else target
@@ -97,11 +104,16 @@ def as_part(handling: Handling, index: int, count: int) -> Handling:
     return replace(handling, progress=progress)
 
 
+def _timed(picture: Picture, interval: float | None) -> Picture:
+    if interval is None:
+        return picture
+    return picture.changed(sizes={**picture.description.sizes, "T": interval}, frame_times=())
+
+
 def _paired(
-    path: Path, source: Path, pictures: Sequence[Picture], handling: Handling
+    found: list[Picture], path: Path, source: Path, pictures: Sequence[Picture], handling: Handling
 ) -> list[Picture]:
-    """The image of a further file that goes with each picture: its own, or one for all."""
-    found = read_pictures(path)
+    """Of those `found` at `path`, the one that goes with each picture: its own, or one for all."""
     if len(found) == 1 < len(pictures):
         handling.note(f"{path.name} holds one image, which was used for all {len(pictures)}.")
         return found * len(pictures)
@@ -159,15 +171,17 @@ def _solve(recipe: Recipe, work: _Work, handling: Handling) -> Report:
     observer = JobObserver(handling.progress, check)
     keywords["callback"] = observer
     color = given.kind == "rgb" and "C" in given.axes
-    if color and (count := picture.data.shape[given.axes.index("C")]) in (2, 4):
-        fate = "so it was not processed. If it is a measurement, write an .ome.zarr instead"
-        if kind == ".zarr":
-            fate = "but in OME-Zarr it is processed like the others"
-        handling.note(f"The file marks channel {count} as alpha (opacity), {fate}.")
-    if kind == ".zarr":  # The task writes it, chunk by chunk.
+    count = picture.data.shape[given.axes.index("C")] if color else 0
+    if alpha := count in (2, 4):
+        handling.note(
+            f"The file marks channel {count} as alpha (opacity), so it was not processed. "
+            "If it is a measurement, save the image with separate channels, and not as RGB."
+        )
+    # The task writes an OME-Zarr chunk by chunk, unless alpha has yet to be put back on its result.
+    if kind == ".zarr" and not (alpha and task.outputs[0] == "image"):
         keywords["out"] = Destination(work.target, given, dtype, work.made_by)
         keywords["overwrite"] = handling.overwrite
-        result, _ = task.call(picture.data, keywords)
+        result, _ = task.call(picture.data, keywords, color)
         return result.report
     result, main = task.call(picture.data, keywords, color)
     arrays = [main, *(getattr(result, name) for name in task.outputs[1:])]
@@ -179,6 +193,10 @@ def _solve(recipe: Recipe, work: _Work, handling: Handling) -> Report:
     for i, path in reversed(list(work.paths.items())):
         written = Picture(arrays[i], describe_output(job, job.outputs[i], given))
         write_picture(path, written, None if i else dtype, stored, made_by=work.made_by)
+    if kind == ".zarr":
+        for output, array in zip(job.outputs[1:], arrays[1:], strict=True):
+            within = Picture(array, describe_output(job, output, given))
+            write_zarr(work.target / output.name, within, array.dtype, stored, work.made_by)
     return result.report
 
 

@@ -23,7 +23,7 @@ from .._io.write import write_picture
 from .._solver.parallel import Callback
 from .._solver.report import Progress
 from .._tasks.registry import Input
-from .for_files import depends_on_file, for_file, for_its_own_file, settings_of
+from .for_files import Fitted, depends_on_file, for_file, for_its_own_file, settings_of
 from .layers.psf import in_micrometers
 from .request import Request
 
@@ -122,14 +122,15 @@ def apply_to_folder(request: Request, source: Path, target: Path, progress: Call
     keywords = {k: v for k, v in request.running.items() if k in ("backend", "chunks", "memory")}
     before = 0
     with connected(request.running.get("scheduler")):
-        for parameters, group in groups:
+        for fitted, group in groups:
 
             def report(within: Progress, before: int = before, size: int = len(group)) -> None:
                 progress(Progress((before + size * within.fraction) / len(files), within.check))
 
             path = _unused_recipe_path(target, request.task.name)
-            recipe = _save(request, parameters, path)
-            part = run_batch(recipe, group, target, ".tif", Handling(keywords, progress=report))
+            recipe = _save(request, fitted.parameters, path)
+            handling = Handling(keywords, frame_interval=fitted.frame_interval, progress=report)
+            part = run_batch(recipe, group, target, ".tif", handling)
             if not part.done:  # It would be taken for the recipe of the results that are there.
                 for file in (path, *recipe.inputs.values()):
                     file.unlink()
@@ -159,11 +160,11 @@ def _check_names(files: Sequence[Path]) -> None:
 
 def _groups(
     request: Request, files: Sequence[Path], summary: Summary, progress: Callback
-) -> list[tuple[Keywords, list[Path]]]:
+) -> list[tuple[Fitted, list[Path]]]:
     """The files by the parameters that they need. `summary` gets those for which there are none."""
     if not depends_on_file(request):
-        return [(settings_of(request), list(files))]
-    groups: dict[str, tuple[Keywords, list[Path]]] = {}
+        return [(Fitted(settings_of(request)), list(files))]
+    groups: dict[str, tuple[Fitted, list[Path]]] = {}
     for file in files:
         progress(Progress(0.0, None))
         try:
@@ -176,7 +177,8 @@ def _groups(
             summary.failed[file] = explain(error)
             continue
         summary.notes[file] = first.notes
-        groups.setdefault(repr(first.parameters), (first.parameters, []))[1].append(file)
+        key = repr((first.parameters, first.frame_interval))
+        groups.setdefault(key, (first, []))[1].append(file)
     return list(groups.values())
 
 

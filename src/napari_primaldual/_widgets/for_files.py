@@ -18,6 +18,8 @@ from .request import Request
 @dataclass(frozen=True)
 class Fitted:
     parameters: dict[str, object]
+    frame_interval: float | None = None
+    """The one that the user has set, if the file needs it."""
     notes: list[str] = field(default_factory=list, compare=False)
     """What the user should know of how the file is run."""
 
@@ -64,8 +66,11 @@ def for_file(request: Request, filed: Description, own: bool = False) -> Fitted:
             notes.append("It was run with the voxel size that you set for the layer.")
     if "spacing" in parameters and request.psf and "psf_spacing" in request.keywords:
         parameters["psf_spacing"] = _psf_spacing(request, parameters["spacing"], sizes, space)
-    if "T" in corrected and "T" in axes and _needs_correction(request, filed, "T"):
-        notes.append("Its result does not get the frame interval that you set for the layer.")
+    interval = None
+    if "T" in corrected and "T" in axes and _needs_interval(request, filed):
+        interval = believed.sizes.get("T")
+    if interval:
+        notes.append("Its result has the frame interval that you set for the layer.")
     psf = parameters.get("psf")
     if isinstance(psf, Mapping) and "voxel" in psf and not own:
         voxel = voxel_of_result(sizes, space, parameters)
@@ -75,7 +80,7 @@ def for_file(request: Request, filed: Description, own: bool = False) -> Fitted:
                 "the size as 'Voxel size (µm)'."
             )
         parameters["psf"] = {**psf, "voxel": voxel}
-    return Fitted(parameters, notes)
+    return Fitted(parameters, interval, notes)
 
 
 def depends_on_file(request: Request) -> bool:
@@ -110,6 +115,13 @@ def _needs_correction(request: Request, filed: Description, letters: str) -> boo
     said = record.description.sizes if record and record.description else {}
     theirs = {a: size for a, size in filed.sizes.items() if a in letters}
     return all(isclose(size, said.get(a, 0), rel_tol=1e-6) for a, size in theirs.items())
+
+
+def _needs_interval(request: Request, filed: Description) -> bool:
+    """Frames whose times were recorded one by one keep them, in any file but the layer's."""
+    record = _filed(request)
+    said = record.description.frame_times if record and record.description else ()
+    return filed.frame_times in ((), said) and _needs_correction(request, filed, "T")
 
 
 def _spacing(believed: Description, sizes: Mapping[str, float], space: str) -> Spacing | None:

@@ -161,7 +161,7 @@ def solve(request: Request, callback: Callback) -> Answer:
     try:
         with connected(address):
             keywords = {**request.keywords, **request.arrays, **running, "callback": observer}
-            result, main = request.task.call(data, keywords, source.color and not out)
+            result, main = request.task.call(data, keywords, source.color)
     except BaseException:
         if folder:
             shutil.rmtree(folder, ignore_errors=True)

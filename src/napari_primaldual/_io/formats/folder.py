@@ -19,18 +19,29 @@ _AXES = {"T": "frame", "Z": "plane", "C": "channel"}
 _APART = "Put each series in a folder of its own."
 
 
-def read_folder(files: Sequence[Path], read: _Reader) -> list[Picture]:
-    """Each channel's first file is opened now. The others are checked as they are read."""
+def read_folder(files: Sequence[Path], read: _Reader, axes: str = "") -> list[Picture]:
+    """Each channel's first file is opened now. The others are checked as they are read.
+
+    Files whose names set each apart are stacked after all, if `axes` has a letter more than they.
+    """
     lossless = [path for path in files if format_of(path) != "jpeg"] or list(files)
     sets = [path for path in lossless if files_of_set(path)]
     groups = [(path.name.partition(".")[0], read(path)) for path in sets]
-    for series in series_in([path for path in lossless if path not in sets]):
+    every = list(series_in([path for path in lossless if path not in sets]))
+    singles = len(every) == len(lossless) > 1
+    if singles and axes and len(axes) == len(read(lossless[0])[0].data.shape) + 1:
+        every = [Series("", UNNAMED, lossless, np.arange(len(lossless)), ())]
+    for series in every:
         groups.append((series.name, list(_stacked(series, read))))
     notes = []
     if len(lossless) < len(files):
         notes.append("The folder's JPEG files were taken for previews, and left out.")
     if len(groups) > 1:
         notes.append(f"By the names of its files, the folder holds {len(groups)} separate series.")
+        if singles and groups[0][1]:
+            own = groups[0][1][0].description.axes
+            if free := [a for a in "ZTC" if a not in own]:
+                notes.append(f"To stack its files instead, give --axes {free[0]}{own}.")
     pictures = []
     for title, found in groups:
         for picture in found:

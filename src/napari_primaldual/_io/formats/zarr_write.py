@@ -25,7 +25,7 @@ def write_zarr(
     dtype: DType,
     recipe: Mapping[str, object] | None,
     made_by: str | None,
-    progress: Callable[[float], object],
+    progress: Callable[[float], object] = lambda _: None,
 ) -> None:
     axes = picture.description.axes
     source = Stack(picture.data, axes, ())

@@ -17,6 +17,7 @@ from ..._solver.parallel import Callback
 from ..._solver.report import Progress
 from ..layers.belief import Belief, correct_sizes, typed_sizes
 from ..layers.file_behind import ask_in_background, file_to_ask
+from ..layers.inputs import channels_of_file
 from ..layers.psf import zoom_factors
 from ..layers.records import Correction, Record, keep
 from ..layers.rescale import scale_differs, use_as_scale
@@ -52,7 +53,7 @@ class Calibration:
             name="frame_interval",
             tooltip="The time from one frame to the next. What is typed overrides the file.",
         )
-        self.line = Label(name="description")
+        self.line = Label()
         label = self.line.native
         label.setTextFormat(Qt.TextFormat.PlainText)  # It can quote a file.
         label.setWordWrap(True)
@@ -212,7 +213,9 @@ class Calibration:
             return
         self._typing = True
         try:
-            correct_sizes(self._layer, self._sizes_in_boxes())
+            sizes = self._sizes_in_boxes()
+            for layer in channels_of_file(self._layer, self._layers()):
+                correct_sizes(layer, sizes)
         except ValueError:
             pass  # The line says what is wrong, and `check` refuses it.
         finally:

@@ -10,7 +10,15 @@ from napari.layers import Image, Labels, Layer
 from ..._convex.arrays import Shape
 from ..._tasks.registry import Task
 from ..layers.belief import Belief, correct_axes
-from ..layers.inputs import KEY, Source, likely_axes, other_channels, shape_of, unwrapped
+from ..layers.inputs import (
+    KEY,
+    Source,
+    channels_of_file,
+    likely_axes,
+    other_channels,
+    shape_of,
+    unwrapped,
+)
 from ..layers.records import PREVIEW as PREVIEW
 from ..layers.wording import in_words
 from .calibration import Calibration
@@ -174,7 +182,8 @@ class Pickers:
         """Correct the layer's axes, even to unlikely ones, if these are as many."""
         layer = self.image.value
         if layer is not None and len(axes) == len(shape_of(layer)):
-            correct_axes(layer, axes.upper())
+            for channel in channels_of_file(layer, self.layers(Layer)):
+                correct_axes(channel, axes.upper())
             self.refresh()
 
     def siblings(self) -> list[Layer]:

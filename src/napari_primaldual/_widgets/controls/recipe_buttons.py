@@ -17,6 +17,7 @@ from ..._io.read import read_pictures
 from ..._io.recipes import load_recipe
 from ..._tasks.registry import Input
 from .. import export
+from ..files.waiting import with_progress
 from ..for_files import settings_of
 from ..layers.file_behind import record_of_whole
 from ..layers.inputs import unwrapped
@@ -98,14 +99,21 @@ class RecipeButtons:
             self._pickers.calibration.then(self._running, lambda: self._status.attempt(start))
 
     def save(self, path: Path) -> None:
-        export.save(self._request(), path)
+        request = self._request()
+        with_progress(
+            f"Saving {path.name}…", lambda _: export.save(request, path), cancellable=False
+        )
         self._status.say(f"Saved {path}.")
 
     def load(self, path: Path) -> None:
         """Set the controls from a recipe, and open the files that it names as layers."""
         recipe = load_recipe(path)
         files = {name: file for name, file in recipe.inputs.items() if "{stem}" not in file.name}
-        pictures = {name: read_pictures(file)[0] for name, file in files.items()}
+        pictures = with_progress(
+            f"Opening the images of {path.name}…",
+            lambda _: {name: read_pictures(file)[0] for name, file in files.items()},
+            cancellable=False,
+        )
         if not self._pickers.choose_task(recipe.task):
             raise ValueError(
                 f"{path.name} is a recipe for {recipe.task.name}. Load it in that task's widget."

@@ -27,6 +27,8 @@ def with_progress(text: str, work: Work[_Result], cancellable: bool = True) -> _
     from qtpy.QtCore import QEventLoop, Qt
     from qtpy.QtWidgets import QApplication, QLabel, QProgressDialog
 
+    from ..responsive import INTERPRETER
+
     if QApplication.instance() is None:
         return work(lambda _: None)
     done = 0.0
@@ -39,7 +41,7 @@ def with_progress(text: str, work: Work[_Result], cancellable: bool = True) -> _
         done = share
 
     with ThreadPoolExecutor(1, "primaldual-file") as pool:
-        future = pool.submit(work, report)
+        future = pool.submit(INTERPRETER.giving_way()(work), report)
         if not wait([future], _QUIET_SECONDS).not_done:
             return future.result()
         dialog = QProgressDialog("", "Cancel", 0, 0, QApplication.activeWindow())

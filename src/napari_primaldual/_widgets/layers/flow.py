@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..._convex.arrays import Array
 from ..._inputs.axes import spatial
+from ..._inputs.display import are_uneven
 from ..._inputs.stack import Stack, as_sliceable
 from ..request import Answer, ArrowStyle
 from .parts import along
@@ -106,7 +107,8 @@ def _speed_unit(answer: Answer) -> tuple[str, Mapping[str, float], float]:
     sizes = answer.request.description.sizes
     if not set(space) <= set(sizes):
         return "pixels/frame", dict.fromkeys(space, 1.0), 1.0
-    if "T" in sizes and answer.request.task.series:
+    uneven = are_uneven(answer.request.description.frame_times)
+    if "T" in sizes and answer.request.task.series and not uneven:
         return "µm/s", sizes, sizes["T"]
     return "µm/frame", sizes, 1.0
 

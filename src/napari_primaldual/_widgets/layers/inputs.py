@@ -96,6 +96,18 @@ def other_channels(layer: Layer, layers: Sequence[Layer]) -> list[Layer]:
     return [other for other in layers if alike(other)]
 
 
+def channels_of_file(layer: Layer, layers: Sequence[Layer]) -> list[Layer]:
+    """The layer, and those that are the other channels of its image in its file."""
+    path = _file_of(layer)
+    alike = (other for other in layers if path and other is not layer and _file_of(other) == path)
+    return [layer, *other_channels(layer, list(alike))]
+
+
+def _file_of(layer: Layer) -> str | None:
+    record = Record.within(layer.metadata)
+    return record.path if record else layer.source.path
+
+
 @dataclass(frozen=True)
 class Source:
     """One layer, or several that are the channels of one image and then come first in `axes`."""
