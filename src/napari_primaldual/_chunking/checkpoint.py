@@ -1,12 +1,12 @@
 """Small records of finished work, from which a run that was cut short goes on."""
 
 import json
-import os
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 
@@ -15,22 +15,26 @@ from .._solver.report import Check, Outcome
 from .._solver.window import Window
 from .plan import Plan
 
-FORMAT = 2
-"""Format 2 adds the anchor of the stopping rule. Format 1 is still read."""
+FORMAT = 3
+"""Format 2 adds the anchor of the stopping rule. Format 3 adds checksums of the pixels that are
+finished, and holds fields as plain files. All are still read."""
 
 
 def save(path: Path, record: Mapping[str, object]) -> None:
     """Replace a record at one stroke, so that it is never found half written."""
-    draft = path.with_suffix(f".{os.getpid()}.draft")
+    draft = path.with_suffix(f".{uuid4().hex}.draft")
     draft.write_text(json.dumps({"format": FORMAT, **record}, default=vars))
     draft.replace(path)
 
 
 def load(path: Path) -> dict[str, Any] | None:
-    """A record as JSON gives it, or None if there is none yet."""
-    if not path.exists():
+    """A record as JSON gives it, or None if there is none yet, or if a power cut damaged it."""
+    try:
+        record = json.loads(path.read_bytes())
+    except (FileNotFoundError, ValueError):
         return None
-    record: dict[str, Any] = json.loads(path.read_text())
+    if not (isinstance(record, dict) and isinstance(record.get("format"), int)):
+        return None
     if record["format"] > FORMAT:
         raise ValueError(
             f"{path} is a checkpoint of a newer napari-primaldual. Upgrade to go on from it."

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,7 +19,10 @@ from .._inputs.display import frame_interval, shown_channels
 from .._inputs.dtypes import cast
 from .._inputs.stack import Stack, rearrange
 from .._solver.window import Window
+from .._storage.errors import MissingChunkError
+from .blocks import AnyIndex, blocks_under, ranges_of
 from .scheduler import run_tasks
+from .scratch_arrays import remove_folder
 
 if TYPE_CHECKING:
     import dask.array
@@ -29,6 +33,7 @@ ATTRIBUTE = "napari-primaldual"
 RECORD_ATTRIBUTE = "napari-primaldual-description"
 _COARSEST_SIDE = 512
 """Levels are added until neither Y nor X is longer than this."""
+_EVERY_CHUNK = {"write_empty_chunks": True}
 _KINDS = {"T": "time", "C": "channel"}
 
 
@@ -49,25 +54,78 @@ class Destination:
 
 
 @dataclass(frozen=True)
-class _Converting:
-    """An array that rounds and saturates what is written to it."""
+class Level:
+    """One level of an image of ours, in which every chunk is stored, even one of zeros.
+
+    So a missing one is an error, where Zarr would give zeros. What is written is rounded and
+    saturated.
+    """
 
     array: "zarr.Array"
+    folder: Path
+
+    @classmethod
+    def required(
+        cls, image: Path, number: int, axes: str, shape: Shape, dtype: DTypeLike, chunks: Shape
+    ) -> "Level":
+        """The level with what an earlier run wrote to it, if that had the same form."""
+        import zarr
+
+        folder = image.absolute() / str(number)
+        with suppress(FileNotFoundError, ValueError):  # It was never made, or is damaged.
+            array = zarr.open_array(folder, mode="r+", zarr_format=3)
+            if (array.shape, array.dtype, array.chunks) == (shape, dtype, chunks):
+                writing = zarr.AsyncArray(array.metadata, array.store_path, _EVERY_CHUNK)
+                return cls(zarr.Array(writing), folder)
+        remove_folder(folder)
+        array = zarr.create_array(
+            folder,
+            shape=shape,
+            dtype=dtype,
+            chunks=chunks,
+            dimension_names=list(axes.lower()),
+            config=_EVERY_CHUNK,
+        )
+        return cls(array, folder)
+
+    @classmethod
+    def opened(cls, image: Path, number: int) -> "Level":
+        import zarr
+
+        folder = image.absolute() / str(number)
+        try:
+            return cls(zarr.open_array(folder, mode="r", zarr_format=3), folder)
+        except (FileNotFoundError, ValueError) as error:
+            raise MissingChunkError(folder) from error
 
     @property
     def shape(self) -> Shape:
         return self.array.shape
 
     @property
+    def ndim(self) -> int:
+        return self.array.ndim
+
+    @property
     def dtype(self) -> DType:
         return self.array.dtype
 
-    def __getattr__(self, name: str) -> object:
-        # Unpickling asks for attributes before `array` is set, which must not recurse.
-        return getattr(object.__getattribute__(self, "array"), name)
+    @property
+    def chunks(self) -> Shape:
+        return self.array.chunks
 
-    def __getitem__(self, index: Index) -> Array:
-        return self.array[index]
+    def check_stored(self, index: AnyIndex = ...) -> None:
+        for position in blocks_under(ranges_of(index, self.shape), self.chunks):
+            file = self.folder.joinpath("c", *map(str, position))
+            if not file.is_file():
+                raise MissingChunkError(file)
+
+    def __getitem__(self, index: AnyIndex) -> Array:
+        self.check_stored(index)
+        try:
+            return self.array[index]
+        except (RuntimeError, ValueError) as error:  # What the decoder raises.
+            raise MissingChunkError(self.folder) from error
 
     def __setitem__(self, index: Index, values: Array) -> None:
         self.array[index] = cast(values, self.array.dtype)
@@ -82,17 +140,9 @@ def open_image(
     folder: Path, lengths: Mapping[str, int], dtype: DTypeLike, block: Mapping[str, int]
 ) -> Stack:
     """The finest level of an image, to write to. What an earlier run wrote there stays."""
-    import zarr
-
     axes = stored_axes("".join(lengths))
-    array = zarr.open_group(folder, mode="a").require_array(
-        "0",
-        shape=tuple(lengths.get(a, 1) for a in axes),
-        dtype=dtype,
-        chunks=tuple(block.get(a, 1) for a in axes),
-        dimension_names=list(axes.lower()),
-    )
-    return Stack(_Converting(array), axes, ())
+    shape, chunks = (tuple(sides.get(a, 1) for a in axes) for sides in (lengths, block))
+    return Stack(Level.required(folder, 0, axes, shape, dtype, chunks), axes, ())
 
 
 def finish_image(
@@ -106,28 +156,23 @@ def finish_image(
     """Add the coarser levels and the metadata. `progress` gets the share that is done."""
     import zarr
 
-    group = zarr.open_group(folder, mode="r+")
-    axes, level = stored_axes(description.axes), group["0"]
+    axes, level = stored_axes(description.axes), Level.opened(folder, 0)
+    level.check_stored()
     labels = description.kind == "labels"
     stated = _stated(description, Stack(level, axes, ()))
     record = as_record(description, stated, dict(zip(axes, level.shape, strict=True)), made_by)
     datasets = [_dataset(0, stated)]
     while max(level.shape[-2:]) > _COARSEST_SIDE:
         shape = (*level.shape[:-2], *(ceil_div(n, 2) for n in level.shape[-2:]))
-        coarse = group.create_array(
-            str(len(datasets)),
-            shape=shape,
-            dtype=level.dtype,
-            chunks=level.chunks,
-            dimension_names=list(axes.lower()),
-            overwrite=True,
-        )
+        remove_folder(folder / str(len(datasets)))
+        coarse = Level.required(folder, len(datasets), axes, shape, level.dtype, level.chunks)
         left = 0.25 ** (len(datasets) - 1)
 
         def report(share: float, left: float = left) -> None:
             progress(1 - left + 0.75 * left * share)
 
         _halve(level, coarse, labels, workers, report)
+        coarse.check_stored()
         datasets.append(_dataset(len(datasets), stated))
         level = coarse
     multiscale: dict[str, object] = {"axes": [_axis(a, a in stated.sizes) for a in axes]}
@@ -143,9 +188,11 @@ def finish_image(
             "channels": [_omero(channel, description) for channel in stated.channels],
             "rdefs": {"model": "color" if overlaid or description.channels else "greyscale"},
         }
-    group.attrs.update({"ome": ome, RECORD_ATTRIBUTE: record})
+    attributes: dict[str, object] = {"ome": ome, RECORD_ATTRIBUTE: record}
     if recipe:
-        group.attrs[ATTRIBUTE] = dict(recipe)
+        attributes[ATTRIBUTE] = dict(recipe)
+    (folder / "zarr.json").unlink(missing_ok=True)
+    zarr.open_group(folder, mode="a", zarr_format=3, attributes=attributes)
 
 
 def _stated(description: Description, finest: Stack) -> Description:
@@ -178,12 +225,14 @@ def _omero(channel: Channel, description: Description) -> dict[str, object]:
 def lazy_levels(folder: Path, axes: str) -> list["dask.array.Array"]:
     """Each level of a result as a Dask array with these axes, the finest first."""
     import dask.array as da
-    import zarr
 
-    group = zarr.open_group(folder, mode="r")
-    # Dask would name them by their path, and a viewer's cache then show a replaced result.
-    names = sorted(group.array_keys(), key=int)
-    levels = (da.from_zarr(group[name], name=f"result-{uuid4().hex}") for name in names)
+    def lazy(level: Level) -> "dask.array.Array":
+        # Dask would name it by its path, and a viewer's cache then show a replaced result.
+        name, meta = f"result-{uuid4().hex}", np.empty((0,) * level.ndim, level.dtype)
+        return da.from_array(level, level.chunks, name, fancy=False, meta=meta)
+
+    count = sum(path.name.isdecimal() for path in folder.iterdir())
+    levels = (lazy(Level.opened(folder, number)) for number in range(max(count, 1)))
     return [rearrange(level, stored_axes(axes), axes) for level in levels]
 
 
@@ -214,8 +263,8 @@ def _dataset(level: int, stated: Description) -> dict[str, object]:
 
 
 def _halve(
-    fine: "zarr.Array",
-    coarse: "zarr.Array",
+    fine: Level,
+    coarse: Level,
     labels: bool,
     workers: int,
     progress: Callable[[float], object],
@@ -234,7 +283,7 @@ def _halve(
         values = np.pad(values, odd, "edge")
         quarters = (0.25 * values[..., i::2, j::2] for i in (0, 1) for j in (0, 1))
         mean = np.asarray(sum(quarters))
-        coarse[window.index] = cast(mean, coarse.dtype)
+        coarse[window.index] = mean
 
     def tick(done: range) -> None:
         progress(done.stop / len(windows))

@@ -1,90 +1,31 @@
-"""The folder in which a run works. A result gets its real name only once it is whole."""
+"""The folder in which a run works. A result gets its real name only once it is whole.
 
-import errno
+Each step here leaves a state that the next run knows, should the process be killed after it.
+"""
+
+import json
 import os
+import re
 import shutil
-import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from .._storage import guard, temporary
+from .._storage.errors import explaining_full_disk
+from .._storage.lock import OutputInUseError, check_held, hidden_beside
+from .._storage.termination import tidy_on_sigterm
 from . import checkpoint
+from .ome_zarr import ATTRIBUTE, RECORD_ATTRIBUTE
 
-if TYPE_CHECKING:
-    import zarr
-
+RESULT = "result"
+"""The name of the draft of the result, within a working folder."""
+_REPLACED = "replaced"
+"""The name of the older output there, from just before the result takes its place."""
 _MARK = "run.json"
-"""The record that says which run a working folder belongs to."""
-
-
-def check_out(out: Path, overwrite: bool, sources: Sequence[Path]) -> None:
-    """`check_destination`, for the OME-Zarr path that a call takes as `out`."""
-    if out.suffix.lower() != ".zarr":
-        raise ValueError(f"out must be an OME-Zarr path that ends in .zarr, but is {str(out)!r}.")
-    check_destination(out, overwrite, sources)
-
-
-def check_destination(out: Path, overwrite: bool, sources: Sequence[Path]) -> None:
-    """Refuse an output before any time is spent on it."""
-    if not (out.parent.is_dir() and os.access(out.parent, os.W_OK)):
-        raise ValueError(f"{out.parent} is not a folder that can be written to. Choose another.")
-    here = out.resolve()
-    for source in map(Path.resolve, sources):
-        linked = out.exists() and source.exists() and out.samefile(source)
-        if linked or here.is_relative_to(source) or source.is_relative_to(here):
-            raise ValueError(
-                f"{out} is an input or a part of one, which is never changed. Give another name."
-            )
-    if out.exists() and not overwrite:
-        raise FileExistsError(f"{out} exists. Give a new name, or ask for it with overwrite.")
-    is_zarr = any((out / name).exists() for name in ("zarr.json", ".zgroup"))
-    if out.is_dir() and not is_zarr:
-        raise FileExistsError(f"{out} exists and is not a Zarr image. Give a new name.")
-
-
-@contextmanager
-def explaining_full_disk(folder: Path, remedy: str = "") -> Iterator[None]:
-    """Turn a full disk or quota into an error that says where, and what to do."""
-    try:
-        yield
-    except OSError as error:
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
-            raise
-        raise OSError(
-            f"The disk that holds {folder} is full. Free some space and run again{remedy}."
-        ) from error
-
-
-def folders_read_by(data: object) -> list[Path]:
-    """Where a Zarr array is stored, or those under a Dask array or among a view's `sources`."""
-    if hasattr(data, "sources"):
-        return [folder for source in data.sources for folder in folders_read_by(source)]
-    held = (getattr(item, "value", item) for item in _first_of_each_layer(data))
-    folders = map(_folder_of, (data, *held))
-    return [folder for folder in folders if folder]
-
-
-def _first_of_each_layer(data: object) -> list[object]:
-    """The first value in each materialized layer of a Dask graph, where its sources are."""
-    layers = getattr(getattr(data, "dask", None), "layers", {}).values()
-    return [next(iter(layer.values()), None) for layer in layers if layer.is_materialized()]
-
-
-def _folder_of(array: "zarr.Array") -> Path | None:
-    """Where a Zarr array is stored. Anything else gives None."""
-    store = getattr(array, "store", None)
-    root = getattr(store, "root", None) or getattr(store, "path", None)
-    return Path(root) / array.path if root else None
-
-
-def temporary_folder() -> Path:
-    """A new folder, in Dask's temporary directory if one is set."""
-    import dask
-
-    return Path(
-        tempfile.mkdtemp(prefix="primaldual-", dir=dask.config.get("temporary-directory", None))
-    )
+"""The record that says which run a working folder belongs to. It comes first, and goes last."""
+_WORK = re.compile(rf"{RESULT}|{_REPLACED}|cluster|(run|plan|part-\d+)(\.json|\.\w+\.draft)?")
+_FILES_OF_BROWSERS = re.compile(r"\.DS_Store|\._.*|Thumbs\.db|desktop\.ini")
 
 
 def draft_of(out: Path) -> Path:
@@ -92,40 +33,184 @@ def draft_of(out: Path) -> Path:
     return out.absolute().with_name(out.name + ".partial")
 
 
-def _claim_draft(out: Path, identities: Sequence[str]) -> Path:
-    """The working folder for `out`, emptied if it holds the work of a run of another identity."""
-    folder = draft_of(out)
-    earlier = checkpoint.load(folder / _MARK)
-    if earlier is None and folder.exists() and any(folder.iterdir()):
-        raise FileExistsError(f"{folder} is in the way. Move it, or give another output.")
-    if earlier and earlier["identity"] not in identities:
-        shutil.rmtree(folder)
+def check_not_input(out: Path, inputs: Sequence[Path]) -> None:
+    """Refuse an OME-Zarr output that, or whose working folder, holds an input or lies in one."""
+    for path in (out, draft_of(out)):
+        guard.check_not_input(path, inputs)
+
+
+def check_folder(out: Path, inputs: Sequence[Path], overwrite: bool) -> None:
+    """Refuse an OME-Zarr output before any time is spent on it."""
+    if out.suffix.lower() != ".zarr":
+        raise ValueError(f"out must be an OME-Zarr path that ends in .zarr, but is {str(out)!r}.")
+    guard.check_place(out, ())
+    check_not_input(out, inputs)
+    if not out.is_dir():
+        guard.check_file(out, overwrite=overwrite)
+        return
+    if foreign := _foreign_part(out):
+        what = "is not" if foreign == out else f"holds {foreign.relative_to(out)}, which is not"
+        raise FileExistsError(
+            f"{out} exists, and {what} a result of this plugin, so it is never replaced. "
+            "Move it, or give a new name."
+        )
+    guard.check_absent(out, overwrite)
+
+
+@contextmanager
+def working_folder(out: Path | None, identities: Sequence[str], overwrite: bool) -> Iterator[Path]:
+    """A temporary folder, or one beside `out` that outlasts a failure, to be resumed from.
+
+    The first of `identities` is this run's. Work that was done under any of them is kept.
+    """
+    if out is None:
+        with _temporary_folder() as folder:
+            yield folder
+        return
+    with guard.claimed(out, ()):
+        _recover(out)
+        check_folder(out, (), overwrite)
+        with explaining_full_disk(out, ": the work so far is kept"):
+            yield _take_over(draft_of(out), identities)
+
+
+@contextmanager
+def drafted_folder(out: Path, inputs: Sequence[Path], overwrite: bool) -> Iterator[Path]:
+    """`guarded`, for an OME-Zarr that is written in one go."""
+    with guard.claimed(out, inputs):
+        _recover(out)
+        check_folder(out, inputs, overwrite)
+        folder = hidden_beside(out, "partial")
+        try:
+            folder.mkdir()
+            yield folder / RESULT
+            publish(folder, out)
+        except BaseException:
+            with suppress(OSError):
+                check_held(out)
+                _recover(out)
+            raise
+
+
+def publish(folder: Path, out: Path) -> None:
+    """Rename the finished result to `out`, and delete the working folder and any older output."""
+    for file in _files_in(folder / RESULT):
+        if file.suffix == ".partial":  # Zarr's draft of a chunk, from a run that was killed.
+            file.unlink()
+        else:
+            guard.flush(file)
+    check_held(out)
+    check_folder(out, (), overwrite=True)
+    try:
+        if os.path.lexists(out):
+            _remove(folder / _REPLACED)
+            out.rename(folder / _REPLACED)
+        (folder / RESULT).rename(out)
+    except BaseException:
+        with suppress(OSError):
+            _put_back(folder, out)
+        raise
+    with suppress(OSError):  # The result is whole, and the next run tries again.
+        _clear_away(folder)
+
+
+def discard(out: Path) -> None:
+    """Delete the work that a run has done towards `out`."""
+    with guard.claimed(out, ()):
+        _clear_away(draft_of(out))
+
+
+def tidy(out: Path) -> None:
+    """Delete what a run left that was killed as it published `out`, if there is anything."""
+    traces = (draft_of(out), hidden_beside(out, "partial"), hidden_beside(out, "lock"))
+    if any(map(os.path.lexists, traces)):
+        with suppress(OutputInUseError), guard.claimed(out, ()):
+            _recover(out)
+
+
+@contextmanager
+def _temporary_folder() -> Iterator[Path]:
+    with tidy_on_sigterm():
+        folder = temporary.new_folder()
+        try:
+            with explaining_full_disk(folder, ", or give an output on a larger disk"):
+                yield folder
+        except BaseException:
+            temporary.remove(folder)
+            raise
+
+
+def _recover(out: Path) -> None:
+    """Undo a publication that was cut short, or clean up after one that went through."""
+    hidden, draft = hidden_beside(out, "partial"), draft_of(out)
+    _put_back(hidden, out)
+    _remove(hidden)
+    if _is_working_folder(draft):
+        _put_back(draft, out)
+        if not (draft / RESULT).exists():
+            _clear_away(draft)
+
+
+def _put_back(folder: Path, out: Path) -> None:
+    """Restore the older output, if it made way for a result that never came."""
+    half_way = os.path.lexists(folder / _REPLACED) and (folder / RESULT).exists()
+    if half_way and not os.path.lexists(out):
+        (folder / _REPLACED).rename(out)
+
+
+def _take_over(folder: Path, identities: Sequence[str]) -> Path:
+    """The working folder, emptied if it holds the work of a run of another identity."""
+    if os.path.lexists(folder):
+        if not _is_working_folder(folder):
+            raise FileExistsError(f"{folder} is in the way. Move it, or give another output.")
+        if (checkpoint.load(folder / _MARK) or {}).get("identity") not in identities:
+            _clear_away(folder)
     folder.mkdir(exist_ok=True)
     checkpoint.save(folder / _MARK, {"identity": identities[0]})
     return folder
 
 
-@contextmanager
-def working_folder(out: Path | None, identities: Sequence[str]) -> Iterator[Path]:
-    """A temporary folder, or one beside `out` that outlasts a failure, to be resumed from.
+def _is_working_folder(folder: Path) -> bool:
+    """Whether a run made it."""
+    if folder.is_symlink() or not folder.is_dir():
+        return False
+    names = [path.name for path in _entries(folder)]
+    if _MARK not in names:
+        return all(re.fullmatch(r"run\.\w+\.draft", name) for name in names)
+    if "identity" in (checkpoint.load(folder / _MARK) or {}):
+        return True
+    # A power cut may have left the mark empty.
+    return not (folder / _MARK).read_bytes().strip(b"\0") and all(map(_WORK.fullmatch, names))
 
-    The first of `identities` is this run's. Work that was done under any of them is kept.
-    """
-    folder = temporary_folder() if out is None else _claim_draft(out, identities)
-    remedy = ": the work so far is kept" if out else ", or give an output on a larger disk"
+
+def _clear_away(folder: Path) -> None:
+    for path in sorted(folder.iterdir(), key=lambda path: path.name == _MARK):
+        _remove(path)
+    folder.rmdir()
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def _foreign_part(image: Path) -> Path | None:
+    """The folder itself if we did not write it, or else something that was added to it."""
     try:
-        with explaining_full_disk(folder, remedy):
-            yield folder
-    except BaseException:
-        if out is None:
-            shutil.rmtree(folder, ignore_errors=True)
-        raise
+        attributes = json.loads((image / "zarr.json").read_bytes())["attributes"]
+        if ATTRIBUTE not in attributes and RECORD_ATTRIBUTE not in attributes:
+            return image
+    except (FileNotFoundError, NotADirectoryError, ValueError, LookupError, TypeError):
+        return image
+    further = (p for p in _entries(image) if p.name != "zarr.json" and not p.name.isdecimal())
+    return next(filter(None, map(_foreign_part, further)), None)
 
 
-def publish(folder: Path, result: Path, out: Path) -> None:
-    """Rename a finished result to `out`, and delete the working folder and any older output."""
-    if out.exists():
-        shutil.rmtree(folder / "replaced", ignore_errors=True)
-        out.rename(folder / "replaced")
-    result.rename(out)
-    shutil.rmtree(folder)
+def _entries(folder: Path) -> list[Path]:
+    return [path for path in folder.iterdir() if not _FILES_OF_BROWSERS.fullmatch(path.name)]
+
+
+def _files_in(folder: Path) -> Iterable[Path]:
+    return (Path(parent, name) for parent, _, names in os.walk(folder) for name in names)

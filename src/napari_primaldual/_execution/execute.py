@@ -1,7 +1,5 @@
 """Carries out a job: in memory or in chunks, here or on a cluster, into arrays or onto disk."""
 
-import hashlib
-import shutil
 from collections.abc import Callable
 from dataclasses import replace
 from math import prod
@@ -26,13 +24,12 @@ from .hooks import JobObserver, Preview
 from .job import Job, Shared
 from .memory_budget import Layout, disk_bytes
 from .outputs import DiskTargets, MemoryTargets
-from .run import Run, Solved
+from .resume import Solved, identities
+from .run import Run
 
 _Result = TypeVar("_Result")
 _RETRIES = 4
 """When the GPU runs out of memory, with chunks of half the size each time."""
-_FORMAT_1_MAX_ITER = {"deconvolve": 2000, "zoom": 2000}
-"""The defaults under which checkpoints of format 1 were made, where they have risen since."""
 
 
 def execute(job: Job, shared: Shared, result: Callable[..., _Result]) -> _Result:
@@ -58,7 +55,7 @@ def execute(job: Job, shared: Shared, result: Callable[..., _Result]) -> _Result
                 raise
             layout = layout.halved(job, shared)
             if shared["out"]:
-                shutil.rmtree(partial_output.draft_of(Path(shared["out"])))
+                partial_output.discard(Path(shared["out"]))
     report = summarize(
         [part.outcomes for part in solved],
         parameters,
@@ -89,11 +86,8 @@ def _attempt(
         run = Run(job, settings, plan, targets.stacks, preview=preview)
         return run.solve_all(progress, remote), targets.finish()
     path = None if out is None else Path(out)
-    if path:
-        inputs = [part.stack.data for part in job.read(job.indices[0]) if part]
-        folders = [folder for data in inputs for folder in partial_output.folders_read_by(data)]
-        partial_output.check_out(path, shared["overwrite"], folders)
-    with partial_output.working_folder(path, _identities(job, shared, parameters)) as folder:
+    known_as = identities(job, shared, parameters)
+    with partial_output.working_folder(path, known_as, shared["overwrite"]) as folder:
         plan = checkpoint.first_plan(folder, plan)
         check_room(folder, disk_bytes(job, plan))
         if layout.result_fits and not remote:
@@ -103,19 +97,3 @@ def _attempt(
             targets = DiskTargets(job, plan, folder, out, recipe, layout.result_fits)
         run = Run(job, settings, plan, targets.stacks, folder, resumable=bool(path))
         return run.solve_all(progress, remote), targets.finish()
-
-
-def _identities(job: Job, shared: Shared, parameters: Keywords) -> list[str]:
-    """The digest of what this run computes, and then those of others whose work it may go on from.
-
-    Checkpoints hold it, so the text behind it is part of their format.
-    """
-
-    def digest(max_iter: int) -> str:
-        recipe = as_recipe(job.name, {**job.arguments, **parameters, "max_iter": max_iter})
-        stored_dtype = getattr(shared["out"], "dtype", None)
-        text = repr((recipe, job.outputs, shared["chunks"], shared["memory"], stored_dtype))
-        return hashlib.sha256((text + job.fingerprint).encode()).hexdigest()
-
-    limit = shared["max_iter"]
-    return [digest(limit), digest(min(limit, _FORMAT_1_MAX_ITER.get(job.name, limit)))]

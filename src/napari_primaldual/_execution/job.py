@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import wraps
 from os import PathLike
+from pathlib import Path
 from typing import NamedTuple, Protocol, TypedDict, TypeVar, cast
 
 from numpy.typing import DTypeLike
 
 from .._backends.dispatch import BackendName
+from .._chunking.partial_output import check_not_input
 from .._convex.arrays import DType, Field, Shape
 from .._inputs.axes import SPACE
 from .._inputs.declaration import declare
@@ -17,6 +20,7 @@ from .._inputs.stack import Stack
 from .._solver.algorithms import Algorithm, Obstacles
 from .._solver.parallel import Callback
 from .._solver.workspace import WindowFn
+from .._storage.sources import files_read_by
 
 _Task = TypeVar("_Task", bound=Callable[..., object])
 
@@ -51,7 +55,20 @@ def task(*options: Option, tol: float, max_iter: int) -> Callable[[_Task], _Task
         overwrite=False,
         callback=None,
     )
-    return cast(Callable[[_Task], _Task], decorate)
+    return cast(Callable[[_Task], _Task], lambda function: decorate(_sparing_inputs(function)))
+
+
+def _sparing_inputs(function: Callable[..., object]) -> Callable[..., object]:
+    """The call, which first refuses an `out` that any of its arguments is read from."""
+
+    @wraps(function)
+    def call(*arguments: object, **keywords: object) -> object:
+        if isinstance(out := keywords["out"], str | PathLike):
+            others = (value for name, value in keywords.items() if name not in ("out", "callback"))
+            check_not_input(Path(out), files_read_by(*arguments, *others))
+        return function(*arguments, **keywords)
+
+    return call
 
 
 class StackField(Field, Protocol):

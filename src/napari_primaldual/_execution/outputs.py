@@ -1,6 +1,5 @@
 """Where a job's outputs go."""
 
-import shutil
 from collections.abc import Mapping
 from functools import cached_property
 from os import PathLike
@@ -11,10 +10,10 @@ import numpy as np
 from .._chunking import ome_zarr, partial_output
 from .._chunking.ome_zarr import Destination
 from .._chunking.plan import Plan
-from .._chunking.scratch_arrays import remove_with
 from .._convex.arrays import Sliceable
 from .._inputs.description import Description
 from .._inputs.stack import Stack
+from .._storage import temporary
 from .descriptions import describe_output
 from .job import Job
 
@@ -33,7 +32,7 @@ class MemoryTargets:
 
     def finish(self) -> list[Sliceable]:
         if self._scratch:
-            shutil.rmtree(self._scratch)
+            temporary.remove(self._scratch)
         return [stack.data for stack in self.stacks]
 
 
@@ -49,11 +48,14 @@ class DiskTargets:
         recipe: Mapping[str, object],
         load: bool,
     ) -> None:
-        """With `load`, the outputs end up in memory, and without it they stay lazy."""
+        """With `load`, the outputs end up in memory, and without it they stay lazy.
+
+        Lazy ones in a temporary folder last as long as the process, since arrays may be derived.
+        """
         self._job, self._plan, self._folder = job, plan, folder
         self._out = out if out is None or isinstance(out, Destination) else Destination(Path(out))
         self._recipe, self._load = recipe, load
-        self._root = folder / "result"
+        self._root = folder / partial_output.RESULT
 
     @cached_property
     def stacks(self) -> list[Stack]:
@@ -71,18 +73,18 @@ class DiskTargets:
         """Give the result its real name, if it has one, and return the outputs."""
         if self._out:
             self._describe(self._out)
-            partial_output.publish(self._folder, self._root, self._out.path)
+            partial_output.publish(self._folder, self._out.path)
             self._root = self._out.path.absolute()
+        else:
+            for path in self._paths():
+                ome_zarr.Level.opened(path, 0).check_stored()
         arrays = [
             ome_zarr.lazy_levels(path, "".join(output.lengths))[0]
             for path, output in zip(self._paths(), self._job.outputs, strict=True)
         ]
         if self._load:
             arrays = [array.compute(scheduler="threads") for array in arrays]
-            shutil.rmtree(self._folder)
-        elif not self._out:
-            # Arrays that are derived from these may be in use for as long as the process lasts.
-            remove_with(DiskTargets, self._folder)
+            temporary.remove(self._folder)
         return arrays
 
     def _paths(self) -> list[Path]:

@@ -1,38 +1,26 @@
 """Solves the independent problems of a job, and writes each result to its place in the outputs."""
 
 import shutil
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from math import prod
 from pathlib import Path
-from typing import NamedTuple
 
-import numpy as np
-
-from .._chunking import checkpoint
 from .._chunking.plan import Plan
 from .._chunking.scheduler import run_tasks
 from .._chunking.workspace import ChunkedWorkspace
-from .._convex.arrays import Field
 from .._inputs.stack import Part, Stack
 from .._solver.iterate import Settings
 from .._solver.parallel import ProgressSum, solve_each
-from .._solver.report import Outcome
 from .._solver.window import Window
 from .._solver.workspace import ProgressFn, Workspace
 from .hooks import Preview
 from .job import Job
+from .resume import Solved, solve_or_resume
 
 _PIXELS_AT_ONCE = 2**23
 """Problems run side by side only up to this total size; larger ones share the cores in turn."""
-
-
-class Solved(NamedTuple):
-    """How one independent problem went."""
-
-    outcomes: list[Outcome]
-    n_missing: int
 
 
 @dataclass(frozen=True)
@@ -66,30 +54,15 @@ class Run:
 
     def _solve_or_resume(self, index: int, report_progress: ProgressFn) -> Solved:
         folder = self.folder / f"part-{index}" if self.folder else None
-        work = self._workspace(index, report_progress, folder)
+        workspace = partial(self._workspace, index, report_progress, folder)
+        solve = partial(self._solve, index)
         if folder and self.resumable:
-            solved = self._solve_with_record(index, work, folder)
+            solved = solve_or_resume(self.job, index, self.targets, folder, workspace, solve)
         else:
-            solved = self._solve(index, work)
+            solved = solve(workspace())
         if folder:
             shutil.rmtree(folder, ignore_errors=True)
         report_progress(1.0, None)
-        return solved
-
-    def _solve_with_record(self, index: int, work: Workspace, folder: Path) -> Solved:
-        """Solve one problem, unless an earlier run has done so on the same input."""
-        path = folder.with_suffix(".json")
-        checksum = _checksum(work, list(filter(None, self.job.read(self.job.indices[index]))))
-        record = checkpoint.load(path)
-        if not record or record["checksum"] != checksum:
-            shutil.rmtree(folder, ignore_errors=True)
-            checkpoint.save(path, {"checksum": checksum})
-        elif "outcomes" in record:
-            return Solved(checkpoint.outcomes_from(record), record["missing"])
-        solved = self._solve(index, work)
-        if all(outcome.stop_reason != "stopped" for outcome in solved.outcomes):
-            finished = {"outcomes": solved.outcomes, "missing": solved.n_missing}
-            checkpoint.save(path, {"checksum": checksum, **finished})
         return solved
 
     def _solve(self, index: int, work: Workspace) -> Solved:
@@ -118,11 +91,3 @@ class Run:
     def _with_threads(self, threads: int) -> "Run":
         backend = replace(self.settings.backend, threads=max(1, threads))
         return replace(self, settings=replace(self.settings, backend=backend))
-
-
-def _checksum(work: Workspace, fields: Sequence[Field]) -> int:
-    """Of all the pixels of one problem's input."""
-    sums = work.collect(
-        lambda window: checkpoint.checksum(fields, window), work.space_of(fields[0])
-    )
-    return zlib.crc32(np.array(sums, "<u4").data)

@@ -1,6 +1,7 @@
 """Recipes: a task and its parameters, as a small JSON file that holds no code."""
 
 import json
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -8,8 +9,8 @@ from pathlib import Path
 
 from .._inputs.options import Keywords
 from .._inputs.recipe_format import FORMAT, as_recipe
+from .._storage.guard import check_file, write_text
 from .._tasks.registry import Task, task_named
-from .write import drafted
 
 _KEYS = ("format", "version", "task", "parameters", "inputs")
 _NOT_STORED = ("out", "overwrite", "callback")
@@ -25,12 +26,25 @@ class Recipe:
     """The file of each further array. "{stem}" in it stands for the name of the main input."""
 
 
-def save_recipe(path: Path, recipe: Recipe) -> None:
+def check_recipe_path(path: Path, inputs: Sequence[Path], overwrite: bool) -> None:
+    """An older recipe may be replaced unasked, any other file only with `overwrite`."""
+    check_file(path, inputs, overwrite=overwrite or _holds_recipe_or_nothing(path))
+
+
+def _holds_recipe_or_nothing(path: Path) -> bool:
+    if not path.is_file() or path.stat().st_size > _LARGEST_BYTES:
+        return False
+    raw = path.read_bytes().replace(b"\0", b"").strip()
+    return not raw or (b'"task"' in raw and raw.endswith(b"}"))
+
+
+def save_recipe(path: Path, recipe: Recipe, inputs: Sequence[Path] = ()) -> None:
+    """It never replaces one of `inputs`, or a file that the recipe names."""
     stored = as_recipe(recipe.task.name, recipe.parameters)
     if recipe.inputs:
         stored["inputs"] = {k: _seen_from(path.parent, file) for k, file in recipe.inputs.items()}
-    with drafted(path) as draft:
-        draft.write_text(json.dumps(stored, indent=2, ensure_ascii=False) + "\n", "utf-8")
+    text = json.dumps(stored, indent=2, ensure_ascii=False) + "\n"
+    write_text(path, text, [*inputs, *recipe.inputs.values()])
 
 
 def _seen_from(folder: Path, file: Path) -> str:
@@ -65,8 +79,8 @@ def _text(raw: bytes) -> str:
 
 def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
     """A JSON object. By itself, `json` would keep the last of two equal keys in silence."""
-    names = [name for name, _ in pairs]
-    if twice := [name for name in names if names.count(name) > 1]:
+    counts = Counter(name for name, _ in pairs)
+    if twice := [name for name, count in counts.items() if count > 1]:
         raise ValueError(f"The key {twice[0]!r} is there twice. Keep one")
     return dict(pairs)
 

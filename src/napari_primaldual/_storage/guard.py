@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .errors import explaining_full_disk
-from .lock import Lock, hidden_beside, locked
+from .lock import check_held, hidden_beside, locked
 from .termination import tidy_on_sigterm
 
 
@@ -20,19 +20,20 @@ def guarded(path: Path, inputs: Iterable[Path] = (), *, overwrite: bool = True) 
 
     `inputs` are the files that must stay as they are. `files_read_by` finds those of an array.
     """
-    with claimed(path, inputs) as lock:
+    path = path.absolute()
+    with claimed(path, inputs):
         draft = hidden_beside(path, "partial")
         try:
             draft.unlink(missing_ok=True)  # That of a run that was killed.
             _check_replaceable(path, overwrite)
             yield draft
             flush(draft)
-            lock.check()
+            check_held(path)
             _check_replaceable(path, overwrite)
             draft.replace(path)
         except BaseException:
             with suppress(OSError):
-                lock.check()
+                check_held(path)
                 draft.unlink()
             raise
 
@@ -52,11 +53,11 @@ def check_file(path: Path, inputs: Iterable[Path] = (), *, overwrite: bool = Tru
 
 
 @contextmanager
-def claimed(path: Path, inputs: Iterable[Path]) -> Iterator[Lock]:
+def claimed(path: Path, inputs: Iterable[Path]) -> Iterator[None]:
     """The right to write a file or a folder, which this run alone has while the block lasts."""
     check_place(path, inputs)
-    with tidy_on_sigterm(), explaining_full_disk(path), locked(path) as lock:
-        yield lock
+    with tidy_on_sigterm(), explaining_full_disk(path), locked(path):
+        yield
 
 
 def check_place(path: Path, inputs: Iterable[Path]) -> None:

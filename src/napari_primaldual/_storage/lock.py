@@ -28,7 +28,7 @@ _ATTEMPTS = 8
 _RECORD_BYTES = 1024
 """Windows forbids others to read locked bytes, so the locked one lies beyond these."""
 
-_HELD: dict[tuple[int, Path], object] = {}
+_HELD: "dict[tuple[int, Path], list[Lock]]" = {}
 """By process and file. The system's locks do not keep one process's threads apart."""
 
 
@@ -53,14 +53,6 @@ class Lock:
         self._turn = threading.Lock()
         self._released = threading.Event()
         self._file = self._open_when_free()
-
-    def check(self) -> None:
-        """Fail if another run took this one for dead, as after a long pause, and took over."""
-        if not self._is_mine():
-            raise OutputInUseError(
-                f"Another run has taken over {self._output}, so this one was ended. "
-                "Give each run an output of its own."
-            )
 
     def _open_when_free(self) -> int:
         """The locked file, which no living run holds."""
@@ -105,7 +97,7 @@ class Lock:
         except FileNotFoundError:
             return False
 
-    def _is_mine(self) -> bool:
+    def is_mine(self) -> bool:
         with self._turn:
             if not self._path.exists():  # Someone tidied up, but no other run has come.
                 return True
@@ -121,12 +113,12 @@ class Lock:
             if self._released.wait(_BEAT_SECONDS):
                 return
             with suppress(OSError):  # The run itself meets a failing disk, and says so.
-                if self._is_mine():
+                if self.is_mine():
                     self._sign(beat)
                     os.fsync(self._file)
 
     @contextmanager
-    def held(self) -> Iterator["Lock"]:
+    def held(self) -> Iterator[None]:
         """Keep it until the block ends, and then delete its file."""
         beating = threading.Thread(target=self._keep_beating, name="primaldual-lock", daemon=True)
         signed = False
@@ -134,14 +126,14 @@ class Lock:
             self._sign(0)
             signed = True
             beating.start()
-            yield self
+            yield
         finally:
             self._released.set()
             if beating.is_alive():
                 beating.join()
             mine = True
             with suppress(OSError):
-                mine = not signed or self._is_mine()
+                mine = not signed or self.is_mine()
                 if mine and sys.platform != "win32":  # While it is locked, so no one takes it.
                     self._path.unlink()
             with suppress(OSError):
@@ -151,16 +143,31 @@ class Lock:
 
 
 @contextmanager
-def locked(output: Path) -> Iterator[Lock]:
+def locked(output: Path) -> Iterator[None]:
     """Hold an output while the block lasts, or fail if another run does."""
-    key, mine = (os.getpid(), hidden_beside(output, "lock")), object()
+    key = _key(output)
+    mine: list[Lock] = []
     if _HELD.setdefault(key, mine) is not mine:
         raise _in_use(output, b"")
     try:
-        with Lock(output).held() as lock:
-            yield lock
+        mine.append(Lock(output))
+        with mine[0].held():
+            yield
     finally:
         del _HELD[key]
+
+
+def check_held(output: Path) -> None:
+    """Fail if another run took this one for dead, as after a long pause, and took over."""
+    if not _HELD[_key(output)][0].is_mine():
+        raise OutputInUseError(
+            f"Another run has taken over {output}, so this one was ended. "
+            "Give each run an output of its own."
+        )
+
+
+def _key(output: Path) -> tuple[int, Path]:
+    return os.getpid(), hidden_beside(output, "lock")
 
 
 def _system_lock(file: int) -> bool:

@@ -1,6 +1,5 @@
 """A captured request and its answer. Nothing here touches Qt or a layer, so any thread may."""
 
-import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import prod
@@ -10,9 +9,8 @@ from typing import Protocol
 from napari.utils.colormaps import Colormap
 
 from .._backends.cpu.limits import default_budget
-from .._chunking import ome_zarr, partial_output
+from .._chunking import ome_zarr
 from .._chunking.scheduler import connected
-from .._chunking.scratch_arrays import remove_with
 from .._convex.arrays import Sliceable
 from .._execution.descriptions import describe_output
 from .._execution.hooks import JobObserver
@@ -24,6 +22,7 @@ from .._inputs.recipe_format import as_recipe
 from .._inputs.stack import Stack
 from .._solver.parallel import Callback
 from .._solver.report import Report
+from .._storage import temporary
 from .._tasks.registry import Task
 from .layers.belief import with_proportions, with_sizes
 from .layers.inputs import Source
@@ -152,8 +151,7 @@ def solve(request: Request, callback: Callback) -> Answer:
     out = running.get("out")
     folder = None
     if not out and _belongs_on_disk(request):
-        folder = partial_output.temporary_folder()
-        remove_with(Request, folder)
+        folder = temporary.new_folder()
         out = folder / "result.ome.zarr"
     if out:
         running["out"] = ome_zarr.Destination(Path(out).expanduser(), request.description)
@@ -164,7 +162,7 @@ def solve(request: Request, callback: Callback) -> Answer:
             result, main = request.task.call(data, keywords, source.color)
     except BaseException:
         if folder:
-            shutil.rmtree(folder, ignore_errors=True)
+            temporary.remove(folder)
         raise
     answer = Answer.of(request, data, observer.job, result, main)
     described = {

@@ -5,17 +5,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from napari import current_viewer
 from napari.layers import Layer
 from napari.utils.notifications import show_warning
 
-from ..._chunking.partial_output import folders_read_by
 from ..._io.write import check_output, write_picture
 from ..._solver.report import Cancelled
+from ..._storage.guard import overlap
 from ..layers.file_behind import file_to_ask
 from ..layers.inputs import unwrapped
-from ..layers.records import KEY, Record
+from ..layers.records import KEY
+from .in_use import files_in_use, still_read
 from .saving import Saved, picture_of
 from .waiting import with_progress
 
@@ -37,15 +37,10 @@ def _write(path: Path, layers: Sequence[Saved]) -> list[str]:
     viewer = current_viewer()
     shown = [unwrapped(layer) for layer in viewer.layers] if viewer else []
     layers = [_with_its_file(layer, shown) for layer in layers]
-    in_use = [
-        file
-        for layer in shown
-        for file in _still_read(layer.data, layer.metadata, layer.source.path)
-    ]
-    in_use += [
-        file for layer in layers for file in _still_read(layer.data, layer.keywords["metadata"])
-    ]
-    if path.exists() and any(_overlap(path.resolve(), file.resolve()) for file in in_use):
+    in_use = files_in_use(viewer) if viewer else []
+    for layer in layers:
+        in_use += still_read(layer.data, layer.keywords["metadata"])
+    if path.exists() and any(overlap(path, file) for file in in_use):
         raise OSError(f"A layer is still being read from {path}. Save under another name.")
     recipes = [layer.keywords["metadata"].get(KEY) for layer in layers]
     recipe = recipes[0] if all(one == recipes[0] for one in recipes) else None
@@ -67,21 +62,7 @@ def _write(path: Path, layers: Sequence[Saved]) -> list[str]:
     return [str(path)]
 
 
-def _overlap(one: Path, other: Path) -> bool:
-    return one.is_relative_to(other) or other.is_relative_to(one)
-
-
 def _with_its_file(saved: Saved, shown: Sequence[Layer]) -> Saved:
     """napari does not tell a writer where a layer came from, but hands it the layer's metadata."""
     layer = next((one for one in shown if one.metadata is saved.keywords["metadata"]), None)
     return replace(saved, file=layer and file_to_ask(layer))
-
-
-def _still_read(data: Any, metadata: dict[str, Any], path: str | None = None) -> list[Path]:
-    """The files from which a lazy layer takes its pixels, which must therefore stay as they are."""
-    finest = data[0] if hasattr(data, "shapes") else data
-    if isinstance(finest, np.ndarray | list | tuple) and not isinstance(finest, np.memmap):
-        return []
-    record = Record.within(metadata)
-    named = [Path(name) for name in (path, record and record.path) if name]
-    return [*named, *folders_read_by(finest)]
