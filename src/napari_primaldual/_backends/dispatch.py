@@ -35,6 +35,8 @@ class Backend:
     threads: int = field(default_factory=thread_count)
     reason: str = ""
     """Why "auto" chose it."""
+    gpu_on_workers: bool = False
+    """The client of a cluster solves only coarse levels, and may do so without a GPU."""
 
     @classmethod
     def choose(cls, asked: BackendName, pixels: int, input_on_device: bool = False) -> "Backend":
@@ -49,6 +51,10 @@ class Backend:
         if found.name:
             return cls("cupy", reason=f"{found.name} passed its self-check.")
         return cls("cpu", reason=found.fault)
+
+    @property
+    def _on_gpu(self) -> bool:
+        return self.name == "cupy" and not (self.gpu_on_workers and probe().fault)
 
     def engine(
         self,
@@ -81,7 +87,7 @@ class Backend:
             except NotFusableError:
                 return ArrayEngine(problem, x, y, anchor, counted)
 
-        if self.name == "cupy":
+        if self._on_gpu:
             return DeviceEngine(make, problem, x, y, anchor, counted)
         return make(Cpu(self.threads), problem, x, y, anchor, counted)
 
@@ -98,7 +104,7 @@ class Backend:
                 return formula(*arguments)
         first = next(filter(is_field, arguments))
         space = first.shape[-ndim:]
-        if self.name == "cupy":
+        if self._on_gpu:
             with on_device() as cupy:
                 uploaded = to_device(arguments)
                 results = evaluate_fused(Cuda(cupy), formula, uploaded, space, first.dtype)

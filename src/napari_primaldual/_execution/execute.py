@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from math import prod
 from pathlib import Path
 from typing import TypeVar
 
 from .._backends.cuda.runner import DeviceMemoryError, to_device
-from .._backends.dispatch import Backend
 from .._chunking import checkpoint, partial_output
-from .._chunking.scheduler import active_client
+from .._chunking.cluster.session import Cluster
+from .._chunking.scheduler import tasks_on
 from .._chunking.scratch_arrays import check_room
 from .._convex.arrays import Sliceable
 from .._convex.device import is_on_device
@@ -23,7 +22,9 @@ from .._solver.stopping import Stopping, tolerance_notes
 from .hooks import JobObserver, Preview
 from .job import Job, Shared
 from .memory_budget import Layout, disk_bytes
+from .on_cluster import session_for, solve_on_cluster
 from .outputs import DiskTargets, MemoryTargets
+from .placement import place
 from .resume import Solved, identities
 from .run import Run
 
@@ -38,17 +39,15 @@ def execute(job: Job, shared: Shared, result: Callable[..., _Result]) -> _Result
     if isinstance(shared["callback"], JobObserver):
         shared["callback"].see(job)
     on_gpu = job.on_device or is_on_device(job.stack.data)
-    backend = Backend("cpu", reason="A cluster uses GPUs only when asked to.")
-    if shared["backend"] != "auto" or not active_client():
-        backend = Backend.choose(shared["backend"], prod(job.space), on_gpu)
+    progress = ProgressSum(len(job.indices), shared["callback"])
+    backend, layout, cluster = place(job, shared, on_gpu, progress.wait)
     settings = Settings(Stopping(shared["tol"], shared["max_iter"]), shared["algorithm"], backend)
     parameters = {**job.parameters, "tol": shared["tol"], "max_iter": shared["max_iter"]}
     if settings.algorithm != "auto":
         parameters["algorithm"] = settings.algorithm
-    layout = Layout.of(job, shared, backend)
     for retries_left in range(_RETRIES, -1, -1):
         try:
-            solved, arrays = _attempt(job, shared, settings, layout, parameters)
+            solved, arrays = _attempt(job, shared, settings, layout, cluster, parameters, progress)
             break
         except DeviceMemoryError:
             if not retries_left:
@@ -72,28 +71,36 @@ def execute(job: Job, shared: Shared, result: Callable[..., _Result]) -> _Result
 
 
 def _attempt(
-    job: Job, shared: Shared, settings: Settings, layout: Layout, parameters: Keywords
+    job: Job,
+    shared: Shared,
+    settings: Settings,
+    layout: Layout,
+    cluster: Cluster | None,
+    parameters: Keywords,
+    progress: ProgressSum,
 ) -> tuple[list[Solved], list[Sliceable]]:
     """Solve the job with one layout, and give how that went and the outputs."""
     out, plan, callback = shared["out"], layout.plan, shared["callback"]
     preview = callback if isinstance(callback, Preview) else None
-    # A preview or a single small image is not worth the way to a cluster.
-    remote = bool(active_client()) and (plan.count > 1 or (len(job.indices) > 1 and not preview))
-    progress = ProgressSum(len(job.indices), callback)
     targets: MemoryTargets | DiskTargets
-    if layout.result_fits and not (remote or plan.on_disk):
+    if layout.result_fits and not (cluster or plan.on_disk):
         targets = MemoryTargets(job)
         run = Run(job, settings, plan, targets.stacks, preview=preview)
-        return run.solve_all(progress, remote), targets.finish()
+        with tasks_on(None):
+            return run.solve_all(progress), targets.finish()
     path = None if out is None else Path(out)
     known_as = identities(job, shared, parameters)
     with partial_output.working_folder(path, known_as, shared["overwrite"]) as folder:
         plan = checkpoint.first_plan(folder, plan)
         check_room(folder, disk_bytes(job, plan))
-        if layout.result_fits and not remote:
+        if layout.result_fits and not cluster:
             targets = MemoryTargets(job, folder)
         else:
             recipe = as_recipe(job.name, {**job.arguments, **parameters})
             targets = DiskTargets(job, plan, folder, out, recipe, layout.result_fits)
         run = Run(job, settings, plan, targets.stacks, folder, resumable=bool(path))
-        return run.solve_all(progress, remote), targets.finish()
+        if cluster is None:
+            with tasks_on(None):
+                return run.solve_all(progress), targets.finish()
+        with session_for(run, cluster, folder) as session, tasks_on(session):
+            return solve_on_cluster(run, session, progress, folder), targets.finish()

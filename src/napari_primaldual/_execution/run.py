@@ -8,7 +8,6 @@ from math import prod
 from pathlib import Path
 
 from .._chunking.plan import Plan
-from .._chunking.scheduler import run_tasks
 from .._chunking.workspace import ChunkedWorkspace
 from .._inputs.stack import Part, Stack
 from .._solver.iterate import Settings
@@ -35,24 +34,17 @@ class Run:
     preview: Preview | None = None
     resumable: bool = False
 
-    def solve_all(self, progress: ProgressSum, remote: bool) -> list[Solved]:
-        """In turn where each has chunks to share out, and else side by side or on the cluster."""
+    def solve_all(self, progress: ProgressSum) -> list[Solved]:
+        """In this process: in turn where each has chunks to share out, and else side by side."""
         job, plan = self.job, self.plan
         if plan.count > 1 or job.in_order:
-            return solve_each(self._solve_or_resume, progress, 1)
-        if remote:
-            solve = self._with_threads(1)._solve_or_resume
-
-            def tick(finished: range) -> None:
-                for index in finished:
-                    progress.add(index, 1.0, None)
-
-            return run_tasks(lambda i: solve(i, lambda *_: None), range(progress.count), 1, tick)
+            return solve_each(self.solve_one, progress, 1)
         workers = max(1, min(progress.count, plan.workers, _PIXELS_AT_ONCE // prod(job.space)))
-        side_by_side = self._with_threads(self.settings.backend.threads // workers)
-        return solve_each(side_by_side._solve_or_resume, progress, workers)
+        side_by_side = self.with_threads(self.settings.backend.threads // workers)
+        return solve_each(side_by_side.solve_one, progress, workers)
 
-    def _solve_or_resume(self, index: int, report_progress: ProgressFn) -> Solved:
+    def solve_one(self, index: int, report_progress: ProgressFn) -> Solved:
+        """Solve a problem, or take up what an earlier run did of it."""
         folder = self.folder / f"part-{index}" if self.folder else None
         workspace = partial(self._workspace, index, report_progress, folder)
         solve = partial(self._solve, index)
@@ -88,6 +80,6 @@ class Run:
         warm_starts = self.preview.states.setdefault(index, {}) if self.preview else None
         return Workspace(ndim, self.settings, report_progress, warm_starts)
 
-    def _with_threads(self, threads: int) -> "Run":
+    def with_threads(self, threads: int) -> "Run":
         backend = replace(self.settings.backend, threads=max(1, threads))
         return replace(self, settings=replace(self.settings, backend=backend))

@@ -35,6 +35,10 @@ class ProgressSum:
         except Stopped:
             self.stopped = True
 
+    def wait(self) -> None:
+        """Give the callback a turn, in which it may stop or cancel, though nothing is new."""
+        self.add(0, 0.0, None)
+
     def reporter(
         self, index: int, post: Callable[[int, float, Check | None], None] | None = None
     ) -> ProgressFn:
@@ -49,9 +53,15 @@ class ProgressSum:
 
 
 def solve_each(
-    solve: Callable[[int, ProgressFn], _Answer], progress: ProgressSum, workers: int
+    solve: Callable[[int, ProgressFn], _Answer],
+    progress: ProgressSum,
+    workers: int,
+    wanted: Callable[[], int] | None = None,
 ) -> list[_Answer]:
-    """Call `solve` for each problem of `progress`, whose callback runs on the caller's thread."""
+    """Call `solve` for each problem of `progress`, whose callback runs on the caller's thread.
+
+    At most `workers` run at once, and at most as many as are `wanted` at the time.
+    """
     if workers == 1:
         return [solve(index, progress.reporter(index)) for index in range(progress.count)]
 
@@ -64,14 +74,19 @@ def solve_each(
         news.put(partial(progress.add, index, share, check))
 
     pool = ThreadPoolExecutor(workers, "primaldual-frame")
+    futures: list[Future[_Answer]] = []
+    finished = 0
     try:
-        futures = [pool.submit(solve, i, progress.reporter(i, post)) for i in range(progress.count)]
-        for future in futures:
-            future.add_done_callback(news.put)
-        for _ in futures:
-            while not isinstance(item := news.get(), Future):
+        while finished < progress.count:
+            started = min(progress.count, finished + wanted()) if wanted else progress.count
+            for index in range(len(futures), started):
+                futures.append(pool.submit(solve, index, progress.reporter(index, post)))
+                futures[-1].add_done_callback(news.put)
+            if isinstance(item := news.get(), Future):
+                item.result()
+                finished += 1
+            else:
                 item()
-            item.result()
         return [future.result() for future in futures]
     finally:
         abandoned.set()

@@ -1,0 +1,88 @@
+"""Decides where a job is solved: in this process, or on the cluster of the active client."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from math import prod
+from typing import NamedTuple
+
+from .._backends.cuda import detect
+from .._backends.dispatch import Backend
+from .._chunking.cluster.capacity import share_of_task
+from .._chunking.cluster.session import Cluster
+from .._chunking.scheduler import active_client
+from .hooks import Preview
+from .job import Job, Shared
+from .memory_budget import Layout, problems_at_once
+
+_SMALL_PIXELS = 2**20
+"""A single image of this size is not worth a word with the cluster."""
+_REFUSALS = (ValueError, MemoryError, RuntimeError)
+"""A job cannot be chunked, its chunks do not fit, or there is no GPU."""
+
+
+class Placement(NamedTuple):
+    """What solves a job, and in which pieces."""
+
+    backend: Backend
+    layout: Layout
+    cluster: Cluster | None = None
+
+
+def place(job: Job, shared: Shared, input_on_gpu: bool, waiting: Callable[[], object]) -> Placement:
+    """`waiting` is called now and then while a cluster has no worker yet."""
+    client = None if isinstance(shared["callback"], Preview) else active_client()
+    if client is None:
+        return _here(job, shared, input_on_gpu)
+    here = _whole_here(job, shared, input_on_gpu) if problems_at_once(job) == 1 else None
+    if here and (prod(job.space) <= _SMALL_PIXELS or not client.nthreads()):
+        return here
+    cluster = Cluster.survey(client, shared["memory"], waiting)
+    if here is None:
+        return _on(cluster, job, shared, waiting)
+    with suppress(*_REFUSALS):
+        there = _on(cluster, job, shared, waiting)
+        if there.layout.plan.count > 1:
+            return there
+    return here
+
+
+def _whole_here(job: Job, shared: Shared, input_on_gpu: bool) -> Placement | None:
+    """None unless this process has the memory and the device to do without chunks."""
+    with suppress(*_REFUSALS):
+        here = _here(job, shared, input_on_gpu)
+        if here.layout.plan.count == 1:
+            return here
+    return None
+
+
+def _here(job: Job, shared: Shared, input_on_gpu: bool) -> Placement:
+    share = share_of_task(shared["memory"])
+    if share is None:
+        backend = Backend.choose(shared["backend"], prod(job.space), input_on_gpu)
+        return Placement(backend, Layout.of(job, shared, backend, shared["memory"]))
+    backend = _cpu_of_worker()
+    if shared["backend"] != "auto" or input_on_gpu:
+        backend = Backend.choose(shared["backend"], prod(job.space), input_on_gpu)
+    backend = replace(backend, threads=share.threads)
+    return Placement(backend, Layout.of(job, shared, backend, share.memory))
+
+
+def _cpu_of_worker() -> Backend:
+    return Backend("cpu", reason="A cluster uses GPUs only when asked to.")
+
+
+def _on(cluster: Cluster, job: Job, shared: Shared, waiting: Callable[[], object]) -> Placement:
+    if shared["backend"] == "cupy":
+        gpu_bytes = cluster.ask_any(_free_on_gpu, waiting)
+        backend = Backend("cupy", gpu_on_workers=True)
+    else:
+        gpu_bytes = None
+        backend = _cpu_of_worker() if shared["backend"] == "auto" else Backend(shared["backend"])
+    return Placement(backend, Layout.on(cluster, job, shared, gpu_bytes), cluster)
+
+
+def _free_on_gpu() -> int:
+    if fault := detect.probe().fault:
+        raise RuntimeError(f"backend='cupy' cannot be used on a Dask worker. {fault}")
+    return detect.free_bytes()
