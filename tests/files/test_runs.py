@@ -1,6 +1,7 @@
 """What a run from file to file carries to its results, and what a batch makes of earlier ones."""
 
 import json
+import os
 import shutil
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from napari_primaldual._execution.descriptions import describe_output
 from napari_primaldual._execution.hooks import survey
 from napari_primaldual._inputs.description import Channel, Description, Objective
 from napari_primaldual._inputs.display import frame_interval
+from napari_primaldual._io import lazy_planes
 from napari_primaldual._io.batch import run_batch
 from napari_primaldual._io.image_file import Picture
 from napari_primaldual._io.overrides import overridden
@@ -214,17 +216,56 @@ def test_a_batch_takes_each_files_own_calibration_and_lists_the_files():
 
 
 @pytest.mark.parametrize("ending", [".tif", ".ome.tif", ".ome.zarr", ".png"])
-def test_a_result_of_other_settings_or_pixels_is_neither_skipped_nor_lost(ending):
+def test_a_batch_redoes_what_changed_and_nothing_else(ending):
     tifffile.imwrite("a.tif", STACK[0])
     assert batch("a.tif", ending=ending).done
-    before = stored()
+    first = stored()
     assert batch("a.tif", ending=ending, weight=5.0, strength=1, chunks=16).skipped
-    assert "other settings" in str(batch("a.tif", ending=ending, strength=4))
+    assert "made again" in batch("a.tif", ending=ending, strength=4).listing()[0]
+    assert stored() != first
+    assert batch("a.tif", ending=ending).done
+    assert stored() == first
     tifffile.imwrite("a.tif", STACK[1])
-    assert batch("a.tif", ending=ending).failed
-    assert stored() == before
-    assert batch("a.tif", ending=ending, handling=Handling(overwrite=True)).done
+    assert batch("a.tif", ending=ending).done
     assert batch("a.tif", ending=ending).skipped
+
+
+@pytest.mark.parametrize("eager_bytes", [2**27, 0])
+def test_a_batch_notices_one_changed_pixel_in_any_plane(monkeypatch, eager_bytes):
+    monkeypatch.setattr(lazy_planes, "EAGER_BYTES", eager_bytes)
+    planes = np.tile(STACK, (3, 1, 1))
+    tifffile.imwrite("a.tif", planes)
+    os.utime("a.tif", (0, 0))
+    assert batch("a.tif").done
+    assert batch("a.tif").skipped
+    planes[2, 5, 5] += 1
+    tifffile.imwrite("a.tif", planes)
+    assert batch("a.tif").done
+
+
+def test_a_batch_keeps_the_result_of_another_file_of_the_same_name():
+    for day, image in zip(("monday", "tuesday"), STACK, strict=False):
+        Path(day).mkdir()
+        tifffile.imwrite(f"{day}/a.tif", image)
+    assert batch("monday/a.tif").done
+    before = stored()
+    assert "other images" in str(batch("tuesday/a.tif"))
+    assert stored() == before
+    Path("monday").rename("moved")
+    assert batch("moved/a.tif").skipped
+    assert batch("moved/a.tif", weight=6).done
+
+
+def test_a_batch_tells_its_own_results_from_inputs_that_are_named_like_them():
+    Path("out").mkdir()
+    write_positions("out/a.ome.tif", STACK[:2])
+    assert batch("out/a.ome.tif").done
+    again = batch(*Path("out").glob("*.tif"), weight=6)
+    assert (again.done, len(again.skipped)) == ([Path("out/a.ome.tif")], 2)
+    tifffile.imwrite("out/a_denoised_2.tif", STACK[2])
+    forced = batch("out/a.ome.tif", "out/a_denoised_2.tif", handling=Handling(overwrite=True))
+    assert "is an input" in forced.failed[Path("out/a.ome.tif")]
+    assert np.array_equal(tifffile.imread("out/a_denoised_2.tif"), STACK[2])
 
 
 def test_a_batch_notices_a_repainted_mask_and_adds_missing_outputs():
@@ -244,7 +285,10 @@ def test_a_batch_notices_a_repainted_mask_and_adds_missing_outputs():
     assert segment("first.tif", all_outputs=True).done
     assert Path("out/a_segmented_confidence.tif").exists()
     seeds[7, 7] = 1
-    assert segment("first.tif").failed
+    confidence = Path("out/a_segmented_confidence.tif").read_bytes()
+    assert segment("first.tif").done
+    assert segment("first.tif", all_outputs=True).done
+    assert Path("out/a_segmented_confidence.tif").read_bytes() != confidence
 
 
 def test_a_result_with_only_a_recipe_is_judged_by_that():

@@ -8,10 +8,14 @@ import click
 import numpy as np
 
 from .._inputs.description import Description
+from .._io.earlier_results import maker_of
 from .._io.image_file import Picture
-from .._io.write import write_picture
+from .._io.write import check_output, write_picture
 from .._samples.scenes import noisy_cell
 from .._tasks.denoise.api import denoise
+
+_DEFAULT_PICTURE = Path("primaldual-demo.png")
+_MAKER = "demo"
 
 
 @click.command()
@@ -23,7 +27,7 @@ from .._tasks.denoise.api import denoise
 def demo(output: Path | None) -> None:
     """Open napari with a noisy sample and the Denoise widget. With no display, write a PNG."""
     if output or not _has_display():
-        _write_comparison(output or Path("primaldual-demo.png"))
+        _write_comparison((output or _DEFAULT_PICTURE).with_suffix(".png"))
         return
     import napari
 
@@ -45,10 +49,14 @@ def _has_display() -> bool:
 
 
 def _write_comparison(path: Path) -> None:
-    """A PNG of the noisy sample beside its denoised form."""
+    """A PNG of the noisy sample beside its denoised form. It replaces only an earlier one."""
+    check_output(path, (), overwrite=True)
+    is_ours = path.name == _DEFAULT_PICTURE.name or maker_of(path) == _MAKER
+    if path.exists() and path.stat().st_size and not is_ours:
+        raise FileExistsError(f"{path} exists, and is no picture of this demo. Give a new name.")
     noisy = noisy_cell()
     result = denoise(noisy)
     low, high = np.percentile(result.image, [0.1, 99.9])
     both = 255 * (np.hstack([noisy, result.image]) - low) / (high - low)
-    write_picture(path.with_suffix(".png"), Picture(both, Description(axes="YX")), np.uint8)
-    click.echo(f"{result.report} Before and after: {path.with_suffix('.png').resolve()}")
+    write_picture(path, Picture(both, Description(axes="YX")), np.uint8, made_by=_MAKER)
+    click.echo(f"{result.report} Before and after: {path.resolve()}")

@@ -11,8 +11,10 @@ import click
 from .._inputs.recipe_format import VERSION
 from .._inputs.shared_options import SPACING
 from .._io.batch import explain, run_batch
-from .._io.recipes import Recipe, load_recipe, save_recipe
-from .._io.run_recipe import process
+from .._io.recipes import Recipe, check_recipe_path, load_recipe, save_recipe
+from .._io.run_recipe import input_files, process
+from .._storage.guard import overlap
+from .._storage.termination import tidy_on_sigterm
 from .._tasks.registry import RUNNING, TASKS, Input, Task
 from .demo import demo
 from .doctor import doctor
@@ -34,7 +36,8 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> object:
         try:
-            return super().invoke(ctx)
+            with tidy_on_sigterm():
+                return super().invoke(ctx)
         except (click.exceptions.Exit, click.Abort):
             raise
         except (ValueError, TypeError, OSError, MemoryError, RuntimeError) as error:
@@ -62,10 +65,11 @@ def main() -> None:
 def run(
     recipe: Path, inputs: tuple[Path, ...], output_dir: Path, kind: str, **flags: object
 ) -> None:
-    """Apply a recipe to many files. Those that are finished are skipped."""
+    """Apply a recipe to many files. Those whose results are up to date are skipped."""
     loaded = load_recipe(recipe)
     sources = [path for given in inputs for path in _matching(given)]
     with handling_from(flags) as handling:
+        handling = replace(handling, spared=[recipe])
         summary = run_batch(loaded, sources, output_dir, "." + kind, handling)
     if summary.failed:
         raise click.ClickException(str(summary))
@@ -88,6 +92,11 @@ def _one_file(task: Task, source: Path, output: Path, save: Path | None, **flags
         if "psf" in files and _is_psf_model(files["psf"]):
             parameters["psf"] = task.declaration.options["psf"].parse(str(files.pop("psf")))
         recipe = Recipe(task, parameters, files)
+        if save:
+            if overlap(save, output):
+                raise ValueError(f"{save} would replace the result. Give the recipe another name.")
+            check_recipe_path(save, input_files(recipe, source), handling.overwrite)
+            handling = replace(handling, spared=[save])
         process(recipe, source, output, handling)
     if save:
         save_recipe(save, recipe)

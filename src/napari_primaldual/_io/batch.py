@@ -1,13 +1,17 @@
 """Runs a recipe on many files, and carries on past a bad one."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from .._solver.report import Cancelled, Progress
+from .._storage.errors import explaining_full_disk
+from .._storage.guard import check_not_input
+from .earlier_results import is_result
 from .read import stem
 from .recipes import Recipe
-from .run_recipe import Handling, as_part, process
+from .run_recipe import Handling, as_part, further_files, process
 
 
 @dataclass
@@ -51,14 +55,14 @@ def run_batch(
 ) -> Summary:
     """Write a result for each source into `folder`.
 
-    One whose result is there is skipped. If other settings made that result, the source counts as
-    failed, and the result is left alone.
+    One whose result is up to date is skipped, and one whose result is stale is done again. If
+    something else has that name, the source counts as failed, and that is left alone.
     """
     sources = list({source.resolve(): source for source in sources}.values())
     targets = [folder / f"{stem(source)}_{recipe.task.suffix}{ending}" for source in sources]
     _check_distinct(sources, targets)
-    folder.mkdir(parents=True, exist_ok=True)
-    results = {target.resolve() for target in targets}
+    _make_folder(folder, sources)
+    results, spared = _among_outputs(recipe, sources, targets)
     summary = Summary()
     for i, (source, target) in enumerate(zip(sources, targets, strict=True)):
 
@@ -69,9 +73,10 @@ def run_batch(
                 handling.note(f"{source.name}: {text}")
 
         each = replace(as_part(handling, i, len(sources)), skip_finished=True, note=note)
+        each = replace(each, spared=(*handling.spared, *spared))
         try:
             each.progress(Progress(0.0, None))
-            reports = [] if source.resolve() in results else process(recipe, source, target, each)
+            reports = [] if source in results else process(recipe, source, target, each)
             if reports:
                 summary.done.append(source)
             else:
@@ -82,6 +87,35 @@ def run_batch(
             summary.failed[source] = explain(error)
             handling.say(f"Failed: {summary.failed[source]}")
     return summary
+
+
+def _make_folder(folder: Path, sources: Sequence[Path]) -> None:
+    for source in sources:
+        if source.is_dir() and folder.resolve().is_relative_to(source.resolve()):
+            check_not_input(folder, [source])
+    with explaining_full_disk(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+
+
+def _among_outputs(
+    recipe: Recipe, sources: Sequence[Path], targets: Sequence[Path]
+) -> tuple[set[Path], list[Path]]:
+    """The sources that are this batch's own results, and the inputs that only have such a name.
+
+    A pattern such as *.tif takes in the results of an earlier run into the same folder.
+    """
+    names = {stem(target).casefold() for target in targets}
+    further = "|".join(recipe.task.outputs)
+
+    def named_as_output(path: Path) -> bool:
+        real = path.resolve()
+        name = re.sub(rf"(_\d+)?(_({further}))?$", "", stem(real).casefold())
+        return name in names and real.exists() and real.parent.samefile(targets[0].parent)
+
+    results = {source for source in sources if named_as_output(source) and is_result(source)}
+    others = (source for source in sources if source not in results)
+    read = {path for one in others for path in (one, *further_files(recipe, one).values())}
+    return results, list(filter(named_as_output, read))
 
 
 def _check_distinct(sources: Sequence[Path], targets: Sequence[Path]) -> None:

@@ -1,85 +1,67 @@
 """Tells whether a result that exists was made with the settings and the inputs in hand."""
 
-import hashlib
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from math import isclose
 from pathlib import Path
-from xml.etree import ElementTree
+from typing import Literal
 
-import numpy as np
 import tifffile
 
 from .._chunking.ome_zarr import ATTRIBUTE
-from .._convex.arrays import Array
-from .._inputs.recipe_format import as_recipe
-from .._inputs.stack import Stack
-from .._solver.window import Window
-from .._tasks.registry import RUNNING
-from .image_file import Picture
+from .formats.own_results import recipe_in
+from .origin import Origin
 from .recipes import Recipe
 from .stored_description import TIFF_TAG, ZARR_ATTRIBUTE, decoded, record_in_png
 
-_TILE = 2048
-_SAMPLED_TILES = 3
+Standing = Literal["current", "unproven", "stale"]
+"""An "unproven" result holds only a recipe, which agrees."""
+
 _NOT_AS_ASKED = ("axes", "spacing", "psf_spacing", "background", "nonnegative")
 """A result's recipe may hold these in another form than they were given in."""
 
 
-def digest(recipe: Recipe, picture: Picture, others: Mapping[str, Picture], keep_type: bool) -> str:
-    """Stands for all that decides a result. Results hold it, so its text is a stored format.
+def standing_of(result: Path, recipe: Recipe, origin: Origin) -> Standing:
+    """Refuses a file that differs from what is wanted, unless it can be made again at will.
 
-    Of the image itself it sees a sample, and of a mask or another further input every pixel.
+    That is so only of a result of the same file that no other program has saved since.
     """
-    defaults = recipe.task.declaration.defaults
-    asked = {
-        name: value
-        for name, value in recipe.parameters.items()
-        if name not in RUNNING and value != defaults.get(name)
-    }
-    settings = as_recipe(recipe.task.name, asked)["parameters"]
-    text = json.dumps([recipe.task.name, settings, keep_type], sort_keys=True)
-    summed = hashlib.sha256(json.dumps(json.loads(text, parse_int=float)).encode())
-    for name, one in [("", picture), *sorted(others.items())]:
-        sizes = {a: f"{size:.6g}" for a, size in one.description.sizes.items()}
-        facts = [name, one.description.axes, list(map(int, one.data.shape)), sizes]
-        summed.update(json.dumps(facts, sort_keys=True).encode())
-        for tile in _tiles(one, sampled=not name):
-            summed.update(np.ascontiguousarray(tile, "<f8").data)
-    return summed.hexdigest()
-
-
-def _tiles(picture: Picture, sampled: bool) -> Iterator[Array]:
-    axes = picture.description.axes
-    stack = Stack(picture.data, axes, ())
-    windows = list(Window.whole(stack.shape(axes)).tiles([_TILE if a in "YX" else 1 for a in axes]))
-    if sampled:
-        chosen = np.linspace(0, len(windows) - 1, _SAMPLED_TILES).astype(int)
-        windows = [windows[i] for i in np.unique(chosen)]
-    return (stack.view(dict(zip(axes, one.slices, strict=True)), axes) for one in windows)
-
-
-def check_same_run(result: Path, recipe: Recipe, made_by: str) -> bool:
-    """Refuse a file that another run made. Gives False if that could be checked only in part."""
-    try:
-        record, stored = _read(result)
-    except Exception:  # Decoders raise all kinds on a damaged file.
-        record, stored = {}, None
-    if "made_by" in record:
-        same = record["made_by"] == made_by
-    elif isinstance(stored, Mapping):
-        same = not stored or not _contradicts(stored, recipe)
-    else:
+    record, stored = _read_if_possible(result)
+    if isinstance(text := record.get("made_by"), str):
+        earlier = Origin.parse(text)
+        if earlier.gives_the_same(origin):
+            return "current"
+        if earlier.is_of_the_same_file(origin):
+            return "stale"
+    elif not isinstance(stored, Mapping):
         raise FileExistsError(
             f"{result} is in the way, and is not a finished result. It was left as it is. "
             "Move it, or choose another folder for the results."
         )
-    if not same:
-        raise FileExistsError(
-            f"{result} was made with other settings or from other images, and was left as it is. "
-            "Choose another folder for the results, or delete or overwrite the old ones."
-        )
-    return "made_by" in record
+    elif not (stored and _contradicts(stored, recipe)):
+        return "unproven"
+    raise FileExistsError(
+        f"{result} was made with other settings or from other images, and was left as it is. "
+        "Choose another folder for the results, or delete or overwrite the old ones."
+    )
+
+
+def is_result(path: Path) -> bool:
+    """Whether a task made this file."""
+    record, stored = _read_if_possible(path)
+    return "made_by" in record or bool(stored)
+
+
+def maker_of(path: Path) -> object:
+    """The `made_by` with which a picture was written, or None."""
+    return _read_if_possible(path)[0].get("made_by")
+
+
+def _read_if_possible(result: Path) -> tuple[Mapping[str, object], object]:
+    try:
+        return _read(result)
+    except Exception:  # Decoders raise all kinds on a damaged file.
+        return {}, None
 
 
 def _read(result: Path) -> tuple[Mapping[str, object], object]:
@@ -91,14 +73,7 @@ def _read(result: Path) -> tuple[Mapping[str, object], object]:
         raw = result.read_bytes()
         return decoded(record_in_png(raw)), {} if raw.startswith(b"\x89PNG") else None
     with tifffile.TiffFile(result) as file:
-        record = decoded(file.pages.first.tags.valueof(TIFF_TAG))
-        if "made_by" in record:
-            return record, None
-        if file.is_ome:
-            text = ElementTree.fromstring(file.ome_metadata).findtext("{*}Image/{*}Description")
-        else:
-            text = (file.imagej_metadata or {}).get("Info")
-    return record, json.loads(text or "null")
+        return decoded(file.pages.first.tags.valueof(TIFF_TAG)), recipe_in(file) or None
 
 
 def _contradicts(stored: Mapping[str, object], recipe: Recipe) -> bool:

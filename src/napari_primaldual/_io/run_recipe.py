@@ -1,12 +1,14 @@
 """Runs a recipe from file to file."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from .._chunking.ome_zarr import Destination
+from .._chunking.partial_output import tidy
 from .._convex.arrays import Array, DType, Spacing
 from .._execution.descriptions import describe_output
 from .._execution.hooks import JobObserver
@@ -18,15 +20,18 @@ from .._inputs.options import Keywords
 from .._inputs.recipe_format import as_recipe
 from .._inputs.stack import as_sliceable, rearrange
 from .._solver.report import Progress, Report
+from .._storage import temporary
+from .._storage.sources import files_read_by
 from .._tasks.registry import Task
-from .earlier_results import check_same_run, digest
+from .earlier_results import standing_of
 from .formats.png import check_fits_png
 from .formats.zarr_write import write_zarr
 from .image_file import Picture
+from .origin import Origin, files_behind, origin_of, place_of, stamp_of
 from .overrides import overridden, solved_spacing
 from .read import read_pictures, stem
 from .recipes import Recipe
-from .write import beside, check_output, ending, write_picture
+from .write import beside, check_output, drafted, ending, fill_draft
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,9 @@ class Handling:
     keep_type: bool = False
     all_outputs: bool = False
     skip_finished: bool = False
+    """Keep a result that is up to date, and replace one that is not."""
+    spared: Sequence[Path] = ()
+    """Further files that no output may replace, such as the recipe's."""
     frame_interval: float | None = None
     """In seconds. It is written in the place of what a file says of its frames."""
     progress: Callable[[Progress], object] = lambda _: None
@@ -60,32 +68,35 @@ class _Work:
     paths: Mapping[int, Path]
     """The files to write, by the number of their output."""
     made_by: str
+    inputs: Sequence[Path]
+    """The files that must stay as they are."""
+    overwrite: bool
 
 
 def process(recipe: Recipe, source: Path, target: Path, handling: Handling) -> list[Report]:
     """A report for each image of the source that was solved. Several get numbered targets."""
     ending(target)
-    files = {
-        k: Path(str(path).replace("{stem}", stem(source))) for k, path in recipe.inputs.items()
-    }
+    files = further_files(recipe, source)
+    inputs = [*input_files(recipe, source), *handling.spared]
     axes = recipe.parameters.get("axes") or ""
     pictures = [_timed(one, handling.frame_interval) for one in read_pictures(source, axes)]
     further = {
         name: _paired(read_pictures(path, axes), path, source, pictures, handling)
         for name, path in files.items()
     }
+    stamp, place = stamp_of(source, pictures), place_of(source, target)
     works = []
     for i, picture in enumerate(pictures):
         main = beside(target, str(i + 1)) if len(pictures) > 1 else target
         others = {name: found[i] for name, found in further.items()}
-        made_by = digest(recipe, picture, others, handling.keep_type)
-        paths = _to_write(recipe, main, made_by, handling)
+        origin = origin_of(recipe, picture, others, handling.keep_type, stamp=stamp, place=place)
+        paths = _to_write(recipe, main, origin, handling)
+        overwrite = handling.overwrite
+        overwrite |= handling.skip_finished and any(path.exists() for path in paths.values())
         for path in paths.values():
-            check_output(
-                path, [source, *files.values()], handling.overwrite or handling.skip_finished
-            )
+            check_output(path, inputs, overwrite)
         if paths:
-            works.append(_Work(picture, others, main, paths, made_by))
+            works.append(_Work(picture, others, main, paths, str(origin), inputs, overwrite))
     reports = []
     for i, work in enumerate(works):
         reports.append(_solve(recipe, work, as_part(handling, i, len(works))))
@@ -93,6 +104,17 @@ def process(recipe: Recipe, source: Path, target: Path, handling: Handling) -> l
         written = next(iter(work.paths.values()))
         handling.say(f"Wrote {written}{f', which is {name}' if name else ''}. {reports[-1]}")
     return reports
+
+
+def further_files(recipe: Recipe, source: Path) -> dict[str, Path]:
+    """The file of each further input that goes with this source."""
+    return {k: Path(str(path).replace("{stem}", stem(source))) for k, path in recipe.inputs.items()}
+
+
+def input_files(recipe: Recipe, source: Path) -> list[Path]:
+    """All that is read to run the recipe on this source."""
+    named = [source, *further_files(recipe, source).values()]
+    return [file for path in named for file in files_behind(path)]
 
 
 def as_part(handling: Handling, index: int, count: int) -> Handling:
@@ -129,17 +151,22 @@ def _paired(
     return found
 
 
-def _to_write(recipe: Recipe, target: Path, made_by: str, handling: Handling) -> dict[int, Path]:
+def _to_write(recipe: Recipe, target: Path, origin: Origin, handling: Handling) -> dict[int, Path]:
     """The files that are yet to be made, by the number of their output."""
     paths = dict(enumerate(_files_for(recipe, target, handling)))
-    if handling.overwrite or not (handling.skip_finished and target.exists()):
+    for path in paths.values():
+        tidy(path)
+    if handling.overwrite or not handling.skip_finished:
         return paths
-    if not check_same_run(target, recipe, made_by):
+    found = {i: standing_of(path, recipe, origin) for i, path in paths.items() if path.exists()}
+    if found.get(0) == "unproven":
         handling.note(
             f"{target.name} was kept, but it does not record all that it was made from. "
             "Delete it if the settings or the images have changed."
         )
-    return {i: path for i, path in paths.items() if not path.exists()}
+    elif found.get(0) == "stale":
+        handling.note(f"{target.name} is made again, as the settings or the images have changed.")
+    return {i: path for i, path in paths.items() if found.get(i, "stale") == "stale"}
 
 
 def _files_for(recipe: Recipe, target: Path, handling: Handling) -> list[Path]:
@@ -180,23 +207,32 @@ def _solve(recipe: Recipe, work: _Work, handling: Handling) -> Report:
     # The task writes an OME-Zarr chunk by chunk, unless alpha has yet to be put back on its result.
     if kind == ".zarr" and not (alpha and task.outputs[0] == "image"):
         keywords["out"] = Destination(work.target, given, dtype, work.made_by)
-        keywords["overwrite"] = handling.overwrite
+        keywords["overwrite"] = work.overwrite
         result, _ = task.call(picture.data, keywords, color)
         return result.report
-    result, main = task.call(picture.data, keywords, color)
-    arrays = [main, *(getattr(result, name) for name in task.outputs[1:])]
-    if task.outputs[0] == "labels":  # ImageJ neither calibrates nor colours wider integers.
-        arrays[0] = narrowed_labels(as_sliceable(main))
-    job = observer.job
-    stored = as_recipe(task.name, {**job.arguments, **result.report.parameters})
-    # The main file comes last, since it is the sign that the work is finished.
-    for i, path in reversed(list(work.paths.items())):
-        written = Picture(arrays[i], describe_output(job, job.outputs[i], given))
-        write_picture(path, written, None if i else dtype, stored, made_by=work.made_by)
-    if kind == ".zarr":
-        for output, array in zip(job.outputs[1:], arrays[1:], strict=True):
-            within = Picture(array, describe_output(job, output, given))
-            write_zarr(work.target / output.name, within, array.dtype, stored, work.made_by)
+    with ExitStack() as held:
+        # Held from the start, so that a second run is refused at once. The main file is let go
+        # last, since it is the sign that the work is finished.
+        drafts = {
+            i: held.enter_context(drafted(path, work.inputs, work.overwrite))
+            for i, path in work.paths.items()
+        }
+        result, main = task.call(picture.data, keywords, color)
+        on_disk = files_read_by(*(getattr(result, name) for name in task.outputs))
+        held.callback(temporary.remove_holding, on_disk)
+        arrays = [main, *(getattr(result, name) for name in task.outputs[1:])]
+        if task.outputs[0] == "labels":  # ImageJ neither calibrates nor colours wider integers.
+            arrays[0] = narrowed_labels(as_sliceable(main))
+        job = observer.job
+        stored = as_recipe(task.name, {**job.arguments, **result.report.parameters})
+        for i, draft in drafts.items():
+            written = Picture(arrays[i], describe_output(job, job.outputs[i], given))
+            stored_as = None if i else dtype
+            fill_draft(draft, ending(work.paths[i]), written, stored_as, stored, None, work.made_by)
+        if kind == ".zarr":
+            for output, array in zip(job.outputs[1:], arrays[1:], strict=True):
+                within = Picture(array, describe_output(job, output, given))
+                write_zarr(drafts[0] / output.name, within, array.dtype, stored, work.made_by)
     return result.report
 
 

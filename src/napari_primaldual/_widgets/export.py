@@ -1,6 +1,6 @@
 """A request in the forms in which it can be repeated: a recipe, Python, and a batch."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
@@ -15,6 +15,7 @@ from .._inputs.description import Description
 from .._inputs.options import Keywords
 from .._inputs.stack import Stack
 from .._io.batch import Summary, explain, run_batch
+from .._io.earlier_results import maker_of
 from .._io.image_file import Picture
 from .._io.read import images_in, read_pictures, stem
 from .._io.recipes import Recipe, save_recipe
@@ -22,20 +23,24 @@ from .._io.run_recipe import Handling
 from .._io.write import write_picture
 from .._solver.parallel import Callback
 from .._solver.report import Progress
+from .._storage.guard import check_file, overlap
+from .._storage.sources import files_read_by
 from .._tasks.registry import Input
 from .for_files import Fitted, depends_on_file, for_file, for_its_own_file, settings_of
 from .layers.psf import in_micrometers
 from .request import Request
 
 
-def save(request: Request, path: Path) -> Recipe:
+def save(request: Request, path: Path, in_use: Sequence[Path] = ()) -> Recipe:
     """Write the recipe, with its mask, PSF or strokes as TIFF files beside it."""
-    return _save(request, for_its_own_file(request), path)
+    return _save(request, for_its_own_file(request), path, in_use)
 
 
-def _save(request: Request, parameters: Keywords, path: Path) -> Recipe:
+def _save(request: Request, parameters: Keywords, path: Path, in_use: Sequence[Path]) -> Recipe:
     source = request.source
     whole = Stack(source.data(), source.axes, ())
+    spared = [*in_use, *files_read_by(whole.data, *request.arrays.values())]
+    check_file(path, spared)
     files = {}
     for one in request.task.inputs:
         if one.name in request.arrays:
@@ -45,11 +50,29 @@ def _save(request: Request, parameters: Keywords, path: Path) -> Recipe:
                 sides = zip(spatial(description.axes), request.psf.spacing or (), strict=False)
                 description = replace(description, sizes=dict(sides))
             picture = Picture(data, description)
-            files[one.name] = path.with_name(f"{path.stem}_{one.name}.tif")
-            write_picture(files[one.name], picture, _storable(data.dtype))
+            maker = f"recipe {path.name}"
+            file = _free_name(path.with_name(f"{path.stem}_{one.name}.tif"), maker, spared)
+            write_picture(file, picture, _storable(data.dtype), made_by=maker)
+            files[one.name] = file
     recipe = Recipe(request.task, parameters, files)
     save_recipe(path, recipe)
     return recipe
+
+
+def _free_name(wanted: Path, maker: str, spared: Sequence[Path]) -> Path:
+    """That name or a numbered one. Only what the same `maker` saved earlier is replaced."""
+    return next(
+        path
+        for path in _numbered(wanted)
+        if not path.exists()
+        or (maker_of(path) == maker and not any(overlap(path, file) for file in spared))
+    )
+
+
+def _numbered(path: Path) -> Iterator[Path]:
+    """name.json, name_2.json, name_3.json and so on."""
+    yield path
+    yield from (path.with_stem(f"{path.stem}_{number}") for number in count(2))
 
 
 def _axes_of(one: Input, data: Sliceable, image: Stack) -> str:
@@ -97,21 +120,12 @@ def as_python(request: Request) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _unused_recipe_path(folder: Path, name: str) -> Path:
-    """The first of name.json, name_2.json, name_3.json and so on that does not exist."""
-    path = folder / f"{name}.json"
-    numbers = count(2)
-    while path.exists():
-        path = folder / f"{name}_{next(numbers)}.json"
-    return path
-
-
 def apply_to_folder(request: Request, source: Path, target: Path, progress: Callback) -> Summary:
     """Run the request on each image file in `source`, and leave its recipe beside the results."""
     files = images_in(source)
     if not files:
         raise ValueError(f"{source} holds no image files. Choose the folder that they are in.")
-    if target.resolve() == source.resolve():
+    if target.exists() and target.samefile(source):
         raise ValueError(
             "Choose another folder for the results, so that they are not taken for inputs."
         )
@@ -127,8 +141,9 @@ def apply_to_folder(request: Request, source: Path, target: Path, progress: Call
             def report(within: Progress, before: int = before, size: int = len(group)) -> None:
                 progress(Progress((before + size * within.fraction) / len(files), within.check))
 
-            path = _unused_recipe_path(target, request.task.name)
-            recipe = _save(request, fitted.parameters, path)
+            names = _numbered(target / f"{request.task.name}.json")
+            path = next(name for name in names if not name.exists())
+            recipe = _save(request, fitted.parameters, path, ())
             handling = Handling(keywords, frame_interval=fitted.frame_interval, progress=report)
             part = run_batch(recipe, group, target, ".tif", handling)
             if not part.done:  # It would be taken for the recipe of the results that are there.

@@ -10,6 +10,7 @@ from napari.utils.colormaps import Colormap
 
 from .._backends.cpu.limits import default_budget
 from .._chunking import ome_zarr
+from .._chunking.partial_output import check_not_input
 from .._chunking.scheduler import connected
 from .._convex.arrays import Sliceable
 from .._execution.descriptions import describe_output
@@ -154,6 +155,8 @@ def solve(request: Request, callback: Callback) -> Answer:
         folder = temporary.new_folder()
         out = folder / "result.ome.zarr"
     if out:
+        if (record := source.belief.record) and record.path:  # It may have been read whole.
+            check_not_input(Path(out).expanduser(), [Path(record.path)])
         running["out"] = ome_zarr.Destination(Path(out).expanduser(), request.description)
     observer = JobObserver(callback)
     try:

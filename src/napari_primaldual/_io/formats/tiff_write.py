@@ -51,13 +51,17 @@ def write_tiff(
         header = imagej_header(description, stack, rgb, recipe)
     record = as_record(description, header.stated, dict(zip(order, shape, strict=True)), made_by)
 
-    def converted() -> Iterator[Array]:
+    def converted() -> Iterator[bytes]:
+        """Not arrays: NumPy writes those, and can lose the last bytes in silence on a full disk."""
         done = 0
         for piece in _tiles(stack, order) if tiled else _planes(stack, order):
             progress(done / prod(shape))
             done += piece.size
             _check_fits(piece, dtype)
-            yield cast(piece, dtype)
+            if tiled:
+                rest = [(0, _TILE - n) for n in piece.shape[:2]] + [(0, 0)] * (piece.ndim - 2)
+                piece = np.pad(piece, rest)
+            yield np.asarray(cast(piece, dtype), dtype).tobytes()
 
     tifffile.imwrite(
         path,

@@ -15,8 +15,10 @@ from ..._io.batch import Summary
 from ..._io.image_file import Picture
 from ..._io.read import read_pictures
 from ..._io.recipes import load_recipe
+from ..._storage.guard import check_file
 from ..._tasks.registry import Input
 from .. import export
+from ..files.in_use import files_in_use, files_of_layers
 from ..files.waiting import with_progress
 from ..for_files import settings_of
 from ..layers.file_behind import record_of_whole
@@ -99,9 +101,10 @@ class RecipeButtons:
             self._pickers.calibration.then(self._running, lambda: self._status.attempt(start))
 
     def save(self, path: Path) -> None:
-        request = self._request()
+        request, in_use = self._request(), files_in_use(self._viewer)
+        check_file(path, files_of_layers(self._viewer))
         with_progress(
-            f"Saving {path.name}…", lambda _: export.save(request, path), cancellable=False
+            f"Saving {path.name}…", lambda _: export.save(request, path, in_use), cancellable=False
         )
         self._status.say(f"Saved {path}.")
 
