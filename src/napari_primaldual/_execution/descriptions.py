@@ -58,7 +58,7 @@ def _proportions(job: Job, given: Description, zoomed: str) -> dict[str, float]:
 
 
 def _kind(output: Output, given: Description, zoomed: bool) -> Kind:
-    if output.name == "labels":
+    if output.name in ("labels", "classes"):
         return "labels"
     if output.name == "flow":
         return "flow"

@@ -1,13 +1,20 @@
 """What the tasks return."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._convex.arrays import Array, Floats, Integers
+from .._convex.arrays import Array, Floats, ImageLike, Integers
+from .._inputs.aligned_arrays import with_channels
+from .._inputs.axes import resolve_spacing, spatial
+from .._inputs.description import Description
+from .._inputs.shared_options import SPACING
+from .._inputs.stack import Stack
 from .._solver.report import Report
+from .object_table import ObjectTable, background_label, object_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +60,51 @@ class LabelsResult(Result):
     confidence: Floats
     """From 0 to 1. It is low where the image speaks against the label, or for another as well."""
     report: Report
+    classes: Integers | None = None
+    """With `mode="instances"`, the classes that were split into objects."""
+
+    def measure(
+        self,
+        image: ImageLike,
+        *,
+        spacing: float | Sequence[float] | None = None,
+        file: str = "",
+    ) -> ObjectTable:
+        """The size, centroid and intensities of each object, and the count in each frame.
+
+        Parameters
+        ----------
+        image
+            What the intensities are read from: the image that was segmented, or another of its
+            shape, with any channels. It may be lazy.
+        spacing
+            The sides of a pixel or voxel in micrometres. Without it, the table is in pixels.
+        file
+            The text of the table's first column.
+        """
+        parameters = self.report.parameters
+        if parameters.get("mode") == "classes":
+            raise ValueError(
+                "Classes have no objects to measure. Segment with mode='instances' or 'objects'."
+            )
+        axes = str(parameters["axes"])
+        own = axes if len(axes) == len(self.labels.shape) else axes.replace("C", "")
+        labels = Stack(self.labels, own, ())
+        pixels = with_channels(image, labels, "image", axes)
+        sizes = {}
+        if spacing is not None:
+            sides = SPACING.check(spacing)
+            resolve_spacing(sides, axes)
+            space = spatial(axes)
+            sizes = dict(zip(space, np.broadcast_to(sides, len(space)).tolist(), strict=True))
+        return object_table(
+            labels,
+            pixels,
+            Description(axes=pixels.axes, sizes=sizes),
+            {"file": str(file)},
+            classes=None if self.classes is None else Stack(self.classes, own, ()),
+            background=background_label(parameters),
+        )
 
 
 TaskResult: TypeAlias = ImageResult | FlowResult | StableResult | LabelsResult

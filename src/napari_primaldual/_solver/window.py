@@ -76,6 +76,21 @@ class Window:
         starts, stops = np.maximum(self.starts, other.starts), np.minimum(self.stops, other.stops)
         return self.clipped(starts, stops, self.space) if all(starts < stops) else None
 
+    def flat_indices(self, where: Sequence[Integers]) -> Integers:
+        """The flat indices in the whole image of pixels that count from the window's corner."""
+        positions = [part + start for part, start in zip(where, self.starts, strict=True)]
+        return np.ravel_multi_index(positions, self.space)
+
+    def locate(self, flat: Integers) -> tuple[Integers, tuple[Integers, ...]]:
+        """Which of some ascending flat indices lie in the window, and where, from its corner."""
+        corners = np.ravel_multi_index(
+            np.c_[self.starts, np.subtract(self.stops, 1)].tolist(), self.space
+        )
+        start, stop = np.searchsorted(flat, np.add(corners, (0, 1)))
+        where = np.stack(np.unravel_index(flat[start:stop], self.space), 1) - self.starts
+        inside = ((where >= 0) & (where < self.shape)).all(1)
+        return start + np.flatnonzero(inside), tuple(where[inside].T)
+
     def tiles(self, tile: Sequence[int]) -> Iterator["Window"]:
         """Windows of at most the shape `tile` that cover this one."""
         for starts in product(*map(range, self.starts, self.stops, tile)):

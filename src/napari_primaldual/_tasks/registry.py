@@ -82,6 +82,12 @@ _PROBABILITIES = Input(
     "Probabilities",
     "Maps from a classifier of your own, with one channel for each class.",
 )
+_DOTS = Input(
+    "dots",
+    "Painted dots",
+    "Corrects split objects. Dots in one object part it, and a stroke across several joins them.",
+    labels=True,
+)
 _GUIDE = Input("image", "Snap to", "An image whose edges the borders should follow.")
 _FLOW, _LABELS = ("flow", "illumination"), ("labels", "confidence")
 
@@ -96,7 +102,7 @@ TASKS = {
         Task(optical_flow, "flow", (_MOVING,), outputs=_FLOW),
         Task(optical_flow_series, "flow", series=True, outputs=_FLOW),
         Task(stabilize, "stabilised", series=True, outputs=("image", "flow")),
-        Task(segment, "segmented", (_SEEDS, _PROBABILITIES), outputs=_LABELS),
+        Task(segment, "segmented", (_SEEDS, _PROBABILITIES, _DOTS), outputs=_LABELS),
         Task(refine_labels, "refined", (_GUIDE,), outputs=_LABELS),
     )
 }

@@ -83,6 +83,8 @@ class Segment(Panel):
         return self.pickers.task.name == "segment" and self.form.fields["mode"].get() == "objects"
 
     def wants(self, one: Input) -> bool:
+        if one.name == "dots":
+            return self.form.fields["mode"].get() == "instances"
         return one.name != "probabilities" or not self._objects
 
     def show_own_controls(self) -> None:

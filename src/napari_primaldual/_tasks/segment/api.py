@@ -13,10 +13,13 @@ from ..._inputs.options import Choice, Number
 from ..._inputs.shared_options import AXES, SPACING, STRENGTH
 from .defaults import TOL
 from .features import Scaling
+from .instances.job import instances_job
+from .instances.options import INSTANCE_OPTIONS, Border, InstanceOptions
 from .jobs import refining_job, segmenting_job
 from .learning import Learned
 from .options import DataTerm, Mode, Relaxation, SegmentOptions, SmoothingOptions
 from .problem import MOST_LABELS
+from .zero_background import ZERO_BACKGROUND, with_zero_background
 
 _Kind = TypeVar("_Kind")
 
@@ -40,15 +43,16 @@ _SMOOTHING = (
     ),
     SPACING,
 )
-_CLASSES = ("mode", ("classes",))
+_CLASSES = ("mode", ("classes", "instances"))
 _OBJECTS = ("mode", ("objects",))
 _OPTIONS = (
     Choice(
         "mode",
         "Find",
         "Classes: strokes show what each kind of thing looks like. Objects: a dot in each object, "
-        "and some strokes on the background.",
-        {"classes": "Classes", "objects": "Objects"},
+        "and some strokes on the background. Split objects: classes, of which each object is then "
+        "labelled and counted, with no dots.",
+        {"classes": "Classes", "objects": "Objects", "instances": "Split objects"},
         advanced=False,
     ),
     Number(
@@ -70,10 +74,11 @@ _OPTIONS = (
     Number(
         "background",
         "Background label",
-        "The label of the background strokes. Unset, it is the one that is painted most.",
+        "The label of the background strokes. Unset, it is the one that is painted most, or for "
+        "split objects the lowest.",
         positive=True,
         whole=True,
-        only_with=_OBJECTS,
+        only_with=("mode", ("objects", "instances")),
     ),
     Number(
         "radius",
@@ -85,7 +90,7 @@ _OPTIONS = (
 )
 
 
-@task(*_OPTIONS, *_SMOOTHING, tol=TOL, max_iter=2000)
+@task(*_OPTIONS, *INSTANCE_OPTIONS, ZERO_BACKGROUND, *_SMOOTHING, tol=TOL, max_iter=2000)
 def segment(
     image: ImageLike,
     seeds: ImageLike | None = None,
@@ -96,6 +101,11 @@ def segment(
     data_term: DataTerm = "classifier",
     background: int | None = None,
     radius: float | None = None,
+    zero_background: bool = False,
+    dots: ImageLike | None = None,
+    diameter: float | None = None,
+    min_size: int | None = None,
+    border: Border = "keep",
     weight: float | None = None,
     strength: float = 1.0,
     edges: float = 1.0,
@@ -116,7 +126,13 @@ def segment(
         image's shape without C; if they also lack T, they lie on the first frame.
     mode
         "classes" learns what each label looks like. "objects" grows one object from each label
-        but `background`, to at most `radius` pixels from where it is painted.
+        but `background`, to at most `radius` pixels from where it is painted. With
+        `zero_background`, the rest is 0. "instances" finds classes, and gives each object of those
+        other than `background` a label of its own, from 1 in each frame. The rest is 0.
+    dots, diameter, min_size, border
+        For "instances". Each dot or connected stroke in `dots` lies in an object of its own.
+        Objects are about `diameter` pixels wide. Those of fewer than `min_size` pixels are left
+        out, and with "drop" or "drop_xy" those on the image's border.
     n_classes, probabilities
         In place of seeds: so many classes from k-means, the darkest being 1; or maps for the
         classes 1, 2, …, along a first or last axis or along C, which seeds may correct.
@@ -129,7 +145,8 @@ def segment(
     Returns
     -------
     LabelsResult
-        `labels` and `confidence` have the image's axes without C.
+        `labels` and `confidence` have the image's axes without C. `measure` gives the table of the
+        objects.
 
     References
     ----------
@@ -145,7 +162,7 @@ def segment(
     [3, 7]
     """
     options = SegmentOptions(
-        mode=mode,
+        mode="classes" if mode == "instances" else mode,
         n_classes=n_classes,
         data_term=data_term,
         background=background,
@@ -157,7 +174,14 @@ def segment(
         axes=axes,
         spacing=spacing,
     )
+    splitting = InstanceOptions(dots=dots, diameter=diameter, min_size=min_size, border=border)
+    if mode != "instances":
+        splitting.refuse_if_set(mode)
     job = segmenting_job(image, seeds, probabilities, options, _known_to_preview(shared, Learned))
+    if mode == "instances":
+        job = instances_job(job, splitting)
+    elif mode == "objects" and zero_background:
+        job = with_zero_background(job)
     return execute(job, shared, LabelsResult)
 
 

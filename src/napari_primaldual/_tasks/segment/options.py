@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-Mode: TypeAlias = Literal["classes", "objects"]
+Mode: TypeAlias = Literal["classes", "objects", "instances"]
 DataTerm: TypeAlias = Literal["classifier", "mean"]
 Relaxation: TypeAlias = Literal["simple", "tight"]
 

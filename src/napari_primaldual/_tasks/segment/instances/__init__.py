@@ -1,0 +1,1 @@
+"""`segment(mode="instances")`: from classes to objects, with no dot needed."""
