@@ -118,5 +118,8 @@ def _contacts(owners: Array, window: Window) -> tuple[Array, Array]:
     for axis in range(-labels.ndim, 0):
         a, b = labels[along(axis, slice(1, None))], labels[along(axis, slice(-1))]
         pairs.append(np.stack([a[a != b], b[a != b]], 1))
-    touching = np.unique(np.concatenate(pairs), axis=0)
-    return np.union1d(touching, labels.flat[:1]), touching
+    both = np.concatenate(pairs)
+    present = np.union1d(both, labels.flat[:1])
+    first, second = np.searchsorted(present, both).T
+    distinct = np.unique(first * len(present) + second)  # Much quicker than unique rows.
+    return present, present[np.stack(np.divmod(distinct, len(present)), 1)]

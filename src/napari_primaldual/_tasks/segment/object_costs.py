@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from ..._convex.arrays import Array, Field, Floats, Spacing, Values, ceil_div
+from ..._convex.arrays import Array, Field, Floats, Spacing, Values
 from ..._estimation.classifier import Classifier
 from ..._inputs.stack import Stack
 from ..._models.pyramid import blur
@@ -22,6 +22,7 @@ _BACKGROUND, _DOT = 1, 2
 """The markers of the watershed."""
 _NOWHERE = 1e9
 """The distance to something that is not there."""
+_TIE_SLOWNESS = 1e-6
 _JUST_INSIDE = 0.999
 """Distances are cut off at the radius, so those beyond it are told by this share of it."""
 
@@ -92,49 +93,62 @@ class Objects:
     def owners(self, work: Workspace, odds: Array, seeds: Field, spacing: Spacing) -> Array:
         """The label that each pixel in or just beside an object would have, and else 0.
 
-        Paths are followed within fixed tiles and their surroundings, which no chunking changes.
+        A chunk follows the paths for twice the radius beyond it. That gives the labels of the
+        whole image, unless a pixel's quickest path winds further than that.
         """
-        space = work.space_of(odds)
-        halo = np.ceil(2 * self.radius / np.array(spacing))
-        least_side = defaults.OWNER_TILE_PIXELS ** (1 / len(space))
-        sides = np.maximum(least_side, 2 * halo).astype(int).tolist()
+        margin = np.ceil(defaults.OWNER_MARGIN / np.array(spacing))
+        halo = np.ceil(2 * self.radius / np.array(spacing)) + margin
 
         def make(window: Window) -> Array:
-            result = np.zeros(window.shape, np.int64)
-            starts = [start // n * n for start, n in zip(window.starts, sides, strict=True)]
-            stops = [ceil_div(stop, n) * n for stop, n in zip(window.stops, sides, strict=True)]
-            for tile in Window.clipped(starts, stops, space).tiles(sides):
-                outer = tile.grown(halo)
-                part = tile.overlap(window)
-                assert part
-                found = self._split(outer.read(odds), outer.read(seeds), spacing)
-                result[part.within(window)] = found[part.within(outer)]
-            return result
+            from skimage.segmentation import expand_labels
 
-        return work.build(make, space)
+            outer, near = window.grown(halo), window.grown(margin)
+            owners = self._split(outer, near, odds, seeds, spacing)[near.within(outer)]
+            if owners.any():
+                owners = expand_labels(owners, defaults.OWNER_MARGIN, spacing)
+            return owners[window.within(near)].astype(np.int64)
+
+        return work.build(make, work.space_of(odds))
 
     def _dots(self, marks: Array) -> Array:
         """Where an object is painted."""
         return (marks != 0) & (marks != self.background)
 
-    def _split(self, odds: Array, marks: Array, spacing: Spacing) -> Array:
-        """Each pixel inside an object gets the label of the dot with the quickest path to it."""
-        from skimage.segmentation import expand_labels
+    def _split(
+        self, outer: Window, wanted: Window, odds: Array, seeds: Field, spacing: Spacing
+    ) -> Array:
+        """Each pixel inside an object gets the label of the dot with the quickest path to it.
 
+        The result covers `outer`, but leaves out the clumps that do not reach `wanted`.
+        """
+        marks, (in_all, by_dots) = outer.read(seeds), outer.read(odds)
         dots = self._dots(marks)
-        if not dots.any():
-            return np.zeros_like(marks)
         # A dot may have hit a dark speck, so the pixels beside it count as inside too.
-        inside = ((odds[0] > 0) | ndimage.binary_dilation(dots)) & (marks != self.background)
-        depth = _distance_to(~inside, spacing)
+        inside = ((in_all > 0) | ndimage.binary_dilation(dots)) & (marks != self.background)
+        clumps = ndimage.label(inside, np.ones((3,) * inside.ndim))[0]
+        inside &= np.isin(clumps, clumps[wanted.within(outer)])
+        owners = np.zeros_like(marks)
+        if not (dots & inside).any():
+            return owners
+        (box,) = ndimage.find_objects(inside.astype(np.uint8))
+        starts, stops = zip(*((part.start, part.stop) for part in box), strict=True)
+        crop = Window(starts, stops, outer.shape).grown(1)
+        inside, dots = crop.read(inside), crop.read(dots & inside)
         slowness = (
             1
-            + defaults.NECK_SLOWNESS / (depth + defaults.NECK_OFFSET)
-            + defaults.MEMBRANE_SLOWNESS / (1 + np.exp(odds[1]))
+            + defaults.NECK_SLOWNESS / (_distance_to(~inside, spacing) + defaults.NECK_OFFSET)
+            + defaults.MEMBRANE_SLOWNESS / (1 + np.exp(crop.read(by_dots)))
         )
-        source = _quickest_source(np.where(inside, slowness, np.inf), dots, spacing)
-        owners = np.where(dots, marks, 0).ravel()[source].reshape(marks.shape)
-        return expand_labels(owners, defaults.OWNER_MARGIN, spacing)
+        slowness[inside] += _tie_breaker(crop.part_of(outer).flat_indices(np.nonzero(inside)))
+        slowness[~inside] = np.inf
+        source = _quickest_source(slowness, dots, spacing)
+        owners[crop.index] = np.where(dots, crop.read(marks), 0).ravel()[source].reshape(crop.shape)
+        return owners
+
+
+def _tie_breaker(indices: Array) -> Array:
+    """A tiny, irregular slowness for each pixel, so that no tie is left to the order of search."""
+    return _TIE_SLOWNESS * np.sin(indices.astype(float)) ** 2
 
 
 def _quickest_source(slowness: Array, dots: Array, spacing: Spacing) -> NDArray[np.intp]:
