@@ -51,6 +51,7 @@ def handling_flags() -> list[click.Parameter]:
         "--overwrite": "Replace outputs that exist.",
         "--keep-type": "Write images in the input's type, with rounding and saturation.",
         "--all-outputs": "Also write the confidence, the illumination or the flow.",
+        "--tables": "Also write tables of dotted objects, as is always done for split ones.",
         "--quiet": "Print errors only.",
     }
     return [
@@ -67,7 +68,9 @@ def handling_from(flags: dict[str, Any]) -> Iterator[Handling]:
     keywords = {
         name: value for name in ("backend", "chunks", "memory") if (value := flags.pop(name))
     }
-    switches = {name: flags.pop(name) for name in ("overwrite", "keep_type", "all_outputs")}
+    switches = {
+        name: flags.pop(name) for name in ("overwrite", "keep_type", "all_outputs", "tables")
+    }
     form = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
     # With disable=None, tqdm shows the bar only on a terminal.
     with (

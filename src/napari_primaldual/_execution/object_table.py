@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._convex.arrays import Array, Floats
+from .._convex.arrays import Array, Floats, Sliceable
 from .._inputs.axes import spatial
 from .._inputs.description import Description
 from .._inputs.options import Keywords
@@ -58,23 +58,28 @@ def _rows(columns: Columns) -> Iterator[tuple[Cell, ...]]:
         yield from zip(*parts, strict=True)
 
 
-def background_label(parameters: Keywords) -> int:
-    """The label besides 0 that is no object, in the result of a call with these parameters."""
-    return parameters["background"] if parameters.get("mode") == "objects" else 0
+def label_axes(labels: Sliceable, axes: str) -> str:
+    """Those of the labels of a call with these `axes`, which may also name an image's channels."""
+    return axes if len(axes) == len(labels.shape) else axes.replace("C", "")
 
 
-def object_table(
-    labels: Stack,
+def table_of(
+    labels: Sliceable,
+    classes: Sliceable | None,
+    parameters: Keywords,
     image: Stack,
     description: Description,
     names: Mapping[str, str],
-    *,
-    classes: Stack | None = None,
-    background: int = 0,
     report: Callable[[float], None] = lambda share: None,
 ) -> ObjectTable:
-    """`description` is that of `image`. `names` are the first columns, such as the file."""
-    frames = list(sums_by_frame(labels, image, classes, background, report))
+    """That of the result of a call with these `parameters`.
+
+    `description` is that of `image`, and `names` are the first columns, such as the file.
+    """
+    axes = label_axes(labels, parameters["axes"])
+    background = parameters["background"] if parameters.get("mode") == "objects" else 0
+    kinds = None if classes is None else Stack(classes, axes, ())
+    frames = list(sums_by_frame(Stack(labels, axes, ()), image, kinds, background, report))
     counts = np.array([len(frame.labels) for frame in frames])
     sums = Sums(*(np.concatenate(parts, -1) for parts in zip(*frames, strict=True)))
     size_name, pixel_size = _pixel_size(image, description)
@@ -139,4 +144,4 @@ def _channel_names(description: Description, count: int) -> list[str]:
         names = list(("red", "green", "blue", "alpha")[:count])
     if len(names) != count:
         names = [None] * count
-    return [f"ch{i}_{name}" if name else f"ch{i}" for i, name in enumerate(names, 1)]
+    return ["_".join([f"ch{i}", *(name or "").split()]) for i, name in enumerate(names, 1)]

@@ -14,7 +14,7 @@ from .._inputs.description import Description
 from .._inputs.shared_options import SPACING
 from .._inputs.stack import Stack
 from .._solver.report import Report
-from .object_table import ObjectTable, background_label, object_table
+from .object_table import ObjectTable, label_axes, table_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,8 +88,7 @@ class LabelsResult(Result):
                 "Classes have no objects to measure. Segment with mode='instances' or 'objects'."
             )
         axes = str(parameters["axes"])
-        own = axes if len(axes) == len(self.labels.shape) else axes.replace("C", "")
-        labels = Stack(self.labels, own, ())
+        labels = Stack(self.labels, label_axes(self.labels, axes), ())
         pixels = with_channels(image, labels, "image", axes)
         sizes = {}
         if spacing is not None:
@@ -97,14 +96,9 @@ class LabelsResult(Result):
             resolve_spacing(sides, axes)
             space = spatial(axes)
             sizes = dict(zip(space, np.broadcast_to(sides, len(space)).tolist(), strict=True))
-        return object_table(
-            labels,
-            pixels,
-            Description(axes=pixels.axes, sizes=sizes),
-            {"file": str(file)},
-            classes=None if self.classes is None else Stack(self.classes, own, ()),
-            background=background_label(parameters),
-        )
+        description = Description(axes=pixels.axes, sizes=sizes)
+        names = {"file": str(file)}
+        return table_of(self.labels, self.classes, parameters, pixels, description, names)
 
 
 TaskResult: TypeAlias = ImageResult | FlowResult | StableResult | LabelsResult

@@ -12,6 +12,7 @@ from .earlier_results import is_result
 from .read import stem
 from .recipes import Recipe
 from .run_recipe import Handling, as_part, further_files, process
+from .tables import has_tables, join_tables, joined_paths
 
 
 @dataclass
@@ -61,6 +62,7 @@ def run_batch(
     sources = list({source.resolve(): source for source in sources}.values())
     targets = [folder / f"{stem(source)}_{recipe.task.suffix}{ending}" for source in sources]
     _check_distinct(sources, targets)
+    tabled = has_tables(recipe, handling.tables)
     _make_folder(folder, sources)
     results, spared = _among_outputs(recipe, sources, targets)
     summary = Summary()
@@ -86,7 +88,20 @@ def run_batch(
         except Exception as error:
             summary.failed[source] = explain(error)
             handling.say(f"Failed: {summary.failed[source]}")
+    if tabled:
+        failed = [t for source, t in zip(sources, targets, strict=True) if source in summary.failed]
+        _join(folder, failed, summary, handling)
     return summary
+
+
+def _join(folder: Path, failed: Sequence[Path], summary: Summary, handling: Handling) -> None:
+    """Write the folder's tables. What an earlier run made of a file that has failed is left out."""
+    objects, counts = joined_paths(folder)
+    try:
+        if join_tables(folder, failed, handling.overwrite):
+            handling.say(f"Wrote {objects} and {counts}.")
+    except (OSError, ValueError, RuntimeError) as error:
+        summary.failed[objects] = explain(error)
 
 
 def _make_folder(folder: Path, sources: Sequence[Path]) -> None:

@@ -31,6 +31,7 @@ from .origin import Origin, files_behind, origin_of, place_of, stamp_of
 from .overrides import overridden, solved_spacing
 from .read import read_pictures, stem
 from .recipes import Recipe
+from .tables import Tables, has_tables
 from .write import beside, check_output, drafted, ending, fill_draft
 
 
@@ -43,6 +44,8 @@ class Handling:
     overwrite: bool = False
     keep_type: bool = False
     all_outputs: bool = False
+    tables: bool = False
+    """Also measure dotted objects. Split ones are always measured."""
     skip_finished: bool = False
     """Keep a result that is up to date, and replace one that is not."""
     spared: Sequence[Path] = ()
@@ -71,6 +74,7 @@ class _Work:
     inputs: Sequence[Path]
     """The files that must stay as they are."""
     overwrite: bool
+    tables: Tables | None
 
 
 def process(recipe: Recipe, source: Path, target: Path, handling: Handling) -> list[Report]:
@@ -90,13 +94,21 @@ def process(recipe: Recipe, source: Path, target: Path, handling: Handling) -> l
         main = beside(target, str(i + 1)) if len(pictures) > 1 else target
         others = {name: found[i] for name, found in further.items()}
         origin = origin_of(recipe, picture, others, handling.keep_type, stamp=stamp, place=place)
-        paths = _to_write(recipe, main, origin, handling)
+        tables = None
+        if has_tables(recipe, handling.tables):
+            image = {"image": picture.description.name or str(i + 1)} if len(pictures) > 1 else {}
+            tables = Tables(main, {"file": source.name, **image})
+        paths = _to_write(recipe, main, origin, handling, tables)
         overwrite = handling.overwrite
         overwrite |= handling.skip_finished and any(path.exists() for path in paths.values())
         for path in paths.values():
             check_output(path, inputs, overwrite)
+        if paths and tables:
+            tables.check(inputs, handling.overwrite, renew=handling.skip_finished)
         if paths:
-            works.append(_Work(picture, others, main, paths, str(origin), inputs, overwrite))
+            works.append(
+                _Work(picture, others, main, paths, str(origin), inputs, overwrite, tables)
+            )
     reports = []
     for i, work in enumerate(works):
         reports.append(_solve(recipe, work, as_part(handling, i, len(works))))
@@ -151,7 +163,9 @@ def _paired(
     return found
 
 
-def _to_write(recipe: Recipe, target: Path, origin: Origin, handling: Handling) -> dict[int, Path]:
+def _to_write(
+    recipe: Recipe, target: Path, origin: Origin, handling: Handling, tables: Tables | None
+) -> dict[int, Path]:
     """The files that are yet to be made, by the number of their output."""
     paths = dict(enumerate(_files_for(recipe, target, handling)))
     for path in paths.values():
@@ -166,6 +180,8 @@ def _to_write(recipe: Recipe, target: Path, origin: Origin, handling: Handling) 
         )
     elif found.get(0) == "stale":
         handling.note(f"{target.name} is made again, as the settings or the images have changed.")
+    elif 0 in found and tables and not tables.are_current():
+        del found[0]  # The tables need the classes, which are not kept.
     return {i: path for i, path in paths.items() if found.get(i, "stale") == "stale"}
 
 
@@ -209,6 +225,8 @@ def _solve(recipe: Recipe, work: _Work, handling: Handling) -> Report:
         keywords["out"] = Destination(work.target, given, dtype, work.made_by)
         keywords["overwrite"] = work.overwrite
         result, _ = task.call(picture.data, keywords, color)
+        if work.tables:
+            handling.say(work.tables.save(work.tables.measure(result, picture)))
         return result.report
     with ExitStack() as held:
         # Held from the start, so that a second run is refused at once. The main file is let go
@@ -220,6 +238,7 @@ def _solve(recipe: Recipe, work: _Work, handling: Handling) -> Report:
         result, main = task.call(picture.data, keywords, color)
         on_disk = files_read_by(*(getattr(result, name) for name in task.outputs))
         held.callback(temporary.remove_holding, on_disk)
+        table = work.tables and work.tables.measure(result, picture)
         arrays = [main, *(getattr(result, name) for name in task.outputs[1:])]
         if task.outputs[0] == "labels":  # ImageJ neither calibrates nor colours wider integers.
             arrays[0] = narrowed_labels(as_sliceable(main))
@@ -233,6 +252,8 @@ def _solve(recipe: Recipe, work: _Work, handling: Handling) -> Report:
             for output, array in zip(job.outputs[1:], arrays[1:], strict=True):
                 within = Picture(array, describe_output(job, output, given))
                 write_zarr(drafts[0] / output.name, within, array.dtype, stored, work.made_by)
+    if work.tables and table is not None:
+        handling.say(work.tables.save(table))
     return result.report
 
 
@@ -274,7 +295,7 @@ def _lined_up(name: str, other: Picture, stored: Picture, solved: Description) -
     data, own, axes = as_sliceable(other.data), other.description.axes, stored.description.axes
     # Planes that both files take for colours, but that the recipe says are something else.
     planes = (own, data.shape) == (axes, stored.data.shape) and "C" not in solved.axes
-    if name in ("mask", "seeds") and other.description.kind == "rgb" and not planes:
+    if name in ("mask", "seeds", "dots") and other.description.kind == "rgb" and not planes:
         # Painted in colour, perhaps over transparency.
         data, own = _painted(np.moveaxis(data, own.index("C"), 0)), own.replace("C", "")
     if name == "psf":

@@ -1,0 +1,110 @@
+"""The tables beside a segmentation's file, and those of a whole folder of results."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from .._execution.csv_file import header_of, join_csv
+from .._execution.object_table import CLASS_COUNT, ObjectTable, save_columns, table_of
+from .._execution.results import LabelsResult, TaskResult
+from .._inputs.stack import Stack
+from .._storage.guard import check_file, guarded
+from .image_file import Picture
+from .recipes import Recipe
+from .write import ENDINGS, ending
+
+_KINDS = ("objects", "summary")
+_JOINED = "all"
+"""The tables of a folder are all_objects.csv and all_summary.csv."""
+
+
+def has_tables(recipe: Recipe, asked: bool) -> bool:
+    """Split objects always have them, and dotted ones if they are `asked` for."""
+    mode = recipe.parameters.get("mode") if recipe.task.name == "segment" else None
+    if asked and mode not in ("objects", "instances"):
+        raise ValueError("--tables measures objects. Use it with segment --mode objects.")
+    return asked or mode == "instances"
+
+
+@dataclass(frozen=True)
+class Tables:
+    """Those of one result. They are written after it, so older ones are of an earlier result."""
+
+    result: Path
+    names: Mapping[str, str]
+    """The first columns, which say where the image is from."""
+
+    @property
+    def paths(self) -> list[Path]:
+        return _table_paths(self.result)
+
+    def are_current(self) -> bool:
+        return _are_current(self.result)
+
+    def check(self, inputs: Sequence[Path], overwrite: bool, renew: bool) -> None:
+        """Refuse before the solve. With `renew`, a table of ours may be replaced."""
+        for path in self.paths:
+            check_file(path, inputs, overwrite=overwrite or (renew and _is_ours(path)))
+
+    def measure(self, result: TaskResult, picture: Picture) -> ObjectTable:
+        assert isinstance(result, LabelsResult)
+        image = Stack(picture.data, picture.description.axes, ())
+        parameters = result.report.parameters
+        return table_of(
+            result.labels, result.classes, parameters, image, picture.description, self.names
+        )
+
+    def save(self, table: ObjectTable) -> str:
+        """Write them, and give a sentence that says so."""
+        for path, columns in zip(self.paths, (table.columns, table.summary), strict=True):
+            save_columns(path, columns, overwrite=True)
+        return f"Objects: {len(table)}, measured in {self.paths[0].name}."
+
+
+def joined_paths(folder: Path) -> list[Path]:
+    return [folder / f"{_JOINED}_{kind}.csv" for kind in _KINDS]
+
+
+def join_tables(folder: Path, left_out: Iterable[Path], overwrite: bool) -> bool:
+    """Join the tables of all results in a folder but those `left_out`. False if there are none."""
+    barred = tuple(_name_of(result) for result in left_out)
+    results = {
+        _name_of(path): path
+        for path in sorted(folder.iterdir())
+        if path.name.lower().endswith(ENDINGS) and _are_current(path)
+    }
+    parts = [
+        _table_paths(path)
+        for name, path in results.items()
+        if name not in barred and name.rpartition("_")[0] not in barred  # That of several images.
+    ]
+    if not parts:
+        return False
+    for path, sources in zip(joined_paths(folder), zip(*parts, strict=True), strict=True):
+        if changed := [source.name for source in sources if not _is_ours(source)]:
+            raise ValueError(
+                f"{changed[0]} was changed by another program. Move it away, and run again."
+            )
+        with guarded(path, sources, overwrite=overwrite or _is_ours(path)) as draft:
+            join_csv(draft, sources, lambda column: "0" if column.startswith(CLASS_COUNT) else "")
+    return True
+
+
+def _name_of(result: Path) -> str:
+    return result.name.removesuffix(ending(result))
+
+
+def _table_paths(result: Path) -> list[Path]:
+    return [result.with_name(f"{_name_of(result)}_{kind}.csv") for kind in _KINDS]
+
+
+def _are_current(result: Path) -> bool:
+    paths = _table_paths(result)
+    if not all(path.exists() for path in (result, *paths)):
+        return False
+    return all(path.stat().st_mtime_ns >= result.stat().st_mtime_ns for path in paths)
+
+
+def _is_ours(path: Path) -> bool:
+    header = header_of(path)
+    return header[:1] == ["file"] and "frame" in header
