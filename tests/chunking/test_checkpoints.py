@@ -3,8 +3,6 @@
 import errno
 import json
 import shutil
-import subprocess
-import sys
 from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
@@ -13,6 +11,7 @@ import dask.array as da
 import numpy as np
 import pytest
 import zarr
+from file_faults import contents, restore
 from ome_zarr_models.v05.image import Image
 from phantoms import blocks
 
@@ -23,13 +22,6 @@ from napari_primaldual._chunking.scratch_arrays import Stored
 STORED = Path(__file__).parent.parent / "files" / "stored"
 IMAGE = blocks((90, 110)).astype(np.float32)
 SETTINGS = {"weight": 0.3, "tol": 0, "max_iter": 64, "chunks": 56, "memory": "400kB"}
-KILLED = """
-import os, sys, numpy as np, napari_primaldual as npd
-from napari_primaldual._chunking.scratch_arrays import Stored
-write, left = Stored.__setitem__, iter(range({writes}))
-Stored.__setitem__ = lambda *a: write(*a) if next(left, None) is not None else os._exit(9)
-npd.denoise(np.load("in.npy"), out="out.zarr", **{settings})
-"""
 
 
 @pytest.fixture
@@ -73,10 +65,16 @@ def test_the_result_is_valid_multiscale_ome_zarr_with_its_recipe(out):
 
 
 @pytest.mark.parametrize(("writes", "first"), [(2, 16), (23, 48)])
-def test_a_killed_process_resumes_from_its_last_round(out, writes, first):
-    np.save(out.parent / "in.npy", IMAGE)
-    script = KILLED.format(writes=writes, settings=SETTINGS)
-    assert subprocess.run([sys.executable, "-c", script], cwd=out.parent).returncode == 9
+def test_a_killed_process_resumes_from_its_last_round(out, monkeypatch, writes, first):
+    write, states = Stored.__setitem__, []
+
+    def noting(*arguments):
+        states.append(contents(out.parent))
+        write(*arguments)
+
+    monkeypatch.setattr(Stored, "__setitem__", noting)
+    finish(out)
+    restore(out.parent, states[writes])
     assert not out.exists()
     assert finish(out) == first
 
@@ -189,3 +187,68 @@ def test_a_frame_that_format_1_finished_is_not_called_converged():
     record = {"format": 1, "outcomes": [["basic", "cpu", "converged", [check]]]}
     assert checkpoint.outcomes_from(record)[0].stop_reason == "early"
     assert checkpoint.outcomes_from(record | {"format": 2})[0].stop_reason == "converged"
+
+
+def test_a_checkpoint_of_format_3_goes_on_from_its_last_round(out):
+    """Its first frame is finished, and its second was cut after 16 iterations."""
+    shutil.unpack_archive(STORED / "checkpoint-3.zip", out.parent)
+    series, seen = np.load(out.parent / "series.npy"), []
+    call = partial(npd.denoise, series, axes="TYX", weight=0.3, tol=0, max_iter=32, backend="numpy")
+    resumed = call(chunks=8, memory="20kB", out=out, callback=seen.append)
+    assert [progress.check.iteration for progress in seen if progress.check] == [32]
+    np.testing.assert_allclose(resumed.image, call().image, atol=1e-6)
+
+
+def test_frames_that_build_on_a_changed_one_are_solved_again(out):
+    series = np.stack([np.roll(IMAGE[:24, :32], t, 1) for t in range(4)])
+    call = partial(
+        npd.stabilize, reference="running", noise_sd=0.1, max_iter=4, backend="numpy", out=out
+    )
+
+    def cancel(progress):
+        if progress.fraction > 0.8:
+            raise npd.Cancelled
+
+    with pytest.raises(npd.Cancelled):
+        call(series, callback=cancel)
+    series[1] = series[1, ::-1].copy()
+    resumed = np.asarray(call(series))
+    assert np.array_equal(resumed, np.asarray(call(series, overwrite=True)))
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.int32, bool])
+def test_a_stored_field_gives_back_what_was_written_and_nothing_else(tmp_path, dtype):
+    random = np.random.default_rng(0)
+    values = random.integers(0, 9, (2, 11, 13)).astype(dtype)
+    field = Stored(tmp_path / "f", values.shape, dtype, (4, 5), fresh=True)
+    field[..., :8, :] = values[..., :8, :]
+    assert field.holds((..., slice(8), slice(13)))
+    with pytest.raises(OSError, match="missing or damaged"):
+        field[..., 7:9, :2]
+    for part in (slice(6), slice(6, 13)):
+        field[..., 8:, part] = values[..., 8:, part]
+    again = Stored(tmp_path / "f", values.shape, dtype, (4, 5), fresh=False)
+    for _ in range(20):
+        index = (..., *(slice(*sorted(random.choice(n + 1, 2, replace=False))) for n in (11, 13)))
+        assert np.array_equal(again[index], values[index])
+    shutil.copy(tmp_path / "f" / "0.0.0", tmp_path / "f" / "0.0.1")
+    assert not again.holds((...,))
+
+
+def test_a_chunk_that_vanishes_is_an_error_and_never_zeros(out):
+    series = np.stack([0 * IMAGE, IMAGE])
+    call = partial(npd.denoise, series, axes="TYX", weight=0.1, max_iter=4, backend="numpy")
+
+    def clean_up(progress):
+        if progress.fraction == 1:
+            shutil.rmtree(out.with_name("out.zarr.partial") / "result/0/c/1", ignore_errors=True)
+
+    with pytest.raises(OSError, match="missing or damaged"):
+        call(out=out, callback=clean_up)
+    assert not out.exists()
+    result = call(out=out)
+    assert np.array_equal(np.asarray(result), call().image)
+    shutil.rmtree(out / "0/c/1")
+    assert not result.image[0].any().compute()
+    with pytest.raises(OSError, match="missing or damaged"):
+        result.image[1, ::-2].compute()

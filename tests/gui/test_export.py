@@ -49,3 +49,19 @@ def test_recipe_python_and_folder_give_the_same(app, tmp_path, widget, settings)
     assert np.array_equal(app.run()[0].data, wanted)
     panel.recipes.freeze()
     assert np.array_equal(app.run()[0].data, wanted)
+
+
+def test_a_saved_recipe_replaces_no_image_of_the_user(app, tmp_path):
+    tifffile.imwrite(tmp_path / "cells.tif", IMAGE)
+    (tmp_path / "cells_mask.tif").write_text("the user's own")
+    app.viewer.open(tmp_path / "cells.tif", plugin="napari-primaldual")
+    app.viewer.add_labels(MARKS)
+    panel = app.open("Inpaint")
+    for _ in range(2):
+        panel.recipes.save(tmp_path / "cells.json")
+    with pytest.raises(ValueError, match="is an input"):
+        panel.recipes.save(tmp_path / "cells.tif")
+    assert (tmp_path / "cells_mask.tif").read_text() == "the user's own"
+    assert [path.name for path in tmp_path.glob("*_mask_*")] == ["cells_mask_2.tif"]
+    assert np.array_equal(tifffile.imread(tmp_path / "cells_mask_2.tif"), MARKS)
+    assert np.array_equal(tifffile.imread(tmp_path / "cells.tif"), IMAGE)

@@ -174,13 +174,15 @@ def _is_working_folder(folder: Path) -> bool:
     """Whether a run made it."""
     if folder.is_symlink() or not folder.is_dir():
         return False
-    names = [path.name for path in _entries(folder)]
-    if _MARK not in names:
-        return all(re.fullmatch(r"run\.\w+\.draft", name) for name in names)
     if "identity" in (checkpoint.load(folder / _MARK) or {}):
         return True
+    names = [path.name for path in _entries(folder)]
+    if all(re.fullmatch(r"run\.\w+\.draft", name) for name in names):  # It had only just begun.
+        return True
     # A power cut may have left the mark empty.
-    return not (folder / _MARK).read_bytes().strip(b"\0") and all(map(_WORK.fullmatch, names))
+    emptied = _MARK in names and not (folder / _MARK).read_bytes().strip(b"\0")
+    planned = "tile" in (checkpoint.load(folder / "plan.json") or {})
+    return (emptied or planned) and all(map(_WORK.fullmatch, names))
 
 
 def _clear_away(folder: Path) -> None:

@@ -19,6 +19,8 @@ from itertools import count
 from pathlib import Path
 from uuid import uuid4
 
+import psutil
+
 _BEAT_SECONDS = 2.0
 _SILENT_BEATS = 8
 """A holder that lets so many beats pass has ended."""
@@ -71,8 +73,7 @@ class Lock:
                 raise
             record = _record_in(file)
             current = self._names(file)  # Its last holder may have deleted it just now.
-            same_machine = record.split(b"\n")[0] == self._owner.split(b"\n")[0]
-            if current and (record in (b"", silent) or (by_system and same_machine)):
+            if current and (record in (b"", silent) or (by_system and _has_ended_here(record))):
                 return file
             os.close(file)
             if current and self._is_beating(record):
@@ -197,6 +198,21 @@ def _record_in(file: int) -> bytes:
         return os.read(file, _RECORD_BYTES)
     except PermissionError:  # A Windows share lets no one else read a locked file.
         return b""
+
+
+def _has_ended_here(record: bytes) -> bool:
+    """Whether the holder ran on this machine, and is gone.
+
+    A living process loses the system's lock if any part of it so much as reads the file.
+    """
+    machine, process, *_ = [*record.decode(errors="replace").split("\n"), ""]
+    if machine != socket.gethostname() or not process.isdecimal():
+        return False
+    try:
+        mine = int(process) == os.getpid()  # An earlier process had this number.
+        return mine or psutil.Process(int(process)).status() == psutil.STATUS_ZOMBIE
+    except psutil.Error as error:
+        return isinstance(error, psutil.NoSuchProcess)
 
 
 def _in_use(output: Path, record: bytes) -> OutputInUseError:

@@ -20,7 +20,7 @@ _MACHINERY = frozenset(
 )
 """Through objects of these packages, a search would reach everything in the process."""
 _NAMING_INPUTS = frozenset(
-    ["builtins", "dask", "functools", "napari_primaldual", "tifffile", "toolz", "xarray"]
+    ["builtins", "dask", "functools", "napari_primaldual", "tifffile", "toolz", "xarray", "zarr"]
 )
 """A path within objects of these packages is read. In the user's own, it may be the output."""
 _ZARR_FILES = ("zarr.json", ".zarray", ".zgroup")
