@@ -2,6 +2,7 @@
 
 import errno
 import json
+import pickle
 import shutil
 from functools import partial
 from pathlib import Path
@@ -17,6 +18,7 @@ from phantoms import blocks
 
 import napari_primaldual as npd
 from napari_primaldual._chunking import checkpoint
+from napari_primaldual._chunking.ome_zarr import Level
 from napari_primaldual._chunking.scratch_arrays import Stored
 
 STORED = Path(__file__).parent.parent / "files" / "stored"
@@ -233,6 +235,13 @@ def test_a_stored_field_gives_back_what_was_written_and_nothing_else(tmp_path, d
         assert np.array_equal(again[index], values[index])
     shutil.copy(tmp_path / "f" / "0.0.0", tmp_path / "f" / "0.0.1")
     assert not again.holds((...,))
+
+
+def test_zeros_are_stored_also_by_a_worker_of_a_resumed_run(tmp_path):
+    for row in range(2):
+        level = Level.required(tmp_path, 0, "YX", (2, 3), np.float32, (1, 3))
+        pickle.loads(pickle.dumps(level))[row : row + 1, :] = np.zeros((1, 3))
+    assert not Level.opened(tmp_path, 0)[...].any()
 
 
 def test_a_chunk_that_vanishes_is_an_error_and_never_zeros(out):
