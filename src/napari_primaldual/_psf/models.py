@@ -1,77 +1,127 @@
 """Point spread functions from a few numbers. Each has odd sides and sums to one."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy
 
 from .._convex.arrays import Floats
+from .._inputs.axes import SPACE
 from .._inputs.options import Keywords, Number, Option
+from .._inputs.stack import rearrange
+from .microscope import Optics, check_units, coarse_sampling, microscope_psf
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Length(Number):
+    """A number whose refusal names its unit."""
+
+    unit: str = "µm: 520 nm is 0.52 µm"
+
+    def refusal(self, value: object, accepted: str) -> ValueError:
+        return ValueError(f"{super().refusal(value, accepted)} Its unit is {self.unit}.")
+
 
 _OPTICS = (
     Number("na", "Numerical aperture", "Of the objective.", positive=True, most=1.7),
-    Number(
-        "wavelength", "Emission (µm)", "The wavelength of the light, in µm.", positive=True, most=3
+    _Length(
+        "wavelength",
+        "Emission (µm)",
+        "The wavelength of the light, in µm: one value, or one for each channel.",
+        positive=True,
+        many=True,
+        most=3,
     ),
     Number("index", "Refractive index", "Of the immersion medium.", positive=True, most=2),
-    Number("voxel", "Voxel size (µm)", "Along each spatial axis, in µm.", positive=True, many=True),
+    _Length(
+        "voxel", "Voxel size (µm)", "Along each spatial axis, in µm.", positive=True, many=True
+    ),
+)
+_MISMATCH = (
+    Number(
+        "sample_index",
+        "Sample's index",
+        "The refractive index of the sample, such as 1.33 for water, if it is not the immersion's.",
+        positive=True,
+        most=2,
+    ),
+    _Length(
+        "depth",
+        "Depth (µm)",
+        "How far the specimen lies from the coverslip, in µm. Make it negative if the stack's "
+        "planes run towards the coverslip.",
+        signed=True,
+        most=999,
+    ),
+)
+_PINHOLE = _Length(
+    "pinhole", "Pinhole (Airy units)", "Its diameter.", most=10, unit="the Airy unit, not µm"
 )
 MODELS: dict[str, tuple[Number, ...]] = {
     "gaussian": (
-        Number(
+        _Length(
             "sigma",
             "Width (pixels)",
             "The standard deviation: one value, or one for each spatial axis.",
             many=True,
             most=200,
+            unit="the pixel",
         ),
     ),
     "motion": (
-        Number("length", "Length (pixels)", "How far the scene moved.", positive=True, most=1000),
+        _Length(
+            "length",
+            "Length (pixels)",
+            "How far the scene moved.",
+            positive=True,
+            most=1000,
+            unit="the pixel",
+        ),
         Number("angle", "Angle (degrees)", "Anticlockwise from the X axis.", signed=True),
     ),
-    "widefield": _OPTICS,
-    "confocal": (*_OPTICS, Number("pinhole", "Pinhole (Airy units)", "Its diameter.", most=10)),
+    "widefield": (*_OPTICS, *_MISMATCH),
+    "confocal": (*_OPTICS, _PINHOLE, *_MISMATCH),
 }
+MICROSCOPES = ("widefield", "confocal")
+OPTIONAL = tuple(option.name for option in _MISMATCH)
 _DEFAULTS = {"angle": 0.0, "pinhole": 1.0}
-_STOKES = 0.93
-"""The exciting wavelength is about this share of the emitted one."""
-_RINGS = 4
-"""A computed PSF reaches so many Airy radii to the side, and as many focal depths up and down."""
 _SIGMAS = 4
 """A Gaussian is cut off at so many standard deviations, where it is 0.03% of its peak."""
+_LEAST_SIGMA = 0.3
+"""In pixels. A narrower Gaussian gives its neighbours under 0.4% of its peak."""
+_LEAST_WAVELENGTH = 0.1
 _POINTS_PER_PIXEL = 8
 """Along a streak of motion."""
-_MOST_VOXELS = 2**23
-"""In one octant of a PSF. More suggests a voxel size in the wrong unit."""
-_SAMPLES_PER_AIRY = 4
-_MOST_SAMPLES = 15
-"""Each pixel is the mean of finer samples: so many to an Airy radius, and at most to a side."""
-_QUADRATURE_NODES = 160
-_RADII_PER_WAVELENGTH = 100
-"""The Debye integral is taken at radii so close together, and interpolated between them."""
 
 
 @dataclass(frozen=True)
 class Psf(Option):
-    """An array, the sigma of a Gaussian, or a mapping with a `model` and its numbers."""
+    """An array, the sigma of a Gaussian, or a mapping with a `model` and its numbers.
+
+    A microscope's may lack some as yet, since a recipe takes them from each file.
+    """
 
     def check(self, value: Any) -> Any:
         if np.isscalar(value):
             value = {"model": "gaussian", "sigma": value}
         if not isinstance(value, Mapping):
             return value
-        if value.get("model") not in MODELS:
+        if (name := value.get("model")) not in MODELS:
             raise self.refusal(
                 value, "an array, or have a model of " + ", ".join(map(repr, MODELS))
             )
-        options = {option.name: option for option in MODELS[value["model"]]}
+        options = {option.name: option for option in MODELS[name]}
         numbers = {k: v for k, v in _DEFAULTS.items() if k in options} | dict(value)
-        if set(numbers) != {"model", *options}:
-            raise self.refusal(value, f"a {value['model']} model with {', '.join(options)}")
-        return {"model": value["model"]} | {k: o.check(numbers[k]) for k, o in options.items()}
+        numbers = {k: v for k, v in numbers.items() if not (k in OPTIONAL and v is None)}
+        if set(numbers) - {"model", *options} or (
+            missing_from(numbers) and name not in MICROSCOPES
+        ):
+            raise self.refusal(value, f"a {name} model with {', '.join(options)}")
+        checked = {k: option.check(numbers[k]) for k, option in options.items() if k in numbers}
+        if "depth" in checked:  # The limit holds for both signs.
+            options["depth"].check(abs(numbers["depth"]))
+        return {"model": name} | checked
 
     def parse(self, text: str) -> Any:
         """From the form "gaussian sigma=1,2,2", or from the sigma alone."""
@@ -85,10 +135,41 @@ class Psf(Option):
         )
 
 
-def compute(model: Keywords, letters: str) -> Floats:
-    """The PSF for an image with these spatial axes."""
+def missing_from(model: Keywords) -> list[str]:
+    """The numbers that a model needs and lacks."""
+    return [o.name for o in MODELS[model["model"]] if o.name not in (*model, *OPTIONAL)]
+
+
+def differs_by_channel(psf: object) -> bool:
+    """Whether it is a model with a wavelength for each channel."""
+    return isinstance(psf, Mapping) and np.size(psf.get("wavelength", 0)) > 1
+
+
+def for_each_channel(model: Keywords, channels: int) -> list[Keywords]:
+    """A model for each wavelength, or one for all channels."""
+    if "wavelength" not in model:
+        return [model]
+    wavelengths = np.ravel(model["wavelength"]).tolist()
+    if len(wavelengths) not in (1, channels):
+        raise ValueError(
+            f"The psf's wavelength must be one value, or one for each channel, but got "
+            f"{model['wavelength']!r} for {channels}."
+        )
+    return [{**model, "wavelength": wavelength} for wavelength in wavelengths]
+
+
+def compute(
+    model: Keywords, letters: str, space: Sequence[int] = (), notes: list[str] | None = None
+) -> Floats:
+    """The PSF of one channel, for an image with these spatial axes.
+
+    What lies well outside an image of the shape `space` may be left out. `notes` is told of doubts.
+    """
+    notes = [] if notes is None else notes
     numbers = dict(model)
     name = numbers.pop("model")
+    if missing := missing_from(model):
+        raise ValueError(f"A {name} model needs {', '.join(missing)} too, with lengths in µm.")
     for key in {"sigma", "voxel"} & set(numbers):
         if np.ndim(numbers[key]) and len(numbers[key]) != len(letters):
             raise ValueError(
@@ -98,10 +179,12 @@ def compute(model: Keywords, letters: str) -> Floats:
         numbers[key] = np.broadcast_to(numbers[key], len(letters))
     if name == "gaussian":
         psf = _gaussian(**numbers)
+        if 0 < numbers["sigma"].max() < _LEAST_SIGMA:
+            notes.append("So narrow a Gaussian hardly blurs. Its width is in pixels, not in µm.")
     elif name == "motion":
         psf = _motion(letters, **numbers)
     else:
-        psf = _microscope(letters, **numbers)
+        psf = _microscope(letters, space, numbers, notes)
     return psf / psf.sum()
 
 
@@ -131,72 +214,26 @@ def _motion(letters: str, length: float, angle: float) -> Floats:
     return psf
 
 
-def _microscope(
-    letters: str,
-    na: float,
-    wavelength: float,
-    index: float,
-    voxel: Floats,
-    pinhole: float | None = None,
-) -> Floats:
-    """The wide-field PSF h(λ), or with a pinhole the confocal h(λ exciting) · (h(λ) ∗ pinhole)."""
+def _microscope(letters: str, space: Sequence[int], numbers: Keywords, notes: list[str]) -> Floats:
+    na, wavelength, index = (numbers[name] for name in ("na", "wavelength", "index"))
     if na >= index:
         raise ValueError(
             f"The psf's na ({na:g}) must be below the refractive index ({index:g}). The index is "
             "1.0 for air, 1.33 for water and 1.515 for oil."
         )
-    airy = 0.61 * wavelength / na
-    depth = wavelength / (index - np.sqrt(index**2 - na**2))
-    sizes = dict(zip(letters, voxel, strict=True))
-    pixel = [sizes.get(a, sizes.get("X", sizes.get("Y", airy / 3))) for a in "YX"]
-    half_depth = _RINGS * depth if "Z" in letters else 0.0
-    side = _RINGS * airy
-    if pinhole is None:  # Out of focus, wide-field light spreads as a cone.
-        side = max(side, half_depth * na / index)
-    else:  # The pinhole rejects that light.
-        half_depth /= 2
-    radii = [half_depth / sizes.get("Z", 1), side / pixel[0], side / pixel[1]]
-    if np.prod(np.add(radii, 1)) > _MOST_VOXELS:
-        raise ValueError(
-            f"A voxel of {voxel.tolist()} µm makes the psf huge. Check that it is in µm."
-        )
-    # Each pixel is the mean of finer samples, which matters where the image is undersampled.
-    fine = int(np.clip(np.ceil(_SAMPLES_PER_AIRY * max(pixel) / airy), 1, _MOST_SAMPLES))
-    if fine % 2 == 0:  # One of them lies at the pixel's centre.
-        fine += 1
-    z, y, x = _offsets([radii[0], *(fine * np.ceil(r) + fine // 2 for r in radii[1:])])
-    radius = np.hypot(y * pixel[0], x * pixel[1])[0] / fine
-    heights = z.ravel() * sizes.get("Z", 1)
-    psf = _intensity(radius, heights, na, wavelength, index)
-    if pinhole is not None:
-        opening = (radius <= pinhole * airy)[None].astype(float)
-        psf = scipy.signal.fftconvolve(psf, opening, "same", axes=(1, 2)).clip(0)
-        psf *= _intensity(radius, heights, na, _STOKES * wavelength, index)
-    psf = psf.reshape(len(psf), -1, fine, psf.shape[2] // fine, fine).mean(axis=(2, 4))
-    return _central_section(psf, letters)
-
-
-def _central_section(psf: Floats, letters: str) -> Floats:
-    """A ZYX array with only the axes `letters`, in that order, cut through its centre."""
-    lengths = zip("ZYX", psf.shape, strict=True)
-    section = psf[tuple(slice(None) if a in letters else n // 2 for a, n in lengths)]
-    kept = [a for a in "ZYX" if a in letters]
-    return section.transpose([kept.index(a) for a in letters])
-
-
-def _intensity(
-    radius: Floats, heights: Floats, na: float, wavelength: float, index: float
-) -> Floats:
-    """The scalar Debye integral for an objective without aberration, at each height z and radius r.
-
-    h = |∫ √cos θ · sin θ · J₀(k r sin θ) · exp(i k z cos θ) dθ|², over 0 ≤ θ ≤ asin(na / index),
-    with k = 2π · index / wavelength.
-    """
-    wavenumber = 2 * np.pi * index / wavelength
-    nodes, weights = np.polynomial.legendre.leggauss(_QUADRATURE_NODES)
-    angles = (nodes + 1) / 2 * np.arcsin(na / index)
-    grid = np.arange(0, radius.max() + wavelength, wavelength / _RADII_PER_WAVELENGTH)
-    rings = scipy.special.j0(wavenumber * np.outer(np.sin(angles), grid))
-    waves = np.exp(1j * wavenumber * np.outer(heights, np.cos(angles)))
-    field = (waves * weights * np.sqrt(np.cos(angles)) * np.sin(angles)) @ rings
-    return np.array([np.interp(radius, grid, abs(line) ** 2) for line in field])
+    depth, pinhole = numbers.get("depth", 0), numbers.get("pinhole")
+    if numbers.get("sample_index", 1) < 1:
+        raise ValueError("The psf's sample_index must be 1 or more. That of water is 1.33.")
+    optics = Optics(na, wavelength, index, numbers.get("sample_index", index), abs(depth))
+    voxel = dict(zip(letters, numbers["voxel"].tolist(), strict=True))
+    check_units(optics, voxel, pinhole)
+    if wavelength < _LEAST_WAVELENGTH:
+        notes.append(f"No light has a wavelength of {wavelength:g} µm. Check that it is in µm.")
+    if ("sample_index" in numbers) != ("depth" in numbers):
+        notes.append("The sample's index and the depth count only together, and one is not given.")
+    lengths = dict(zip(letters, space, strict=False))
+    notes += coarse_sampling(optics, {a: s for a, s in voxel.items() if lengths.get(a) != 1})
+    # One voxel more than fits, so that it shows when the PSF is larger than the image.
+    psf = microscope_psf(optics, voxel, pinhole, {a: n // 2 + 1 for a, n in lengths.items()})
+    kernel: Floats = rearrange(psf[::-1] if depth < 0 else psf, SPACE, letters)
+    return kernel

@@ -5,14 +5,15 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from .._convex.arrays import Floats, ImageLike
-from .._inputs.axes import spatial
+from .._inputs.axes import SPACE, spatial
 from .._inputs.options import Keywords
 from .._inputs.stack import Stack, as_array, in_memory, rearrange
 from . import measured, models
+from .distilled import DistilledPsf
 
 
 def kernels_for(
-    psf: ImageLike | Keywords,
+    psf: ImageLike | Keywords | DistilledPsf,
     stack: Stack,
     letters: str,
     space: Sequence[int],
@@ -26,22 +27,49 @@ def kernels_for(
     """
     axes = spatial(stack.axes)
     channels = stack.length("C")
+    by_letter = dict(zip(letters, space, strict=True))
+    lengths = [by_letter.get(a, 1) for a in axes]
     if isinstance(psf, Mapping):
-        given = [models.compute(psf, axes)]
+        each = models.for_each_channel(psf, channels)
+        given = [models.compute(model, axes, lengths, notes) for model in each]
     else:
-        given = [
-            measured.centered(measured.cleaned(one, notes), recenter, notes)
-            for one in _split_channels(psf, axes, channels)
-        ]
+        if isinstance(psf, DistilledPsf):
+            given = _distilled(psf, axes, channels)
+            if psf.spacing and ratio is None:
+                notes.append("The image's voxel size is not given, and was taken to be the PSF's.")
+        else:
+            given = [
+                _prepared(one, axes, recenter, notes)
+                for one in _split_channels(psf, axes, channels)
+            ]
+        given = [measured.trimmed(kernel) for kernel in given]
         if ratio is not None:
-            given = [measured.resampled(k, np.array(ratio[-k.ndim :]), notes) for k in given]
-    lengths = dict(zip(letters, space, strict=True))
-    kernels = []
-    for kernel in given:
-        own = axes[-kernel.ndim :]  # A PSF with fewer axes blurs each plane by itself.
-        kernel = measured.cropped_to_fit(kernel, [lengths.get(a, 1) for a in own], notes)
-        kernels.append(rearrange(kernel, own, letters))
+            given = [measured.resampled(kernel, np.array(ratio), notes) for kernel in given]
+        for kernel in given:
+            notes += measured.coarse_sampling(kernel, axes)
+    kernels = [
+        rearrange(measured.cropped_to_fit(kernel, lengths, notes), axes, letters)
+        for kernel in given
+    ]
     return kernels * channels if len(kernels) == 1 else kernels
+
+
+def _prepared(psf: Floats, axes: str, recenter: bool, notes: list[str]) -> Floats:
+    """With all of the image's `axes`. A PSF with fewer blurs each plane by itself."""
+    volume = rearrange(psf, axes[-psf.ndim :], SPACE)
+    return rearrange(measured.prepared(volume, recenter, notes), SPACE, axes)
+
+
+def _distilled(psf: DistilledPsf, axes: str, channels: int) -> list[Floats]:
+    """Its channels, each with the image's `axes`. A plane's PSF is the central one of a stack's."""
+    own = Stack(psf.image, psf.axes, ())
+    if own.length("C") not in (1, channels):
+        raise ValueError(
+            f"psf has {own.length('C')} channels, but the image has {channels}. Distill it from "
+            "the same channels as the image has."
+        )
+    center = {a: own.length(a) // 2 for a in SPACE if a not in axes}
+    return [own.view(place | center, axes).astype(float) for place in own.indices("C")]
 
 
 def _split_channels(psf: ImageLike, axes: str, channels: int) -> list[Floats]:
