@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ._solver.report import Cancelled, Progress, Report, Stopped
     from ._tasks.deconvolve.api import deconvolve, zoom
     from ._tasks.denoise.api import denoise, fuse
+    from ._tasks.distill_psf import distill_psf
     from ._tasks.inpaint.api import inpaint
     from ._tasks.optical_flow.api import optical_flow, optical_flow_series, stabilize
     from ._tasks.reconstruct_fourier import reconstruct_fourier
@@ -34,6 +35,7 @@ __all__ = [
     "convex",
     "deconvolve",
     "denoise",
+    "distill_psf",
     "fuse",
     "inpaint",
     "optical_flow",
@@ -50,6 +52,7 @@ _HOMES = {
     "._solver.report": ("Cancelled", "Progress", "Report", "Stopped"),
     "._tasks.deconvolve.api": ("deconvolve", "zoom"),
     "._tasks.denoise.api": ("denoise", "fuse"),
+    "._tasks.distill_psf": ("distill_psf",),
     "._tasks.inpaint.api": ("inpaint",),
     "._tasks.optical_flow.api": ("optical_flow", "optical_flow_series", "stabilize"),
     "._tasks.reconstruct_fourier": ("reconstruct_fourier",),

@@ -17,6 +17,7 @@ from .._storage.guard import overlap
 from .._storage.termination import tidy_on_sigterm
 from .._tasks.registry import RUNNING, TASKS, Input, Task
 from .demo import demo
+from .distill import distill
 from .doctor import doctor
 from .flags import flag, handling_flags, handling_from
 
@@ -111,7 +112,8 @@ def _input_flag(task: Task, one: Input) -> click.Option:
     """The flag that names the file of a further array."""
     text = one.help
     if one.name == "psf":
-        text += " Or a model, such as 'gaussian sigma=1.5'."
+        text += " Or a model, such as 'gaussian sigma=1.5', or 'widefield' or 'confocal' with "
+        text += "those of na, wavelength (µm) and index that the file does not give."
     required = one.required or task.declaration.requires(one.name)
     names = [f"--{one.name}", f"{one.name}_file"]
     return click.Option(names, type=_PATH, help=text, required=required)
@@ -143,5 +145,6 @@ def _command(task: Task) -> click.Command:
     )
 
 
+main.add_command(distill)
 for _task in TASKS.values():
     main.add_command(_command(_task))

@@ -19,6 +19,7 @@ from .._inputs.dtypes import narrowed_labels
 from .._inputs.options import Keywords
 from .._inputs.recipe_format import as_recipe
 from .._inputs.stack import as_sliceable, rearrange
+from .._psf.from_file import completed
 from .._solver.report import Progress, Report
 from .._storage import temporary
 from .._storage.sources import files_read_by
@@ -201,6 +202,8 @@ def _solve(recipe: Recipe, work: _Work, handling: Handling) -> Report:
     given = picture.description
     keywords = {**recipe.parameters, **handling.keywords, "axes": given.axes}
     keywords["spacing"] = keywords.get("spacing") or solved_spacing(given)
+    if isinstance(model := keywords.get("psf"), Mapping) and "psf" not in work.others:
+        keywords["psf"] = completed(model, given, keywords.get("factor", 1), handling.note)
     if "psf" in work.others and not keywords.get("psf_spacing"):
         keywords["psf_spacing"] = _psf_spacing(work, keywords["spacing"], handling.note)
     for name, other in work.others.items():
@@ -300,5 +303,7 @@ def _lined_up(name: str, other: Picture, stored: Picture, solved: Description) -
         data, own = _painted(np.moveaxis(data, own.index("C"), 0)), own.replace("C", "")
     if name == "psf":
         axes = "C" + spatial(axes)
+        if "C" in own and set(own) < set(axes):  # Its channels must not pass for planes.
+            return rearrange(data, own, axes)
     order = "".join(a for a in axes if a in own)
     return rearrange(data, own, order) if len(order) == len(own) else data

@@ -14,6 +14,7 @@ from ..._inputs.axes import spatial
 from ..._inputs.options import Keywords
 from ..._inputs.stack import Part, Stack
 from ..._models.options import Model, ModelOptions, PerChannel, merged, per_channel
+from ..._psf.distilled import own_spacing
 from ..._psf.per_channel import kernels_for
 from ..._solver.algorithms import Trait
 from ..._solver.workspace import WindowFn, Workspace
@@ -57,6 +58,8 @@ class _FineGrid(NamedTuple):
 
 
 def deconvolution_job(stack: Stack, options: ImagingOptions, model_options: ModelOptions) -> Job:
+    carried = own_spacing(options.psf, options.spacing, stack.axes)
+    options = replace(options, psf_spacing=options.psf_spacing or carried)
     grid, channels = _fine_grid(stack, options.factor), stack.length("C")
     notes: list[str] = []
     psfs = _psfs(stack, options, grid, notes)
