@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from . import convex
+    from ._estimation.classifier import Classifier
     from ._execution.results import FlowResult, ImageResult, LabelsResult, StableResult
     from ._inputs.camera import Camera
     from ._solver.report import Cancelled, Progress, Report, Stopped
@@ -19,12 +20,14 @@ if TYPE_CHECKING:
     from ._tasks.optical_flow.api import optical_flow, optical_flow_series, stabilize
     from ._tasks.reconstruct_fourier import reconstruct_fourier
     from ._tasks.segment.api import refine_labels, segment
+    from ._tasks.segment.train import train_classifier
 
     __version__: str
 
 __all__ = [
     "Camera",
     "Cancelled",
+    "Classifier",
     "FlowResult",
     "ImageResult",
     "LabelsResult",
@@ -44,9 +47,11 @@ __all__ = [
     "refine_labels",
     "segment",
     "stabilize",
+    "train_classifier",
     "zoom",
 ]
 _HOMES = {
+    "._estimation.classifier": ("Classifier",),
     "._execution.results": ("FlowResult", "ImageResult", "LabelsResult", "StableResult"),
     "._inputs.camera": ("Camera",),
     "._solver.report": ("Cancelled", "Progress", "Report", "Stopped"),
@@ -57,6 +62,7 @@ _HOMES = {
     "._tasks.optical_flow.api": ("optical_flow", "optical_flow_series", "stabilize"),
     "._tasks.reconstruct_fourier": ("reconstruct_fourier",),
     "._tasks.segment.api": ("refine_labels", "segment"),
+    "._tasks.segment.train": ("train_classifier",),
 }
 
 

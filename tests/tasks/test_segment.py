@@ -3,11 +3,11 @@ import pytest
 from phantoms import balls, rng, texture
 
 import napari_primaldual as npd
-from napari_primaldual._estimation.classifier import Classifier
+from napari_primaldual._estimation.logistic import Logistic
 from napari_primaldual._execution.hooks import survey
 from napari_primaldual._solver.iterate import Settings
 from napari_primaldual._solver.stopping import Stopping
-from napari_primaldual._tasks.segment.class_costs import ClassifierCosts, MeanCosts
+from napari_primaldual._tasks.segment.class_costs import MeanCosts
 from napari_primaldual._tasks.segment.features import Scaling, plain_workspace
 from napari_primaldual._tasks.segment.fingerprint import fingerprint
 from napari_primaldual._tasks.segment.learning import Learned
@@ -155,7 +155,7 @@ def test_packed_cells_part_at_their_membranes():
     assert np.mean((labels == cells)[:, ~walls]) > 0.95
 
 
-DOTS = Classifier((0.5, -0.5), ((0.25, 2.0, ((1.0,), (-1.0,))),))
+DOTS = Logistic((0.5, -0.5), ((0.25, 2.0, ((1.0,), (-1.0,))),))
 DOTS_TEXT = "Classifier(bias=(0.5, -0.5), features=((0.25, 2.0, ((1.0,), (-1.0,))),))"
 
 
@@ -163,15 +163,14 @@ DOTS_TEXT = "Classifier(bias=(0.5, -0.5), features=((0.25, 2.0, ((1.0,), (-1.0,)
     ("model", "text"),
     [
         (None, "None"),
-        (ClassifierCosts(DOTS), f"Taught(classifier={DOTS_TEXT})"),
         (MeanCosts(((0.0,), (1.0,)), 0.02), "Means(means=((0.0,), (1.0,)), spread=0.02)"),
         (
-            Objects(1, 20.0, DOTS, Classifier((0.0, 1.0), ()), 0.75),
+            Objects(1, 20.0, DOTS, Logistic((0.0, 1.0), ()), 0.75),
             f"Objects(background=1, radius=20.0, dots={DOTS_TEXT}, "
             "outlines=Classifier(bias=(0.0, 1.0), features=()), trust=0.75)",
         ),
     ],
-    ids=["probabilities", "classifier", "means", "objects"],
+    ids=["probabilities", "means", "objects"],
 )
 def test_the_fingerprint_is_the_text_that_released_checkpoints_hold(model, text):
     learned = Learned(Scaling((3.0,), (250.0,), (0.125,)), [1, 7], model, ("A note.",))

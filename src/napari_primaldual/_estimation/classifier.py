@@ -1,112 +1,182 @@
-"""A small classifier: multinomial logistic regression on each feature and three soft steps of it.
+"""What was learned from strokes, in a form that can be stored and used on other images."""
 
-The model is a sum over features, so it is applied one channel at a time in fused kernels. Its fit
-is convex, so the same strokes always give the same classifier.
-"""
-
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TypeAlias
+import sys
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
 
 import numpy as np
-import scipy
-from numpy.typing import NDArray
 
-from .._backends.cpu.threads import serial_blas
-from .._convex.arrays import Array, Floats
-from .._convex.stencil import inverse_root
+from .._storage.guard import write_text
+from .classifier_format import (
+    FEATURES_PER_CHANNEL,
+    Fields,
+    as_text,
+    checksum,
+    encoded,
+    read_content,
+)
+from .examples import Examples
+from .exposure import HISTOGRAM_BINS, Exposure
+from .network import Network
 
-# These are empirical. They serve segmentation alone, whose defaults.py names the data that it was
-# tuned on. No record says what decided each.
-_STEPS = (-1.0, 0.0, 1.0)
-"""Where the soft steps lie, on a feature that is centred and scaled."""
-_STEP_SIZE = 0.7
-_STEP_SLOPE = 2
-"""A step is size · s / √(1 + s²), with s = slope · (x − where it lies)."""
-_RIDGE = 1e-3
-"""The loss has this times half the sum of the squared weights added to it."""
-
-# These are numerical safeguards.
-_BIAS_RIDGE = 1e-6
-"""The same for the biases, only to make the minimiser unique."""
-_LEAST_RELATIVE_SPREAD = 1e-3
-_LEAST_SPREAD = 1e-6
-"""A feature is taken to vary by that share of the most varied one, plus this."""
-_TYPICAL_CURVATURE = 0.1
-"""A guess at p (1 − p), to precondition the fit."""
-_GRADIENT_TOL = 1e-6
-"""The fit ends once the gradient is below this."""
-
-FeatureFit: TypeAlias = tuple[float, float, tuple[tuple[float, ...], ...]]
-"""A feature's centre, its scale, and for each class the weights of its basis."""
+_MOST_CLASSES = 24
+_MOST_UNITS = 256
+_MOST_WEIGHT = 100.0
+_LARGEST_LABEL = np.iinfo(np.int64).max
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Training:
+    """All that a classifier holds."""
+
+    labels: tuple[int, ...]
+    """In ascending order."""
+    ndim: int
+    pixel_size: float | None
+    """The shortest side of a voxel, if it was known. Scales and the weight are in this length."""
+    channel_names: tuple[str, ...]
+    """One for each channel, or none."""
+    exposures: tuple[Exposure, ...]
+    """For each channel, the one that other frames are matched to."""
+    weight: float
+    network: Network
+    painted: Examples
+    rims: Examples
+    """Pixels near outlines, labelled by the image. Both kinds are kept, for strokes to add to."""
+
+
 class Classifier:
-    """log p(class) = bias + Σ over features of weights · basis((x − centre) · scale) + constant."""
+    """What the painted classes look like. `segment` takes it in place of strokes.
 
-    bias: tuple[float, ...]
-    features: tuple[FeatureFit, ...]
+    It comes from `train_classifier`, from a result's `classifier`, or from `Classifier.load`.
+    """
+
+    def __init__(self, training: Training) -> None:
+        self._training = training
+
+    @property
+    def labels(self) -> tuple[int, ...]:
+        """The labels of its classes, as they were painted, in ascending order."""
+        return self._training.labels
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write it as a JSON file, which replaces any file of that name once it is whole."""
+        write_text(Path(path).expanduser(), file_text(self))
 
     @classmethod
-    @serial_blas()
-    def fit(
-        cls,
-        samples: Floats,
-        classes: NDArray[np.intp],
-        importance: Sequence[float],
-        balanced: bool = True,
-    ) -> "Classifier":
-        """`samples` has a row for each feature. One of less `importance` needs more evidence."""
-        counts = np.bincount(classes)
-        weights = 1 / counts[classes] if balanced else np.ones(len(classes))
-        weights /= weights.sum()
-        centers = samples @ weights
-        spreads = np.sqrt((samples - centers[:, None]) ** 2 @ weights)
-        least_spread = _LEAST_RELATIVE_SPREAD * spreads.max() + _LEAST_SPREAD
-        scales = np.divide(importance, np.maximum(spreads, least_spread))
-        scaled = (samples - centers[:, None]) * scales[:, None]
-        rows = [row for x in scaled for row in _basis(x)]
-        design = np.array([*rows, np.ones(len(classes))])
-        wanted = (np.arange(len(counts))[:, None] == classes).astype(float)
-        ridge = np.append(np.full(len(rows), _RIDGE), _BIAS_RIDGE)
-        # In these coordinates the loss is about round, which saves most of the iterations.
-        curvature = _TYPICAL_CURVATURE * (design * weights) @ design.T + np.diag(ridge)
-        whiten = np.linalg.inv(np.linalg.cholesky(curvature))
-        white = whiten @ design
+    def load(cls, path: str | PathLike[str]) -> "Classifier":
+        """Read a file that `save` wrote. A ValueError says what is wrong with any other."""
+        try:
+            return cls(_parsed(read_content(Path(path).expanduser())))
+        except OSError as error:
+            cause = f"{error.strerror}. Check the path"
+        except (ValueError, RecursionError) as error:
+            cause = str(error)
+            if "Upgrade" not in cause:
+                cause += ". Choose another file, or train and save the classifier again"
+        raise ValueError(f"{path} cannot be used as a classifier. {cause}.")
 
-        def loss(flat: Floats) -> tuple[float, Floats]:
-            """The weighted cross-entropy plus the ridge, and its gradient."""
-            theta = flat.reshape(len(counts), -1)
-            logs = scipy.special.log_softmax(theta @ white, 0)
-            plain = theta @ whiten
-            slope = ((np.exp(logs) - wanted) * weights) @ white.T + (ridge * plain) @ whiten.T
-            return 0.5 * np.sum(ridge * plain**2) - np.sum(logs * wanted @ weights), slope.ravel()
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Classifier) and self._checksum == other._checksum
 
-        start = np.zeros(len(counts) * len(design))
-        best = scipy.optimize.minimize(
-            loss, start, jac=True, method="L-BFGS-B", options={"gtol": _GRADIENT_TOL}
-        ).x
-        theta = best.reshape(len(counts), -1) @ whiten
-        by_feature = theta[:, :-1].reshape(len(counts), len(samples), -1).swapaxes(0, 1).tolist()
-        tables = (tuple(map(tuple, table)) for table in by_feature)
-        return cls(
-            tuple(theta[:, -1].tolist()),
-            tuple(zip(centers.tolist(), scales.tolist(), tables, strict=True)),
+    def __hash__(self) -> int:
+        return hash(self._checksum)
+
+    def __repr__(self) -> str:
+        training = self._training
+        return (
+            f"<Classifier {self._checksum[:12]}: labels {list(self.labels)}, {training.ndim}D, "
+            f"{channels_in_words(len(training.exposures))}>"
         )
 
-
-def _basis(x: Array) -> list[Array]:
-    """The feature itself, and its soft steps."""
-    steps = (_STEP_SLOPE * (x - at) for at in _STEPS)
-    return [x, *(_STEP_SIZE * s * inverse_root(1 + s * s) for s in steps)]
+    @cached_property
+    def _checksum(self) -> str:
+        return checksum(_content(self._training))
 
 
-def add_votes(values: Array, votes: Array, features: tuple[FeatureFit, ...]) -> Array:
-    """The log-probabilities of the classes, up to a constant, with more features counted in."""
-    totals = list(votes)
-    for value, (center, scale, table) in zip(values, features, strict=True):
-        basis = _basis((value - center) * scale)
-        for i, weights in enumerate(table):
-            totals[i] = sum((w * part for w, part in zip(weights, basis, strict=True)), totals[i])
-    return np.stack(totals)
+def training_of(classifier: Classifier) -> Training:
+    """For the package's own use: none of it is public."""
+    return classifier._training
+
+
+def checksum_of(classifier: Classifier) -> str:
+    return classifier._checksum
+
+
+def file_text(classifier: Classifier) -> str:
+    return as_text(_content(training_of(classifier)))
+
+
+def channels_in_words(count: int) -> str:
+    return "1 channel" if count == 1 else f"{count} channels"
+
+
+def _content(training: Training) -> dict[str, object]:
+    def examples(some: Examples) -> dict[str, object]:
+        return {
+            "labels": encoded(some.labels, "<i8"),
+            "sources": encoded(some.sources, "<i8"),
+            "features": encoded(some.features, "<f2"),
+        }
+
+    return {
+        "labels": training.labels,
+        "ndim": training.ndim,
+        "pixel_size": training.pixel_size,
+        "channel_names": training.channel_names,
+        "weight": training.weight,
+        "exposures": [asdict(exposure) for exposure in training.exposures],
+        "hidden": encoded(training.network.hidden, "<f4"),
+        "output": encoded(training.network.output, "<f4"),
+        "painted": examples(training.painted),
+        "rims": examples(training.rims),
+    }
+
+
+def _parsed(content: Fields) -> Training:
+    labels = [item.whole(1, _LARGEST_LABEL) for item in content["labels"].items()]
+    content["labels"].require(2 <= len(labels) <= _MOST_CLASSES and labels == sorted(set(labels)))
+    exposures = tuple(map(_exposure, content["exposures"].items()))
+    content["exposures"].require(bool(exposures))
+    names = tuple(item.text() for item in content["channel_names"].items())
+    content["channel_names"].require(len(names) in (0, len(exposures)))
+    n_features = FEATURES_PER_CHANNEL * len(exposures)
+    hidden = content["hidden"].array("<f4", None, n_features + 1)
+    content["hidden"].require(len(hidden) <= _MOST_UNITS)
+    output = content["output"].array("<f4", len(labels), len(hidden) + n_features + 1)
+    painted, rims = (_examples(content[key], n_features) for key in ("painted", "rims"))
+    content["painted"].require(np.unique(painted.labels).tolist() == labels)
+    content["rims"].require(bool(np.isin(rims.labels, labels).all()))
+    size = content["pixel_size"]
+    return Training(
+        labels=tuple(labels),
+        ndim=content["ndim"].whole(1, 3),
+        pixel_size=None if size.value is None else size.number(sys.float_info.min),
+        channel_names=names,
+        exposures=exposures,
+        weight=content["weight"].number(0, _MOST_WEIGHT),
+        network=Network(hidden, output),
+        painted=painted,
+        rims=rims,
+    )
+
+
+def _exposure(fields: Fields) -> Exposure:
+    histogram = tuple(item.number(0, 1) for item in fields["histogram"].items())
+    fields["histogram"].require(len(histogram) == HISTOGRAM_BINS)
+    return Exposure(
+        low=fields["low"].number(),
+        span=fields["span"].number(sys.float_info.min),
+        median=fields["median"].number(),
+        noise=fields["noise"].number(0),
+        steepness=fields["steepness"].number(0),
+        histogram=histogram,
+    )
+
+
+def _examples(fields: Fields, n_features: int) -> Examples:
+    labels = fields["labels"].array("<i8", None)
+    features = fields["features"].array("<f2", n_features, len(labels))
+    return Examples(features, labels, fields["sources"].array("<i8", len(labels)))

@@ -41,6 +41,8 @@ class Preview(JobObserver):
         """Those of each independent problem."""
         self.learned: object = None
         """That of the whole image's job."""
+        self.corner: dict[str, int] = {}
+        """Where in the whole image the part that is solved starts, by axis."""
 
 
 class _SurveyedError(Exception):

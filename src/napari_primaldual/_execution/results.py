@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .._convex.arrays import Array, Floats, ImageLike, Integers
+from .._estimation.classifier import Classifier
 from .._inputs.aligned_arrays import with_channels
 from .._inputs.axes import resolve_spacing, spatial
 from .._inputs.description import Description
@@ -62,6 +63,8 @@ class LabelsResult(Result):
     report: Report
     classes: Integers | None = None
     """With `mode="instances"`, the classes that were split into objects."""
+    classifier: Classifier | None = None
+    """The one that was learned from the strokes, or used. Other ways to segment have none."""
 
     def measure(
         self,

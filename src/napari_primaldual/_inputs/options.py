@@ -158,3 +158,8 @@ class Location(Option):
         if not isinstance(value, str | PathLike):
             raise self.refusal(value, "a path")
         return value
+
+
+@dataclass(frozen=True)
+class File(Location):
+    """The path of a file that the task reads. In a recipe, it counts from the recipe's folder."""

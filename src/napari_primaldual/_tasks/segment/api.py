@@ -2,9 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TypeVar, Unpack
+from functools import partial
+from os import PathLike, fspath
+from typing import TypeVar, Unpack, cast
 
 from ..._convex.arrays import ImageLike
+from ..._estimation.classifier import Classifier
 from ..._execution.execute import execute
 from ..._execution.hooks import Preview
 from ..._execution.job import Shared, task
@@ -17,8 +20,9 @@ from .instances.job import instances_job
 from .instances.options import INSTANCE_OPTIONS, Border, InstanceOptions
 from .jobs import refining_job, segmenting_job
 from .learning import Learned
-from .options import DataTerm, Mode, Relaxation, SegmentOptions, SmoothingOptions
+from .options import MATCH_EXPOSURE, DataTerm, Mode, Relaxation, SegmentOptions, SmoothingOptions
 from .problem import MOST_LABELS
+from .transfer import ClassifierOption
 from .zero_background import ZERO_BACKGROUND, with_zero_background
 
 _Kind = TypeVar("_Kind")
@@ -87,6 +91,14 @@ _OPTIONS = (
         positive=True,
         only_with=_OBJECTS,
     ),
+    ClassifierOption(
+        "classifier",
+        "Classifier",
+        "The file of a classifier that was trained on other images. It needs no strokes, and any "
+        "that are given add to it.",
+        only_with=_CLASSES,
+    ),
+    MATCH_EXPOSURE,
 )
 
 
@@ -96,6 +108,8 @@ def segment(
     seeds: ImageLike | None = None,
     *,
     mode: Mode = "classes",
+    classifier: Classifier | str | PathLike[str] | None = None,
+    match_exposure: bool = True,
     n_classes: int | None = None,
     probabilities: ImageLike | None = None,
     data_term: DataTerm = "classifier",
@@ -133,6 +147,12 @@ def segment(
         For "instances". Each dot or connected stroke in `dots` lies in an object of its own.
         Objects are about `diameter` pixels wide. Those of fewer than `min_size` pixels are left
         out, and with "drop" or "drop_xy" those on the image's border.
+    classifier
+        From `train_classifier` or an earlier result, or the path of its file. It needs no seeds;
+        any that are given are learned as well. If both it and `spacing` give a pixel size, in
+        micrometres, its scales follow that.
+    match_exposure
+        Even out each frame's gain and offset, so that it looks like those that were painted.
     n_classes, probabilities
         In place of seeds: so many classes from k-means, the darkest being 1; or maps for the
         classes 1, 2, …, along a first or last axis or along C, which seeds may correct.
@@ -146,7 +166,7 @@ def segment(
     -------
     LabelsResult
         `labels` and `confidence` have the image's axes without C. `measure` gives the table of the
-        objects.
+        objects. `classifier` is the one that was learned or used, if any.
 
     References
     ----------
@@ -163,6 +183,8 @@ def segment(
     """
     options = SegmentOptions(
         mode="classes" if mode == "instances" else mode,
+        classifier=fspath(classifier) if isinstance(classifier, PathLike) else classifier,
+        match_exposure=match_exposure,
         n_classes=n_classes,
         data_term=data_term,
         background=background,
@@ -177,12 +199,16 @@ def segment(
     splitting = InstanceOptions(dots=dots, diameter=diameter, min_size=min_size, border=border)
     if mode != "instances":
         splitting.refuse_if_set(mode)
-    job = segmenting_job(image, seeds, probabilities, options, _known_to_preview(shared, Learned))
+    known = _known_to_preview(shared, Learned)
+    if known and isinstance(shared["callback"], Preview):
+        known = known.seen_from(shared["callback"].corner)
+    job = segmenting_job(image, seeds, probabilities, options, known)
+    learned = cast("Learned", job.learned)
     if mode == "instances":
         job = instances_job(job, splitting)
     elif mode == "objects" and zero_background:
         job = with_zero_background(job)
-    return execute(job, shared, LabelsResult)
+    return execute(job, shared, partial(LabelsResult, classifier=learned.classifier))
 
 
 @task(*_SMOOTHING, tol=TOL, max_iter=2000)

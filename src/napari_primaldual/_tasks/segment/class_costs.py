@@ -1,69 +1,73 @@
 """What it costs to give a pixel each class: by a classifier, by class means, or as given."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import reduce
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.cluster import vq
 
 from ..._convex.arrays import Array, Field, Floats, Spacing
-from ..._estimation.classifier import Classifier
+from ..._estimation.classifier import Classifier, training_of
+from ..._estimation.frame_tiles import window_at
 from ..._estimation.tiles import tile_places, tile_sides
-from ..._inputs.stack import Stack
+from ..._inputs.stack import Place, Stack
 from ..._solver.window import Window
 from ..._solver.workspace import Workspace
 from . import defaults
-from .features import Scaling, features, plain_workspace, votes
+from .class_features import ScaleSpace
+from .features import plain_workspace
+from .frame_scalings import Scalings
+from .k_means import k_means
 from .problem import Potts
 from .seeds import Strokes, subsample
+from .shading import Shading
 
 Means: TypeAlias = tuple[tuple[float, ...], ...]
 """For each class, its mean in each channel."""
-_FAR_AWAY = 10
-"""So many intensity ranges from the brightest pixel, a class attracts none."""
 _LEAST_PROBABILITY = 1e-30
 """Keeps the logarithm finite."""
 
 
 @dataclass(frozen=True)
 class ClassifierCosts:
-    """The cost −log of the probability that a classifier of the features gives."""
+    """The cost −log of the probability that a classifier gives."""
 
     classifier: Classifier
-
-    @classmethod
-    def of(
-        cls, image: Stack, scaling: Scaling, strokes: Strokes, values: list[int]
-    ) -> "ClassifierCosts":
-        samples, classes = painted_samples(image, scaling, strokes, values, with_features=True)
-        return cls(Classifier.fit(samples, classes, defaults.STROKE_IMPORTANCE * image.length("C")))
+    pixel_ratio: float = 1.0
+    """How many times larger the image's pixels are than those that it was trained on."""
 
     def costs(self, work: Workspace, unit: Array, spacing: Spacing) -> Array:
-        (logs,) = votes(work, [self.classifier], features(work, unit, spacing), work.space_of(unit))
-        return work.apply(_from_logs, logs)
+        network = training_of(self.classifier).network
+        blurs = ScaleSpace.of(work, unit, tuple(self.pixel_ratio * side for side in spacing))
+
+        def make(window: Window) -> Array:
+            costs = np.empty((len(network.output), *window.shape), np.float32)
+            for piece, features in blurs.pieces(window):
+                costs[piece.within(window)] = costs_from_logs(network.logs(features))
+            return costs
+
+        return work.build(make, work.space_of(unit))
 
 
-def _from_logs(logs: Array) -> Array:
+def costs_from_logs(logs: Array) -> Array:
     """Costs from log-probabilities: min(max(logs) − logs, MAX_LOG_ODDS)."""
     return np.minimum(reduce(np.maximum, logs) - logs, defaults.MAX_LOG_ODDS)
 
 
 def painted_samples(
-    image: Stack, scaling: Scaling, strokes: Strokes, values: list[int], with_features: bool
+    image: Stack, scalings: Scalings, strokes: Strokes, values: list[int]
 ) -> tuple[Floats, NDArray[np.intp]]:
-    """A column for some painted pixels of each class, and the number of each one's class."""
+    """The channels of some painted pixels of each class, and the number of each one's class."""
     samples, classes = [], []
-    work = plain_workspace(len(image.space))
-    spacing = image.spacing_along(image.space)
-    for tile in strokes.sample(image, scaling, values):
+    for tile in strokes.sample(image, scalings, values):
         marks = tile.marks[tile.inner]
         picks = [subsample(marks == value, defaults.PIXELS_PER_CLASS) for value in values]
-        where = np.concatenate(picks)
-        fields = features(work, tile.image, spacing) if with_features else [tile.image]
-        rows = [field[tile.inner].reshape(len(field), -1)[:, where] for field in fields]
-        samples.append(np.concatenate(rows))
+        samples.append(
+            tile.image[tile.inner].reshape(len(tile.image), -1)[:, np.concatenate(picks)]
+        )
         classes.append(np.repeat(np.arange(len(values)), list(map(len, picks))))
     numbers = np.concatenate(classes)
     kept = np.concatenate(
@@ -74,10 +78,11 @@ def painted_samples(
 
 @dataclass(frozen=True)
 class MeanCosts:
-    """The cost |g − mean|² / (2 spread²), in the unit range."""
+    """The cost |g − shading − mean|² / (2 spread²), in the unit range."""
 
     means: Means
     spread: float
+    shading: Shading | None = None
 
     @classmethod
     def of(
@@ -96,45 +101,42 @@ class MeanCosts:
         return cls(tuple(map(tuple, means.tolist())), spread)
 
     @classmethod
-    def clustered(cls, image: Stack, scaling: Scaling, count: int, potts: Potts) -> "MeanCosts":
+    def clustered(cls, image: Stack, scalings: Scalings, count: int, potts: Potts) -> "MeanCosts":
         """From k-means, and then by turns from a segmentation of the sample. Darkest first."""
         solved_axes = image.space
         spacing = image.spacing_along(solved_axes)
         work = plain_workspace(len(solved_axes))
         sides = tile_sides(image, solved_axes, defaults.SAMPLE_TILE_PIXELS)
         places = tile_places(image, 0, sides, defaults.CLUSTERING_PIXELS)
-        parts = (image.read({**place, "C": slice(None)}, "C" + solved_axes) for place in places)
-        tiles = np.concatenate([scaling.unit(work, part, spacing) for part in parts], -1)
+        shading = Shading.of(image, scalings.at(0), count)
+
+        def flattened(place: Place) -> Array:
+            frame = cast("slice", place["T"]).start
+            pixels = image.read({**place, "C": slice(None)}, "C" + solved_axes)
+            unit = scalings.at(frame).unit(work, pixels, spacing)
+            return unit - shading.within(window_at(place, image)) if shading else unit
+
+        tiles = np.concatenate([flattened(place) for place in places], -1)
         samples = tiles.reshape(len(tiles), -1).astype(float)
         some = samples.T[subsample(np.ones(samples.shape[1], bool), defaults.K_MEANS_PIXELS)]
-        centers = _k_means(some, count)
+        centers = k_means(some, count)
         model = cls.of(samples, vq.vq(samples.T, centers)[0], centers)
         simple = Potts(potts.weight, "simple")
         for _ in range(defaults.ALTERNATIONS):
             costs = model.costs(work, tiles, spacing)
             classes = simple.shares(work, costs, 1.0, spacing).argmax(0)
             model = cls.of(samples, classes.ravel(), model.means)
-        return cls(tuple(sorted(model.means, key=sum)), model.spread)
+        return cls(tuple(sorted(model.means, key=sum)), model.spread, shading)
+
+    def seen_from(self, corner: Mapping[str, int]) -> "MeanCosts":
+        """For the part of the image that starts at `corner`."""
+        return replace(self, shading=self.shading.seen_from(corner)) if self.shading else self
 
     def costs(self, work: Workspace, unit: Array, spacing: Spacing) -> Array:
-        return work.apply(_distances, unit, self.means, 0.5 / self.spread**2)
-
-
-def _k_means(points: Floats, count: int) -> Floats:
-    """The centres of so many clusters, with a row for each, as `points` has."""
-    distinct = np.unique(points, axis=0)
-    if len(distinct) <= count:
-        # The classes beyond the image's few colours are placed where no pixel is.
-        spare = distinct.max(0) + _FAR_AWAY * np.arange(1, count - len(distinct) + 1)[:, None]
-        return np.concatenate([distinct, spare])
-    best = distinct[:count]
-    least = np.inf
-    for seed in range(defaults.K_MEANS_STARTS):
-        first = vq.kmeans2(points, count, 1, minit="++", rng=seed, missing="warn")[0]
-        centers, distortion = vq.kmeans(points, first)
-        if len(centers) == count and distortion < least:
-            best, least = centers, distortion
-    return best
+        flat = unit
+        if shading := self.shading:
+            flat = work.build(lambda w: w.read(unit) - shading.within(w), work.space_of(unit))
+        return work.apply(_distances, flat, self.means, 0.5 / self.spread**2)
 
 
 def _distances(unit: Array, means: Means, factor: float) -> Array:
@@ -155,6 +157,6 @@ def from_probabilities(work: Workspace, maps: Field) -> Array:
                 f"probabilities must not be negative, but go down to {values.min():g}. "
                 "If they are logits, take their softmax."
             )
-        return _from_logs(np.log(np.maximum(values, _LEAST_PROBABILITY)))
+        return costs_from_logs(np.log(np.maximum(values, _LEAST_PROBABILITY)))
 
     return work.build(make, work.space_of(maps))

@@ -20,7 +20,7 @@ EDGE_STEEPNESS = 2.0
 LEAST_LENGTH = 0.05
 """Even along the sharpest edge a border costs this share of its length."""
 
-# Features and classes: tuned.
+# Features: tuned. Stored classifiers depend on the blurs.
 
 
 class Blur(NamedTuple):
@@ -69,6 +69,59 @@ STROKE_IMPORTANCE = Importance(
 """For what is learned from painted pixels. Borders stay sharp where the finest features decide."""
 MAX_LOG_ODDS = 5.0
 """No cost exceeds the least by more: a few strokes cannot show odds above e⁵."""
+
+# Classes from strokes. These were chosen with simulated strokes on 288² crops: nine of nuclei, two
+# of histology, three EM slices, and two groups of fluorescence images with strokes on two of each.
+# The other images of docs/benchmarks.md had no say.
+
+CLASS_IMPORTANCE = (
+    *(1.0, 1.0),  # Two intensities.
+    *(0.5,) * 4,  # The bands between the blurs.
+    *(0.15, 0.15, 0.2, 0.2),  # Texture.
+    0.3,  # The steepness.
+    *(0.3,) * 6,  # Ridges and valleys, on three scales.
+)
+"""Of each feature of a channel. One of less importance needs more evidence."""
+RIDGE = 1e-3
+RIDGE_PIXELS = 0.3
+"""A network's ridge is the first, plus the second over the painted pixels of the rarest class."""
+LINEAR_ENOUGH = 0.88
+"""The first network is linear, which strays least, if that gets this share of the strokes right."""
+RIM_PRESENCE = 0.002
+"""A pixel is near an outline where other classes make up this much of its blurred surroundings."""
+OUTLINE_PLAY = 0.07
+"""A pixel may pass to a class that makes up this much of its nearest surroundings."""
+INSIDE_POWER = 4
+"""The higher, the more a class's local mean is that of its inside, and not of its edge."""
+RIM_SHARE = 1.0
+"""How much the pixels near outlines count, beside all the strokes."""
+CONTRAST_SPREAD = 0.3
+"""They are learned at contrasts whose logarithm has this standard deviation."""
+WEIGHT_FACTORS = (1.0, 0.5, 2.0, 0.2)
+"""Held-out strokes choose among these multiples of the usual weight, the earliest if in doubt."""
+CLEAR_GAIN = 0.03
+"""A weight is ruled out if another finds this much more of the held-out strokes."""
+PIECE_PIXELS = 2**10
+"""Strokes are held out in blocks of about this size."""
+
+# Uneven backgrounds: chosen on nuclei with simulated slopes and vignettes.
+
+SHADING_DEGREE = 4
+SHADING_GAIN = 0.2
+"""A shading is taken off if that removes this share of the variance within the classes."""
+SHADING_ALTERNATIONS = 12
+SHADING_PIXELS_PER_TERM = 10
+"""With a smaller sample the polynomial would follow the objects."""
+
+# Thin processes in `refine_labels`: chosen on simulated lines of 1 to 4 pixels, and on specks.
+
+PROCESS_WIDTH = 5
+PROCESS_LENGTH = 10
+"""A part of a label that is narrower than the one and as long as the other may be a process."""
+PROCESS_CONTRAST = (0.5, 1.5)
+"""The image bears it out as its contrast rises between these multiples of the usual steepness."""
+PROCESS_HOLD = 3.0
+"""It then costs this much more to change, in multiples of what a pixel usually costs."""
 
 # Objects: tuned.
 
@@ -125,6 +178,13 @@ CONFIDENT_COST = 4.0
 """Costs of keeping and of changing a label differ by this, so that confidence is near one."""
 BARRED_MARGIN = 10
 """An object out of reach costs this much more than it must, to outweigh the odds either way."""
+NOTABLE_GAIN = 1.5
+NOTABLE_PIXEL_CHANGE = 0.02
+"""The report tells of a brightness that differs by that factor, and a pixel size by this share."""
+MOST_PIXEL_RATIO = 8.0
+"""Beyond this, the finest scales of a classifier are gone, or a unit was mistaken."""
+TRAINING_REACH = 30
+"""A painted tile is read with this margin, which holds all but the tail of the widest blur."""
 BACKGROUND_LEAD = 2
 """A label stands out as the background once it is painted this many times the others' median."""
 FEATURE_REACH = 56
@@ -159,6 +219,18 @@ STROKE_TILES = 6
 """So many painted tiles of that size are sampled, and more only if some label is in none."""
 PIXELS_PER_CLASS = 1500
 """So many painted pixels of each class are learned from."""
+PAINTED_EXAMPLES = 12000
+RIM_EXAMPLES = 3000
+"""A classifier keeps at most so many painted pixels, and so many from near outlines."""
+TRAINING_TILES = 48
+KEPT_TILES = 2
+"""It learns from the strokes of so many tiles, and holds the features of so many at once."""
+HELD_OUT_PIXELS = 2**16
+"""In all patches that are labelled to choose the weight."""
+SHADING_TILE_PIXELS = 2**9
+SHADING_PIXELS = 2**15
+SHADING_STRIDE = 3
+"""A shading is fitted to every third pixel of small tiles from all over the frame."""
 PAINTED_PER_TILE = 1000
 FLOODED_PER_TILE = 4000
 FLOODED_PIXELS = 8000

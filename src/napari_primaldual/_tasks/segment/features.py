@@ -9,7 +9,7 @@ import numpy as np
 from ..._convex.arrays import Array, Field, Floats, Shape, Spacing, Values
 from ..._convex.filters import slope
 from ..._convex.operators.gradient import Gradient
-from ..._estimation.classifier import Classifier, add_votes
+from ..._estimation.logistic import Logistic, add_votes
 from ..._estimation.tiles import read_tiles, tile_places, tile_sides
 from ..._inputs.stack import Stack
 from ..._models.pyramid import blur, count_missing, fill_holes
@@ -31,7 +31,7 @@ def plain_workspace(ndim: int) -> Workspace:
 class Scaling:
     """Each channel's intensity range, and the root mean square of its gradient in that range.
 
-    It is the same for all frames, so that what was learned on one holds for the others.
+    `of` gives one for all frames. `FrameScalings` follows the exposure of each.
     """
 
     zeros: tuple[float, ...]
@@ -53,6 +53,9 @@ class Scaling:
             spans.append(span)
             usual_steepness.append(_usual_steepness(work, unit, spacing))
         return cls(tuple(zeros), tuple(spans), tuple(usual_steepness))
+
+    def at(self, frame: int) -> "Scaling":
+        return self
 
     def unit(self, work: Workspace, image: Field, spacing: Spacing) -> Array:
         """An image of shape (channels, *space) in the unit range, with its holes filled."""
@@ -111,14 +114,14 @@ def features(work: Workspace, unit: Array, spacing: Spacing) -> Iterator[Array]:
         return blur(work, field, by.sigma, spacing, by.stride)
 
     for channel in range(unit.shape[0]):
-        blurs = [_one_channel(work, unit, channel)]
+        blurs = [one_channel(work, unit, channel)]
         for by in defaults.BLURS:
             blurs.append(blurred(blurs[-1], by))
         near = blurred(work.apply(steepness, blurs[1], spacing), defaults.NEAR_STEEPNESS_BLUR)
         yield work.apply(_gathered, near, blurred(near, defaults.FAR_STEEPNESS_BLUR), *blurs[1:])
 
 
-def _one_channel(work: Workspace, image: Array, channel: int) -> Array:
+def one_channel(work: Workspace, image: Array, channel: int) -> Array:
     return work.build(lambda window: window.read(image)[channel], work.space_of(image))
 
 
@@ -138,7 +141,7 @@ def _gathered(near: Array, far: Array, *blurs: Array) -> Array:
 
 def votes(
     work: Workspace,
-    classifiers: Sequence[Classifier],
+    classifiers: Sequence[Logistic],
     fields: Iterator[Array],
     space: Shape,
 ) -> list[Array]:

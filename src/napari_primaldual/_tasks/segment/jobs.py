@@ -5,11 +5,15 @@ from math import ceil
 import numpy as np
 
 from ..._convex.arrays import DType, Field, ImageLike
+from ..._estimation.classifier import training_of
 from ..._execution.job import Job, Output, like
 from ..._inputs.aligned_arrays import companion, with_channels
 from ..._inputs.stack import Part, Stack, as_array
+from ..._solver.window import Cropped
 from ..._solver.workspace import WindowFn, Workspace
 from . import defaults
+from .class_costs import ClassifierCosts, MeanCosts
+from .class_features import FIELDS_PER_CHANNEL
 from .features import Scaling
 from .fingerprint import fingerprint
 from .learning import Learned, learn
@@ -39,14 +43,15 @@ def segmenting_job(
     potts = _resolve_potts(options, defaults.WEIGHTS[options.mode])
     learned = known or learn(stack, marks, maps, potts, options)
     model = learned.model
-    labeler = Labeler(potts, options.edges, spacing, learned.scaling)
-    dtype = np.dtype(np.int32) if marks is None else label_type(marks)
+    if isinstance(model, ClassifierCosts):
+        potts = _resolve_potts(options, training_of(model.classifier).weight / model.pixel_ratio)
+    dtype = _result_type(marks, max(learned.values))
 
     def read(place: dict[str, int]) -> tuple[Part, Marks | None, Part | None]:
         # Seeds without T lie on the first frame. Objects need their dots in every frame.
         painted = None
         if marks and ("T" in marks.axes or place["T"] == 0 or options.mode == "objects"):
-            painted = Marks(marks, place, solved_axes)
+            painted = Marks(marks, place, solved_axes, dtype)
         given = Part(maps, place, "C" + solved_axes) if maps else None
         return Part(stack, place, "C" + solved_axes), painted, given
 
@@ -57,11 +62,16 @@ def segmenting_job(
         painted: Field | None,
         given: Field | None,
     ) -> WindowFn:
+        scaling = learned.scaling.at(learned.first_frame + place["T"])
+        labeler = Labeler(potts, options.edges, spacing, scaling)
         if isinstance(model, Objects):
             assert painted is not None
             return labeler.objects(work, model, pixels, painted)
         values = np.array(learned.values, dtype)
-        return labeler.classes(work, values, model, pixels, painted, given)
+        costs = model
+        if isinstance(model, MeanCosts) and isinstance(pixels, Cropped):
+            costs = model.seen_from(dict(zip(solved_axes, pixels.window.starts, strict=True)))
+        return labeler.classes(work, values, costs, pixels, painted, given)
 
     parameters = {
         "mode": options.mode,
@@ -75,6 +85,12 @@ def segmenting_job(
         "axes": stack.axes,
         "spacing": stack.spacing,
     }
+    if isinstance(options.classifier, str):
+        parameters["classifier"] = str(options.classifier)
+    if options.classifier is not None:  # Its scales follow the size, and not just the proportions.
+        parameters["spacing"] = options.spacing
+    if not options.match_exposure:
+        parameters["match_exposure"] = False
     if isinstance(model, Objects):
         parameters |= {"background": model.background, "radius": model.radius}
         components = defaults.TYPICAL_COLORS
@@ -84,6 +100,9 @@ def segmenting_job(
         reach = defaults.CLASS_REACH
     while_solving = potts.floats_per_pixel(components, len(solved_axes))
     while_classifying = _FEATURE_FLOATS + 2 * components
+    if isinstance(model, ClassifierCosts):
+        while_classifying += FIELDS_PER_CHANNEL * (stack.length("C") - 1)
+        reach /= model.pixel_ratio
     return Job(
         name="segment",
         parameters=parameters,
@@ -148,6 +167,13 @@ def refining_job(
         early_note=defaults.EARLY_NOTE,
         solved_in=np.dtype(np.float32),
     )
+
+
+def _result_type(marks: Stack | None, largest: int) -> DType:
+    """That of the seeds, or else int32, unless a classifier has a label that it cannot hold."""
+    usual = [label_type(marks)] if marks else []
+    dtypes = [*usual, np.dtype(np.int32), np.dtype(np.int64)]
+    return next(dtype for dtype in dtypes if largest <= np.iinfo(dtype).max)
 
 
 def _label_stack(labels: ImageLike, options: SmoothingOptions) -> Stack:

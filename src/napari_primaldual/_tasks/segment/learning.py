@@ -1,18 +1,23 @@
 """Checks the seeds, and learns from them what the caller left unset."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._estimation.classifier import Classifier, training_of
 from ..._inputs.stack import Stack
 from . import defaults
 from .class_costs import ClassifierCosts, MeanCosts, painted_samples
 from .features import Scaling
+from .frame_scalings import FrameScalings, Meter, Scalings, typical
 from .object_costs import Objects
 from .options import SegmentOptions
 from .problem import MOST_LABELS, Potts
 from .seeds import Strokes
+from .training import PaintedImage, corrected, trained
+from .transfer import DescribedPath, Optics, spacing_in_training_pixels, suited
 
 _MOST_LISTED = 8
 """A message lists so many labels."""
@@ -22,12 +27,23 @@ _MOST_LISTED = 8
 class Learned:
     """What was fitted to the whole input, and holds for each frame and for a preview."""
 
-    scaling: Scaling
+    scaling: Scalings
     values: list[int]
     """The labels, in ascending order."""
     model: ClassifierCosts | MeanCosts | Objects | None
     """What gives the costs, or None if the caller's probabilities do."""
     notes: tuple[str, ...] = ()
+    first_frame: int = 0
+    """Of the whole input, the frame that a preview starts with."""
+
+    @property
+    def classifier(self) -> Classifier | None:
+        return self.model.classifier if isinstance(self.model, ClassifierCosts) else None
+
+    def seen_from(self, corner: Mapping[str, int]) -> "Learned":
+        """For the part of the input that starts at `corner`."""
+        model = self.model.seen_from(corner) if isinstance(self.model, MeanCosts) else self.model
+        return replace(self, model=model, first_frame=self.first_frame + corner.get("T", 0))
 
 
 def learn(
@@ -35,11 +51,14 @@ def learn(
 ) -> Learned:
     """The model that the options ask for, or an error that says what to paint."""
     strokes = Strokes.of(seeds, image.space) if seeds else None
-    values = sorted(strokes.counts) if strokes else []
-    if values and values[0] < 0:
-        raise ValueError(
-            f"seeds must not be negative, but hold {values[0]}. Use 0 where nothing is painted."
-        )
+    values = painted_labels(strokes)
+    if options.classifier is not None:
+        if options.mode == "objects" or options.data_term == "mean" or maps:
+            raise ValueError(
+                "A classifier does not go with mode='objects', data_term='mean' or probabilities. "
+                "Leave out either the classifier or these."
+            )
+        return _from_classifier(image, strokes, values, options)
     if options.mode == "objects":
         if maps or options.n_classes:
             raise ValueError(
@@ -49,7 +68,7 @@ def learn(
     if maps:
         return _from_probabilities(image, maps, values)
     if options.n_classes and options.n_classes > 1 and not values:
-        return _from_clusters(image, options.n_classes, potts)
+        return _from_clusters(image, options.n_classes, potts, options.match_exposure)
     return _from_strokes(image, strokes, values, options)
 
 
@@ -82,31 +101,102 @@ def _from_probabilities(image: Stack, maps: Stack, values: list[int]) -> Learned
     return Learned(Scaling.of(image), classes, model=None)
 
 
-def _from_clusters(image: Stack, n_classes: int, potts: Potts) -> Learned:
-    scaling = Scaling.of(image)
-    model = MeanCosts.clustered(image, scaling, n_classes, potts)
-    return Learned(scaling, list(range(1, n_classes + 1)), model)
+def _from_clusters(image: Stack, n_classes: int, potts: Potts, match_exposure: bool) -> Learned:
+    scalings, notes = _scalings_for_means(image, [0], match_exposure)
+    model = MeanCosts.clustered(image, scalings, n_classes, potts)
+    if model.shading:
+        notes += (
+            "The background is uneven, so classes are told apart by how far they lie above it.",
+        )
+    return Learned(scalings, list(range(1, n_classes + 1)), model, notes)
 
 
 def _from_strokes(
     image: Stack, strokes: Strokes | None, values: list[int], options: SegmentOptions
 ) -> Learned:
-    if not strokes or len(values) < 2:
+    check_classes(values, options.n_classes)
+    assert strokes
+    if options.data_term == "mean":
+        frames = [tile.frame for tile in strokes.spread(defaults.STROKE_TILES, values)]
+        scalings, notes = _scalings_for_means(image, frames, options.match_exposure)
+        model = MeanCosts.of(*painted_samples(image, scalings, strokes, values))
+        return Learned(scalings, values, model, notes)
+    meter = Meter(image, image.spacing_along(image.space))
+    classifier = trained(
+        [PaintedImage(meter, strokes)], options.match_exposure, Optics.of(options.spacing)
+    )
+    return _with_classifier(ClassifierCosts(classifier), meter, options, _left_out(strokes))
+
+
+def _from_classifier(
+    image: Stack, strokes: Strokes | None, values: list[int], options: SegmentOptions
+) -> Learned:
+    """The caller's classifier, which learns any strokes as well."""
+    given = options.classifier
+    assert given is not None
+    classifier = given if isinstance(given, Classifier) else Classifier.load(given)
+    description = given.description if isinstance(given, DescribedPath) else None
+    ratio, notes = suited(training_of(classifier), image, Optics.of(options.spacing, description))
+    check_classes(sorted({*values, *classifier.labels}), options.n_classes)
+    meter = Meter(image, spacing_in_training_pixels(image, ratio))
+    if strokes and values:
+        painted = [PaintedImage(meter, strokes)]
+        classifier = corrected(classifier, painted, options.match_exposure)
+        notes += _left_out(strokes)
+    return _with_classifier(ClassifierCosts(classifier, ratio), meter, options, notes)
+
+
+def _with_classifier(
+    model: ClassifierCosts, meter: Meter, options: SegmentOptions, notes: tuple[str, ...]
+) -> Learned:
+    training = training_of(model.classifier)
+    scalings = FrameScalings(meter, training.exposures, options.match_exposure)
+    return Learned(scalings, list(training.labels), model, notes + scalings.notes())
+
+
+def _scalings_for_means(
+    image: Stack, frames: list[int], match_exposure: bool
+) -> tuple[Scalings, tuple[str, ...]]:
+    """One scaling for a single frame, and for a series one that matches each to these frames."""
+    if image.length("T") == 1 or not match_exposure:
+        return Scaling.of(image), ()
+    meter = Meter(image, image.spacing_along(image.space))
+    scalings = FrameScalings(meter, typical([meter[frame] for frame in frames]), matched=True)
+    return scalings, scalings.notes()
+
+
+def _left_out(strokes: Strokes) -> tuple[str, ...]:
+    if len(strokes.tiles) <= defaults.TRAINING_TILES:
+        return ()
+    return (
+        f"The strokes lie in {len(strokes.tiles)} frames or regions. The classes were learned from "
+        f"{defaults.TRAINING_TILES} of them, spread evenly.",
+    )
+
+
+def painted_labels(strokes: Strokes | None) -> list[int]:
+    """In ascending order."""
+    values = sorted(strokes.counts) if strokes else []
+    if values and values[0] < 0:
+        raise ValueError(
+            f"seeds must not be negative, but hold {values[0]}. Use 0 where nothing is painted."
+        )
+    return values
+
+
+def check_classes(values: list[int], n_classes: int | None = None) -> None:
+    """Refuse too few labels to tell apart, too many, or another number than was asked for."""
+    if len(values) < 2:
         raise ValueError(
             f"The seeds hold {_described(values)}. Paint strokes with two labels or more, such as "
             "1 on the background and 2 on the cells, or paint none and set n_classes to 2 or more."
         )
-    if len(values) > MOST_LABELS or options.n_classes not in (None, len(values)):
-        allowed = options.n_classes or f"at most {MOST_LABELS}"
+    if len(values) > MOST_LABELS or n_classes not in (None, len(values)):
+        allowed = n_classes or f"at most {MOST_LABELS}"
         raise ValueError(
             f"The seeds hold {len(values)} labels, but there can be {allowed} classes. "
             "Leave n_classes unset, or use mode='objects' if each label is one object."
         )
-    scaling = Scaling.of(image)
-    if options.data_term == "mean":
-        samples, classes = painted_samples(image, scaling, strokes, values, with_features=False)
-        return Learned(scaling, values, MeanCosts.of(samples, classes))
-    return Learned(scaling, values, ClassifierCosts.of(image, scaling, strokes, values))
 
 
 def _described(values: list[int]) -> str:

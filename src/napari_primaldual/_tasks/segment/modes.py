@@ -14,6 +14,7 @@ from .features import Scaling
 from .graph_coloring import Coloring
 from .object_costs import Objects
 from .problem import Potts, decide
+from .processes import holding_processes
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ class Labeler:
 
     def refined(self, work: Workspace, labels: Field, image: Field | None) -> WindowFn:
         """One component for each colour of the labels, with a cost for leaving it."""
-        lengths = 1.0 if image is None else self._unit_and_lengths(work, image)[1]
+        unit, lengths = (None, 1.0) if image is None else self._unit_and_lengths(work, image)
         owners = work.build(lambda window: window.read(labels), work.space_of(labels))
         sigma = max(defaults.LEAST_REFINING_BLUR, self.potts.weight)
         coloring = Coloring.of(work, owners, sigma, self.spacing)
@@ -81,7 +82,12 @@ class Labeler:
         if len(coloring.values) > coloring.count:  # A shared colour means a label only near one.
             barred = potts.forbidding_cost(self.spacing) + defaults.CONFIDENT_COST
         kept = 1.0 if image is None else defaults.KEPT_AT_BORDER
-        costs = work.apply(_refining_costs, *coloring.presence(work), kept, barred)
+        exact, blurred = coloring.presence(work)
+        costs = work.apply(_refining_costs, exact, blurred, kept, barred)
+        del blurred
+        if unit is not None and self.scaling:
+            costs = holding_processes(work, costs, exact, owners, unit, self.scaling, self.spacing)
+        del exact, unit
         return replace(self, potts=potts)._solved(work, costs, lengths, coloring.labels, None)
 
     def _unit_and_lengths(self, work: Workspace, image: Field) -> tuple[Array, Values]:

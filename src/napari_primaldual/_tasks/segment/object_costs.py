@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from ..._convex.arrays import Array, Field, Floats, Spacing, Values
-from ..._estimation.classifier import Classifier
+from ..._estimation.logistic import Logistic
 from ..._inputs.stack import Stack
 from ..._models.pyramid import blur
 from ..._solver.window import Window
@@ -44,9 +44,9 @@ class Objects:
 
     background: int
     radius: float
-    dots: Classifier
+    dots: Logistic
     """Learned from the painted pixels alone."""
-    outlines: Classifier
+    outlines: Logistic
     """Learned from the watershed of the image's steepness, which also labels the objects' rims."""
     trust: float
     """In `outlines`. A thin background, as between packed cells, floods too little."""
@@ -69,8 +69,8 @@ class Objects:
         flooded[-1] = _log_distance(flooded[-1], radius)
         few = subsample(np.ones(len(is_inside), bool), defaults.FLOODED_PIXELS)
         importance = (*defaults.OUTLINE_IMPORTANCE * channels, defaults.DISTANCE_IMPORTANCE)
-        outlines = Classifier.fit(flooded[:, few], is_inside[few], importance, balanced=False)
-        dots = Classifier.fit(painted, is_dot, defaults.STROKE_IMPORTANCE * channels)
+        outlines = Logistic.fit(flooded[:, few], is_inside[few], importance, balanced=False)
+        dots = Logistic.fit(painted, is_dot, defaults.STROKE_IMPORTANCE * channels)
         trust = float(np.interp(1 - is_inside.mean(), defaults.TRUSTED_BACKGROUND, (0, 1)))
         return cls(background, radius, dots, outlines, trust)
 

@@ -14,6 +14,7 @@ from ..._inputs.stack import Part, Stack
 from ..._solver.window import Window
 from . import defaults
 from .features import Scaling, plain_workspace
+from .frame_scalings import Scalings
 
 
 class Tile(NamedTuple):
@@ -31,6 +32,8 @@ class Marks:
     stack: Stack
     place: dict[str, int]
     solved_axes: str
+    read_as: DType | None = None
+    """Unset, it is the stack's own integer type."""
 
     @property
     def shape(self) -> Shape:
@@ -38,7 +41,7 @@ class Marks:
 
     @property
     def dtype(self) -> DType:
-        return label_type(self.stack)
+        return label_type(self.stack) if self.read_as is None else self.read_as
 
     def __getitem__(self, index: Index) -> Integers:
         values = Part(self.stack, self.place, "C" + self.solved_axes, floats=False)[index]
@@ -97,21 +100,30 @@ class Strokes:
             total.update(tile.counts)
         return total
 
-    def sample(self, image: Stack, scaling: Scaling, needed: list[int]) -> Iterator[Tile]:
-        """Tiles in the unit range, spread over the strokes, with each label of `needed` in some."""
-        evenly = np.linspace(0, len(self.tiles) - 1, defaults.STROKE_TILES)
+    def sample(self, image: Stack, scalings: Scalings, needed: list[int]) -> Iterator[Tile]:
+        """A few tiles in the unit range, with each label of `needed` in some."""
+        spacing = image.spacing_along(self.solved_axes)
+        for frame, window, _ in self.spread(defaults.STROKE_TILES, needed):
+            outer = window.grown(np.ceil(defaults.FEATURE_REACH / np.array(spacing)))
+            yield Tile(*self.read(image, scalings.at(frame), frame, outer), window.within(outer))
+
+    def spread(self, count: int, needed: list[int]) -> list[PaintedTile]:
+        """So many tiles from all over the strokes, and more if a label of `needed` is in none."""
+        evenly = np.linspace(0, len(self.tiles) - 1, count)
         chosen = set(evenly.round().astype(int).tolist())
         for value in needed:
             if not any(value in self.tiles[i].counts for i in chosen):
                 chosen.add(max(range(len(self.tiles)), key=lambda i: self.tiles[i].counts[value]))
-        spacing = image.spacing_along(self.solved_axes)
-        work = plain_workspace(len(self.solved_axes))
-        for i in sorted(chosen):
-            frame, window, _ = self.tiles[i]
-            outer = window.grown(np.ceil(defaults.FEATURE_REACH / np.array(spacing)))
-            pixels = outer.read(Part(image, {"T": frame}, "C" + self.solved_axes))
-            marks = outer.read(Marks(self.seeds, {"T": frame}, self.solved_axes))
-            yield Tile(scaling.unit(work, pixels, spacing), marks, window.within(outer))
+        return [self.tiles[i] for i in sorted(chosen)]
+
+    def read(
+        self, image: Stack, scaling: Scaling, frame: int, window: Window
+    ) -> tuple[Array, Array]:
+        """One window of the image in the unit range, and of the seeds."""
+        axes = self.solved_axes
+        pixels = window.read(Part(image, {"T": frame}, "C" + axes))
+        unit = scaling.unit(plain_workspace(len(axes)), pixels, image.spacing_along(axes))
+        return unit, window.read(Marks(self.seeds, {"T": frame}, axes))
 
 
 def subsample(chosen: NDArray[np.bool_], most: int) -> NDArray[np.intp]:

@@ -132,6 +132,7 @@ class Previewer:
         if window != self._window:
             self._warm.states.clear()
             self._window = window
+        self._warm.corner = {axis: part.start for axis, part in outer.items()}
         result, main = task.call(data, keywords, source.color)
         answer = Answer.of(request, data, self._warm.job, result, main)
         return _trimmed(answer, inner, outer, _factors(request, level))
