@@ -89,7 +89,7 @@ class Stored:
         """Each block in the box: its file, its place, and what the two share."""
         for position in blocks_under(list(map(range, box.starts, box.stops)), self._block):
             starts = np.multiply(position, self._block)
-            block = Window.clipped(starts, starts + self._block, self.shape)
+            block = Window.clipped(starts, np.add(starts, self._block), self.shape)
             shared = block.overlap(box)
             assert shared
             yield self._path / ".".join(map(str, position)), block, shared
