@@ -134,6 +134,7 @@ def test_work_that_cannot_fit_is_refused_before_it_starts(out, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=1000))
     with pytest.raises(OSError, match="GB of disk"):
         npd.denoise(IMAGE, out=out, **SETTINGS, callback=pytest.fail)
+    assert not list(out.parent.iterdir())
 
 
 def test_outputs_are_replaced_only_when_asked_and_inputs_never(out):

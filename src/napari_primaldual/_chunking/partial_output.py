@@ -70,7 +70,7 @@ def working_folder(out: Path | None, identities: Sequence[str], overwrite: bool)
     with guard.claimed(out, ()):
         _recover(out)
         check_folder(out, (), overwrite)
-        with explaining_full_disk(out, ": the work so far is kept"):
+        with _recovering(out), explaining_full_disk(out, ": the work so far is kept"):
             yield _take_over(draft_of(out), identities)
 
 
@@ -81,15 +81,10 @@ def drafted_folder(out: Path, inputs: Sequence[Path], overwrite: bool) -> Iterat
         _recover(out)
         check_folder(out, inputs, overwrite)
         folder = hidden_beside(out, "partial")
-        try:
+        with _recovering(out):
             folder.mkdir()
             yield folder / RESULT
             publish(folder, out)
-        except BaseException:
-            with suppress(OSError):
-                check_held(out)
-                _recover(out)
-            raise
 
 
 def publish(folder: Path, out: Path) -> None:
@@ -101,15 +96,10 @@ def publish(folder: Path, out: Path) -> None:
             guard.flush(file)
     check_held(out)
     check_folder(out, (), overwrite=True)
-    try:
-        if os.path.lexists(out):
-            _remove(folder / _REPLACED)
-            out.rename(folder / _REPLACED)
-        (folder / RESULT).rename(out)
-    except BaseException:
-        with suppress(OSError):
-            _put_back(folder, out)
-        raise
+    if os.path.lexists(out):
+        _remove(folder / _REPLACED)
+        out.rename(folder / _REPLACED)
+    (folder / RESULT).rename(out)
     with suppress(OSError):  # The result is whole, and the next run tries again.
         _clear_away(folder)
 
@@ -140,8 +130,20 @@ def _temporary_folder() -> Iterator[Path]:
             raise
 
 
+@contextmanager
+def _recovering(out: Path) -> Iterator[None]:
+    """After a failure, do at once what the next run would."""
+    try:
+        yield
+    except BaseException:
+        with suppress(OSError, ValueError):
+            check_held(out)
+            _recover(out)
+        raise
+
+
 def _recover(out: Path) -> None:
-    """Undo a publication that was cut short, or clean up after one that went through."""
+    """Undo a publication that was cut short, and delete a working folder that holds no result."""
     hidden, draft = hidden_beside(out, "partial"), draft_of(out)
     _put_back(hidden, out)
     _remove(hidden)
