@@ -91,7 +91,7 @@ def _groups(controller: str) -> Iterator[Path]:
         elif not controllers:
             own["cgroup2"] = Path(path)
     for line in _text(_PROC / "mountinfo").splitlines():
-        fields = line.split(" ")
+        fields = [field.replace(r"\040", " ") for field in line.split(" ")]
         root, mount, kind, options = Path(fields[3]), Path(fields[4]), fields[-3], fields[-1]
         if kind in own and (kind == "cgroup2" or controller in options.split(",")):
             # A container mounts only its own part of the tree.
