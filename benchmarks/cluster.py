@@ -4,7 +4,6 @@ The workers are threads of this process, and a stand-in for the solver sleeps. A
 product's own: planning, the workers' proofs, tasks, and the writing of the result.
 """
 
-import logging
 import tempfile
 import time
 from math import prod
@@ -94,7 +93,7 @@ def cpu_seconds_a_voxel(shape=(96, 512, 512)):
 
 
 def busy_shares():
-    quiet = {"dashboard_address": None, "silence_logs": logging.ERROR}
+    where = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": None}
     # In one process, the workers' watch over themselves would take the time of their tasks.
     unwatched = {
         "distributed.worker.profile.enabled": False,
@@ -104,7 +103,7 @@ def busy_shares():
     with (
         dask.config.set(unwatched),
         LocalCluster(
-            n_workers=WORKERS, threads_per_worker=1, processes=False, memory_limit=0, **quiet
+            n_workers=WORKERS, threads_per_worker=1, processes=False, memory_limit=0, **where
         ) as cluster,
         Client(cluster),
     ):

@@ -32,7 +32,7 @@ def active_client() -> "Client | None":
         client = sys.modules["distributed"].default_client()
     except ValueError:
         return None
-    return None if client.asynchronous else client
+    return None if client.asynchronous or client.status == "closed" else client
 
 
 @contextmanager

@@ -1,13 +1,16 @@
 """Runs a recipe on many files, and carries on past a bad one."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 from .._solver.report import Cancelled, Progress
 from .._storage.errors import explaining_full_disk
 from .._storage.guard import check_not_input
+from .batch_on_cluster import process_on_workers
 from .earlier_results import is_result
 from .read import stem
 from .recipes import Recipe
@@ -65,33 +68,59 @@ def run_batch(
     tabled = has_tables(recipe, handling.tables)
     _make_folder(folder, sources)
     results, spared = _among_outputs(recipe, sources, targets)
-    summary = Summary()
-    for i, (source, target) in enumerate(zip(sources, targets, strict=True)):
+    handling = replace(handling, skip_finished=True, spared=(*handling.spared, *spared))
+    summary = Summary(skipped=[source for source in sources if source in results])
+    left = {s: target for s, target in zip(sources, targets, strict=True) if s not in results}
+    _process_all(recipe, left, handling, summary)
+    rank = {source: i for i, source in enumerate(sources)}
+    summary.done.sort(key=rank.__getitem__)
+    summary.skipped.sort(key=rank.__getitem__)
+    if tabled:
+        failed = [t for source, t in zip(sources, targets, strict=True) if source in summary.failed]
+        _join(folder, failed, summary, handling)
+    return summary
 
-        def note(text: str, source: Path = source) -> None:
-            notes = summary.notes.setdefault(source, [])
-            if text not in notes:
-                notes.append(text)
-                handling.note(f"{source.name}: {text}")
 
-        each = replace(as_part(handling, i, len(sources)), skip_finished=True, note=note)
-        each = replace(each, spared=(*handling.spared, *spared))
+def _process_all(
+    recipe: Recipe, targets: Mapping[Path, Path], handling: Handling, summary: Summary
+) -> None:
+    """Each source into its target: on a cluster's workers if there are any, the rest in turn."""
+    left = dict(targets)
+
+    def note(source: Path, text: str) -> None:
+        notes = summary.notes.setdefault(source, [])
+        if text not in notes:
+            notes.append(text)
+            handling.note(f"{source.name}: {text}")
+
+    def show_progress() -> None:
+        handling.progress(Progress((len(targets) - len(left)) / len(targets), None))
+
+    failed_on_workers = {}
+    with closing(process_on_workers(recipe, targets, handling, show_progress)) as finished:
+        for source, processed in finished:
+            for text in processed.notes:
+                note(source, text)
+            for text in processed.said:
+                handling.say(text)
+            if processed.failure:  # It may need more than its share of one worker.
+                failed_on_workers[source] = processed.failure
+            else:
+                (summary.done if processed.written else summary.skipped).append(source)
+                del left[source]
+    for i, (source, target) in enumerate(left.items(), len(targets) - len(left)):
+        each = replace(as_part(handling, i, len(targets)), note=partial(note, source))
         try:
             each.progress(Progress(0.0, None))
-            reports = [] if source in results else process(recipe, source, target, each)
-            if reports:
-                summary.done.append(source)
-            else:
-                summary.skipped.append(source)
+            written = process(recipe, source, target, each)
+            (summary.done if written else summary.skipped).append(source)
+            if failure := failed_on_workers.get(source):
+                note(source, f"It was run a second time, since it failed on a worker: {failure}")
         except Cancelled:
             raise
         except Exception as error:
             summary.failed[source] = explain(error)
             handling.say(f"Failed: {summary.failed[source]}")
-    if tabled:
-        failed = [t for source, t in zip(sources, targets, strict=True) if source in summary.failed]
-        _join(folder, failed, summary, handling)
-    return summary
 
 
 def _join(folder: Path, failed: Sequence[Path], summary: Summary, handling: Handling) -> None:

@@ -34,7 +34,7 @@ class Capacity(NamedTuple):
 
     def share(self, tasks: int) -> "Capacity":
         """That of one of so many tasks."""
-        return Capacity(max(1, self.threads // tasks), self.memory / tasks)
+        return Capacity(max(1, self.threads // tasks), self.memory // tasks)
 
 
 class Reading(NamedTuple):
