@@ -12,7 +12,9 @@ from pathlib import Path
 
 from common import Bench
 
-SECTIONS = "speed kernels paper stopping denoising restoration volumes motion labels large viewer"
+SECTIONS = (
+    "speed kernels paper stopping denoising restoration volumes motion labels large cluster viewer"
+)
 
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
 parser.add_argument("sections", nargs="+", choices=SECTIONS.split())

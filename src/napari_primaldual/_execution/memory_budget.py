@@ -54,7 +54,7 @@ class Layout:
     @classmethod
     def on(cls, cluster: Cluster, job: Job, shared: Shared, gpu_bytes: int | None) -> "Layout":
         """The layout that fits the smallest worker, with smaller chunks if threads would idle."""
-        result_fits = _result_fits(job, shared, int(shared["memory"] or default_budget()))
+        result_fits = _result_fits(job, shared, memory_given(shared) or default_budget())
         threads, room = cluster.smallest
         chunks = _chunks(job, shared)
         if gpu_bytes:
@@ -109,6 +109,11 @@ class Layout:
         if 2 * whole + working < room:  # Only the GPU is too small.
             plan = replace(plan, on_disk=False)
         return cls(plan, result_fits, room)
+
+
+def memory_given(shared: Shared) -> int | None:
+    """The caller's limit. The check of the options has turned a text such as "2GB" into bytes."""
+    return int(shared["memory"]) if shared["memory"] else None
 
 
 def problems_at_once(job: Job) -> int:

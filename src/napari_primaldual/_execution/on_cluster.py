@@ -12,7 +12,8 @@ from .._convex.arrays import ceil_div
 from .._solver.parallel import ProgressSum, solve_each
 from .._solver.workspace import ProgressFn
 from .memory_budget import problems_at_once, state_bytes, task_bytes, threads_per_problem
-from .run import Run, Solved
+from .resume import Solved
+from .run import Run
 
 _MOST_IN_CHUNKS = 256
 """Each problem that is being solved in chunks has a thread on the client."""

@@ -13,7 +13,7 @@ from .._chunking.cluster.session import Cluster
 from .._chunking.scheduler import active_client
 from .hooks import Preview
 from .job import Job, Shared
-from .memory_budget import Layout, problems_at_once
+from .memory_budget import Layout, memory_given, problems_at_once
 
 _SMALL_PIXELS = 2**20
 """A single image of this size is not worth a word with the cluster."""
@@ -37,7 +37,7 @@ def place(job: Job, shared: Shared, input_on_gpu: bool, waiting: Callable[[], ob
     here = _whole_here(job, shared, input_on_gpu) if problems_at_once(job) == 1 else None
     if here and (prod(job.space) <= _SMALL_PIXELS or not client.nthreads()):
         return here
-    cluster = Cluster.survey(client, shared["memory"], waiting)
+    cluster = Cluster.survey(client, memory_given(shared), waiting)
     if here is None:
         return _on(cluster, job, shared, waiting)
     with suppress(*_REFUSALS):
@@ -57,10 +57,10 @@ def _whole_here(job: Job, shared: Shared, input_on_gpu: bool) -> Placement | Non
 
 
 def _here(job: Job, shared: Shared, input_on_gpu: bool) -> Placement:
-    share = share_of_task(shared["memory"])
+    share = share_of_task(memory_given(shared))
     if share is None:
         backend = Backend.choose(shared["backend"], prod(job.space), input_on_gpu)
-        return Placement(backend, Layout.of(job, shared, backend, shared["memory"]))
+        return Placement(backend, Layout.of(job, shared, backend, memory_given(shared)))
     backend = _cpu_of_worker()
     if shared["backend"] != "auto" or input_on_gpu:
         backend = Backend.choose(shared["backend"], prod(job.space), input_on_gpu)

@@ -61,13 +61,19 @@ class Packer:
 
         if isinstance(item, Stack) and (sent := self.sent_for(item.data)) is not item.data:
             return replace(item, data=sent)
-        if isinstance(item, LocalStore) and not item.root.is_absolute():
-            item = copy(item)
-            item.root = item.root.absolute()
-        elif isinstance(item, ZipStore) and not item.path.is_absolute():
-            item = copy(item)
-            item.path = item.path.absolute()
+        if isinstance(item, LocalStore):
+            return _made_absolute(item, "root")
+        if isinstance(item, ZipStore):
+            return _made_absolute(item, "path")
         return item
+
+
+def _made_absolute(store: object, attribute: str) -> object:
+    path: Path = getattr(store, attribute)
+    if not path.is_absolute():
+        store = copy(store)
+        setattr(store, attribute, path.absolute())
+    return store
 
 
 def _dumps(content: object, substitute: Callable[[object], object]) -> bytes:

@@ -5,8 +5,12 @@ import pickle
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..._inputs.recipe_format import VERSION
+
+if TYPE_CHECKING:
+    from distributed import Worker
 
 
 @cache
@@ -29,7 +33,7 @@ def guarded(function: Callable[..., object]) -> Callable[..., object]:
     def call(*arguments: object, dask_worker: object = None) -> object:
         from distributed import get_worker
 
-        worker = dask_worker or get_worker()
+        worker: Worker = dask_worker or get_worker()
         try:
             found = pickle.loads(ask)()
         except Exception as error:  # A broken installation raises all kinds.

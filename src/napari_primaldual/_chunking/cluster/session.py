@@ -48,10 +48,10 @@ class Cluster:
 
     @classmethod
     def survey(
-        cls, client: "Client", memory: int | str | None, waiting: Callable[[], object]
+        cls, client: "Client", memory: int | None, waiting: Callable[[], object]
     ) -> "Cluster":
         """Ask each worker what it has. Until there is one, `waiting` is called now and then."""
-        limit = float(memory or inf)
+        limit = memory or inf
         while not (readings := _on_each_worker(client, read_worker)):
             # A task that waits also makes an adaptive cluster ask for a worker.
             _result(client.submit(int, pure=False), waiting)
