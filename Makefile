@@ -13,7 +13,7 @@ run: $(VENV)/.qt
 test: $(VENV)/.test
 	@sh tools/system-packages tests
 	QT_API=pyqt6 $(SCREEN) $(BIN)/pytest -q -n 2 --dist loadfile
-	QT_API=pyside6 $(SCREEN) $(BIN)/pytest -q -n 2 --dist loadfile tests/gui
+	QT_API=pyside6 $(SCREEN) $(BIN)/pytest -q -n 2 --dist loadfile -m binding tests/gui
 
 check: $(VENV)/.test
 	$(BIN)/ruff check .

@@ -1,4 +1,6 @@
+import gc
 import threading
+from functools import cache
 
 import pytest
 
@@ -58,7 +60,9 @@ class Driver:
 
 
 @pytest.fixture
-def app(make_napari_viewer, qtbot, npe2pm):
+def app(make_napari_viewer, qtbot, npe2pm, request, monkeypatch):
+    if not request.node.get_closest_marker("binding"):
+        _spare_the_collector(monkeypatch)
     npe2pm.register(_manifest())
     driver = Driver(make_napari_viewer(show=True), qtbot)
     yield driver
@@ -68,6 +72,16 @@ def app(make_napari_viewer, qtbot, npe2pm):
     vars(driver).clear()  # napari's fixture checks that nothing keeps the viewer alive.
 
 
+def _spare_the_collector(monkeypatch):
+    """Closing a viewer takes several full collections, which need see only what the test made."""
+    from napari_primaldual._widgets.responsive import INTERPRETER
+
+    INTERPRETER.thaw()
+    monkeypatch.setattr(INTERPRETER, "freeze", lambda: None)
+    gc.freeze()
+
+
+@cache
 def _manifest():
     from npe2 import PluginManifest
 

@@ -98,6 +98,7 @@ def test_the_file_is_believed_until_it_is_corrected(app, tmp_path):
         saved(app.preview(), tmp_path / "c.tif")
 
 
+@pytest.mark.binding
 def test_run_waits_for_a_slow_file_and_the_window_does_not(app, tmp_path, monkeypatch):
     answered = threading.Event()
     monkeypatch.setattr(

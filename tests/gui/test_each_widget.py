@@ -13,6 +13,7 @@ MOVIE = np.stack(
 )
 
 
+@pytest.mark.binding
 @pytest.mark.parametrize(
     ("sample", "widget"),
     [

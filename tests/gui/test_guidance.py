@@ -4,6 +4,7 @@ import gc
 import sys
 
 import numpy as np
+import pytest
 from phantoms import blocks, rng
 from qtpy.QtCore import QPoint, QPointF, Qt
 from qtpy.QtGui import QWheelEvent
@@ -115,6 +116,7 @@ def test_a_preview_that_fails_takes_its_old_picture_away(app):
     assert len(app.viewer.layers) == 1
 
 
+@pytest.mark.binding
 def test_all_docks_fit_a_small_screen_and_scrolling_changes_no_setting(app):
     app.viewer.window.resize(1366, 740)
     app.viewer.add_image(np.stack([IMAGE] * 6))
@@ -135,6 +137,7 @@ def test_all_docks_fit_a_small_screen_and_scrolling_changes_no_setting(app):
     assert (axes.currentIndex(), axes.count() > 1) == (0, True)
 
 
+@pytest.mark.binding
 def test_closing_ends_the_redrawing_and_leaves_python_as_it_was(app):
     gc.unfreeze()
     interval = sys.getswitchinterval()

@@ -162,6 +162,7 @@ def test_flat_labels_hold_for_each_plane(app):
     assert np.array_equal(app.run()[0].data != VOLUME, np.broadcast_to(mask, VOLUME.shape))
 
 
+@pytest.mark.binding
 def test_only_public_parts_of_napari_are_used(make_napari_viewer_proxy, qtbot, recwarn):
     viewer = make_napari_viewer_proxy(show=True)
     viewer.add_image(IMAGE)

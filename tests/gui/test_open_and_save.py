@@ -295,6 +295,7 @@ def test_a_multiscale_layer_saves_its_finest_level_in_bounded_memory(viewer, tmp
         tracemalloc.stop()
 
 
+@pytest.mark.binding
 def test_saving_shows_progress_and_cancel_leaves_the_old_file(viewer, tmp_path, qtbot):
     def slowly(block):
         time.sleep(0.02)

@@ -4,6 +4,7 @@ import tracemalloc
 
 import dask.array as da
 import numpy as np
+import pytest
 from phantoms import blocks, rng
 
 import napari_primaldual as npd
@@ -36,6 +37,7 @@ def test_it_follows_the_view_with_the_whole_images_parameters(app):
     assert app.panel.pickers.image.value.name == "a"
 
 
+@pytest.mark.binding
 def test_the_newest_request_wins_and_before_flips(app):
     app.viewer.add_image(IMAGE)
     panel = app.open("Denoise")

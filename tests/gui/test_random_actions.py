@@ -2,11 +2,13 @@
 
 import os
 
+import pytest
 from random_actions import WIDGETS, RandomUser
 
 from napari_primaldual._widgets.controls.status import Status
 
 
+@pytest.mark.binding
 def test_no_order_of_actions_breaks_a_widget(app, monkeypatch):
     faults = []
     fail = Status.fail

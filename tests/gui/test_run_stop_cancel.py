@@ -19,6 +19,7 @@ def endless(app):
     return app
 
 
+@pytest.mark.binding
 def test_cancel_leaves_nothing_behind_and_run_works_again(endless):
     endless.panel.running.cancel.native.click()
     endless.idle()
@@ -41,6 +42,7 @@ def test_stop_keeps_the_iterate_of_the_inputs_as_they_were(endless):
     assert np.array_equal(viewer.layers[1].data, wanted.image)
 
 
+@pytest.mark.binding
 def test_closing_the_dock_ends_the_work(endless):
     endless.dock.destroyOnClose()
     endless.idle()
@@ -48,6 +50,7 @@ def test_closing_the_dock_ends_the_work(endless):
     assert len(endless.viewer.layers) == 2
 
 
+@pytest.mark.binding
 def test_closing_the_viewer_ends_the_work(endless):
     endless.viewer.close()
     endless.idle()

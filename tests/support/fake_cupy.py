@@ -24,10 +24,15 @@ SOURCES = set()
 DEVICE = SimpleNamespace(order="forward", free=2**33, largest=2**33, downloads=0)
 """The order of its threads, its free bytes, its largest upload, and a count of downloads."""
 
+# To parse <math.h> takes g++ several times as long as to compile a kernel.
 _SHIM = """
-#include <math.h>
+extern "C" {{
+float fabsf(float), sqrtf(float), logf(float), expf(float), floorf(float), copysignf(float, float);
+double fabs(double), sqrt(double), log(double), exp(double), floor(double);
+double copysign(double, double);
+}}
 #define __global__
-#define __int_as_float(bits) INFINITY
+#define __int_as_float(bits) __builtin_inff()
 #define rsqrtf(x) (1 / sqrtf(x))
 #define rsqrt(x) (1 / sqrt(x))
 static thread_local struct {{ unsigned x; }} gridDim, blockDim, blockIdx, threadIdx;

@@ -121,7 +121,8 @@ class Worker:
             try:
                 with INTERPRETER.giving_way():
                     INTERPRETER.wait_while_held()
-                    work(item)
+                    if not item.cancelled:
+                        work(item)
             except Cancelled:
                 pass
             except Exception as error:
