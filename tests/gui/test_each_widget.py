@@ -124,7 +124,7 @@ def test_points_are_dots_and_labels_can_be_cleaned(app):
     app.set(mode="objects")
     panel.pickers.others["points"].value = points
     labels = app.run()[0]
-    assert np.mean(labels.data == truth + 1) > 0.95
+    assert np.mean(labels.data == np.where(truth, truth + 1, 0)) > 0.95
     panel.pickers.task_box.value = "Clean up labels"
     panel.pickers.image.value = labels
     assert np.array_equal(app.run()[0].data, npd.refine_labels(labels.data).labels)

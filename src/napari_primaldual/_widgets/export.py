@@ -130,6 +130,8 @@ def apply_to_folder(request: Request, source: Path, target: Path, progress: Call
             "Choose another folder for the results, so that they are not taken for inputs."
         )
     _check_names(files)
+    # Dots correct the objects of the one image on which they were put.
+    request = replace(request, arrays={k: v for k, v in request.arrays.items() if k != "dots"})
     summary = Summary()
     groups = _groups(request, files, summary, progress)
     target.mkdir(parents=True, exist_ok=True)

@@ -142,6 +142,10 @@ class Panel(Container[Widget]):
     def rehearse(self, image: Array, callback: Callback) -> None:
         """Run the task on a small image, to compile its kernels before they are needed."""
 
+    def measured(self, answer: Answer, callback: Callback) -> Answer:
+        """A run's answer with what is measured on it. It is called off the main thread."""
+        return answer
+
     def present(self, answer: Answer) -> Iterable[Planned]:
         """The layers that show an answer. It is called off the main thread."""
         return restored(answer)
@@ -281,7 +285,7 @@ class Panel(Container[Widget]):
         self.live.turn(False)
 
         def work(callback: Callback) -> tuple[Answer, list[Planned]]:
-            answer = solve(request, callback)
+            answer = self.measured(solve(request, callback), callback)
             return answer, list(self.present(answer))
 
         tol = request.keywords.get("tol", request.task.declaration.defaults["tol"])

@@ -16,6 +16,7 @@ from .._convex.arrays import Sliceable
 from .._execution.descriptions import describe_output
 from .._execution.hooks import JobObserver
 from .._execution.job import Job
+from .._execution.object_table import ObjectTable
 from .._inputs.axes import spatial
 from .._inputs.description import Description
 from .._inputs.options import Keywords
@@ -120,6 +121,8 @@ class Answer:
     """The levels of each output that is on disk, the finest first."""
     descriptions: Mapping[str, Description] = field(default_factory=dict)
     """That of each output. A preview has none."""
+    table: ObjectTable | None = None
+    """That of the objects, after a run that finds some."""
 
     @classmethod
     def of(

@@ -1,16 +1,27 @@
 """The Segment widget, which also cleans up label layers."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
-from napari.layers import Labels, Points
+from napari.layers import Labels, Layer, Points
 
 from .._convex.arrays import Array
+from .._execution.object_table import table_of
 from .._inputs.dtypes import narrowed_labels
 from .._solver.parallel import Callback
+from .._solver.report import Progress, Stopped
 from .._tasks.registry import Input
 from .._tasks.segment.api import segment
+from .controls.object_list import ObjectList, as_features
+from .layers.dots import (
+    NO_BACKGROUND,
+    check_background,
+    with_points_as_corrections,
+    with_points_as_seeds,
+)
 from .layers.results import LayerKind, Planned, planned
 from .panel import Panel, is_blank
 from .request import Answer, Display, Request
@@ -23,30 +34,7 @@ _CONFIDENCE_LOOK = {
 """Yellow where the confidence is low, and clear where it is high."""
 _LABELS_OPACITY = 0.4
 _NO_STROKES = "Choose a layer as 'Strokes', or press 'New layer to paint' and paint some."
-# The Python that does what `_with_dots` does, for "Copy as Python".
-_DOTS = """\
-seeds = np.array(seeds, np.uint32)
-points = viewer.layers[{points!r}]
-places = [viewer.layers[{seeds!r}].world_to_data(points.data_to_world(p)) for p in points.data]
-seeds[tuple(np.round(places).astype(int).T)] = seeds.max() + 1 + np.arange(len(places))"""
-
-
-def _with_dots(request: Request, strokes: Labels, points: Points) -> Request:
-    """The request with each point as a seed of one pixel, with a label of its own."""
-    seeds = np.array(request.arrays["seeds"], np.uint32)
-    positions = [strokes.world_to_data(points.data_to_world(point)) for point in points.data]
-    pixels = np.round(positions).astype(int)
-    if points.ndim < strokes.ndim or ((pixels < 0) | (pixels >= seeds.shape)).any():
-        raise ValueError(
-            f"Some points of '{points.name}' lie outside '{strokes.name}'. Move or delete them."
-        )
-    seeds[tuple(pixels.T)] = seeds.max() + 1 + np.arange(len(pixels))
-    return replace(
-        request,
-        arrays={**request.arrays, "seeds": seeds},
-        code={**request.code, "points": _DOTS.format(points=points.name, seeds=strokes.name)},
-        revision=(request.revision, points.name),
-    )
+_FINDS_OBJECTS = ("objects", "instances")
 
 
 def _narrowed(answer: Answer) -> Answer:
@@ -56,7 +44,8 @@ def _narrowed(answer: Answer) -> Answer:
     """
     request, labels = answer.request, answer.outputs["labels"]
     data = labels.data
-    as_painted = "seeds" in request.arrays and "points" not in request.code
+    split = request.keywords.get("mode") == "instances"
+    as_painted = "seeds" in request.arrays and "points" not in request.code and not split
     if as_painted or not isinstance(data, np.ndarray):
         return answer
     narrow = replace(labels, data=narrowed_labels(data))
@@ -68,33 +57,64 @@ class Segment(Panel):
 
     def build(self) -> None:
         pickers = self.pickers
-        pickers.add("points", "Dots", "A point in each object, in place of painted dots.", Points)
+        pickers.add(
+            "points",
+            "Dots",
+            "A point in each object, or in each one that was not split from its neighbour.",
+            Points,
+        )
+        self.new_dots = self.paint_button("dots")
+        self.new_dots.text = "New layer for dots"
+        self.extras.extend(
+            [pickers.widget.pop(pickers.widget.index(pickers.others["dots"])), self.new_dots]
+        )
+        self.objects = ObjectList(self.viewer, self.status)
+        self.status.widget.insert(0, self.objects.widget)
         self.new_strokes = self.paint_button("seeds")
         pickers.widget.insert(pickers.widget.index(pickers.others["seeds"]) + 1, self.new_strokes)
         pickers.widget.remove(pickers.others["probabilities"])
         self.extras.append(pickers.others["probabilities"])
 
     def suggest(self) -> None:
-        self.pickers.suggest("seeds", Labels)
+        strokes, dots = (self.pickers.others[name] for name in ("seeds", "dots"))
+        if self.pickers.suggest("seeds", Labels) and strokes.value.name.endswith(
+            dots.label.lower()
+        ):
+            strokes.value = None
+
+    @property
+    def _mode(self) -> object:
+        return self.form.fields["mode"].get() if self.pickers.task.name == "segment" else None
 
     @property
     def _objects(self) -> bool:
         """Whether each dot is to become an object of its own."""
-        return self.pickers.task.name == "segment" and self.form.fields["mode"].get() == "objects"
+        return self._mode == "objects"
+
+    @property
+    def _points(self) -> Points | None:
+        """The layer of dots, if it is in use and has any."""
+        points = self.pickers.others["points"].value
+        used = self._mode in _FINDS_OBJECTS and points is not None and len(points.data)
+        return points if used else None
 
     def wants(self, one: Input) -> bool:
         if one.name == "dots":
-            return self.form.fields["mode"].get() == "instances"
+            return self._mode == "instances"
         return one.name != "probabilities" or not self._objects
 
     def show_own_controls(self) -> None:
-        self.pickers.others["points"].visible = self._objects
+        self.pickers.others["points"].visible = self._mode in _FINDS_OBJECTS
+        self.new_dots.visible = self._mode == "instances"
+        self.form.fields["zero_background"].widget.visible = False  # Here it always holds.
         self.new_strokes.visible = self.pickers.task.name == "segment"
 
     def require(self) -> None:
         others = self.pickers.others
         if self._objects and others["seeds"].value is None:
             raise ValueError(_NO_STROKES)
+        if self._objects and self._points is not None and is_blank(others["seeds"].value):
+            raise ValueError(NO_BACKGROUND)
 
     def caution(self) -> str:
         if self.pickers.task.name != "segment" or "n_classes" in self.form.values():
@@ -107,14 +127,50 @@ class Segment(Panel):
         return f"Nothing is painted in '{strokes.name}' yet." if is_blank(strokes) else ""
 
     def completed(self, request: Request) -> Request:
+        strokes, points = self.pickers.others["seeds"].value, self._points
+        if self._mode == "instances":
+            if points is None:
+                return request
+            return with_points_as_corrections(request, self.pickers.image.value, points)
         if "seeds" not in request.arrays:
             return request
-        strokes = self.pickers.others["seeds"].value
-        points = self.pickers.others["points"].value
         request = replace(request, display=Display(colormap=strokes.colormap))
-        if self._objects and points and len(points.data):
-            return _with_dots(request, strokes, points)
-        return request
+        if not self._objects:
+            return request
+        if "background" not in request.keywords:
+            check_background(request.arrays["seeds"], with_points=points is not None)
+        request = replace(request, keywords={**request.keywords, "zero_background": True})
+        return request if points is None else with_points_as_seeds(request, strokes, points)
+
+    def measured(self, answer: Answer, callback: Callback) -> Answer:
+        if answer.report.parameters.get("mode") not in _FINDS_OBJECTS:
+            return answer
+
+        def report(share: float) -> None:
+            with suppress(Stopped):  # That ends the iterations, and the result is still wanted.
+                callback(Progress(share, None))
+
+        source, classes = answer.request.source, answer.outputs.get("classes")
+        path = source.belief.record.path if source.belief.record else ""
+        table = table_of(
+            answer.outputs["labels"].data,
+            classes.data if classes else None,
+            answer.report.parameters,
+            answer.given,
+            answer.request.description,
+            {"file": Path(path).name or source.names[0]},
+            report,
+        )
+        return replace(answer, table=table)
+
+    def finished(self, added: list[Layer]) -> None:
+        answer = self.answer
+        if answer is None or answer.table is None:
+            self.objects.hide()
+            return
+        parameters = answer.report.parameters
+        width = parameters.get("diameter") or parameters["radius"]
+        self.objects.show(answer.table, answer.request.description, added[0], width)
 
     def present(self, answer: Answer) -> Iterator[Planned]:
         request = answer.request
@@ -132,6 +188,8 @@ class Segment(Panel):
         look: dict[str, object] = {"opacity": _LABELS_OPACITY}
         if request.display.colormap is not None:
             look["colormap"] = request.display.colormap
+        if answer.table is not None:
+            look["features"] = as_features(answer.table)
         yield layer("labels", "labels", request.task.suffix, look)
         yield layer("confidence", "image", "confidence", _CONFIDENCE_LOOK)
 

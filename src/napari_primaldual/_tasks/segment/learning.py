@@ -84,7 +84,7 @@ def _from_dots(
         )
     notes: tuple[str, ...] = ()
     if not background:
-        background = _likely_background(strokes.counts)
+        background = standing_out(strokes.counts) or values[0]
         notes = (f"Label {background} is the background.",)
     scaling = Scaling.of(image)
     model = Objects.of(image, scaling, strokes, background, options.radius)
@@ -211,9 +211,9 @@ def _described(values: list[int]) -> str:
     return text
 
 
-def _likely_background(counts: Counter[int]) -> int:
-    """The label that is painted most, or the lowest if none stands out."""
+def standing_out(counts: Counter[int]) -> int | None:
+    """The label that is painted far more than the others, if there is one."""
     (label, most), *others = counts.most_common()
     if most >= defaults.BACKGROUND_LEAD * np.median([count for _, count in others]):
         return label
-    return min(counts)
+    return None
