@@ -182,6 +182,12 @@ def padded_about(psf: Floats, center: Sequence[int]) -> Floats:
     return np.pad(psf, [(max(more, 0), max(-more, 0)) for more in spare])
 
 
+def stacked(psfs: Sequence[Floats]) -> Floats:
+    """Centred arrays along a new first axis, padded to one shape."""
+    shape = np.max([psf.shape for psf in psfs], axis=0)
+    return np.array([np.pad(psf, ((shape - psf.shape) // 2)[:, None]) for psf in psfs])
+
+
 def trimmed(psf: Floats) -> Floats:
     """A centred PSF without its empty borders."""
     half = np.array(psf.shape) // 2

@@ -214,26 +214,35 @@ def _motion(letters: str, length: float, angle: float) -> Floats:
     return psf
 
 
-def _microscope(letters: str, space: Sequence[int], numbers: Keywords, notes: list[str]) -> Floats:
-    na, wavelength, index = (numbers[name] for name in ("na", "wavelength", "index"))
+def checked_optics(
+    model: Keywords, letters: str, space: Sequence[int], notes: list[str]
+) -> tuple[Optics, dict[str, float]]:
+    """A microscope's optics and voxel size. What cannot be is refused, and doubts are noted."""
+    na, wavelength, index = (model[name] for name in ("na", "wavelength", "index"))
     if na >= index:
         raise ValueError(
             f"The psf's na ({na:g}) must be below the refractive index ({index:g}). The index is "
             "1.0 for air, 1.33 for water and 1.515 for oil."
         )
-    depth, pinhole = numbers.get("depth", 0), numbers.get("pinhole")
-    if numbers.get("sample_index", 1) < 1:
+    if model.get("sample_index", 1) < 1:
         raise ValueError("The psf's sample_index must be 1 or more. That of water is 1.33.")
-    optics = Optics(na, wavelength, index, numbers.get("sample_index", index), abs(depth))
-    voxel = dict(zip(letters, numbers["voxel"].tolist(), strict=True))
-    check_units(optics, voxel, pinhole)
+    mismatch = model.get("sample_index", index), abs(model.get("depth", 0))
+    optics = Optics(na, wavelength, index, *mismatch)
+    voxel = dict(zip(letters, map(float, model["voxel"]), strict=True))
+    check_units(optics, voxel, model.get("pinhole"))
     if wavelength < _LEAST_WAVELENGTH:
         notes.append(f"No light has a wavelength of {wavelength:g} µm. Check that it is in µm.")
-    if ("sample_index" in numbers) != ("depth" in numbers):
+    if ("sample_index" in model) != ("depth" in model):
         notes.append("The sample's index and the depth count only together, and one is not given.")
     lengths = dict(zip(letters, space, strict=False))
     notes += coarse_sampling(optics, {a: s for a, s in voxel.items() if lengths.get(a) != 1})
+    return optics, voxel
+
+
+def _microscope(letters: str, space: Sequence[int], model: Keywords, notes: list[str]) -> Floats:
+    optics, voxel = checked_optics(model, letters, space, notes)
     # One voxel more than fits, so that it shows when the PSF is larger than the image.
-    psf = microscope_psf(optics, voxel, pinhole, {a: n // 2 + 1 for a, n in lengths.items()})
-    kernel: Floats = rearrange(psf[::-1] if depth < 0 else psf, SPACE, letters)
+    most = {a: n // 2 + 1 for a, n in zip(letters, space, strict=False)}
+    psf = microscope_psf(optics, voxel, model.get("pinhole"), most)
+    kernel: Floats = rearrange(psf[::-1] if model.get("depth", 0) < 0 else psf, SPACE, letters)
     return kernel

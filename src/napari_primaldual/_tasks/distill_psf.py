@@ -15,7 +15,7 @@ from .._inputs.stack import Stack, rearrange
 from .._psf import defaults
 from .._psf.averaging import Average, average_beads
 from .._psf.distilled import BeadReport, DistilledPsf
-from .._psf.measured import coarse_sampling, trimmed
+from .._psf.measured import coarse_sampling, stacked, trimmed
 from .._psf.spots import box_around, line_width, widths_at
 
 _SPACING = replace(
@@ -84,7 +84,7 @@ def distill_psf(
         notes=tuple(dict.fromkeys(notes)),
     )
     order = "C" + space if channels > 1 else space
-    image = rearrange(_stacked(psfs), "C" + SPACE, order).astype(stack.dtype)
+    image = rearrange(stacked(psfs), "C" + SPACE, order).astype(stack.dtype)
     return DistilledPsf(image, order, sides, report)
 
 
@@ -155,9 +155,3 @@ def _doubts(average: Average, widths: Mapping[str, float]) -> list[str]:
             "0.065 µm."
         )
     return notes
-
-
-def _stacked(psfs: Sequence[Floats]) -> Floats:
-    """Centred arrays along a new first axis, padded to one shape."""
-    shape = np.max([psf.shape for psf in psfs], axis=0)
-    return np.array([np.pad(psf, ((shape - psf.shape) // 2)[:, None]) for psf in psfs])

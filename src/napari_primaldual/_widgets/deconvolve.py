@@ -1,20 +1,29 @@
 """The Deconvolve widget, which also zooms."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from math import prod
 
 from napari.layers import Image
 
 from .._convex.arrays import Array
 from .._inputs.axes import spatial
+from .._inputs.description import Description
 from .._inputs.options import Keywords
-from .._psf.models import MODELS
+from .._inputs.stack import Stack
+from .._psf.models import MICROSCOPES, MODELS, checked_optics, for_each_channel
 from .._solver.parallel import Callback
 from .._tasks.deconvolve.api import deconvolve
 from .._tasks.registry import Input
-from .controls.fields import TextField, as_text, combo
-from .layers.inputs import KEY, shape_of
+from .controls.fields import TextField, button, combo, row
+from .controls.psf_numbers import PsfNumbers
+from .layers.belief import Belief
+from .layers.inputs import KEY, Source, other_channels, shape_of
+from .layers.parts import stacked
 from .layers.psf import voxel_of_result, with_measured_psf
+from .layers.psf_layer import psf_in_use, psf_of_beads
+from .layers.results import Planned, add_hidden, reveal
 from .panel import Panel
 from .request import Request
 
@@ -26,18 +35,6 @@ _KINDS = {
     "motion": "Motion",
     "none": "None",
 }
-_BOXES = {kind: [o for o in options if o.name != "voxel"] for kind, options in MODELS.items()}
-"""The voxel size is the layer's, and has its box beside the axes."""
-_USUAL = {
-    "sigma": 1.0,
-    "length": 9.0,
-    "angle": 0.0,
-    "na": 1.4,
-    "wavelength": 0.52,
-    "index": 1.515,
-    "pinhole": 1.0,
-}
-"""What the boxes start with. The optics are those of green light and an oil objective."""
 
 
 class Deconvolve(Panel):
@@ -52,15 +49,22 @@ class Deconvolve(Panel):
             tooltip="How the microscope spreads a point of light.",
         )
         self.blur.changed.connect(self.update_controls)
-        self.numbers = {
-            option.name: TextField(option) for options in _BOXES.values() for option in options
-        }
-        for name, field in self.numbers.items():
-            field.set(_USUAL.get(name), None)
-            field.on_change(self.update_controls)
+        self.optics = PsfNumbers(self.update_controls)
+        self.numbers = self.optics.fields
         box = self.pickers.widget
         for widget in (self.blur, *(field.widget for field in self.numbers.values())):
             box.insert(box.index(self.pickers.others["psf"]), widget)
+        self.show_psf = button(
+            "Show PSF",
+            "Add the point spread function as a layer, just as the run would use it.",
+            partial(self._when_ready, self._show_psf),
+        )
+        self.distill = button(
+            "Distil beads",
+            "Average the beads in the 'Measured PSF' layer into one PSF, and use that.",
+            partial(self._when_ready, self._distill),
+        )
+        self.pickers.calibration.widget.extend([self.optics.line, row(self.distill, self.show_psf)])
         self.form.fields["factor"].set(2, None)
 
     def suggest(self) -> None:
@@ -71,17 +75,32 @@ class Deconvolve(Panel):
         return bool(self.blur.value == "measured")
 
     def show_own_controls(self) -> None:
-        names = [option.name for option in _BOXES.get(self.blur.value, ())]
-        for name, field in self.numbers.items():
-            field.widget.visible = name in names
+        self.optics.show(self.blur.value, self._description())
+        self.show_psf.visible = self.blur.value != "none"
+        self.distill.visible = self.blur.value == "measured"
+        psf_spacing = self.form.fields["psf_spacing"]
+        assert isinstance(psf_spacing, TextField)
+        psf_spacing.hint("its layer's, in µm")
+
+    def _description(self) -> Description | None:
+        """That of the chosen layer, or of all its channels if they are run together."""
+        if self.pickers.image.value is None:
+            return None
+        parts = [Belief.of(layer).description for layer in self.pickers.chosen()]
+        return stacked(parts[0], parts) if len(parts) > 1 else parts[0]
 
     def require(self) -> None:
         if self.blur.value == "none" and self.pickers.task.name == "deconvolve":
             raise ValueError("Choose the kind of 'Blur' that is to be undone.")
-        if self.blur.value == "measured" and self.pickers.others["psf"].value is None:
+        if self.blur.value == "measured":
+            self._measured()
+        self.optics.values(self.blur.value)
+
+    def _measured(self) -> Image:
+        layer: Image | None = self.pickers.others["psf"].value
+        if layer is None:
             raise ValueError("Choose a layer as 'Measured PSF'.")
-        for option in _BOXES.get(self.blur.value, ()):
-            self.numbers[option.name].get()
+        return layer
 
     def caution(self) -> str:
         image, psf = self.pickers.image.value, self.pickers.others["psf"].value
@@ -89,7 +108,18 @@ class Deconvolve(Panel):
             return f"The PSF '{psf.name}' is larger than '{image.name}'. Are the two swapped?"
         if "psf" in image.name.lower() and KEY not in image.metadata:
             return f"'{image.name}' is chosen as the 'Image', but its name says that it is a PSF."
+        if self.blur.value in MICROSCOPES and not self.pickers.calibration.busy:
+            return self._doubts_about_optics(self.request())
         return ""
+
+    @staticmethod
+    def _doubts_about_optics(request: Request) -> str:
+        stack = Stack(request.source.data(), request.source.axes, ())
+        space = spatial(stack.axes)
+        notes: list[str] = []
+        for model in for_each_channel(request.keywords["psf"], stack.length("C")):
+            checked_optics(model, space, stack.shape(space), notes)
+        return " ".join(dict.fromkeys(notes))
 
     def completed(self, request: Request) -> Request:
         kind = self.blur.value
@@ -97,23 +127,15 @@ class Deconvolve(Panel):
         if request.task.name == "zoom" and "factor" not in keywords:
             raise ValueError("Say how many times finer the pixels should be, as 'Zoom'.")
         if kind in MODELS:
-            keywords["psf"] = {"model": kind} | {
-                o.name: self._number(o.name, request) for o in MODELS[kind]
-            }
-        elif "psf" in request.arrays and "psf_spacing" not in keywords:
-            return with_measured_psf(request, self.pickers.others["psf"].value)
-        return replace(request, keywords=keywords)
-
-    def _number(self, name: str, request: Request) -> object:
-        """One number of the PSF's model. Its voxel size is that of the result."""
-        if name == "voxel":
+            keywords["psf"] = {"model": kind} | self.optics.values(kind)
+        if kind in MICROSCOPES:
             space = spatial(request.source.axes)
-            if voxel := voxel_of_result(request.description.sizes, space, request.keywords):
-                return voxel
-            raise ValueError(f"Fill in 'Voxel size (µm)' along {', '.join(space)}.")
-        if (value := self.numbers[name].get()) is not None:
-            return value
-        raise ValueError(f"Fill in '{self.numbers[name].option.label}' of the blur.")
+            if not (voxel := voxel_of_result(request.description.sizes, space, keywords)):
+                raise ValueError(f"Fill in 'Voxel size (µm)' along {', '.join(space)}.")
+            keywords["psf"]["voxel"] = voxel
+        if "psf" in request.arrays and "psf_spacing" not in keywords:
+            return with_measured_psf(request, self._measured())
+        return replace(request, keywords=keywords)
 
     def load(self, parameters: Keywords) -> None:
         super().load(parameters)
@@ -122,8 +144,44 @@ class Deconvolve(Panel):
         self.blur.value = psf.pop("model", without_model)
         if "voxel" in psf:
             self.pickers.calibration.offer_voxel(psf.pop("voxel"), parameters)
-        for name, value in psf.items():
-            self.numbers[name].widget.value = as_text(value)
+        self.optics.load(psf)
 
     def rehearse(self, image: Array, callback: Callback) -> None:
         deconvolve(image, 1.0, max_iter=1, callback=callback)
+
+    def _when_ready(self, action: Callable[[], None]) -> None:
+        if not self.running.active:
+            self.pickers.calibration.then(self.running, partial(self.status.attempt, action))
+
+    def _show_psf(self) -> None:
+        request = self.request()
+        self._add_psf(partial(psf_in_use, request, self._plane(request.source)), use=False)
+
+    def _distill(self) -> None:
+        """For an image of several channels, the beads' other channels are distilled too."""
+        layer = self._measured()
+        layers = other_channels(layer, self.pickers.layers(Image))
+        image = self.pickers.source()
+        if len(layers) != Stack(image.data(), image.axes, ()).length("C") or layer not in layers:
+            layers = [layer]
+        beads = Source.of(layers, Belief.of(layer))
+        self._add_psf(partial(psf_of_beads, beads, self._plane(beads)), use=True)
+
+    def _plane(self, source: Source) -> float:
+        """The depth that is on show, in the world."""
+        axes = source.layer_axes
+        return float(self.viewer.dims.point[axes.index("Z") - len(axes)]) if "Z" in axes else 0.0
+
+    def _add_psf(self, make: Callable[[], tuple[Planned, str]], use: bool) -> None:
+        def steps(plan: Planned, told: str) -> Iterator[None]:
+            layer = add_hidden(self.viewer, plan)
+            yield
+            reveal(layer)
+            if use:
+                self.pickers.others["psf"].value = layer
+            self.status.say(self.status.reword(told))
+
+        self.live.turn(False)
+        self.running.start(
+            lambda _: make(), lambda made: self.running.deliver(steps(*made)), 0, stoppable=False
+        )
