@@ -44,7 +44,7 @@ def pressed(app, button):
 def test_the_optics_come_from_the_file(app, tmp_path):
     (source := tmp_path / "in").mkdir()
     (plain,) = opened(app, tmp_path / "plain.tif", PIXELS[0], 0.4)
-    (other,) = opened(app, source / "b.tif", PIXELS[0], 0.1, 1.0, [0.6])
+    (other,) = opened(app, source / "b.tif", PIXELS[0, 1:], 0.1, 1.0, [0.6])
     blue, red = opened(app, source / "a.tif", PIXELS, 0.1, 1.2, [0.46, 0.67])
     panel = app.open("Deconvolve")
     panel.blur.value, panel.pickers.image.value = "widefield", red
@@ -67,7 +67,7 @@ def test_the_optics_come_from_the_file(app, tmp_path):
     app.preview()
     panel.recipes.apply(source, tmp_path / "out")
     app.settle()
-    wanted = npd.deconvolve(PIXELS[0], water | {"na": 1.0, "wavelength": 0.6}, **QUICK)
+    wanted = npd.deconvolve(PIXELS[0, 1:], water | {"na": 1.0, "wavelength": 0.6}, **QUICK)
     (result,) = read_pictures(tmp_path / "out/b_deconvolved.tif")
     np.testing.assert_allclose(result.data, wanted, rtol=1e-4)
 

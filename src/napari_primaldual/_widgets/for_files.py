@@ -8,6 +8,7 @@ from .._convex.arrays import Spacing
 from .._inputs.axes import SPACE, spatial
 from .._inputs.description import Description
 from .._inputs.options import Keywords
+from .._psf.from_file import stated_optics
 from .layers.belief import relettered
 from .layers.parts import axes_are_guessed
 from .layers.psf import in_micrometers, voxel_of_result
@@ -73,6 +74,9 @@ def for_file(request: Request, filed: Description, own: bool = False) -> Fitted:
         notes.append("Its result has the frame interval that you set for the layer.")
     psf = parameters.get("psf")
     if isinstance(psf, Mapping) and "voxel" in psf and not own:
+        # The optics that came from the layer's file give way to this file's.
+        layers, files = stated_optics(request.description), stated_optics(filed)
+        psf = {**psf, **{k: value for k, value in files.items() if psf[k] == layers.get(k)}}
         voxel = voxel_of_result(sizes, space, parameters)
         if voxel is None:
             raise ValueError(

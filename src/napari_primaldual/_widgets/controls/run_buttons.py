@@ -11,6 +11,7 @@ from ..._solver.report import Check, Progress, Stopped
 from ..worker import Worker, WorkItem
 from .fields import button, row
 from .status import Status
+from .time_left import TimeLeft
 
 _REDRAW_SECONDS = 0.1
 """Often enough to look live, and seldom enough to leave the main thread free."""
@@ -68,6 +69,7 @@ class RunButtons:
         """What the solver calls: it shows the progress, and raises what the buttons ask for."""
         checks: list[Check] = []
         drawn = 0.0
+        time_left = TimeLeft()
 
         def watch(progress: Progress) -> None:
             nonlocal drawn
@@ -79,11 +81,16 @@ class RunButtons:
             if time.perf_counter() > drawn + _REDRAW_SECONDS:
                 drawn = time.perf_counter()
                 item.post(self._status.progress, progress.fraction)
+                item.post(self._say_time_left, time_left.told(progress.fraction, drawn))
                 item.post(self._status.plot.draw, tuple(checks), tol)
             if self._stop_requested:
                 raise Stopped
 
         return watch
+
+    def _say_time_left(self, sentence: str) -> None:
+        if sentence and not self._stop_requested:
+            self._status.say(f"Working… {sentence}")
 
     def _stopping(self) -> None:
         self._stop_requested = True

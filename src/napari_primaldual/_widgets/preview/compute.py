@@ -15,6 +15,7 @@ from ..._inputs.aligned_arrays import companion, with_channels
 from ..._inputs.axes import spatial
 from ..._inputs.options import Keywords
 from ..._inputs.stack import Stack
+from ..._psf.models import differs_by_channel
 from ..._solver.parallel import Callback
 from ..._tasks.registry import Input
 from ..request import Answer, Request
@@ -164,6 +165,7 @@ def _channels_apart(request: Request, job: Job) -> bool:
     """Whether the channel on show can be solved without the others."""
     psf = request.arrays.get("psf")
     own_psfs = psf is not None and len(psf.shape) > len(spatial(job.stack.axes))
+    own_psfs = own_psfs or differs_by_channel(request.keywords.get("psf"))
     return "C" in job.indices[0] and not own_psfs
 
 
