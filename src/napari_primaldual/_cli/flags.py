@@ -2,6 +2,9 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from glob import glob
+from pathlib import Path
 from typing import Any
 
 import click
@@ -9,9 +12,15 @@ from tqdm import tqdm
 
 from .._chunking.scheduler import connected
 from .._inputs.options import Choice, Flag, Option
-from .._inputs.shared_options import BACKEND, CHUNKS, MEMORY, SCHEDULER
+from .._inputs.shared_options import BACKEND, CHUNKS, MEMORY, SCHEDULER, SPACING
 from .._io.run_recipe import Handling
 from .._solver.report import Progress
+
+FILE_SPACING = replace(
+    SPACING,
+    help="The size of a voxel along each of Z, Y and X in micrometres, in the order of the axes. "
+    "It replaces the file's. If the least value is 1, they are only proportions.",
+)
 
 
 # Older releases of click, which are supported, cannot subscript ParamType.
@@ -43,6 +52,13 @@ def flag(option: Option, default: object = None, required: bool = False) -> clic
     if isinstance(option, Flag):
         return click.Option([f"--{name}/--no-{name}"], default=None, help=text)
     return click.Option([f"--{name}"], type=_Parsed(option), help=text, required=required)
+
+
+def matching(given: Path) -> list[Path]:
+    """The files that a pattern stands for, since Windows leaves patterns to the program."""
+    if given.exists():
+        return [given]
+    return sorted(map(Path, glob(str(given)))) or [given]
 
 
 def handling_flags() -> list[click.Parameter]:

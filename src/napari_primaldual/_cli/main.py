@@ -2,14 +2,12 @@
 
 from dataclasses import replace
 from functools import partial
-from glob import glob
 from pathlib import Path
 from typing import Any
 
 import click
 
 from .._inputs.recipe_format import VERSION
-from .._inputs.shared_options import SPACING
 from .._io.batch import explain, run_batch
 from .._io.recipes import Recipe, check_recipe_path, load_recipe, save_recipe
 from .._io.run_recipe import input_files, process
@@ -19,14 +17,10 @@ from .._tasks.registry import RUNNING, TASKS, Input, Task
 from .demo import demo
 from .distill import distill
 from .doctor import doctor
-from .flags import flag, handling_flags, handling_from
+from .flags import FILE_SPACING, flag, handling_flags, handling_from, matching
+from .train import train
 
 _PATH = click.Path(path_type=Path)
-_SPACING = replace(
-    SPACING,
-    help="The size of a voxel along each of Z, Y and X in micrometres, in the order of the axes. "
-    "It replaces the file's. If the least value is 1, they are only proportions.",
-)
 
 
 class _Commands(click.Group):
@@ -68,20 +62,13 @@ def run(
 ) -> None:
     """Apply a recipe to many files. Those whose results are up to date are skipped."""
     loaded = load_recipe(recipe)
-    sources = [path for given in inputs for path in _matching(given)]
+    sources = [path for given in inputs for path in matching(given)]
     with handling_from(flags) as handling:
         handling = replace(handling, spared=[recipe])
         summary = run_batch(loaded, sources, output_dir, "." + kind, handling)
     if summary.failed:
         raise click.ClickException(str(summary))
     handling.say(str(summary))
-
-
-def _matching(given: Path) -> list[Path]:
-    """The files that a pattern stands for, since Windows leaves patterns to the program."""
-    if given.exists():
-        return [given]
-    return sorted(map(Path, glob(str(given)))) or [given]
 
 
 def _one_file(task: Task, source: Path, output: Path, save: Path | None, **flags: Any) -> None:
@@ -130,7 +117,7 @@ def _command(task: Task) -> click.Command:
     for name, option in declared.options.items():
         if name not in (*RUNNING, "psf"):
             required = declared.requires(name)
-            shown = _SPACING if name == "spacing" else option
+            shown = FILE_SPACING if name == "spacing" else option
             params.append(flag(shown, None if required else declared.defaults[name], required))
     params.append(
         click.Option(
@@ -148,3 +135,4 @@ def _command(task: Task) -> click.Command:
 main.add_command(distill)
 for _task in TASKS.values():
     main.add_command(_command(_task))
+main.add_command(train)

@@ -1,6 +1,7 @@
 """What was learned from strokes, in a form that can be stored and used on other images."""
 
 import sys
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from os import PathLike
@@ -63,7 +64,7 @@ class Classifier:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write it as a JSON file, which replaces any file of that name once it is whole."""
-        write_text(Path(path).expanduser(), file_text(self))
+        save_classifier(self, Path(path).expanduser())
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Classifier":
@@ -105,8 +106,11 @@ def checksum_of(classifier: Classifier) -> str:
     return classifier._checksum
 
 
-def file_text(classifier: Classifier) -> str:
-    return as_text(_content(training_of(classifier)))
+def save_classifier(
+    classifier: Classifier, path: Path, inputs: Iterable[Path] = (), *, overwrite: bool = True
+) -> None:
+    """It never replaces one of `inputs`."""
+    write_text(path, as_text(_content(training_of(classifier))), inputs, overwrite=overwrite)
 
 
 def channels_in_words(count: int) -> str:

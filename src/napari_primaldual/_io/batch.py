@@ -14,7 +14,7 @@ from .batch_on_cluster import process_on_workers
 from .earlier_results import is_result
 from .read import stem
 from .recipes import Recipe
-from .run_recipe import Handling, as_part, further_files, process
+from .run_recipe import Handling, as_part, check_classifier, further_files, process
 from .tables import has_tables, join_tables, joined_paths
 
 
@@ -65,6 +65,12 @@ def run_batch(
     sources = list({source.resolve(): source for source in sources}.values())
     targets = [folder / f"{stem(source)}_{recipe.task.suffix}{ending}" for source in sources]
     _check_distinct(sources, targets)
+    check_classifier(recipe)
+    if len(sources) > 1 and "{stem}" not in str(recipe.inputs.get("seeds", "{stem}")):
+        handling.note(
+            "The same strokes are laid on every image. If they were painted on one of them, train "
+            "a classifier on that one, and name it in the recipe in place of the seeds."
+        )
     tabled = has_tables(recipe, handling.tables)
     _make_folder(folder, sources)
     results, spared = _among_outputs(recipe, sources, targets)

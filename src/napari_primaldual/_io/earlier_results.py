@@ -17,7 +17,7 @@ from .stored_description import TIFF_TAG, ZARR_ATTRIBUTE, decoded, record_in_png
 Standing = Literal["current", "unproven", "stale"]
 """An "unproven" result holds only a recipe, which agrees."""
 
-_NOT_AS_ASKED = ("axes", "spacing", "psf_spacing", "background", "nonnegative")
+_NOT_AS_ASKED = ("axes", "spacing", "psf_spacing", "background", "nonnegative", "classifier")
 """A result's recipe may hold these in another form than they were given in."""
 
 

@@ -68,6 +68,7 @@ def origin_of(
         for name, value in recipe.parameters.items()
         if name not in RUNNING and value != defaults.get(name)
     }
+    asked |= {name: _digest_of_file(file) for name, file in recipe.named_files.items()}
     parameters = as_recipe(recipe.task.name, asked)["parameters"]
     text = json.dumps([recipe.task.name, parameters, keep_type], sort_keys=True)
     settings = hashlib.sha256(json.dumps(json.loads(text, parse_int=float)).encode())
@@ -82,6 +83,11 @@ def origin_of(
     for tile in _tiles(picture, sampled=stamp is not None):
         image.update(np.ascontiguousarray(tile, tile.dtype.newbyteorder("<")).data)
     return Origin(settings.hexdigest(), image.hexdigest(), place)
+
+
+def _digest_of_file(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def stamp_of(source: Path, pictures: Sequence[Picture]) -> str | None:

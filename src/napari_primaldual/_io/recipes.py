@@ -3,11 +3,11 @@
 import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from pathlib import Path
 
-from .._inputs.options import Keywords
+from .._inputs.options import File, Keywords
 from .._inputs.recipe_format import FORMAT, as_recipe
 from .._storage.guard import check_file, write_text
 from .._tasks.registry import Task, task_named
@@ -25,6 +25,16 @@ class Recipe:
     inputs: Mapping[str, Path] = field(default_factory=dict)
     """The file of each further array. "{stem}" in it stands for the name of the main input."""
 
+    @property
+    def named_files(self) -> dict[str, Path]:
+        """Those that parameters name, such as a classifier's."""
+        options = self.task.declaration.options
+        return {
+            name: Path(value).expanduser()
+            for name, value in self.parameters.items()
+            if isinstance(options.get(name), File) and value is not None
+        }
+
 
 def check_recipe_path(path: Path, inputs: Sequence[Path], overwrite: bool) -> None:
     """An older recipe may be replaced unasked, any other file only with `overwrite`."""
@@ -40,11 +50,12 @@ def _holds_recipe_or_nothing(path: Path) -> bool:
 
 def save_recipe(path: Path, recipe: Recipe, inputs: Sequence[Path] = ()) -> None:
     """It never replaces one of `inputs`, or a file that the recipe names."""
-    stored = as_recipe(recipe.task.name, recipe.parameters)
+    named = {name: _seen_from(path.parent, file) for name, file in recipe.named_files.items()}
+    stored = as_recipe(recipe.task.name, {**recipe.parameters, **named})
     if recipe.inputs:
         stored["inputs"] = {k: _seen_from(path.parent, file) for k, file in recipe.inputs.items()}
     text = json.dumps(stored, indent=2, ensure_ascii=False) + "\n"
-    write_text(path, text, [*inputs, *recipe.inputs.values()])
+    write_text(path, text, [*inputs, *recipe.inputs.values(), *recipe.named_files.values()])
 
 
 def _seen_from(folder: Path, file: Path) -> str:
@@ -107,7 +118,9 @@ def _parse(stored: object, folder: Path) -> Recipe:
     if not all(isinstance(name, str) for name in inputs.values()):
         raise ValueError(f"Each input must be the name of a file, but they are {inputs!r}")
     files = {key: folder / name.replace("\\", "/") for key, name in inputs.items()}
-    return Recipe(task, task.declaration.check(parameters), files)
+    recipe = Recipe(task, task.declaration.check(parameters), files)
+    named = {k: str(folder / str(f).replace("\\", "/")) for k, f in recipe.named_files.items()}
+    return replace(recipe, parameters={**recipe.parameters, **named})
 
 
 def _check_keys(given: object, known: Sequence[str], kind: str) -> None:

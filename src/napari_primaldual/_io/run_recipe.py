@@ -10,6 +10,7 @@ import numpy as np
 from .._chunking.ome_zarr import Destination
 from .._chunking.partial_output import tidy
 from .._convex.arrays import Array, DType, Spacing
+from .._estimation.classifier import Classifier
 from .._execution.descriptions import describe_output
 from .._execution.hooks import JobObserver
 from .._execution.job import Job
@@ -24,6 +25,7 @@ from .._solver.report import Progress, Report
 from .._storage import temporary
 from .._storage.sources import files_read_by
 from .._tasks.registry import Task
+from .._tasks.segment.transfer import DescribedPath
 from .earlier_results import standing_of
 from .formats.png import check_fits_png
 from .formats.zarr_write import write_zarr
@@ -81,12 +83,13 @@ class _Work:
 def process(recipe: Recipe, source: Path, target: Path, handling: Handling) -> list[Report]:
     """A report for each image of the source that was solved. Several get numbered targets."""
     ending(target)
+    check_classifier(recipe)
     files = further_files(recipe, source)
     inputs = [*input_files(recipe, source), *handling.spared]
     axes = recipe.parameters.get("axes") or ""
     pictures = [_timed(one, handling.frame_interval) for one in read_pictures(source, axes)]
     further = {
-        name: _paired(read_pictures(path, axes), path, source, pictures, handling)
+        name: paired(read_pictures(path, axes), path, source, pictures, handling)
         for name, path in files.items()
     }
     stamp, place = stamp_of(source, pictures), place_of(source, target)
@@ -127,7 +130,13 @@ def further_files(recipe: Recipe, source: Path) -> dict[str, Path]:
 def input_files(recipe: Recipe, source: Path) -> list[Path]:
     """All that is read to run the recipe on this source."""
     named = [source, *further_files(recipe, source).values()]
-    return [file for path in named for file in files_behind(path)]
+    return [*recipe.named_files.values(), *(f for path in named for f in files_behind(path))]
+
+
+def check_classifier(recipe: Recipe) -> None:
+    """Refuse a recipe whose classifier is missing or damaged, before any image is read."""
+    if path := recipe.named_files.get("classifier"):
+        Classifier.load(path)
 
 
 def as_part(handling: Handling, index: int, count: int) -> Handling:
@@ -145,7 +154,7 @@ def _timed(picture: Picture, interval: float | None) -> Picture:
     return picture.changed(sizes={**picture.description.sizes, "T": interval}, frame_times=())
 
 
-def _paired(
+def paired(
     found: list[Picture], path: Path, source: Path, pictures: Sequence[Picture], handling: Handling
 ) -> list[Picture]:
     """Of those `found` at `path`, the one that goes with each picture: its own, or one for all."""
@@ -206,8 +215,10 @@ def _solve(recipe: Recipe, work: _Work, handling: Handling) -> Report:
         keywords["psf"] = completed(model, given, keywords.get("factor", 1), handling.note)
     if "psf" in work.others and not keywords.get("psf_spacing"):
         keywords["psf_spacing"] = _psf_spacing(work, keywords["spacing"], handling.note)
+    if keywords.get("classifier") is not None:
+        keywords["classifier"] = DescribedPath.of(keywords["classifier"], given)
     for name, other in work.others.items():
-        keywords[name] = _lined_up(name, other, work.picture, given)
+        keywords[name] = lined_up(name, other, work.picture, given)
     dtype = _kept_type(task, picture) if handling.keep_type or kind == ".png" else None
 
     def check(job: Job) -> None:
@@ -293,7 +304,7 @@ def _painted(channels: Array) -> Array:
     return np.where(channels[-1] > 0, brightest, brightest.dtype.type(0))
 
 
-def _lined_up(name: str, other: Picture, stored: Picture, solved: Description) -> Array:
+def lined_up(name: str, other: Picture, stored: Picture, solved: Description) -> Array:
     """A further array, with its axes in the order that the main file, `stored`, has them in."""
     data, own, axes = as_sliceable(other.data), other.description.axes, stored.description.axes
     # Planes that both files take for colours, but that the recipe says are something else.

@@ -1,6 +1,7 @@
 """A request in the forms in which it can be repeated: a recipe, Python, and a batch."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
@@ -29,6 +30,7 @@ from .._tasks.registry import Input
 from .for_files import Fitted, depends_on_file, for_file, for_its_own_file, settings_of
 from .layers.psf import in_micrometers
 from .request import Request
+from .training import classifier_of, teaches_classifier
 
 
 def save(request: Request, path: Path, in_use: Sequence[Path] = ()) -> Recipe:
@@ -137,7 +139,10 @@ def apply_to_folder(request: Request, source: Path, target: Path, progress: Call
     target.mkdir(parents=True, exist_ok=True)
     keywords = {k: v for k, v in request.running.items() if k in ("backend", "chunks", "memory")}
     before = 0
-    with connected(request.running.get("scheduler")):
+    with (
+        _for_other_images(request, target, summary) as (request, shared),
+        connected(request.running.get("scheduler")),
+    ):
         for fitted, group in groups:
 
             def report(within: Progress, before: int = before, size: int = len(group)) -> None:
@@ -145,7 +150,7 @@ def apply_to_folder(request: Request, source: Path, target: Path, progress: Call
 
             names = _numbered(target / f"{request.task.name}.json")
             path = next(name for name in names if not name.exists())
-            recipe = _save(request, fitted.parameters, path, ())
+            recipe = _save(request, fitted.parameters | shared, path, ())
             handling = Handling(keywords, frame_interval=fitted.frame_interval, progress=report)
             part = run_batch(recipe, group, target, ".tif", handling)
             if not part.done:  # It would be taken for the recipe of the results that are there.
@@ -154,6 +159,21 @@ def apply_to_folder(request: Request, source: Path, target: Path, progress: Call
             _add(summary, part)
             before += len(group)
     return summary
+
+
+@contextmanager
+def _for_other_images(
+    request: Request, target: Path, summary: Summary
+) -> Iterator[tuple[Request, dict[str, object]]]:
+    """The request and parameters with a classifier, saved in `target`, in place of any strokes."""
+    if not teaches_classifier(request):
+        yield request, {}
+        return
+    path = next(name for name in _numbered(target / "classifier.json") if not name.exists())
+    classifier_of(request).save(path)
+    yield replace(request, arrays={}), {"classifier": str(path)}
+    if not summary.done:
+        path.unlink()
 
 
 def listing(summary: Summary, reword: Callable[[str], str]) -> str:

@@ -96,6 +96,7 @@ _OPTIONS = (
         "Classifier",
         "The file of a classifier that was trained on other images. It needs no strokes, and any "
         "that are given add to it.",
+        advanced=False,
         only_with=_CLASSES,
     ),
     MATCH_EXPOSURE,

@@ -19,6 +19,7 @@ _HINTS = {  # What an empty box stands for, where the default would not say it.
     "scheduler": "this computer",
     "spacing": "the layer's scale",
     "labels": "all",
+    "classifier": "from the strokes",
 }
 _HINTS |= dict.fromkeys(("above", "below", "spike", "n_classes"), "off")
 
