@@ -133,6 +133,6 @@ def _command(task: Task) -> click.Command:
 
 
 main.add_command(distill)
+main.add_command(train)
 for _task in TASKS.values():
     main.add_command(_command(_task))
-main.add_command(train)

@@ -33,6 +33,8 @@ _MOST_HIDDEN_GAIN = 6.0
 """A greater change of exposure would show in the noise or in the background."""
 _LEAST_EVIDENCE = 0.1
 """In log-likelihood for each pixel, for a change of exposure that shows in neither."""
+_SAME_SHAPE = 0.15
+"""Histograms show the same things if at most this share of the pixels lies elsewhere."""
 _LEAST_SHARE = 1e-3
 """No intensity is taken to be rarer than this share for each bin."""
 _PADDING_GAP = 6.0
@@ -92,10 +94,12 @@ class Exposure:
         """The range over the noise."""
         return self.span / self.noise if self.noise else np.inf if self.steepness else 0.0
 
-    def match(self, frame: "Exposure") -> Match:
+    def match(self, frame: "Exposure", n_classes: int) -> Match:
         """The range of `frame` that is to count as this one's."""
         empty = frame.contrast < min(_EMPTY_CONTRAST, self.contrast / 2)
-        if self._shares_background_with(frame) and (empty or not self._is_rescaled_in(frame)):
+        # Of several classes the brightest may be absent, and the next would take its place.
+        rescaled = self._is_rescaled_in(frame) and (n_classes == 2 or self._has_shape_of(frame))
+        if self._shares_background_with(frame) and (empty or not rescaled):
             return Match(self.low, self.span)
         if not empty:
             return Match(frame.low, frame.span)
@@ -108,6 +112,10 @@ class Exposure:
         least, most = sorted((self.noise, frame.noise))
         shift = min(abs(frame.low - self.low), abs(frame.median - self.median))
         return most <= _SAME_NOISE * least and shift <= _SAME_LEVEL * self.span
+
+    def _has_shape_of(self, frame: "Exposure") -> bool:
+        difference = ndimage.gaussian_filter1d(np.subtract(self.histogram, frame.histogram), 2)
+        return bool(abs(difference).sum() / 2 < _SAME_SHAPE)
 
     def _is_rescaled_in(self, frame: "Exposure") -> bool:
         """Whether this histogram explains the frame's better stretched to it than as it is."""

@@ -107,7 +107,7 @@ PIECE_PIXELS = 2**10
 # Uneven backgrounds: chosen on nuclei with simulated slopes and vignettes.
 
 SHADING_DEGREE = 4
-SHADING_GAIN = 0.2
+SHADING_GAIN = 0.1
 """A shading is taken off if that removes this share of the variance within the classes."""
 SHADING_ALTERNATIONS = 12
 SHADING_PIXELS_PER_TERM = 10

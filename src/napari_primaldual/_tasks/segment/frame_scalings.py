@@ -41,6 +41,7 @@ def typical(frames: Sequence[Exposures]) -> Exposures:
 class FrameScalings:
     meter: Meter
     reference: Exposures
+    n_classes: int
     matched: bool
     """If not, intensities count as they were recorded."""
 
@@ -79,7 +80,8 @@ class FrameScalings:
     def _matches(self, frame: int) -> list[Match]:
         if not self.matched:
             return [Match(one.low, one.span) for one in self.reference]
-        return [one.match(own) for one, own in zip(self.reference, self.meter[frame], strict=True)]
+        pairs = zip(self.reference, self.meter[frame], strict=True)
+        return [one.match(own, self.n_classes) for one, own in pairs]
 
 
 Scalings: TypeAlias = Scaling | FrameScalings

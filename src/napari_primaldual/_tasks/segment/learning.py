@@ -102,7 +102,7 @@ def _from_probabilities(image: Stack, maps: Stack, values: list[int]) -> Learned
 
 
 def _from_clusters(image: Stack, n_classes: int, potts: Potts, match_exposure: bool) -> Learned:
-    scalings, notes = _scalings_for_means(image, [0], match_exposure)
+    scalings, notes = _scalings_for_means(image, [0], n_classes, match_exposure)
     model = MeanCosts.clustered(image, scalings, n_classes, potts)
     if model.shading:
         notes += (
@@ -118,7 +118,7 @@ def _from_strokes(
     assert strokes
     if options.data_term == "mean":
         frames = [tile.frame for tile in strokes.spread(defaults.STROKE_TILES, values)]
-        scalings, notes = _scalings_for_means(image, frames, options.match_exposure)
+        scalings, notes = _scalings_for_means(image, frames, len(values), options.match_exposure)
         model = MeanCosts.of(*painted_samples(image, scalings, strokes, values))
         return Learned(scalings, values, model, notes)
     meter = Meter(image, image.spacing_along(image.space))
@@ -150,18 +150,22 @@ def _with_classifier(
     model: ClassifierCosts, meter: Meter, options: SegmentOptions, notes: tuple[str, ...]
 ) -> Learned:
     training = training_of(model.classifier)
-    scalings = FrameScalings(meter, training.exposures, options.match_exposure)
+    scalings = FrameScalings(
+        meter, training.exposures, len(training.labels), options.match_exposure
+    )
     return Learned(scalings, list(training.labels), model, notes + scalings.notes())
 
 
 def _scalings_for_means(
-    image: Stack, frames: list[int], match_exposure: bool
+    image: Stack, frames: list[int], n_classes: int, match_exposure: bool
 ) -> tuple[Scalings, tuple[str, ...]]:
     """One scaling for a single frame, and for a series one that matches each to these frames."""
     if image.length("T") == 1 or not match_exposure:
         return Scaling.of(image), ()
     meter = Meter(image, image.spacing_along(image.space))
-    scalings = FrameScalings(meter, typical([meter[frame] for frame in frames]), matched=True)
+    scalings = FrameScalings(
+        meter, typical([meter[frame] for frame in frames]), n_classes, matched=True
+    )
     return scalings, scalings.notes()
 
 

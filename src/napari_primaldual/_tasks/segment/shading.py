@@ -4,9 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import product
+from math import prod
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
+from scipy import ndimage
 from scipy.cluster import vq
 
 from ..._convex.arrays import Array, Floats, Shape
@@ -17,6 +20,12 @@ from ..._solver.window import Window
 from . import defaults
 from .features import Scaling, plain_workspace
 from .k_means import k_means
+
+
+class _Fit(NamedTuple):
+    means: Floats
+    coefficients: Floats
+    """Both have a column for each channel."""
 
 
 @dataclass(frozen=True)
@@ -34,21 +43,29 @@ class Shading:
     @classmethod
     def of(cls, image: Stack, scaling: Scaling, n_classes: int) -> "Shading | None":
         """That of the first frame, if classes are clearly more uniform without it."""
-        samples, basis = _sample(image, scaling)
-        if len(samples) < defaults.SHADING_PIXELS_PER_TERM * basis.shape[1]:
+        if max(image.shape(image.space)) == 1:
             return None
-        plain, distances = vq.vq(samples, k_means(samples, n_classes))
+        pixels, around, basis = _sample(image, scaling)
+        if len(pixels) < defaults.SHADING_PIXELS_PER_TERM * (basis.shape[1] + 1):
+            return None
+
+        def misfit(fit: _Fit) -> float:
+            """Classes come from a pixel's neighbours, so nothing is gained by splitting noise."""
+            shading = basis @ fit.coefficients
+            classes = vq.vq(around - shading, fit.means)[0]
+            return float(np.mean(np.sum((pixels - shading - fit.means[classes]) ** 2, 1)))
+
+        plain = _Fit(k_means(around, n_classes), np.zeros((basis.shape[1], around.shape[1])))
         with_level = np.column_stack([basis, np.ones(len(basis))])
-        flattened = samples - with_level @ np.linalg.lstsq(with_level, samples)[0]
+        trend = np.linalg.lstsq(with_level, around)[0][:-1]
+        flattened = _Fit(k_means(around - basis @ trend, n_classes), trend)
         # Classes that fill large regions are found from the first start, and spots from the second.
-        starts = (plain, vq.vq(flattened, k_means(flattened, n_classes))[0])
-        fits = (_alternated(samples, basis, start, n_classes) for start in starts)
-        variance, coefficients = min(fits, key=lambda fit: fit[0])
-        gained = np.mean(distances**2) - variance
-        if gained < max(defaults.SHADING_GAIN * np.mean(distances**2), defaults.LEAST_SPREAD**2):
+        best = min((_alternated(around, basis, start) for start in (plain, flattened)), key=misfit)
+        gained = misfit(plain) - misfit(best)
+        if gained < max(defaults.SHADING_GAIN * misfit(plain), defaults.LEAST_SPREAD**2):
             return None
         return cls(
-            image.space, image.shape(image.space), tuple(map(tuple, coefficients.T.tolist()))
+            image.space, image.shape(image.space), tuple(map(tuple, best.coefficients.T.tolist()))
         )
 
     def seen_from(self, corner: Mapping[str, int]) -> "Shading":
@@ -80,8 +97,11 @@ def _tables(window: Window) -> list[Floats]:
     ]
 
 
-def _sample(image: Stack, scaling: Scaling) -> tuple[Floats, Floats]:
-    """Pixels from all over the first frame, and the terms there. Both have a row for each pixel."""
+def _sample(image: Stack, scaling: Scaling) -> tuple[Floats, Floats, Floats]:
+    """Pixels from all over the first frame, their neighbours' means, and the terms there.
+
+    Each has a row for each pixel.
+    """
     axes, space = image.space, image.shape(image.space)
     work, spacing = plain_workspace(len(axes)), image.spacing_along(axes)
     sides = tile_sides(image, axes, defaults.SHADING_TILE_PIXELS)
@@ -89,7 +109,7 @@ def _sample(image: Stack, scaling: Scaling) -> tuple[Floats, Floats]:
     for place in frame_places(image, 0, 0, sides, defaults.SHADING_PIXELS):
         window = window_at(place, image)
         unit = scaling.unit(work, window.read(Part(image, {"T": 0}, "C" + axes)), spacing)
-        samples.append(unit.reshape(len(unit), -1))
+        samples.append(np.reshape([unit, _neighbors_mean(unit)], (2, len(unit), -1)))
         tables = _tables(window)
         terms.append(
             [
@@ -97,18 +117,25 @@ def _sample(image: Stack, scaling: Scaling) -> tuple[Floats, Floats]:
                 for degrees in _degrees(space)
             ]
         )
-    pixels = np.concatenate(samples, 1).T.astype(float)
+    pixels, around = np.concatenate(samples, -1).swapaxes(1, 2).astype(float)
     basis = np.moveaxis(np.array(terms), 0, 1).reshape(-1, len(pixels)).T
-    return pixels[:: defaults.SHADING_STRIDE], basis[:: defaults.SHADING_STRIDE]
+    some = slice(None, None, defaults.SHADING_STRIDE)
+    return pixels[some], around[some], basis[some]
 
 
-def _alternated(
-    samples: Floats, basis: Floats, classes: Array, n_classes: int
-) -> tuple[float, Floats]:
-    """By turns, fit means and shading, and give each pixel its nearest mean. Also the variance."""
+def _neighbors_mean(unit: Array) -> Array:
+    box = (1, *(3,) * (unit.ndim - 1))
+    count = prod(box)
+    return (count * ndimage.uniform_filter(unit, box, mode="mirror") - unit) / (count - 1)
+
+
+def _alternated(samples: Floats, basis: Floats, fit: _Fit) -> _Fit:
+    """By turns, give each pixel its nearest mean, and fit the means and the shading."""
+    n_classes = len(fit.means)
     for _ in range(defaults.SHADING_ALTERNATIONS):
+        classes = vq.vq(samples - basis @ fit.coefficients, fit.means)[0]
         design = np.column_stack([classes[:, None] == np.arange(n_classes), basis])
-        fitted = np.linalg.lstsq(design.T @ design, design.T @ samples)[0]
-        means, coefficients = np.split(fitted, [n_classes])
-        classes, distances = vq.vq(samples - basis @ coefficients, means)
-    return float(np.mean(distances**2)), coefficients
+        fit = _Fit(
+            *np.split(np.linalg.lstsq(design.T @ design, design.T @ samples)[0], [n_classes])
+        )
+    return fit

@@ -1,6 +1,6 @@
 """Trains a classifier on the strokes of any number of images, or adds strokes to one."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -50,13 +50,13 @@ class _Lesson:
     """The painted tiles of some images, looked at under one exposure."""
 
     def __init__(
-        self, sources: list[_Source], reference: Exposures, match_exposure: bool, first_number: int
+        self, sources: list[_Source], scalings: Callable[[Meter], FrameScalings], first_number: int
     ) -> None:
         self._count, self._first_number = len(sources), first_number
 
         @lru_cache(maxsize=defaults.KEPT_TILES)
         def seen(i: int) -> _Seen:
-            return _look_at(sources[i], reference, match_exposure, turn=i % 2)
+            return _look_at(sources[i], scalings(sources[i].painted.meter), turn=i % 2)
 
         self._seen = seen
 
@@ -81,7 +81,8 @@ def trained(images: Sequence[PaintedImage], match_exposure: bool, optics: Optics
     """A first network learns the strokes, and finds the rims that the final one learns as well."""
     sources = _chosen(images)
     reference = typical([source.painted.meter[source.tile.frame] for source in sources])
-    lesson = _Lesson(sources, reference, match_exposure, first_number=0)
+    n_classes = len(_labels_in(images))
+    lesson = _Lesson(sources, lambda m: FrameScalings(m, reference, n_classes, match_exposure), 0)
     painted, halves = lesson.painted()
     kept = _few_of_each(painted)
     painted, halves = painted[kept], halves[kept]
@@ -120,7 +121,12 @@ def corrected(
     before = training_of(classifier)
     reference = before.exposures
     first_number = int(before.painted.sources.max()) + 1
-    lesson = _Lesson(_chosen(images), reference, match_exposure, first_number)
+    n_classes = len(_labels_in(images).union(before.labels))
+    lesson = _Lesson(
+        _chosen(images),
+        lambda m: FrameScalings(m, reference, n_classes, match_exposure),
+        first_number,
+    )
     painted = Examples.joined([before.painted, lesson.painted()[0]])
     painted = painted[_few_of_each(painted)]
     labels = np.unique(painted.labels)
@@ -134,6 +140,10 @@ def corrected(
     )
 
 
+def _labels_in(images: Sequence[PaintedImage]) -> set[int]:
+    return {label for image in images for label in image.strokes.counts}
+
+
 def _chosen(images: Sequence[PaintedImage]) -> list[_Source]:
     """The painted tiles, or where they are many some of each image's, with every label in them."""
     most = max(defaults.STROKE_TILES, ceil_div(defaults.TRAINING_TILES, len(images)))
@@ -144,10 +154,10 @@ def _chosen(images: Sequence[PaintedImage]) -> list[_Source]:
     ]
 
 
-def _look_at(source: _Source, reference: Exposures, match_exposure: bool, turn: int) -> _Seen:
+def _look_at(source: _Source, scalings: FrameScalings, turn: int) -> _Seen:
     meter, (frame, window, _) = source.painted.meter, source.tile
     spacing = meter.spacing
-    scaling = FrameScalings(meter, reference, match_exposure).at(frame)
+    scaling = scalings.at(frame)
     outer = window.grown(np.ceil(defaults.TRAINING_REACH / np.array(spacing)))
     unit, marks = source.painted.strokes.read(meter.image, scaling, frame, outer)
     work = plain_workspace(len(spacing))
