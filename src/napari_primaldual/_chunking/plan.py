@@ -1,7 +1,7 @@
 """Chooses the chunk shape from a memory budget."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from math import prod
 
@@ -16,6 +16,8 @@ factor of the whole image's, or within the second of what one worker would have.
 _SMALLEST_SIDE = 16
 """Fewer workers are used, or the budget is refused, before a chunk gets a shorter side."""
 _SMALLEST_HALO = 2
+_USUAL_HALO = 12
+"""About what a solve needs where a job states no longer reach. It decides the number of workers."""
 _ADVICE_MARGIN = 1.2
 """The memory that a refusal asks for is this many times that of the smallest window."""
 _ASKED_HALO = 40
@@ -38,6 +40,29 @@ class Plan:
     """How many chunks, or whole frames, are worked on at once."""
     on_disk: bool
     """Whether the fields between rounds are too large for memory."""
+    room: int = 0
+    """The pixels that each worker may hold, or 0 where the chunk shape must stay as it is."""
+
+    @property
+    def window_pixels(self) -> int:
+        """The most pixels that one task holds."""
+        return max(self.room, _window_pixels(self.space, self.tile, self.halo))
+
+    @property
+    def window_side(self) -> float:
+        """The longest side of the most cube-like window."""
+        return _cube_side(self.space, self.window_pixels)
+
+    @property
+    def work(self) -> float:
+        return relative_work(self.space, self.tile, self.halo)
+
+    def with_halo(self, halo: Shape) -> "Plan | None":
+        """The cheapest chunks that have this halo within the same memory, if there are any."""
+        tile = cheapest_tile(self.space, self.room, halo) if self.room else self.tile
+        if tile is None or _window_pixels(self.space, tile, halo) > self.window_pixels:
+            return None
+        return replace(self, tile=tile, halo=halo, room=self.window_pixels)
 
     @property
     def count(self) -> int:
@@ -80,10 +105,10 @@ def make_plan(
         spare = int(share * _cube_side(space, pixels / count))
         for halo in (tuple(max(side, spare) for side in least_halo), least_halo):
             if tile := cheapest_tile(space, pixels / count, halo):
-                return Plan(space, tile, halo, count, on_disk=True)
+                return Plan(space, tile, halo, count, on_disk=True, room=int(pixels / count))
         return None
 
-    plan = most_workers(plan_for, workers, least_halo)
+    plan = _most_workers(plan_for, workers, tuple(max(h, _USUAL_HALO) for h in least_halo))
     if plan:
         return plan
     smallest = _window_pixels(space, (_SMALLEST_SIDE,) * len(space), least_halo)
@@ -94,7 +119,7 @@ def make_plan(
     )
 
 
-def most_workers(plan_for: Callable[[int], Plan | None], workers: int, halo: Shape) -> Plan | None:
+def _most_workers(plan_for: Callable[[int], Plan | None], workers: int, halo: Shape) -> Plan | None:
     """The plan for as many workers as can share the memory before their chunks are largely halo."""
     alone = plan_for(1)
     if alone is None:

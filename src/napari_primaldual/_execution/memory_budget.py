@@ -123,8 +123,7 @@ def problems_at_once(job: Job) -> int:
 
 def task_bytes(job: Job, plan: Plan) -> float:
     """The memory in which one chunk, or one whole problem, is solved."""
-    window = np.minimum(job.space, np.add(plan.tile, np.multiply(plan.halo, 2)))
-    return _pixel_bytes(job) * prod(window.tolist())
+    return _pixel_bytes(job) * plan.window_pixels
 
 
 def threads_per_problem(cluster: Cluster, job: Job, plan: Plan) -> int:

@@ -10,6 +10,7 @@ a term, a formula or a problem.
 """
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from typing import TypeAlias, TypeVar, TypeVarTuple
 
@@ -64,6 +65,14 @@ class Workspace:
         """The fields that a local formula makes of fields and numbers."""
         return self.backend.evaluate(formula, self.ndim, *arguments)
 
+    def on_demand(self) -> AbstractContextManager[None]:
+        """A context for fields that are cheaper to work out where they are read than to store."""
+        return nullcontext()
+
+    def set_aside(self, field: Array) -> Array:
+        """A field that is not needed for a while. It leaves the memory, if that is short."""
+        return field
+
     def minimize(
         self,
         problem: Saddle,
@@ -73,7 +82,8 @@ class Workspace:
     ) -> State:
         """Solve a problem, from `state` if given, which is then used up.
 
-        `share` is this problem's part of all the work, and `settings` replace the task's.
+        `share` is this problem's part of all the work, and `settings` replace the task's. Only a
+        solve that stops early on purpose is sure to give its y.
         """
         settings = settings or self.settings
         stopping = settings.stopping

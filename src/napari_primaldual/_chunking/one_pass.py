@@ -1,0 +1,213 @@
+"""A whole solve in one pass: each chunk takes all its rounds at once, and only x is stored.
+
+That is possible where the steps do not depend on the iterates. What is left open is the round at
+which the solve of the whole image would stop. A sample suggests it, and the sums of the chunks'
+own measures correct it as they come in. A chunk that had more or fewer rounds is solved again. So
+in the end all have had the whole solve's steps, and their sums are its checks.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import islice, repeat, takewhile
+from math import prod, sqrt
+
+import numpy as np
+
+from .._backends.dispatch import Backend
+from .._convex.arrays import Array
+from .._convex.measures import Engine, Measures
+from .._convex.pdhg import Step
+from .._convex.problem import Saddle
+from .._solver.iterate import Settings, State, rounds, run
+from .._solver.report import Check, Outcome
+from .._solver.step_sizes import choose_rule
+from .checked_pass import CheckedPass
+from .halo_width import scattered_box
+from .plan import Plan
+from .scheduler import run_tasks
+from .stretch import Round, Stretch
+
+_SAMPLE_BOXES, _SAMPLE_SHARE, _SMALLEST_BOX = 8, 0.02, 16
+"""The sample has so many boxes, with about this share of the pixels and at least that side."""
+_FIRST_CHUNKS, _FIRST_SHARE = 4, 1 / 16
+"""The count of rounds is first corrected after so many chunks, and at least this share of all."""
+_DOUBT = 0.5
+"""A part of the image overrules that count only if its accuracy misses the tolerance by this
+share, times the share of the image that is still unseen."""
+_GOLDEN_RATIO = (sqrt(5) - 1) / 2
+_NOTHING = Measures(*[0.0] * len(Measures._fields))
+
+
+def has_fixed_steps(problem: Saddle, settings: Settings) -> bool:
+    return not choose_rule(problem, settings.algorithm, settings.theta).adaptive
+
+
+def first_round(problem: Saddle, settings: Settings) -> Round:
+    """The steps that any solve of the problem begins with."""
+    return (
+        OnePass(problem, settings, settings.backend)
+        .stretch(1)
+        .rounds[0]
+        ._replace(renews_anchor=False)
+    )
+
+
+class OnePass:
+    """The solve of a problem with fixed steps, from its start."""
+
+    def __init__(self, problem: Saddle, settings: Settings, backend: Backend) -> None:
+        self._problem = problem
+        self._settings = settings
+        self._backend = backend
+
+    def stretch(self, count: int) -> Stretch:
+        """The first so many rounds."""
+        replay = _Replay(repeat(_NOTHING))
+        list(islice(self._checks(replay), count))
+        start = self._problem.start
+        return Stretch(self._problem, self._backend, (start,), start, replay.rounds)
+
+    def sample(self, plan: Plan) -> tuple[Check, ...]:
+        """The checks of the whole solve, as far as small boxes all over the image can tell."""
+        problem, settings, stretch = self._problem, self._settings, self.stretch(0)
+        pixels = min(_SAMPLE_SHARE * prod(plan.space), plan.window_pixels) / _SAMPLE_BOXES
+        sides = (max(int(pixels ** (1 / problem.ndim)), _SMALLEST_BOX),) * problem.ndim
+        boxes = [scattered_box(plan.space, sides, i) for i in range(_SAMPLE_BOXES)]
+        share = sum(prod(box.shape) for box in boxes) / prod(plan.space)
+
+        def solve(_: int) -> tuple[Check, ...]:
+            engine = _Sample([stretch.engine(box, box)[0] for box in boxes], share)
+            return run(problem, State(problem.start, ()), settings, engine).history
+
+        return run_tasks(solve, range(1), plan.workers)[0]
+
+    def solve(
+        self,
+        chunks: CheckedPass,
+        x: Array,
+        count: int,
+        at_once: int,
+        progress: Callable[[float], None],
+    ) -> Outcome | None:
+        """Fill `x`, starting with `count` rounds. None says that no halo was wide enough.
+
+        `at_once` is how many chunks the workers can take together.
+        """
+        total = len(chunks.windows)
+        known: dict[int, list[Measures]] = {}
+        done = 0
+
+        def tick(more: int) -> None:
+            progress(min((done + more) / total, 1.0))
+
+        first = max(_FIRST_CHUNKS, at_once, int(_FIRST_SHARE * total))
+        mended = False
+        while True:
+            for i, (_, measures) in chunks.finished.items():
+                known[i] = measures + known.get(i, [])[len(measures) :]
+            if known:
+                count = self._rounds_needed(chunks, known, count)
+            waiting = _waiting(chunks, count)
+            done = total - len(waiting)
+            if waiting:
+                chunks.solve(self.stretch(count), [x], waiting[: max(first, done)], tick)
+                mended = False
+            elif mended:
+                replay = _Replay(chunks.measures, self._backend.name)
+                return run(self._problem, State(x, ()), self._settings, replay)
+            elif not (mended := chunks.mend(self.stretch(count), [x], tick)):
+                return None
+
+    def _rounds_needed(
+        self, chunks: CheckedPass, known: dict[int, list[Measures]], count: int
+    ) -> int:
+        """Where the whole solve stops, for all that is known. In doubt it is still `count`."""
+        pixels = [prod(window.shape) for window in chunks.windows]
+        estimates, shares = [], []
+        for number in range(max(map(len, known.values()))):
+            seen = [i for i in sorted(known) if len(known[i]) > number]
+            shares.append(sum(pixels[i] for i in seen) / sum(pixels))
+            estimates.append(_scaled_up([known[i][number] for i in seen], shares[-1]))
+        tol = self._settings.stopping.tol
+        checks = list(islice(self._checks(_Replay(estimates)), len(estimates)))
+        for number, (check, share) in enumerate(zip(checks, shares, strict=True), 1):
+            doubt = 1 + _DOUBT * (1 - share)
+            if check.accuracy <= (tol * doubt if number == count else tol / doubt):
+                return number
+        if count > len(checks):
+            return count
+        # The accuracy falls about as 1 / iterations².
+        aim = checks[-1].iteration * sqrt(checks[-1].accuracy / tol)
+        aim = min(aim, self._settings.stopping.max_iter)
+        short = takewhile(lambda c: c.iteration < aim, self._checks(_Replay(repeat(_NOTHING))))
+        return max(len(list(short)) + 1, len(checks))
+
+    def _checks(self, engine: Engine) -> Iterator[Check]:
+        """Those of a solve that goes on to `max_iter`, since its tolerance cannot be met."""
+        problem, settings = self._problem, self._settings
+        rule = choose_rule(problem, settings.algorithm, settings.theta)
+        endless = replace(settings.stopping, tol=float(np.finfo(float).tiny))
+        return rounds(problem, State(problem.start, ()), rule, engine, endless)
+
+
+def _waiting(chunks: CheckedPass, count: int) -> list[int]:
+    """The chunks that have yet to have `count` rounds, those first that tell most of the others.
+
+    They are the one that was furthest from done, and then new ones from all over the image.
+    """
+    new = [i for i in range(len(chunks.windows)) if i not in chunks.finished]
+    new.sort(key=lambda i: (0.5 + i * _GOLDEN_RATIO) % 1)
+    stale = [i for i, chunk in chunks.finished.items() if len(chunk.measures) != count]
+    stale.sort(key=lambda i: -chunks.finished[i].measures[-1].largest_move)
+    return stale[:1] + new + stale[1:]
+
+
+def _scaled_up(parts: Sequence[Measures], share: float) -> Measures:
+    """The measures of the whole image, from parts that cover this share of it."""
+    found = Measures.of_chunks(parts)
+    return found._replace(
+        energy=found.energy / share,
+        gap=found.gap / share,
+        primal_residual=found.primal_residual / share,
+        dual_residual=found.dual_residual / share,
+        movement=found.movement / share,
+    )
+
+
+class _Replay:
+    """The `Engine` that takes no steps. It notes them, and answers with measures that are known."""
+
+    def __init__(self, measures: Iterable[Measures], name: str = "") -> None:
+        self.name = name
+        self.rounds: list[Round] = []
+        self._measures = iter(measures)
+
+    def round(self, steps: Sequence[Step]) -> Measures:
+        self.rounds.append(Round(steps))
+        return next(self._measures)
+
+    def renew_anchor(self) -> None:
+        self.rounds[-1] = self.rounds[-1]._replace(renews_anchor=True)
+
+    def finish(self) -> None:
+        pass
+
+
+class _Sample:
+    """The `Engine` of some boxes, which stand for the image of which they cover this share."""
+
+    name = ""
+
+    def __init__(self, engines: Sequence[Engine], share: float) -> None:
+        self._engines = engines
+        self._share = share
+
+    def round(self, steps: Sequence[Step]) -> Measures:
+        return _scaled_up([engine.round(steps) for engine in self._engines], self._share)
+
+    def renew_anchor(self) -> None:
+        for engine in self._engines:
+            engine.renew_anchor()
+
+    def finish(self) -> None:
+        pass

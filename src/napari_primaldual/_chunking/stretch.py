@@ -1,0 +1,89 @@
+"""Some rounds of a solve, as they are taken in one window of the image."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._backends.cpu.alignment import aligned, aligned_zeros
+from .._backends.dispatch import Backend
+from .._backends.halo import iteration_reach
+from .._convex.arrays import Array, Field, Shape
+from .._convex.fields import map_fields
+from .._convex.measures import Engine, Measures
+from .._convex.pdhg import Step
+from .._convex.problem import Saddle
+from .._solver.window import Window
+from .on_demand import sharing_reads
+from .scratch_arrays import Stored
+
+
+class Round(NamedTuple):
+    """The steps from one check to the next."""
+
+    steps: Sequence[Step]
+    renews_anchor: bool = False
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Rounds that start from a state of the whole image. It is sent to the workers."""
+
+    problem: Saddle
+    backend: Backend
+    sources: Sequence[Field]
+    """x and then y, which is zero if left out."""
+    anchor: Field | None
+    rounds: Sequence[Round]
+
+    @property
+    def iterations(self) -> int:
+        return sum(len(one.steps) for one in self.rounds)
+
+    def exact_halo(self, iterations: int | None = None) -> Shape:
+        """Nothing from further away can affect a chunk within all the rounds, or so many steps."""
+        reach, margin = iteration_reach(self.problem)
+        return tuple(((iterations or self.iterations) * reach + margin).tolist())
+
+    def run(self, inner: Window, outer: Window) -> tuple[list[Array], list[Measures]]:
+        """x and y in `outer`, as if the image ended there, and each round's measures of `inner`."""
+        engine, state = self.engine(inner, outer)
+        found = []
+        for steps, renews_anchor in self.rounds:
+            found.append(engine.round(steps))
+            if renews_anchor:
+                engine.renew_anchor()
+        engine.finish()
+        return state, found
+
+    def engine(self, inner: Window, outer: Window) -> tuple[Engine, list[Array]]:
+        """An engine for `outer` that measures `inner`, and the x and y that it works on."""
+        problem, dtype = self.problem, self.problem.start.dtype
+
+        def read(field: Field) -> Array:
+            return np.ascontiguousarray(outer.read(field), dtype)
+
+        def copy(field: Field) -> Array:
+            if isinstance(field, Stored):  # What is read from disk is a copy already.
+                return read(field)
+            values = aligned(field.shape[: -problem.ndim] + outer.shape, dtype)
+            values[...] = outer.read(field)
+            return values
+
+        with sharing_reads():  # The blocks come first, since their weights read furthest.
+            blocks, g = map_fields(read, (problem.blocks, problem.g))
+            x, *y = map(copy, self.sources)
+            anchor = None if self.anchor is None else copy(self.anchor)
+        shapes = tuple(shape[: -problem.ndim] + outer.shape for shape in problem.dual_shapes)
+        y = y or [aligned_zeros(shape, dtype) for shape in shapes]
+        counted = aligned_zeros(outer.shape, dtype)
+        counted[inner.within(outer)] = 1
+        result = problem.result.seen_from(outer.starts)
+        piece = replace(problem, g=g, blocks=blocks, start=x, dual_shapes=shapes, result=result)
+        return self.backend.engine(piece, x, y, anchor, counted), [x, *y]
+
+
+def of_each_round(parts: Iterable[Sequence[Measures]]) -> list[Measures]:
+    """The measures of several windows together, round by round."""
+    return list(map(Measures.of_chunks, zip(*parts, strict=True)))
