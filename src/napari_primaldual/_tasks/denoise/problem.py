@@ -34,8 +34,9 @@ def solve_denoising(
     if intensities.n_missing:
         hole_width = widest_hole(work, mean, spacing)
         mean = fill_holes(work, mean, spacing)
-    noise_scale = data_term.noise_scale(work, mean, intensities, spacing)
-    weights = local_weights(work, regularizer, weight, noise_scale)
+    with work.on_demand():
+        noise_scale = data_term.noise_scale(work, mean, intensities, spacing)
+        weights = local_weights(work, regularizer, weight, noise_scale)
     if not regularizer.on_pixel_grid:
         count = count * weights.data
     if frames.shape[0] == 1:
@@ -80,6 +81,9 @@ def _mean_and_count(
     def count_of(window: Window) -> Array:
         return np.isfinite(window.read(frames)).sum(0, frames.dtype)
 
+    if frames.shape[0] == 1 and not intensities.n_missing:
+        with work.on_demand():
+            return work.build(mean_of, space), 1.0
     mean = work.build(mean_of, space)
     if not intensities.n_missing:
         return mean, float(frames.shape[0])

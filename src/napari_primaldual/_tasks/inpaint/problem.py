@@ -74,7 +74,8 @@ def solve_inpainting(
         intensities = IntensityRange.of(work, part, place)
         known = intensities.unit_field(work, part)
         x = _minimize(work, known, intensities, regularizer, spacing, prod(box.shape) / pixels)
-        filled.append((box, intensities, x))
+        filled.append((box, intensities, work.set_aside(x)))
+        del known, x
 
     def make(window: Window) -> Array:
         values = window.read(image)
