@@ -5,29 +5,53 @@ from math import prod
 
 import numpy as np
 
-from .._convex.arrays import Floats, ceil_div
+from .._convex.arrays import Floats, Integers, Shape, ceil_div
 from .._inputs.stack import Place, Stack
 
-_GOLDEN_RATIO = 0.618033988749895
-"""(√5 − 1) / 2, whose multiples spread most evenly over the unit interval."""
+_GOLDEN_RATIOS = {1: 1.6180339887, 2: 1.3247179572, 3: 1.2207440846, 4: 1.1673039783}
+"""For d axes, the root of xᵈ⁺¹ = x + 1. Sums of multiples of its powers spread most evenly."""
+_MOST_CANDIDATES = 2**18
+"""Of a grid with more tiles, only every second, fourth and so on is considered."""
 
 
 def tile_places(stack: Stack, channel: int, sides: Mapping[str, int], pixels: int) -> list[Place]:
-    """Tiles of at most these sides, and of one along other axes, with about `pixels` in all."""
-    counts = {a: ceil_div(stack.length(a), sides.get(a, 1)) for a in "TZYX"}
-    sizes = {a: stack.length(a) // n for a, n in counts.items()}
-    total = prod(counts.values())
-    wanted = min(total, max(1, pixels // prod(sizes.values())))
-    # One tile from each equal run of tiles, at golden-ratio offsets so that none line up.
-    offsets = (np.arange(wanted) * _GOLDEN_RATIO + 0.5) % 1
-    picks = ((np.arange(wanted) + offsets) * total / wanted).astype(int)
-    places: list[Place] = []
-    for index in zip(*np.unravel_index(picks, list(counts.values())), strict=True):
-        place: dict[str, int | slice] = {"C": channel}
-        for letter, i in zip(counts, index, strict=True):
-            place[letter] = slice(i * sizes[letter], (i + 1) * sizes[letter])
-        places.append(place)
-    return places
+    """Tiles of at most these sides, and of one along other axes, with about `pixels` in all.
+
+    An image that grows a little keeps its tiles, so that what is estimated from them stays put.
+    """
+    lengths = stack.shape("TZYX")
+    sizes = [min(sides.get(a, 1), n) for a, n in zip("TZYX", lengths, strict=True)]
+    counts = list(map(ceil_div, lengths, sizes))
+    even_sizes = [n // count for n, count in zip(lengths, counts, strict=True)]
+    if prod(counts) * prod(even_sizes) <= pixels:
+        sizes = even_sizes
+        corners = np.argwhere(np.ones(counts)) * sizes
+    else:
+        corners = _first_corners(lengths, sizes, max(1, pixels // prod(sizes)))
+    return [
+        {"C": channel} | {a: slice(i, i + n) for a, i, n in zip("TZYX", corner, sizes, strict=True)}
+        for corner in corners.tolist()
+    ]
+
+
+def _first_corners(lengths: Shape, sizes: Sequence[int], wanted: int) -> Integers:
+    """The corners of so many tiles, from a grid on which each has a rank that its place decides.
+
+    The last tile along an axis is moved back into the image, and counts by what it adds.
+    """
+    counts, strides = list(map(ceil_div, lengths, sizes)), list(sizes)
+    while prod(counts) > _MOST_CANDIDATES:
+        longest = counts.index(max(counts))
+        counts[longest], strides[longest] = ceil_div(counts[longest], 2), 2 * strides[longest]
+    places = np.argwhere(np.ones(counts))
+    corners = places * strides
+    phases = np.full(len(places), 0.5)
+    cut_axes = [axis for axis, count in enumerate(counts) if count > 1]
+    for power, axis in enumerate(cut_axes, 1):
+        phases += places[:, axis] / _GOLDEN_RATIOS[len(cut_axes)] ** power
+    added = np.minimum((lengths - corners) / sizes, 1).prod(1)
+    first = np.sort(np.argsort(phases % 1 / added, kind="stable")[:wanted])
+    return np.minimum(corners[first], np.subtract(lengths, sizes))
 
 
 def tile_sides(stack: Stack, letters: str, pixels: int) -> dict[str, int]:
