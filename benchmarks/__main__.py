@@ -20,7 +20,10 @@ parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.R
 parser.add_argument("sections", nargs="+", choices=SECTIONS.split())
 parser.add_argument("--data", type=Path, help="the public data; see docs/benchmarks.md")
 parser.add_argument("--pictures", type=Path, help="where to write figures")
+parser.add_argument("--rows", nargs="+", default=(), help="large: only rows with these words")
+parser.add_argument("--scale", type=float, default=1.0, help="large: scales its limits and data")
 arguments = parser.parse_args()
 os.environ["CUPY_PYLOPS"] = "0"  # PyLops fails to import beside a CuPy that has no GPU.
 for section in arguments.sections:
-    importlib.import_module(section).run(Bench(arguments.data, arguments.pictures))
+    bench = Bench(arguments.data, arguments.pictures, arguments.rows, arguments.scale)
+    importlib.import_module(section).run(bench)

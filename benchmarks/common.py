@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,6 +18,8 @@ from skimage import data
 class Bench:
     data: Path | None
     pictures: Path | None
+    rows: Sequence[str] = ()
+    scale: float = 1.0
 
     def find(self, pattern):
         found = sorted(self.data.glob(pattern)) if self.data else []
