@@ -60,15 +60,25 @@ def test_a_ramp_does_not_bend_even_at_the_border():
     assert abs(hessian((1, 2)).forward(np.add.outer(np.arange(5.0), 3 * np.arange(6)))).max() == 0
 
 
-@pytest.mark.parametrize("margin", [(0, 0), (1, 1), (2, 3)])
-def test_convolution_is_scipys_with_mirrored_borders(margin):
-    kernel, u = rng().random((5, 7)), rng(1).random((9, 12))
-    k = Convolution(kernel, margin)
-    inner = tuple(slice(m, n - m) for m, n in zip(margin, u.shape, strict=True))
-    np.testing.assert_allclose(k.forward(u)[inner], ndimage.convolve(u, kernel)[inner])
+@pytest.mark.parametrize(
+    ("sides", "margin"),
+    [
+        ((5, 7), [(0, 0), (0, 0)]),
+        ((4, 7), [(1, 2), (3, 3)]),
+        ((5, 7), [(2, 2), (3, 3)]),
+        ((3, 5, 3), [(0, 1), (2, 2), (1, 1)]),
+    ],
+)
+def test_convolution_is_scipys_and_wraps_only_past_the_margin(sides, margin):
+    kernel, u = rng().random(sides), rng(1).random((4, 7, 13)[-len(sides) :])
+    k = Convolution(kernel, tuple(margin))
+    inner = tuple(slice(a, n - b) for (a, b), n in zip(margin, u.shape, strict=True))
+    wanted = np.zeros_like(u)
+    wanted[inner] = ndimage.convolve(u, kernel, mode="wrap")[inner]
+    np.testing.assert_allclose(k.forward(u), wanted)
     forward = matrix(k.forward, u.shape)
     np.testing.assert_allclose(matrix(k.adjoint, u.shape), forward.T, atol=1e-12)
-    assert np.linalg.norm(forward, 2) <= k.norm_on(u.shape)
+    assert np.linalg.norm(forward, 2) <= k.norm * (1 + 1e-12)
 
 
 def test_folding_is_the_adjoint_of_mirroring_wider_than_the_image():

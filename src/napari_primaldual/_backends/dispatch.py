@@ -16,6 +16,7 @@ from .cpu.runner import Cpu
 from .cpu.threads import thread_count
 from .cuda.detect import probe
 from .cuda.runner import Cuda, DeviceEngine, on_device, to_device
+from .fourier_engine import FourierEngine
 from .fused_engine import Device, FusedEngine, evaluate_fused
 from .numpy_engine import ArrayEngine
 from .tracing.binding import NotFusableError
@@ -64,10 +65,12 @@ class Backend:
         anchor: Array | None = None,
         counted: Array | None = None,
         whole: Callable[[Saddle, Array, Sequence[Array], Array | None], Engine] | None = None,
+        tick: Callable[[int], None] | None = None,
     ) -> Engine:
         """Fused kernels where the problem can be traced, and whole arrays where it cannot.
 
-        `whole` makes an engine of another method, which is used in their place.
+        `whole` makes an engine of another method, which is used in their place. `tick` hears how
+        many steps of a round are taken, where a step is slow enough for that to matter.
         """
 
         def make(
@@ -80,6 +83,9 @@ class Backend:
         ) -> Engine:
             if whole:
                 return whole(problem, x, y, anchor)
+            if problem.preconditioned:
+                fused = None if self.name == "numpy" else device
+                return FourierEngine(fused, self.threads, problem, x, y, anchor, counted, tick)
             if self.name == "numpy":
                 return ArrayEngine(problem, x, y, anchor, counted)
             try:

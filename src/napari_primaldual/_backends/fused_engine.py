@@ -38,7 +38,7 @@ class Device(Protocol):
 
 @local
 @dataclass(frozen=True, eq=False)
-class _Applied(Operator):
+class Applied(Operator):
     """Stands in for an operator, such as an FFT, that is applied between the stages."""
 
     image: Array
@@ -56,7 +56,7 @@ class _Outside(NamedTuple):
 
     k: Operator
     y: Array
-    applied: _Applied
+    applied: Applied
 
 
 class FusedEngine:
@@ -86,7 +86,7 @@ class FusedEngine:
                     raise NotFusableError(type(k).__name__)
                 # The primal stage reads each pixel of `back` before it stores that of `x_bar`.
                 back = device.zeros(x.shape, x.dtype) if self._outside else self._x_bar
-                applied = _Applied(device.zeros(part.shape, x.dtype), back)
+                applied = Applied(device.zeros(part.shape, x.dtype), back)
                 self._outside.append(_Outside(k, part, applied))
                 k = applied
             blocks.append(Block(f, k))

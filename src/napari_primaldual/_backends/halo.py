@@ -5,9 +5,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._convex.arrays import Integers
+from .._convex.arrays import Array, Integers, Shape
 from .._convex.fields import map_fields
 from .._convex.operators.base import WideOperator
+from .._convex.operators.convolution import Convolution, light_reach
 from .._convex.problem import Saddle
 from .._convex.stencil import is_local
 from .cpu.runner import Cpu
@@ -16,6 +17,9 @@ from .tracing.binding import Binding
 from .tracing.stages import Formula, trace_formula
 
 _Value = TypeVar("_Value")
+_BEYOND_CORE = 0.25
+"""So much of a blur's light lies to either side of its core."""
+_CORES_OF_ONE_STEP = 6
 
 
 def _one_pixel(value: _Value, ndim: int) -> _Value:
@@ -31,9 +35,23 @@ def formula_reach(formula: Formula, ndim: int, arguments: tuple[object, ...]) ->
     return stage.reach
 
 
+def fourier_step_reach(kernel: Array, reach: Shape) -> tuple[Integers, Integers]:
+    """`iteration_reach` of a preconditioned problem, whose blur has this kernel and this reach.
+
+    Its step is global, so no halo is exact. But the step's kernel dies away within a few widths of
+    the blur's core, and what a window's border does to the result spreads about one width a step.
+    """
+    core = np.array([1 + light_reach(kernel, axis, _BEYOND_CORE) for axis in range(kernel.ndim)])
+    return core, np.add(reach, _CORES_OF_ONE_STEP * core)
+
+
 def iteration_reach(problem: Saddle) -> tuple[Integers, Integers]:
     """For each axis: the reach of one iteration, and what borders and measuring add once."""
     ndim = problem.ndim
+    if problem.preconditioned:
+        blur = problem.blocks[-1].k
+        assert isinstance(blur, Convolution)
+        return fourier_step_reach(blur.kernel, blur.reach)
     outside = np.zeros(ndim, int)
     traced = []
     for block, shape in zip(problem.blocks, problem.dual_shapes, strict=True):

@@ -35,9 +35,9 @@ class ArrayEngine:
             x[...], x_bar = primal_step(g, blocks, x, y, step)
             for block, part in zip(blocks, y, strict=True):
                 part[...] = dual_step(block, x_bar, part, step)
-        return self._measure(steps[-1])
+        return self.measure(steps[-1])
 
-    def _measure(self, step: Step) -> Measures:
+    def measure(self, step: Step) -> Measures:
         g, blocks = self._problem.g, self._problem.blocks
         x, y = self._x, self._y
         # Branch-free formulas also work out the branch that they drop, which may hold inf − inf.

@@ -76,6 +76,9 @@ class Saddle:
     """√(τ / σ) at the start of Algorithm 1. None takes it from the two scales."""
     keep_balance: bool = False
     """That balance is known to be the best, so the solver does not adapt it."""
+    preconditioned: bool = False
+    """G is zero, the last operator is a `Convolution`, and the others are the same at each pixel.
+    The primal step is then solved in Fourier space, and `norm` is measured in that metric."""
     slowest_change: float = 0.0
     """The iterations that the slowest change of x is known to take, as across a wide hole."""
     result: ResultPart = field(default_factory=ResultPart)

@@ -5,7 +5,7 @@ The blocks with least structure give the noise's spectrum, and so how much noise
 scales, where it cannot be told from the specimen.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -70,11 +70,18 @@ class _Fit(NamedTuple):
         return 1 - max(self.correlation)
 
 
-def estimate_camera(stack: Stack, channel: int) -> Camera:
-    """The noise model of one channel, from a bounded sample."""
+def estimate_camera(
+    stack: Stack, channel: int, measured: Callable[[Floats], Floats] | None = None
+) -> Camera:
+    """The noise model of one channel, from a bounded sample.
+
+    `measured` gives tiles with NaN where they hold no measurement.
+    """
     plane = stack.space[-2:]
     places = tile_places(stack, channel, tile_sides(stack, plane, _TILE_PIXELS), _SAMPLE_PIXELS)
     tiles = read_tiles(stack, places, plane)
+    if measured:
+        tiles = measured(tiles)
     if not np.isfinite(tiles).any():
         return Camera(gain=0, offset=0, read_noise=0, level=0)
     low, high = float(np.nanmin(tiles)), float(np.nanmax(tiles))

@@ -6,16 +6,11 @@ import numpy as np
 from scipy import ndimage
 
 from .._convex.arrays import Floats, Shape
-from .._convex.operators.convolution import transfer
+from .._convex.fourier_grid import transfer
 from .._inputs.camera import Camera
-from .._inputs.stack import Stack
 from .noise_correlation import imitate
-from .tiles import read_tiles, tile_places, tile_sides
 
 # These are empirical. No record says what data chose them.
-_TILE_PIXELS = 2**16
-_SAMPLE_PIXELS = 2**18
-"""In each tile of the sample, and in all."""
 _SCALES = (1.5, 3.0, 6.0)
 """The widths of the bands that are tried in turn, in the image's shortest voxel side."""
 _NEAR, _FAR = 0.8, 1.25
@@ -26,6 +21,8 @@ _LEAST_POWER = 0.1
 """The specimen is taken to have at least this share of the noise's power."""
 _HOLE_WIDTH = 5
 """The pixels in a box this wide around a missing one do not count."""
+_FILL_WIDTH = 9
+"""A missing pixel is filled with the mean of the known ones in a box this wide."""
 _FREQUENCIES = 48
 """Along each axis of the grid on which spectra are summed."""
 _LEAST_EXPONENT = 0.1
@@ -33,8 +30,7 @@ _LEAST_EXPONENT = 0.1
 
 
 def specimen_contrast(
-    stack: Stack,
-    channel: int,
+    tiles: Floats,
     camera: Camera,
     kernel: Floats,
     letters: str,
@@ -46,12 +42,14 @@ def specimen_contrast(
     The image's power is measured in the finest band that stands clear of the noise. The rest
     follows from the kernel, for a specimen of points and fibres, whose power per octave doubles.
     """
-    places = tile_places(stack, channel, tile_sides(stack, letters, _TILE_PIXELS), _SAMPLE_PIXELS)
-    tiles = read_tiles(stack, places, letters)
     unit = camera.sd or float(np.nanmax(abs(tiles), initial=0)) or 1.0
     known = ~np.isnan(tiles)
     tiles = np.nan_to_num((tiles - camera.level) / unit)
-    noise = imitate(tiles[:1].shape, camera.correlation) * (camera.sd / unit)
+    if not known.all():  # A step at the rim of a hole would pass for the specimen's.
+        width = [1] + [_FILL_WIDTH] * len(letters)
+        near, share = (ndimage.uniform_filter(a, width, tiles.dtype) for a in (tiles, known))
+        tiles = np.where(known, tiles, near / np.maximum(share, 1 / _FILL_WIDTH ** len(letters)))
+    noise = imitate(tiles[:1].shape, camera.correlation).astype(tiles.dtype) * (camera.sd / unit)
     pixel = np.multiply(spacing, factors)
     counted = ~ndimage.maximum_filter(~known, [1] + [_HOLE_WIDTH] * len(letters))
     if not counted.any():

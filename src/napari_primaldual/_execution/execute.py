@@ -60,7 +60,11 @@ def execute(job: Job, shared: Shared, result: Callable[..., _Result]) -> _Result
         parameters,
         n_chunks=layout.plan.count,
         n_missing=sum(part.n_missing for part in solved),
-        notes=(*job.notes, *tolerance_notes(shared["tol"], job.solved_in or job.stack.dtype)),
+        notes=(
+            *job.notes,
+            *dict.fromkeys(note for part in solved for note in part.notes),
+            *tolerance_notes(shared["tol"], job.solved_in or job.stack.dtype),
+        ),
         backend_reason=backend.reason,
     )
     if report.stop_reason == "early" and job.early_note:

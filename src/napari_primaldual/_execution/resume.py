@@ -30,6 +30,7 @@ class Solved(NamedTuple):
 
     outcomes: list[Outcome]
     n_missing: int
+    notes: Sequence[str] = ()
 
 
 def identities(job: Job, shared: Shared, parameters: Keywords) -> list[str]:
@@ -74,7 +75,8 @@ def solve_or_resume(
             if "outcomes" not in record:
                 solved = solve(work)
             elif _checksum(work, outputs) == record.get("pixels") or record["format"] < 3:
-                return Solved(checkpoint.outcomes_from(record), record["missing"])
+                outcomes = checkpoint.outcomes_from(record)
+                return Solved(outcomes, record["missing"], record.get("notes", ()))
         except MissingChunkError:
             work = workspace()
     if solved is None:
@@ -82,7 +84,7 @@ def solve_or_resume(
         checkpoint.save(path, source)
         solved = solve(work)
     if all(outcome.stop_reason != "stopped" for outcome in solved.outcomes):
-        finished = {"outcomes": solved.outcomes, "missing": solved.n_missing}
+        finished = {"outcomes": solved.outcomes, "missing": solved.n_missing, "notes": solved.notes}
         checkpoint.save(path, {**source, **finished, "pixels": _checksum(work, outputs)})
     return solved
 

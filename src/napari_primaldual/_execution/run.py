@@ -71,7 +71,7 @@ class Run:
                 target[window.index] = values
 
         work.collect(write, job.space)
-        return Solved(work.outcomes, work.n_missing)
+        return Solved(work.outcomes, work.n_missing, work.notes)
 
     def _workspace(self, index: int, report_progress: ProgressFn, folder: Path | None) -> Workspace:
         ndim = len(self.job.solved_axes)

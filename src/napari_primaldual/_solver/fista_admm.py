@@ -101,4 +101,4 @@ class MethodEngine(ArrayEngine):
         self._x[...], y = next(islice(self._iterates, len(steps) - 1, None))
         for part, found in zip(self._y, y, strict=True):
             part[...] = found
-        return self._measure(steps[-1])
+        return self.measure(steps[-1])

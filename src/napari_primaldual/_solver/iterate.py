@@ -38,6 +38,10 @@ class Settings:
         factor = residual_factor or self.stopping.residual_factor
         return replace(self, stopping=replace(self.stopping, rough=True, residual_factor=factor))
 
+    def stopping_after(self, iterations: int) -> "Settings":
+        """The same for a solve whose result is known to be useful after so many iterations."""
+        return replace(self, stopping=replace(self.stopping, rough=True, enough=iterations))
+
 
 @dataclass
 class State:
@@ -78,9 +82,9 @@ def rounds(
     Rounds depend on the iteration count alone, so every backend makes the same ones.
     """
     shortest = _LARGE_ROUND if prod(problem.start.shape) > _LARGE else _SHORTEST_ROUND
-    while state.iteration < stopping.max_iter:
+    while state.iteration < stopping.limit:
         count = min(max(shortest, state.iteration // _ROUND_SHARE), _LONGEST_ROUND)
-        count = min(count, stopping.max_iter - state.iteration)
+        count = min(count, stopping.limit - state.iteration)
         steps, tau = rule.steps(state.tau or rule.tau, state.iteration, count)
         found = engine.round(steps)
         state.iteration += count

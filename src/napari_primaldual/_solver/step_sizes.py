@@ -1,5 +1,7 @@
 """Step rules: Algorithms 1 to 4 of Chambolle and Pock, J. Math. Imaging Vis. 40 (2011).
 
+A preconditioned problem takes Algorithm 1 in the metric of `_convex/preconditioner.py`.
+
 docs/models.md says what is proved of each. The constants change how soon the minimiser is reached,
 and not what it is. Those of the accelerated rules were tuned on ROF, with the images under "Speed"
 in docs/benchmarks.md, and those of the balance on the 75 problems of `stopping.py`.
@@ -114,7 +116,8 @@ def choose_rule(problem: Saddle, algorithm: Algorithm, theta: float = 1.0) -> Ru
     if algorithm in ("auto", "basic"):
         rho = _RELAXATION if theta == 1 else 1.0
         adaptive = not problem.keep_balance
-        return Rule("basic", length * balance, length / balance, theta, rho, adaptive=adaptive)
+        name = "preconditioned" if problem.preconditioned else "basic"
+        return Rule(name, length * balance, length / balance, theta, rho, adaptive=adaptive)
     if theta != 1:
         raise ValueError(f"algorithm={algorithm!r} sets theta itself. Use algorithm='basic'.")
     check_algorithm(algorithm, obstacles_in(problem))

@@ -46,6 +46,13 @@ class Stopping:
     residual_factor: float = 0.01
     """The residuals count with this factor. Unless `rough`, they are only a guard against a pause
     in the movement, which at the usual tolerance lets them be 1% of their variables' sizes."""
+    enough: int = 0
+    """If not zero, a rough solve takes just so many iterations."""
+
+    @property
+    def limit(self) -> int:
+        """The most iterations that the solve takes."""
+        return min(self.enough or self.max_iter, self.max_iter)
 
     @property
     def needs_anchor(self) -> bool:
@@ -53,10 +60,14 @@ class Stopping:
         return self.tol > 0 and not self.rough
 
     def met(self, check: Check) -> bool:
+        if self.enough:
+            return check.iteration >= self.enough
         return self.tol > 0 and check.accuracy <= self.tol
 
     def progress(self, check: Check) -> float:
         """The share of the work that is done, as the accuracy falls about as 1 / iterations²."""
+        if self.enough:
+            return check.iteration / self.limit
         return min(max(sqrt(self.tol / check.accuracy), check.iteration / self.max_iter), 1.0)
 
     def judge(self, problem: Saddle, found: Measures, iteration: int, way_left: float) -> Check:

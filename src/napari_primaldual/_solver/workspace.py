@@ -49,6 +49,8 @@ class Workspace:
         self.backend = settings.backend
         self.outcomes: list[Outcome] = []
         self.n_missing = 0
+        self.notes: list[str] = []
+        """What the report should say of this problem's pixels."""
         self._report_progress = report_progress
         self._warm_starts = warm_starts
         self._done = 0.0
@@ -117,8 +119,15 @@ class Workspace:
         method = None
         if settings.algorithm in METHODS:
             method = partial(MethodEngine, method=settings.algorithm)
+
+        def tick(taken: int) -> None:
+            done = (state.iteration + taken) / settings.stopping.limit
+            self._report_progress(self._done + (1 - self._done) * done, None)
+
         with settings.backend.running():
-            engine = settings.backend.engine(problem, state.x, state.y, anchor, whole=method)
+            engine = settings.backend.engine(
+                problem, state.x, state.y, anchor, whole=method, tick=tick
+            )
             return state, run(problem, state, settings, engine, watch)
 
     def _warm_start(self, problem: Saddle) -> State | None:

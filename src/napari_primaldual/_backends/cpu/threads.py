@@ -1,11 +1,13 @@
 """The threads that kernels and BLAS run on."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
 from threading import Lock
+from typing import TypeVar
 
 import numba
 from threadpoolctl import ThreadpoolController
@@ -13,6 +15,7 @@ from threadpoolctl import ThreadpoolController
 from .limits import core_quota
 
 _BLAS_LOCK = Lock()
+_Item = TypeVar("_Item")
 
 
 def thread_count() -> int:
@@ -38,6 +41,25 @@ def run_together(work: Callable[[], None], threads: int) -> None:
     for _ in range(threads - 1):
         _pool(os.getpid()).submit(work)
     work()
+
+
+def for_each(function: Callable[[_Item], None], items: Iterable[_Item], threads: int) -> None:
+    """Call `function` with each item, here and on other threads as they come free."""
+    waiting = deque(items)
+
+    def work() -> None:
+        while True:
+            try:
+                item = waiting.popleft()
+            except IndexError:
+                return
+            function(item)
+
+    helpers = [_pool(os.getpid()).submit(work) for _ in range(min(threads, len(waiting)) - 1)]
+    work()
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
 
 
 @cache

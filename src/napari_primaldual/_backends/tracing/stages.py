@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias, cast
 from ..._convex.arrays import Array, Shape
 from ..._convex.measures import sums_and_maxima
 from ..._convex.operators.base import Operator
-from ..._convex.pdhg import Step, dual_step, primal_step
+from ..._convex.pdhg import Step, adjoint_sum, dual_step, primal_step
 from ..._convex.problem import Block, ResultPart
 from ..._convex.terms.base import Term
 from .binding import Outline, symbolic
@@ -110,6 +110,16 @@ def trace_iteration(ndim: int, outline: Outline) -> Program:
         for values in sums_and_maxima(g, blocks, result, x, y, anchor, counted, step)
     )
     return Program(Stage(ndim, primal), Stage(ndim, dual), Stage(ndim, sums=sums, maxima=maxima))
+
+
+@cache
+def trace_adjoint_sum(ndim: int, outline: Outline) -> Stage:
+    """The stage that stores Kᵀy, from the outline of (blocks, y, the field to store it in)."""
+    pairs, y, target = cast(
+        "tuple[tuple[tuple[Term, Operator], ...], tuple[Array, ...], Array]",
+        symbolic(outline, ndim),
+    )
+    return Stage(ndim, _stores([target], [adjoint_sum([Block(*pair) for pair in pairs], y)]))
 
 
 @cache

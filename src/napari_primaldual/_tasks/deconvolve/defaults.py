@@ -4,12 +4,16 @@ Unless one says otherwise, it was tuned on the images under "Restoration" and "V
 docs/benchmarks.md: crops of five real fields under two blurs, the hollow bars, and a real stack.
 """
 
+from math import sqrt
+from typing import NamedTuple
+
 import numpy as np
 
 # The automatic model, which `estimate` puts together.
 
 BLUR, CURVATURE = 0.7, 0.4
-"""Of the band-limited regulariser, in the image's pixels."""
+"""Of the band-limited regulariser, in the image's pixels. On ten fields under three blurs, the best
+other shape for each image gained under 0.2 dB, so the shape is not searched for."""
 PRIOR_STRENGTH = 1.6
 """A prior exp(−|∇u| / s) asks for a weight of variance / s. This is the factor that does best."""
 LEAST_NOISE = 0.005
@@ -20,13 +24,77 @@ falls as the number of new pixels in each old one, to this power."""
 IMPULSE_WEIGHT = 0.05
 """For TV under impulse noise. No benchmark measures it."""
 
+# The sample. These bound the time, or follow from the reasons given, and were not tuned.
+
+TILE_PIXELS, SAMPLE_TILES = 128**2, 16
+TILE_PLANES, TILE_VOXELS, SAMPLE_VOXELS = 32, 32 * 48**2, 2**19
+LIGHT_WIDTH = 3
+"""The light at a pixel is the mean over a square this wide."""
+CLEAR_OF_NOISE, LIT_QUANTILE, RARE_LIGHT = 4, 0.75, 8
+"""Light that is so many deviations above the median is the specimen's. What exceeds this quantile
+of it so many times over is left out. The top of a spot among equals does not."""
+MOST_BLANKED = 8
+"""So many pixels around it are left out too, at most."""
+
+# The background. Both estimates are meant to be too low rather than too high.
+
+DARK_WIDTH = 8
+"""Darkness is judged on the means of squares this wide."""
+DARKEST, DIM, SPREADS_BELOW = 0.02, 0.3, 3
+"""The background lies below the first quantile by so many times its distance from the second. On an
+empty field that is 0.8 deviations of the noise below the mean, so little noise is cut off."""
+LIGHT_SAFETY = 1.25
+"""The gain that is measured may be too high by this factor."""
+
+# The search for the weight. In planes it was tuned on every second field of the denoising and the
+# camera data, under three blurs. In volumes it was tuned on simulated nuclei and fibres.
+
+
+class Search(NamedTuple):
+    first: float
+    """The search starts at this multiple of the weight that noise and contrast suggest."""
+    factor: float
+    steps: int
+    """It makes at most so many moves by that factor."""
+    caution: float
+    """What it finds is multiplied by this. Too low a weight costs far more than too high a one."""
+
+
+SEARCH_IN_PLANES = Search(first=1.0, factor=2.0, steps=3, caution=1.0)
+SEARCH_IN_VOLUMES = Search(first=0.3, factor=2.0, steps=2, caution=1.3)
+TRIAL_PIXELS, FEWEST_TRIAL_PIXELS = 2**16, 2**11
+"""The trial has about so many pixels. With fewer than the second, its estimate is mostly chance."""
+BUSY_SHARE = 0.7
+"""Its tiles come from this share of the sample, the busiest."""
+TRIAL_ITERATIONS = 14
+NUDGE = 0.3
+"""The noise that is added, as a share of the image's own."""
+WIENER_SHARE = 0.3
+"""The mild Wiener filter assumes this share of the real ratio of noise to specimen."""
+RIM = 0.08
+"""This share of the trial's side does not count, at each border."""
+
+# Pixels that hold no measurement. These follow from the reasons given, and were not tuned.
+
+FEWEST_SATURATED, PILE_UP = 3, 3
+"""The highest value is a clipped one if so many pixels have it, and so many times as many as have
+the next."""
+ZERO_RUN = 4
+"""So many zeros in a row may be padding."""
+STEEP, FEWEST_EDGE_PIXELS = 3, 8
+"""They are if most such runs, and at least so many, end in light that is this many times its own
+change from pixel to pixel."""
+
 # The margin and the operator. These bound time and memory, and were not tuned for quality.
 
 SMALL_VOLUME, MOST_ENLARGEMENT = 2**19, 3
 """A volume gets a margin of the PSF's full reach if it then has at most so many voxels, and is at
 most so many times larger."""
-MARGIN_SHARE = 0.03
-"""Otherwise the margin is at most this share of each side."""
+LONG_AXIS = 10
+"""So does an axis that is this many times the reach. Only such an axis can be cut into chunks."""
+STRAY_LIGHT, MOST_GAP = 0.02, 0.3
+"""The borders of any other axis share a margin. It is as wide as all but this share of the PSF's
+light reaches, and at most this share of the axis."""
 LARGEST_FUSED_BOX = 128
 """The mean of a block of more pixels than this is taken by FFT."""
 BORDER_ITERATIONS = 100
@@ -38,9 +106,11 @@ TOL = 1e-4
 LARGE_STACK = 2**18
 """From the default tolerance up, a stack of more voxels than this stops early on purpose.
 
-On 28 x 128² voxels of nuclei under a wide-field PSF, convergence took eight times as long, and the
-result was no nearer to the truth.
+On nuclei under a wide-field PSF and on fibres under a confocal one, the iterations that
+convergence takes brought the result no nearer to the truth.
 """
+LARGE_STACK_ITERATIONS = 12
+"""It takes so many Fourier steps."""
 EARLY_NOTE = (
     "A large stack takes many times longer to settle, so bright spots may not yet have their full "
     "height. A lower tolerance goes on to convergence."
@@ -49,7 +119,7 @@ _EARLY_RESIDUAL_FACTOR = 8e-4
 
 
 def early_residual_factor(gain: float) -> float:
-    """Such a stack stops once its residuals times this are within `tol`.
+    """With plain steps, such a stack stops once its residuals times this are within `tol`.
 
     They grow with the data gain. With the default tolerance that is after 100 to 300 iterations.
     """
@@ -77,3 +147,36 @@ def data_gain(weight: float) -> float:
 def balance(weight: float, gain: float) -> float:
     """The first √(τ / σ). It goes as the way that x has to travel over the dual variables' size."""
     return _BALANCE / max(weight, _LEAST_WEIGHT) * max(gain, 1)
+
+
+# The Fourier steps, tuned on seven planes (dense, dim, shaken and beads) and three volumes.
+
+_REGULARIZER_STEP, _CONTRASTS = 0.7, (0.01, 1.0)
+_FLOOR_STEP, _LEAST_ABOVE_FLOOR = 1.5, 0.02
+_DATA_STEP, _LEAST_DATA_STEP, _MOST_DATA_STEP = 0.7, 0.08, 0.3
+_IMPULSE_STEP = 5.0
+
+
+class DualSteps(NamedTuple):
+    """σ for each block. These are also the penalties of the ADMM that the iteration is near to."""
+
+    regularizer: float
+    data: float
+    floor: float
+
+
+def dual_steps(
+    weight: float, variance: float | None, contrast: float, above_floor: float, ndim: int
+) -> DualSteps:
+    """Each is about the size of its dual variable over that of its K x, in the unit range.
+
+    `variance` is what the data term is divided by, or None for impulse noise. `above_floor` is the
+    image's mean height over the floor.
+    """
+    regularizer = _REGULARIZER_STEP * weight / float(np.clip(contrast, *_CONTRASTS))
+    floor = _FLOOR_STEP * weight / max(above_floor, _LEAST_ABOVE_FLOOR)
+    if variance is None:
+        return DualSteps(regularizer, _IMPULSE_STEP, floor)
+    data = _DATA_STEP * sqrt(regularizer * variance) if ndim < 3 else _MOST_DATA_STEP
+    data = float(np.clip(data, _LEAST_DATA_STEP, _MOST_DATA_STEP))
+    return DualSteps(regularizer, data / variance, floor)

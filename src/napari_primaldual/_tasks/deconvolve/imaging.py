@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import prod, sqrt
+from math import ceil, prod, sqrt
 
 import numpy as np
 
 from ..._convex.arrays import Array, Field, Floats, Shape, Spacing, ceil_div
 from ..._convex.operators.base import BoxSum, Operator, Scaled
-from ..._convex.operators.convolution import Convolution
+from ..._convex.operators.convolution import Convolution, Margin, fast_length, light_reach
 from ..._models.normalization import IntensityRange
 from ..._models.pyramid import enlarged, fill_holes, widest_hole
 from ..._solver.window import Window
@@ -26,8 +26,17 @@ class Imaging:
     floor: float | None
     """The least intensity that the specimen can have."""
     fourier: bool = False
+    floor_noise: float | None = None
+    """The noise at that floor, if it was measured and so has to be checked on each frame."""
+    contrast: float = 0.0
+    """The root mean square of the specimen's gradient, which sets the solver's steps."""
 
     @property
+    def blurs(self) -> bool:
+        """Whether there is a PSF that spreads a point."""
+        return self.psf is not None and self.psf.size > 1
+
+    @cached_property
     def blur(self) -> Floats:
         """The PSF, and then the mean over the pixel that starts at its centre."""
         psf = np.ones([1] * len(self.factors)) if self.psf is None else self.psf
@@ -39,15 +48,30 @@ class Imaging:
         """Otherwise the blur is a small box, which is summed within the fused kernels."""
         return self.psf is not None or prod(self.factors) > defaults.LARGEST_FUSED_BOX
 
-    def margin(self, space: Shape) -> Shape:
-        """How much unseen scenery is solved for at each border."""
+    def margin(self, space: Shape) -> Margin:
+        """How much unseen scenery is solved for at each border.
+
+        That is all that the blur reaches, but along the short axes of a large volume.
+        """
         if not self.needs_fft:
-            return (0,) * len(space)
-        reach = np.array(self.blur.shape) // 2
+            return ((0, 0),) * len(space)
+        blur = self.blur
+        reach = [n // 2 for n in blur.shape]
         affordable = min(defaults.SMALL_VOLUME, defaults.MOST_ENLARGEMENT * prod(space))
-        if len(space) > 2 and prod(space + 2 * reach) > affordable:
-            reach = np.minimum(reach, np.ceil(defaults.MARGIN_SHARE * np.array(space)).astype(int))
-        return tuple(reach.tolist())
+        if len(space) < 3 or prod(np.add(space, 2 * np.array(reach))) <= affordable:
+            return tuple((r, r) for r in reach)
+        return tuple(
+            (r, r) if n >= defaults.LONG_AXIS * r else _shared_margin(blur, axis, n)
+            for axis, (n, r) in enumerate(zip(space, reach, strict=True))
+        )
+
+
+def _shared_margin(blur: Floats, axis: int, length: int) -> tuple[int, int]:
+    """Margins which together keep the light of one border from reaching the other."""
+    gap = min(light_reach(blur, axis, defaults.STRAY_LIGHT), ceil(defaults.MOST_GAP * length))
+    gap = fast_length(length + gap) - length
+    reach = blur.shape[axis] // 2
+    return (reach, reach) if gap >= 2 * reach else (gap // 2, gap - gap // 2)
 
 
 @dataclass(frozen=True)
@@ -57,13 +81,21 @@ class Observation:
     image: Field
     intensities: IntensityRange
     imaging: Imaging
+    saturation: float | None = None
+    """The intensity at which the image is clipped."""
+
+    @cached_property
+    def margin(self) -> Margin:
+        return self.imaging.margin(
+            tuple(np.multiply(self.image.shape, self.imaging.factors).tolist())
+        )
 
     @cached_property
     def seen(self) -> Window:
         """The part of u that the image shows, and that is the result."""
         space = np.multiply(self.image.shape, self.imaging.factors)
-        margin = np.array(self.imaging.margin(tuple(space.tolist())))
-        return Window.clipped(margin, margin + space, (space + 2 * margin).tolist())
+        before, after = np.transpose(self.margin)
+        return Window.clipped(before, before + space, (before + space + after).tolist())
 
     @property
     def box(self) -> tuple[tuple[float, float], ...]:
@@ -72,12 +104,12 @@ class Observation:
 
     def operator(self, norm: float) -> tuple[Operator, float]:
         """gain · A, and the gain. It has that norm once sampled at each block's first pixel."""
-        imaging, margin = self.imaging, self.seen.starts
+        imaging = self.imaging
         size = prod(imaging.factors)
         if not imaging.needs_fft:
             return Scaled(BoxSum(imaging.factors), norm / sqrt(size)), norm * sqrt(size)
-        gain = norm * sqrt(size) / Convolution(imaging.blur, margin).norm_on(self.seen.space)
-        return Convolution(imaging.blur, margin, gain), gain
+        gain = norm * sqrt(size)
+        return Convolution(imaging.blur, self.margin, gain), gain
 
     def read(self, window: Window) -> tuple[Array, Array]:
         """The image's pixels in the unit range, each where A u has it, and 1 at those places."""

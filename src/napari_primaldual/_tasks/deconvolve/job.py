@@ -8,7 +8,9 @@ from typing import Literal, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
+from ..._backends.halo import fourier_step_reach
 from ..._convex.arrays import Field, Floats, ImageLike, Shape, Spacing
+from ..._convex.operators.convolution import Convolution
 from ..._execution.job import Job, Output
 from ..._inputs.axes import spatial
 from ..._inputs.options import Keywords
@@ -21,7 +23,7 @@ from ..._solver.workspace import WindowFn, Workspace
 from .defaults import EARLY_NOTE
 from .estimate import estimate_model
 from .imaging import Imaging
-from .problem import solve_deconvolution
+from .solve import solve_deconvolution, takes_fourier_steps
 
 _Number = TypeVar("_Number", int, float)
 Form: TypeAlias = Literal["dual", "fourier"]
@@ -67,7 +69,9 @@ def deconvolution_job(stack: Stack, options: ImagingOptions, model_options: Mode
     models, imagings = [], []
     for c, asked in enumerate(model_options.by_channel(channels)):
         imaging = Imaging(psfs[c], grid.factors, floors[c], options.form == "fourier")
-        model, imaging = estimate_model(stack, c, asked, imaging, grid.solved_axes, grid.spacing)
+        model, imaging = estimate_model(
+            stack, c, asked, imaging, options.nonnegative, grid.solved_axes, grid.spacing
+        )
         models.append(replace(model, weight=model_options.strength * model.weight))
         imagings.append(imaging)
     nonnegative = options.nonnegative and all(imaging.floor is not None for imaging in imagings)
@@ -78,6 +82,9 @@ def deconvolution_job(stack: Stack, options: ImagingOptions, model_options: Mode
         c = place.get("C", 0)
         return solve_deconvolution(work, place, image, models[c], imagings[c], grid.spacing)
 
+    pairs = list(zip(models, imagings, strict=True))
+    halos = [_least_halo(i, grid.shape, takes_fourier_steps(m, i, "auto")) for m, i in pairs]
+    notes += _background_notes(imagings)
     unchunkable_reason = models[0].regularizer.unchunkable_reason
     if options.form == "fourier":
         unchunkable_reason = "form='fourier' cannot be chunked."
@@ -88,7 +95,7 @@ def deconvolution_job(stack: Stack, options: ImagingOptions, model_options: Mode
             "axes": stack.axes,
             "spacing": stack.spacing if options.psf_spacing is None else options.spacing,
             "nonnegative": nonnegative,
-            "background": options.background or (0.0 if nonnegative else None),
+            **merged([{"background": _background(options, i)} for i in imagings]),
             "psf_spacing": options.psf_spacing,
             "recenter": options.recenter,
         },
@@ -98,9 +105,8 @@ def deconvolution_job(stack: Stack, options: ImagingOptions, model_options: Mode
         read=lambda place: [Part(stack, place, grid.solved_axes)],
         solve=solve,
         outputs=[Output("image", grid.lengths, stack.dtype, grid.solved_axes)],
-        floats_per_pixel=_floats_per_pixel(models, imagings, grid.shape),
-        # The halo of one iteration there and back, and as much again for measuring it.
-        reach=tuple((4 * np.add(_psf_reach(imagings), grid.factors)).tolist()),
+        floats_per_pixel=max(_floats_per_pixel(*pair, grid.shape) for pair in pairs),
+        reach=tuple(np.max(halos, axis=0).tolist()),
         unchunkable_reason=unchunkable_reason,
         obstacles=dict.fromkeys(Trait, "a blur or a zoom"),
         notes=list(dict.fromkeys(notes)),
@@ -108,6 +114,10 @@ def deconvolution_job(stack: Stack, options: ImagingOptions, model_options: Mode
         arguments={"psf": options.psf} if isinstance(options.psf, Mapping) else {},
         fingerprint=repr([zlib.crc32(np.asarray(psf, float).tobytes()) for psf in psfs]),
     )
+
+
+def _background(options: ImagingOptions, imaging: Imaging) -> PerChannel:
+    return options.background if imaging.floor is None else imaging.floor
 
 
 def _fine_grid(stack: Stack, factor: int | Sequence[int]) -> _FineGrid:
@@ -137,22 +147,36 @@ def _psfs(
     return kernels_for(psf, stack, grid.solved_axes, grid.shape, ratio, options.recenter, notes)
 
 
-def _psf_reach(imagings: Sequence[Imaging]) -> Shape:
-    """How far the widest PSF spreads a point along each axis."""
-    shapes = [(1,) * len(i.factors) if i.psf is None else i.psf.shape for i in imagings]
-    return tuple((np.max(shapes, axis=0) // 2).tolist())
+def _least_halo(imaging: Imaging, shape: Shape, fourier_steps: bool) -> Shape:
+    """What one iteration needs. An axis whose borders share their margin is never cut."""
+    if not imaging.needs_fft:
+        return tuple(4 * factor for factor in imaging.factors)
+    reach = Convolution(imaging.blur, imaging.margin(shape)).reach
+    # There and back, and as much again for measuring.
+    halo = 4 * np.add(reach, imaging.factors)
+    if fourier_steps:
+        halo = np.add(*fourier_step_reach(imaging.blur, reach))
+    return tuple(np.minimum(halo, shape).tolist())
 
 
-def _floats_per_pixel(models: Sequence[Model], imagings: Sequence[Imaging], shape: Shape) -> float:
-    def enlargement(margin: Shape) -> float:
-        return prod((n + 2 * m) / n for n, m in zip(shape, margin, strict=True))
-
+def _floats_per_pixel(model: Model, imaging: Imaging, shape: Shape) -> float:
+    """For each pixel of the result. The unknown has a margin, and its FFT may be longer still."""
+    margin = imaging.margin(shape)
     # The image, the result, the data term's target, weight and dual variable, and A u.
-    fields = 6 + max(model.regularizer.floats_per_pixel(len(shape)) for model in models)
-    floats = fields * enlargement(imagings[0].margin(shape))
-    if imagings[0].needs_fft:
-        floats += 3 * enlargement(_psf_reach(imagings))  # The spectra.
-    return floats
+    fields = 6 + model.regularizer.floats_per_pixel(len(shape))
+    space = tuple(n + sum(widths) for n, widths in zip(shape, margin, strict=True))
+    floats = fields * prod(space)
+    if imaging.needs_fft:  # The spectra, of which Fourier steps need one more than the fields show.
+        floats += 3 * prod(Convolution(imaging.blur, margin).fft_shape(space))
+    return floats / prod(shape)
+
+
+def _background_notes(imagings: Sequence[Imaging]) -> list[str]:
+    floors = [i.floor or 0.0 for i in imagings if i.floor_noise is not None]
+    if not any(floors):
+        return []
+    levels = ", ".join(f"{floor:.4g}" for floor in floors)
+    return [f"The result does not go below a background of {levels}, found in the image."]
 
 
 def _each_axis(name: str, value: _Number | Sequence[_Number], space: str) -> tuple[_Number, ...]:

@@ -1,0 +1,128 @@
+"""Real FFTs in two halves, piece by piece, into memory that is used again.
+
+The first half transforms each plane, and the second each column along the first axis. What is done
+to a spectrum can then be done to a few columns while they are in the cache, between their
+transforms there and back. Pieces are independent, so threads can share them.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from math import prod
+from typing import TypeAlias
+
+import numpy as np
+
+from .arrays import Array, Shape
+from .device import fft_of, is_on_device
+
+_PIECE_PIXELS = 2**16
+"""About so many are transformed at a time, so that the temporaries stay in the cache."""
+
+ForEach: TypeAlias = Callable[[Callable[[slice], None], Iterable[slice]], None]
+"""Calls a function for each piece, in any order."""
+
+
+def in_turn(function: Callable[[slice], None], pieces: Iterable[slice]) -> None:
+    for piece in pieces:
+        function(piece)
+
+
+def transfer(kernel: Array, shape: Shape, like: Array) -> Array:
+    """The spectrum of a kernel whose centre, at index length // 2, is moved to the origin."""
+    fft = fft_of(like)
+    first, *others = ((np.arange(n) - n // 2) % m for n, m in zip(kernel.shape, shape, strict=True))
+    spectrum = FourierGrid(shape).empty(like)
+    spectrum[...] = 0
+    for planes in _pieces(len(kernel), prod(shape[1:]), like):
+        spread = np.zeros((len(kernel[planes]), *shape[1:]), like.dtype)
+        np.add.at(spread, (slice(None), *np.ix_(*others)), kernel[planes])
+        across = fft.rfftn(np.asarray(spread, like=like), axes=tuple(range(1, len(shape))))
+        for place, plane in zip(first[planes].tolist(), across, strict=True):
+            spectrum[place] += plane
+    return along_columns(spectrum)
+
+
+def along_columns(spectrum: Array, back: bool = False) -> Array:
+    """The transform along the first axis, or its inverse. It may overwrite its argument."""
+    fft = fft_of(spectrum)
+    return (fft.ifftn if back else fft.fftn)(spectrum, axes=(0,), overwrite_x=True)
+
+
+def _pieces(count: int, pixels: int, like: Array) -> list[slice]:
+    """Runs of `count` items of so many pixels each. A GPU takes them all at once."""
+    step = count if is_on_device(like) else max(1, _PIECE_PIXELS // pixels)
+    return [slice(start, min(start + step, count)) for start in range(0, count, max(step, 1))]
+
+
+@dataclass(frozen=True)
+class FourierGrid:
+    """The periodic grid of an FFT. Smaller arrays lie in its first corner, with zeros around."""
+
+    shape: Shape
+    for_each: ForEach = in_turn
+
+    def empty(self, like: Array) -> Array:
+        """Memory for a spectrum."""
+        dtype = np.result_type(like.dtype, np.complex64)
+        return np.empty_like(like, dtype, shape=(*self.shape[:-1], self.shape[-1] // 2 + 1))
+
+    def from_planes(self, x: Array, spectrum: Array, box: tuple[slice, ...] | None = None) -> None:
+        """Transform each plane of x into `spectrum`. Outside `box`, x counts as zero."""
+        fft = fft_of(x)
+        first, *others = box or [slice(0, n) for n in x.shape]
+        source, target = x[(first, *others)], spectrum[first]
+        spectrum[: first.start] = 0
+        spectrum[first.stop :] = 0
+
+        def transform(planes: slice) -> None:
+            values = source[planes]
+            if values.shape[1:] != self.shape[1:]:
+                values = np.zeros_like(x, shape=(len(values), *self.shape[1:]))
+                values[(slice(None), *others)] = source[planes]
+            target[planes] = fft.rfftn(values, axes=self._plane_axes)
+
+        self.for_each(transform, _pieces(len(source), prod(self.shape[1:]), x))
+
+    def to_planes(self, spectrum: Array, x: Array, box: tuple[slice, ...] | None = None) -> None:
+        """The inverse, which spoils `spectrum`. Outside `box`, x is set to zero."""
+        fft = fft_of(x)
+        first, *others = box or [slice(0, n) for n in x.shape]
+        source, target = spectrum[first], x[first]
+        x[: first.start] = 0
+        x[first.stop :] = 0
+        kept = (slice(None), *others)
+        *complex_axes, last = self._plane_axes
+
+        def transform(planes: slice) -> None:
+            rows = source[planes]
+            if complex_axes:  # In place, which SciPy's irfftn is not. Unused rows go no further.
+                rows = fft.ifftn(rows, axes=complex_axes, overwrite_x=True)[kept[:-1]]
+            if box:
+                target[planes] = 0
+            values = fft.irfftn(rows, self.shape[-1:], axes=(last,))
+            target[planes][kept] = values[..., kept[-1]]
+
+        self.for_each(transform, _pieces(len(source), prod(self.shape[1:]), x))
+
+    def for_columns(self, function: Callable[..., None], *spectra: Array) -> None:
+        """Call `function` with the same few columns of each spectrum, for all columns."""
+        tables = [spectrum.reshape(len(spectrum), -1) for spectrum in spectra]
+        length, count = tables[0].shape
+        self.for_each(
+            lambda columns: function(*(table[:, columns] for table in tables)),
+            _pieces(count, 2 * length, spectra[0]),
+        )
+
+    def filter(self, spectrum: Array, response: Array, back: bool = False) -> None:
+        """Multiply by a response, or by its conjugate, between `from_planes` and `to_planes`."""
+
+        def multiply(columns: Array, factor: Array) -> None:
+            product = along_columns(columns)
+            product *= factor.conj() if back else factor
+            columns[...] = along_columns(product, back=True)
+
+        self.for_columns(multiply, spectrum, response)
+
+    @property
+    def _plane_axes(self) -> tuple[int, ...]:
+        return tuple(range(1, len(self.shape)))

@@ -1,0 +1,48 @@
+"""The metric in which a blur no longer slows the primal-dual step.
+
+With G = 0, the step x⁺ = x − τ Kᵀy may be replaced by x⁺ = x − τ M⁻¹ Kᵀy for any M with
+τσ KᵀK ≤ M (Pock and Chambolle, ICCV 2011). M = KᵀK would make this ADMM. Here M is KᵀK as it would
+be on a periodic grid with every pixel seen, so that M⁻¹ is a division of spectra.
+"""
+
+from collections.abc import Sequence
+from math import sqrt
+
+import numpy as np
+
+from .arrays import Array, Shape, add_up
+from .fourier_grid import transfer
+from .operators.base import Operator
+
+_PROBE_SIDE = 13
+"""Of the grid on which an operator is tried. KᵀK must reach less than half of it."""
+_ROUNDING = 1e-6
+"""This share of its largest value is added to a spectrum, whose smallest are rounding errors."""
+_POWER_STEPS, _POWER_SAFETY = 24, 1.02
+"""The power method comes from below, so its answer is raised."""
+
+
+def normal_spectrum(operators: Sequence[Operator], shape: Shape, like: Array) -> Array:
+    """The eigenvalues of Σ KᵀK on a periodic grid, for operators that are local and uniform."""
+    point = np.pad(np.ones((1,) * len(shape)), _PROBE_SIDE // 2)
+    kernel = _normal(operators, point)
+    unused = min(np.flatnonzero(kernel.reshape(_PROBE_SIDE, -1).any(axis=1)))
+    spectrum = transfer(kernel[unused : _PROBE_SIDE - unused], shape, like).real
+    return spectrum + _ROUNDING * float(abs(kernel).sum())
+
+
+def border_norm(operators: Sequence[Operator], ndim: int) -> float:
+    """‖K M^−½‖. It is above one only where K's rows at a border are not periodic ones."""
+    shape = (_PROBE_SIDE,) * ndim
+    x = np.random.default_rng(0).standard_normal(shape)
+    spectrum = normal_spectrum(operators, shape, x)
+    axes = range(ndim)
+    for _ in range(_POWER_STEPS):
+        x = np.fft.irfftn(np.fft.rfftn(_normal(operators, x)) / spectrum, shape, axes)
+        growth = float(np.linalg.norm(x))
+        x /= growth
+    return sqrt(max(_POWER_SAFETY * growth, 1.0))
+
+
+def _normal(operators: Sequence[Operator], x: Array) -> Array:
+    return add_up(k.adjoint(k.forward(x)) for k in operators)
