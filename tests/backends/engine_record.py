@@ -4,6 +4,7 @@ import pytest
 
 from napari_primaldual._backends.cuda.runner import DeviceEngine
 from napari_primaldual._backends.dispatch import Backend
+from napari_primaldual._backends.fourier_engine import FourierEngine
 from napari_primaldual._backends.fused_engine import FusedEngine
 from napari_primaldual._backends.numpy_engine import ArrayEngine
 
@@ -26,7 +27,8 @@ def with_engines(call, **keywords):
 
 def expected_engines(name, backend):
     """What `with_engines` should find for a case of `CALLS`."""
-    engines = {(backend, ArrayEngine if backend == "numpy" else FusedEngine)}
-    if name == "automatic":  # The search for a weight runs on the CPU, whatever the backend.
-        engines.add(("cpu", FusedEngine))
+    fast = FourierEngine if name == "deconvolve" else FusedEngine
+    engines = {(backend, ArrayEngine if (backend, fast) == ("numpy", FusedEngine) else fast)}
+    if name in ("automatic", "deconvolve"):  # A weight is searched for on the CPU, always.
+        engines.add(("cpu", fast))
     return engines

@@ -1,5 +1,7 @@
 """Chunks, disks and clusters give the whole image's answer."""
 
+from functools import partial
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -16,10 +18,14 @@ def short_halo(monkeypatch):
     monkeypatch.setattr(plan, "_ASKED_HALO", 6)
 
 
-@pytest.mark.parametrize("name", CALLS)
+# Only steps that look at near pixels alone can be exact in chunks.
+LOCAL = {**CALLS, "deconvolve": partial(CALLS["deconvolve"], algorithm="basic")}
+
+
+@pytest.mark.parametrize("name", LOCAL)
 @pytest.mark.usefixtures("short_halo")
 def test_every_task_in_chunks(name):
-    chunked, whole = (CALLS[name](chunks=c, tol=0, max_iter=8) for c in (18, None))
+    chunked, whole = (LOCAL[name](chunks=c, tol=0, max_iter=8) for c in (18, None))
     assert chunked.report.n_chunks > 1 == whole.report.n_chunks
     assert chunked.report.parameters == whole.report.parameters
     assert_alike(chunked, whole)
@@ -87,7 +93,7 @@ def test_plans_keep_to_their_budget(seed):
 @pytest.mark.usefixtures("short_halo")
 def test_chunks_measure_what_the_whole_image_does(name):
     """The residuals reach further than the iterates, and only the result counts as moving."""
-    chunked, whole = (CALLS[name](chunks=c, tol=1e-6, max_iter=17).report for c in (18, None))
+    chunked, whole = (LOCAL[name](chunks=c, tol=1e-6, max_iter=17).report for c in (18, None))
     for field in ("energy", "accuracy"):
         found, wanted = ([getattr(check, field) for check in r.history] for r in (chunked, whole))
         np.testing.assert_allclose(found, wanted, rtol=1e-3)

@@ -39,10 +39,10 @@ def fourier_step_reach(kernel: Array, reach: Shape) -> tuple[Integers, Integers]
     """`iteration_reach` of a preconditioned problem, whose blur has this kernel and this reach.
 
     Its step is global, so no halo is exact. But the step's kernel dies away within a few widths of
-    the blur's core, and what a window's border does to the result spreads about one width a step.
+    the blur's core, and what a window's border does to the result spreads about two widths a step.
     """
     core = np.array([1 + light_reach(kernel, axis, _BEYOND_CORE) for axis in range(kernel.ndim)])
-    return core, np.add(reach, _CORES_OF_ONE_STEP * core)
+    return 2 * core, np.add(reach, _CORES_OF_ONE_STEP * core)
 
 
 def iteration_reach(problem: Saddle) -> tuple[Integers, Integers]:

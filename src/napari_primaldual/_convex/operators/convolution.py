@@ -13,6 +13,8 @@ Margin = tuple[tuple[int, int], ...]
 """So many pixels before the image and after it, along each axis."""
 WHOLE_AXIS = 2**20
 """A reach that no chunk's halo ends within."""
+_WIDTHS_APART = 3
+"""The zeros between opposite borders are this many times as wide as the kernel's peak."""
 
 
 def fast_length(length: int) -> int:
@@ -29,6 +31,13 @@ def light_reach(kernel: Array, axis: int, share: float) -> int:
     center = len(profile) // 2
     sides = (profile[:center], profile[:center:-1])
     return max(int(np.count_nonzero(np.cumsum(side) > share)) for side in sides)
+
+
+def peak_widths(kernel: Array) -> Shape:
+    """Along each axis, the number of pixels over which the kernel reaches half of its peak."""
+    high = kernel >= kernel.max() / 2
+    axes = range(kernel.ndim)
+    return tuple(int(high.any(axis=tuple(a for a in axes if a != axis)).sum()) for axis in axes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +82,12 @@ class Convolution(WideOperator):
         return tuple(slice(min(a, n), max(n - b, min(a, n))) for n, (a, b) in sides)
 
     def fft_shape(self, space: Shape) -> Shape:
-        sides = zip(space, self.periodic, strict=True)
-        return tuple(n if periodic else fast_length(n) for n, periodic in sides)
+        """With zeros between opposite borders, so that not even an inverse filter ties them."""
+        sides = zip(space, self.periodic, peak_widths(self.kernel), strict=True)
+        return tuple(
+            n if periodic else fast_length(n + _WIDTHS_APART * width)
+            for n, periodic, width in sides
+        )
 
     def response(self, shape: Shape, like: Array) -> Array:
         """The spectrum of gain · kernel. That of a symmetric kernel is real."""
