@@ -41,8 +41,12 @@ def test_recipe_python_and_folder_give_the_same(app, tmp_path, widget, settings)
     panel.recipes.apply(folder, tmp_path / "viewer")
     app.settle()
     assert "1 done" in app.message
-    for name in ("command", "viewer"):
-        assert np.array_equal(tifffile.imread(*(tmp_path / name).glob("a_*.tif")), wanted)
+    in_folder = wanted
+    if widget == "Segment":  # A folder gets what the strokes teach, and not the strokes.
+        taught = names["result"].classifier
+        in_folder = names["npd"].segment(IMAGE, classifier=taught, strength=0.1).labels
+    for name, pixels in (("command", wanted), ("viewer", in_folder)):
+        assert np.array_equal(tifffile.imread(*(tmp_path / name).glob("a_*.tif")), pixels)
 
     app.set(max_iter="1", strength="9")
     panel.recipes.load(tmp_path / "r.json")

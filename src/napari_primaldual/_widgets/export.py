@@ -30,7 +30,7 @@ from .._tasks.registry import Input
 from .for_files import Fitted, depends_on_file, for_file, for_its_own_file, settings_of
 from .layers.psf import in_micrometers
 from .request import Request
-from .training import classifier_of, teaches_classifier
+from .training import classifier_of, script_keywords, teaches_classifier
 
 
 def save(request: Request, path: Path, in_use: Sequence[Path] = ()) -> Recipe:
@@ -109,7 +109,7 @@ def as_python(request: Request) -> str:
     if source.color and source.data().shape[-1] == 4:
         image += "[..., :3]"
     arguments = [f"{name}={name}" for name in request.arrays]
-    arguments += [f"{name}={value!r}" for name, value in request.keywords.items()]
+    arguments += [f"{name}={value!r}" for name, value in script_keywords(request).items()]
     lines = ["import numpy as np", "import napari_primaldual as npd"]
     if any("Camera(" in text for text in arguments):
         lines.append("from napari_primaldual import Camera")

@@ -15,6 +15,7 @@ from .._solver.parallel import Callback
 from .._solver.report import Progress, Stopped
 from .._tasks.registry import Input
 from .._tasks.segment.api import segment
+from .controls.classifier_buttons import ClassifierButtons
 from .controls.object_list import ObjectList, as_features
 from .layers.dots import (
     NO_BACKGROUND,
@@ -25,6 +26,7 @@ from .layers.dots import (
 from .layers.results import LayerKind, Planned, planned
 from .panel import Panel, is_blank
 from .request import Answer, Display, Request
+from .training import with_described_classifier
 
 _CONFIDENCE_LOOK = {
     "colormap": {"name": "doubt", "colors": [[1, 0.9, 0, 1], [1, 0.9, 0, 0]]},
@@ -74,6 +76,16 @@ class Segment(Panel):
         pickers.widget.insert(pickers.widget.index(pickers.others["seeds"]) + 1, self.new_strokes)
         pickers.widget.remove(pickers.others["probabilities"])
         self.extras.append(pickers.others["probabilities"])
+        self.classifiers = ClassifierButtons(
+            self.native,
+            self.viewer,
+            field=self.form.fields["classifier"],
+            strokes=pickers.others["seeds"],
+            status=self.status,
+            running=self.running,
+            request=self.request,
+        )
+        pickers.widget.append(self.classifiers.widget)
 
     def suggest(self) -> None:
         strokes, dots = (self.pickers.others[name] for name in ("seeds", "dots"))
@@ -108,6 +120,7 @@ class Segment(Panel):
         self.new_dots.visible = self._mode == "instances"
         self.form.fields["zero_background"].widget.visible = False  # Here it always holds.
         self.new_strokes.visible = self.pickers.task.name == "segment"
+        self.classifiers.widget.visible = self._mode in ("classes", "instances")
 
     def require(self) -> None:
         others = self.pickers.others
@@ -117,7 +130,9 @@ class Segment(Panel):
             raise ValueError(NO_BACKGROUND)
 
     def caution(self) -> str:
-        if self.pickers.task.name != "segment" or "n_classes" in self.form.values():
+        if self.pickers.task.name != "segment" or {"n_classes", "classifier"} & {
+            *self.form.values()
+        }:
             return ""
         strokes = self.pickers.others["seeds"].value
         if not self._objects and self.pickers.others["probabilities"].value is not None:
@@ -127,6 +142,7 @@ class Segment(Panel):
         return f"Nothing is painted in '{strokes.name}' yet." if is_blank(strokes) else ""
 
     def completed(self, request: Request) -> Request:
+        request = with_described_classifier(request)
         strokes, points = self.pickers.others["seeds"].value, self._points
         if self._mode == "instances":
             if points is None:

@@ -3,10 +3,16 @@
 from dataclasses import replace
 from pathlib import Path
 
-from .._estimation.classifier import Classifier
+import numpy as np
+
+from .._estimation.classifier import Classifier, training_of
+from .._inputs.aligned_arrays import companion
+from .._inputs.options import Keywords
+from .._inputs.stack import Stack
 from .._io.training_files import example_of
+from .._tasks.segment.seeds import Strokes
 from .._tasks.segment.train import from_examples
-from .._tasks.segment.transfer import DescribedPath
+from .._tasks.segment.transfer import DescribedPath, Optics
 from .request import Request
 
 
@@ -19,7 +25,14 @@ def teaches_classifier(request: Request) -> bool:
         and "probabilities" not in request.arrays
         and keywords.get("mode") != "objects"
         and keywords.get("data_term") != "mean"
+        and ("n_classes" not in keywords or _is_painted(request))
     )
+
+
+def _is_painted(request: Request) -> bool:
+    image = Stack.of(request.source.data(), request.source.axes, None)
+    seeds = companion(request.arrays["seeds"], image, "seeds")
+    return bool(Strokes.of(seeds, image.space).tiles)
 
 
 def classifier_of(request: Request) -> Classifier:
@@ -37,6 +50,22 @@ def classifier_of(request: Request) -> Classifier:
     name, seeds = f"'{source.names[0]}'", request.arrays["seeds"]
     example = example_of(name, source.data(), description, keywords["spacing"], seeds)
     return from_examples([example], keywords.get("match_exposure", True), earlier)
+
+
+def script_keywords(request: Request) -> Keywords:
+    """Beside a classifier a script's `spacing` is a size, where a layer's may be proportions."""
+    keywords = request.keywords
+    if "classifier" not in keywords:
+        return keywords
+    size = Optics.of(keywords["spacing"], request.description).pixel_size
+    size = size or training_of(Classifier.load(keywords["classifier"])).pixel_size
+    if size is None:
+        return keywords
+    sides = np.divide(keywords["spacing"], np.min(keywords["spacing"]) / size)
+    return {
+        **keywords,
+        "spacing": tuple(np.broadcast_to(sides, len(request.source.spacing)).tolist()),
+    }
 
 
 def with_described_classifier(request: Request) -> Request:
