@@ -86,7 +86,10 @@ class Labeler:
         costs = work.apply(_refining_costs, exact, blurred, kept, barred)
         del blurred
         if unit is not None and self.scaling:
-            costs = holding_processes(work, costs, exact, owners, unit, self.scaling, self.spacing)
+            hold = potts.weight * sum(2 / side for side in self.spacing)  # A pixel's whole border.
+            costs = holding_processes(
+                work, costs, hold, exact, owners, unit, self.scaling, self.spacing
+            )
         del exact, unit
         return replace(self, potts=potts)._solved(work, costs, lengths, coloring.labels, None)
 

@@ -24,13 +24,14 @@ _TRUNCATE = 2.5
 def holding_processes(
     work: Workspace,
     costs: Array,
+    hold: float,
     own: Array,
     labels: Array,
     unit: Array,
     scaling: Scaling,
     spacing: Spacing,
 ) -> Array:
-    """The costs, raised for all colours but its `own` wherever a pixel is part of a process."""
+    """Costs raised by up to `hold` for all colours but its `own` where a pixel is in a process."""
     shape_reach = defaults.PROCESS_WIDTH + defaults.PROCESS_LENGTH
     halo = [ceil((shape_reach + _TRUNCATE * (_BLUR + _LOCAL_BLUR)) / side) + 4 for side in spacing]
     steepness = along_components(np.array(scaling.steepness, np.float32), work.ndim)
@@ -40,9 +41,10 @@ def holding_processes(
         thin = _long_and_thin(outer.read(labels), spacing)
         if not thin.any():
             return window.read(costs)
-        support = _support(thin, outer.read(unit) / steepness, spacing)[window.within(outer)]
-        hold = defaults.PROCESS_HOLD * defaults.CONFIDENT_COST * support
-        return window.read(costs) + hold * (1 - window.read(own))
+        image = outer.read(unit) / steepness
+        colors = (color for color in outer.read(own) > 0 if (thin & color).any())
+        support = np.max([_support(thin & color, ~color, image, spacing) for color in colors], 0)
+        return window.read(costs) + hold * support[window.within(outer)] * (1 - window.read(own))
 
     return work.build(make, work.space_of(costs))
 
@@ -62,8 +64,8 @@ def _long_and_thin(labels: Array, spacing: Spacing) -> Array:
     return (np.array([0, *lengths]) >= defaults.PROCESS_LENGTH)[parts]
 
 
-def _support(thin: Array, image: Array, spacing: Spacing) -> Array:
-    """From 0 to 1: by how much a thin pixel is more like the thin ones near it than the rest."""
+def _support(thin: Array, others: Array, image: Array, spacing: Spacing) -> Array:
+    """From 0 to 1: how much a thin pixel is more like the thin ones near it than the `others`."""
 
     def blurred(values: Array, sigma: float) -> Array:
         sigmas = [sigma / side for side in spacing]
@@ -77,5 +79,5 @@ def _support(thin: Array, image: Array, spacing: Spacing) -> Array:
         total = np.maximum(blurred(weights, _LOCAL_BLUR), defaults.PRESENCE_THRESHOLD)
         return np.linalg.norm(smooth - blurred(weights * smooth, _LOCAL_BLUR) / total, axis=0)
 
-    contrast = distance_to(~thin) - distance_to(thin)
+    contrast = distance_to(others) - distance_to(thin)
     return thin * np.interp(contrast, defaults.PROCESS_CONTRAST, (0, 1)).astype(np.float32)
