@@ -91,6 +91,10 @@ RIM_PRESENCE = 0.002
 """A pixel is near an outline where other classes make up this much of its blurred surroundings."""
 OUTLINE_PLAY = 0.07
 """A pixel may pass to a class that makes up this much of its nearest surroundings."""
+FRINGE_DEPTH = 0.8
+"""Between two others, a class is a fringe if it has less than this share of its usual depth."""
+FRINGE_PRESENCE = 0.01
+"""A class is beside a pixel if it makes up this much of its blurred surroundings."""
 INSIDE_POWER = 4
 """The higher, the more a class's local mean is that of its inside, and not of its edge."""
 RIM_SHARE = 1.0
@@ -120,8 +124,6 @@ PROCESS_LENGTH = 10
 """A part of a label that is narrower than the one and as long as the other may be a process."""
 PROCESS_CONTRAST = (0.5, 1.5)
 """The image bears it out as its contrast rises between these multiples of the usual steepness."""
-PROCESS_HOLD = 3.0
-"""It then costs this much more to change, in multiples of what a pixel usually costs."""
 
 # Objects: tuned.
 

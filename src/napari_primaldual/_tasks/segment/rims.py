@@ -5,6 +5,8 @@ out too large and dim ones too small. Here each pixel beside a first outline get
 inside, close by, it is most like. That puts the outline halfway up each object's own edge.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,11 +20,12 @@ _LEAST_WEIGHT = 1e-20
 
 
 def outline_classes(
-    logs: Floats, intensities: Floats, spacing: Spacing
+    logs: Floats, intensities: Floats, painted: NDArray[np.bool_], spacing: Spacing
 ) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
     """A class for each pixel, and which pixels lie near an outline.
 
-    `logs` are a first classifier's, of shape (classes, *space), and `intensities` the channels.
+    `logs` are a first classifier's, of shape (classes, *space), `intensities` the channels, and
+    `painted` says where each class is painted.
     """
     work = plain_workspace(len(spacing))
     slight, narrow, wide = (by.sigma for by in defaults.BLURS[:3])
@@ -30,7 +33,11 @@ def outline_classes(
     def blurred(field: Array, sigma: float) -> Array:
         return blur(work, field, sigma, spacing)
 
-    first = np.argmax([blurred(one, slight) for one in logs], axis=0)
+    smooth = np.array([blurred(one, slight) for one in logs])
+    first = smooth.argmax(0)
+    if len(logs) > 2:
+        fringes = _fringes(first, painted, lambda mask: blurred(mask.astype(np.float32), wide))
+        first[fringes] = np.argsort(smooth[:, fringes], axis=0)[-2]
     classes = first.copy()
     least = np.full(first.shape, np.inf, np.float32)
     near_outline = np.zeros(first.shape, bool)
@@ -45,3 +52,23 @@ def outline_classes(
         classes[nearer] = number
         least = np.where(nearer, distance, least)
     return classes, near_outline
+
+
+def _fringes(
+    classes: NDArray[np.intp], painted: NDArray[np.bool_], blurred: Callable[[Array], Array]
+) -> NDArray[np.bool_]:
+    """Where a class lies between two others, and is thinner than where it is painted.
+
+    The edge of a bright object passes through the intensity of a dim one, and the ground beside it
+    is darker than its surroundings, as a dark object is. Strokes show neither to be no object.
+    """
+    masks = [classes == number for number in range(len(painted))]
+    depths = [blurred(mask) for mask in masks]
+    between = sum(depth > defaults.FRINGE_PRESENCE for depth in depths) > 2
+    fringes = np.zeros(classes.shape, bool)
+    for own, depth, strokes in zip(masks, depths, painted, strict=True):
+        if (own & between).any():
+            usual = np.percentile(depth[strokes if strokes.any() else own], 75)
+            cores = own & (depth >= defaults.FRINGE_DEPTH * usual)
+            fringes |= own & between & (blurred(cores) < defaults.FRINGE_PRESENCE)
+    return fringes

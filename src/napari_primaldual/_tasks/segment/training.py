@@ -200,7 +200,8 @@ def _other_half(painted: Examples, halves: Integers, half: int) -> Examples:
 
 def _rim_examples(seen: _Seen, first: Network, labels: Integers, source: int) -> Examples:
     intensities = seen.features[::FEATURES_PER_CHANNEL]
-    classes, near = outline_classes(first.logs(seen.features), intensities, seen.spacing)
+    painted = np.equal.outer(labels, seen.marks)
+    classes, near = outline_classes(first.logs(seen.features), intensities, painted, seen.spacing)
     where = subsample(near & (seen.marks == 0), defaults.RIM_EXAMPLES)
     return Examples.of(_columns(seen.features, where), labels[classes.flat[where]], source)
 
