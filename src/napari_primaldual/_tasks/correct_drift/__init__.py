@@ -1,0 +1,1 @@
+"""Drift: one translation or rigid motion for each frame."""

@@ -1,0 +1,60 @@
+"""Aligns the frames of one block with each other."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ..._backends.dispatch import Backend
+from ..._convex.arrays import Array, Floats
+from . import defaults
+from .frames import Frames, filtered
+from .search import search
+from .template import Template
+
+
+class Alignment(NamedTuple):
+    """Each array has an entry for each frame."""
+
+    transforms: Floats
+    found: Array
+    """Whether it matched the others. If not, its transform means nothing."""
+    clear: Array
+    """Whether it also shows about as much of their detail as its neighbours do."""
+    passes: int
+    settled: bool
+    """Whether the last pass moved the frames by less than the tolerance."""
+
+
+@dataclass(frozen=True)
+class Aligner:
+    backend: Backend
+    rigid: bool
+    tol: float
+    """In the pixels of the frames that it is given."""
+    max_passes: int
+
+    def __call__(self, frames: Frames, tick: Callable[[], None]) -> Alignment:
+        """`tick` is called often, and may raise to cancel."""
+        frames, chance = filtered(frames)
+        transforms, found = search(frames, chance, self.rigid, tick)
+        if found.sum() < 2:
+            return Alignment(transforms, found, found, 0, settled=True)
+        template = Template(self.backend, frames, transforms, found)
+        template.weigh_by_steadiness()
+        passes, settled = 0, False
+        while passes < self.max_passes and not settled:
+            fits = []
+            for t in np.flatnonzero(found).tolist():
+                tick()
+                fits.append(template.refine(t, self.rigid))
+            gains, steps = np.transpose(fits)
+            # A step leaves about a fifth of itself, by the error of the slopes.
+            passes, settled = passes + 1, bool(np.median(steps) / 5 < self.tol)
+            settled = settled and steps.max() < defaults.LONGEST_STEP / 3
+        usual = ndimage.median_filter(gains, defaults.NEIGHBOR_FRAMES, mode="mirror")
+        clear = found.copy()
+        clear[found] = gains > defaults.FAINT_SHARE * usual
+        return Alignment(template.transforms, found, clear, passes, settled)

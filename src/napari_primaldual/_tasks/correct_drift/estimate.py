@@ -1,0 +1,128 @@
+"""The drift of a whole series, from blocks of frames that are aligned one by one and then joined.
+
+Only a few blocks are in memory at a time, so the series may be of any length.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from math import prod
+
+import numpy as np
+
+from ..._backends.cpu.threads import serial_blas
+from ..._convex.arrays import Array, Floats, Shape, Spacing
+from ..._solver.parallel import Callback, ProgressSum, solve_each
+from ..._solver.workspace import ProgressFn
+from . import defaults
+from .align import Aligner, Alignment
+from .camera_pattern import camera_pattern
+from .frames import FrameReader
+from .transforms import angles_of, center_of, rotation, shifts_of, translation
+
+_BYTES_PER_PIXEL = 28
+"""About what aligning a block holds for each of its pixels."""
+
+
+@dataclass(frozen=True, eq=False)
+class Drift:
+    """Each array has an entry for each frame."""
+
+    transforms: Floats
+    found: Array
+    """Whether it matched other frames. If not, its transform is interpolated from theirs."""
+    clear: Array
+    """Whether it also was neither faint nor blurred."""
+    has_pattern: bool = False
+    """Whether something that is fixed to the camera was set aside."""
+    passes: int = 0
+    settled: bool = True
+
+    def part(self, times: Sequence[int], corner: Sequence[float]) -> "Drift":
+        """That of some frames, which are cut to a box that starts at `corner`."""
+        into_box, index = translation(np.array(corner, float)), list(times)
+        transforms = np.linalg.inv(into_box) @ self.transforms[index] @ into_box
+        return replace(self, transforms=transforms, found=self.found[index], clear=self.clear[index])
+
+
+def measure_drift(
+    reader: FrameReader, align: Aligner, reference: int, memory: int, callback: Callback | None
+) -> Drift:
+    """The transform of the frame `reference` is the identity. `memory` is in bytes."""
+    count, pixels = reader.series.length("T"), prod(reader.space)
+    length = int(np.clip(defaults.BLOCK_PIXELS // pixels, *defaults.BLOCK_FRAMES))
+    shared = max(2, length // defaults.SHARED_PART)
+    starts = range(0, max(count - shared, 1), length - shared)
+    blocks = [list(range(start, min(start + length, count))) for start in starts]
+    fitting = memory // (_BYTES_PER_PIXEL * length * pixels)
+    workers = max(1, min(align.backend.threads, len(blocks), fitting))
+    align = replace(align, backend=replace(align.backend, threads=1))
+    progress = ProgressSum(len(blocks), callback)
+    tick = partial(progress.add, 0, 0.0, None)
+
+    def aligned(times: list[int], tick: Callable[[], None]) -> Alignment:
+        frames = reader.read(times, tick)
+        if pattern is not None:
+            np.subtract(frames.images, pattern, out=frames.images)
+        return align(frames, tick)
+
+    def solve(index: int, report_progress: ProgressFn) -> Alignment:
+        alignment = aligned(blocks[index], partial(report_progress, 0.0, None))
+        report_progress(1.0, None)
+        return alignment
+
+    with serial_blas():
+        spread = np.linspace(0, count - 1, min(count, length, defaults.PILOT_FRAMES[1]))
+        pattern = camera_pattern(reader.read(spread.round().astype(int).tolist(), tick), align, tick)
+        alignments = solve_each(solve, progress, workers)
+        drift = _joined(blocks, alignments, partial(aligned, tick=tick), reader)
+    unbinning = reader.unbinning
+    transforms = unbinning @ drift.transforms @ np.linalg.inv(unbinning @ drift.transforms[reference])
+    if not align.rigid:
+        transforms[:, :-1, :-1] = np.eye(len(reader.space))
+    transforms[reference] = np.eye(len(unbinning))
+    return replace(drift, transforms=transforms, has_pattern=pattern is not None)
+
+
+def _joined(
+    blocks: list[list[int]],
+    alignments: list[Alignment],
+    aligned: Callable[[list[int]], Alignment],
+    reader: FrameReader,
+) -> Drift:
+    """Each block is moved as a whole, onto the frames that it shares with those before it."""
+    count, space, spacing = blocks[-1][-1] + 1, reader.space, reader.spacing
+    transforms = np.tile(np.eye(len(space) + 1), (count, 1, 1))
+    found, clear = np.zeros((2, count), bool)
+    for block, alignment in zip(blocks, alignments, strict=True):
+        times, own = np.array(block)[alignment.found], alignment.transforms[alignment.found]
+        known, own_clear = found[times], alignment.clear[alignment.found]
+        if known.any():
+            links = np.linalg.inv(own[known]) @ transforms[times[known]]
+            own = own @ _composed(_parts(links, space, spacing).mean(axis=0), space, spacing)
+        elif found.any() and len(times):  # All the frames that they share are blank.
+            last = int(np.flatnonzero(found)[-1])
+            across = aligned([last, int(times[0])])
+            jump = across.transforms[1] @ np.linalg.inv(across.transforms[0])
+            own = own @ np.linalg.inv(own[0]) @ jump @ transforms[last]
+            own_clear[0] &= across.found.all()
+        new = times[~known]
+        transforms[new], found[new], clear[new] = own[~known], True, own_clear[~known]
+    if found.any():
+        parts = _parts(transforms[found], space, spacing)
+        for t in np.flatnonzero(~found):
+            between = [np.interp(t, np.flatnonzero(found), column) for column in parts.T]
+            transforms[t] = _composed(np.array(between), space, spacing)
+    passes = max(alignment.passes for alignment in alignments)
+    settled = all(alignment.settled for alignment in alignments)
+    return Drift(transforms, found, clear, passes=passes, settled=settled)
+
+
+def _parts(transforms: Floats, space: Shape, spacing: Spacing) -> Floats:
+    """The shift and then the angles of each transform, which can be averaged."""
+    return np.hstack([shifts_of(transforms, center_of(space)), angles_of(transforms, spacing)])
+
+
+def _composed(parts: Floats, space: Shape, spacing: Spacing) -> Floats:
+    shift, angles = np.split(parts, [len(space)])
+    return translation(shift) @ rotation(angles, center_of(space), spacing)

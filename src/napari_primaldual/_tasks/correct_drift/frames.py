@@ -1,0 +1,206 @@
+"""The frames as drift is measured on them: one channel, binned if large, and filtered."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from math import hypot, prod, sqrt
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, ndimage
+
+from ..._convex.arrays import Array, Floats, Shape, Spacing
+from ..._convex.stencil import along
+from ..._estimation.noise_level import noise_and_contrast
+from ..._inputs.stack import Stack
+from ..._models.pyramid import halving
+from ..._solver.window import Window
+from . import defaults
+from .regions import PaintedFrames
+
+_PIXELS_AT_ONCE = 2**22
+"""A larger frame is read and binned in slabs."""
+
+
+class Frames(NamedTuple):
+    """Some frames along a first axis, with a weight from 0 to 1 for each of their pixels."""
+
+    images: Floats
+    weights: list[Floats]
+    spacing: Spacing
+
+
+@dataclass(frozen=True)
+class FrameReader:
+    series: Stack
+    channel: int | None
+    """None stands for all, each by its clarity."""
+    mask: PaintedFrames | None
+
+    @cached_property
+    def factors(self) -> Shape:
+        """The pixels of a bin along each axis."""
+        space = np.array(self.series.shape(self.series.space))
+        sides = self.series.spacing_along(self.series.space)
+        factors, most = np.ones_like(space), defaults.BINNED_ABOVE
+        while prod(space // factors) > most:
+            factors *= halving(tuple(space // factors), (factors * sides).tolist(), shortest=2)
+            most = defaults.MOST_PIXELS
+        return tuple(factors.tolist())
+
+    @property
+    def space(self) -> Shape:
+        """That of a binned frame."""
+        return tuple(np.floor_divide(self.series.shape(self.series.space), self.factors).tolist())
+
+    @property
+    def spacing(self) -> Spacing:
+        sides = np.multiply(self.series.spacing_along(self.series.space), self.factors)
+        return tuple((sides / sides.min()).tolist())
+
+    @property
+    def unbinning(self) -> Floats:
+        """The transform from the index of a bin to the place of its centre."""
+        transform = np.diag([*self.factors, 1.0])
+        transform[:-1, -1] = np.subtract(self.factors, 1) / 2
+        return transform
+
+    def read(self, times: list[int], tick: Callable[[], None]) -> Frames:
+        """These frames, without their shading. `tick` is called for each, and may raise to cancel."""
+        images = np.zeros((len(times), *self.space), np.float32)
+        weights = []
+        for image, t in zip(images, times, strict=True):
+            tick()
+            values = sum(self._binned(self.series, t, c) * share for c, share in self._mix.items())
+            known = np.isfinite(values)
+            weight = self._taper
+            if self.mask:
+                weight = weight * self._faded(self._binned(self.mask.at(t), t, None))
+            if not known.all():
+                weight = weight * self._faded(known.astype(np.float32))
+            if known.any():
+                image[...] = self._without_shading(_filled(np.asarray(values), known))
+            weights.append(weight)
+        return Frames(images, weights, self.spacing)
+
+    @cached_property
+    def _mix(self) -> dict[int, float]:
+        """The factor on each channel that counts. It brings any image to a usual range."""
+        mix = {}
+        for c in range(self.series.length("C")) if self.channel is None else [self.channel]:
+            noise, contrast = noise_and_contrast(self.series, c)
+            mix[c] = 1 / (hypot(noise, contrast / defaults.CLEAREST_CHANNEL) or 1.0)
+        return mix
+
+    def _binned(self, stack: Stack, t: int, channel: int | None) -> Floats:
+        """The means of a channel of the series in each bin, or with None the share of a mask."""
+        order = self.series.space
+        binned = np.empty(self.space, self.series.dtype)
+        rows = max(1, _PIXELS_AT_ONCE // (prod(self.factors) * prod(self.space[1:])))
+        for slab in Window.whole(self.space).tiles((rows, *self.space[1:])):
+            box = slab.finer(self.factors, self.series.shape(order))
+            place = {"T": t, **dict(zip(order, box.slices, strict=True))}
+            if channel is None:
+                painted = stack.view(place, "C" + order).any(axis=0)
+                values = np.broadcast_to(painted, box.shape).astype(np.float32)
+            else:
+                values = stack.read({**place, "C": channel}, order)
+            with np.errstate(invalid="ignore"):  # Infinities of both signs are missing values too.
+                for axis, factor in enumerate(self.factors, -len(order)):
+                    parts = (values[along(axis, slice(i, None, factor))] for i in range(factor))
+                    values = reduce(np.add, parts)
+            binned[slab.index] = values
+        binned *= 1 / prod(self.factors)
+        return binned
+
+    @cached_property
+    def _taper(self) -> Floats:
+        """Zero at the frame's edge, where a filter sees what the next frame does not."""
+        ramps = []
+        for length, side in zip(self.space, self.spacing, strict=True):
+            distance = np.minimum(np.arange(length), np.arange(length)[::-1])
+            width = max(min(defaults.EDGE_TAPER / side, length / 6), 1)
+            ramp = np.sin(np.pi / 2 * np.minimum(distance / width, 1)) ** 2
+            ramps.append(ramp if length > 3 else np.ones(length))
+        return reduce(np.multiply.outer, ramps).astype(np.float32)
+
+    def _faded(self, inside: Floats) -> Floats:
+        """From zero at the edge of a region to one within it."""
+        blurred = ndimage.gaussian_filter(inside, np.divide(defaults.MASK_TAPER, self.spacing))
+        return (inside * blurred**2).astype(np.float32)
+
+    @cached_property
+    def _polynomials(self) -> list[Floats]:
+        """An orthonormal basis in the columns of a matrix, for each axis."""
+        bases = []
+        for length in self.space:
+            degree = min(defaults.SHADING_DEGREE, length // defaults.PIXELS_PER_DEGREE)
+            powers = np.polynomial.legendre.legvander(np.linspace(-1, 1, length), degree)
+            bases.append(np.linalg.qr(powers)[0].astype(self.series.dtype))
+        return bases
+
+    def _without_shading(self, image: Floats) -> Floats:
+        """Less a fitted polynomial. A filter alone would leave a crease of it along each edge."""
+        image = image - image.flat[0]  # A constant frame then gives exactly zero.
+        shading = image
+        for basis in self._polynomials:
+            shading = np.tensordot(shading, basis, (0, 0))
+        for basis in self._polynomials:
+            shading = np.tensordot(shading, basis, (0, 1))
+        return image - shading
+
+
+def _filled(image: Floats, known: Array) -> Floats:
+    """With the nearest known value at each other pixel."""
+    if known.all():
+        return image
+    nearest = ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True)
+    return image[tuple(nearest)]
+
+
+def band_pass(space: Shape, spacing: Spacing) -> Floats:
+    """The gain at each frequency of a cosine transform, for detail that can show a drift."""
+    surround, detail = [], []
+    for length, side in zip(space, spacing, strict=True):
+        frequency = np.pi * np.arange(length) / length
+        finest = max(defaults.DETAIL_BLUR / side, defaults.LEAST_DETAIL_BLUR)
+        surround.append(np.exp(-0.5 * (frequency * defaults.SURROUND_BLUR / side) ** 2))
+        detail.append(np.exp(-0.5 * (frequency * finest) ** 2))
+    gain = (1 - reduce(np.multiply.outer, surround)) * reduce(np.multiply.outer, detail)
+    return gain.astype(np.float32)
+
+
+def filtered(frames: Frames) -> tuple[Frames, float]:
+    """With each frequency weighted by its signal to noise, and the correlation that chance gives.
+
+    With the powers S of the specimen and N of all that changes, the weight S / (N · (N / n + S))
+    gives the likeliest shift against a mean of n frames (Knapp and Carter, IEEE Trans. Acoust.
+    Speech Signal Process. 24, 1976). Frame and template get its root each.
+    """
+    space = frames.images.shape[1:]
+    axes = tuple(range(1, len(space) + 1))
+    spectra = fft.dctn(frames.images, axes=axes, norm="ortho")
+    sides = [length // defaults.SPECTRUM_SMOOTHING | 1 for length in space]
+    power = np.einsum("t...,t...->...", spectra, spectra).astype(float) / len(spectra)
+    power = ndimage.uniform_filter(power, sides).clip(0)
+    if not power.any():
+        return frames, defaults.HIGHEST_CHANCE
+    finest = power[tuple(slice(length // 2, None) for length in space)]
+    noise = max(float(np.median(finest)), defaults.LEAST_NOISE * power.max())
+    uncertainty = sqrt(2 / (len(spectra) * prod(sides)))
+    signal = np.maximum(power - noise * (1 + 2 * uncertainty), 0)
+    change = noise + defaults.CHANGING_SHARE * signal
+    gain = np.sqrt(signal / (change * (change / defaults.TEMPLATE_FRAMES + signal)))
+    gain *= band_pass(space, frames.spacing)
+    spectra *= gain.astype(np.float32)
+    images = fft.idctn(spectra, axes=axes, norm="ortho", overwrite_x=True)
+    passed = gain**2 * power
+    if not passed.any():
+        return frames._replace(images=images), defaults.HIGHEST_CHANCE
+    level = np.float32(defaults.SATURATION**2 * passed.mean())
+    for image in images:
+        image /= np.sqrt(image * image + level)
+    covered = max(float(weight.mean()) for weight in frames.weights[:: len(images) // 4 + 1])
+    independent = max(covered * passed.sum() ** 2 / (passed**2).sum(), 1.0)
+    chance = min(defaults.CHANCE_IN_SD / sqrt(independent), defaults.HIGHEST_CHANCE)
+    return frames._replace(images=images), chance

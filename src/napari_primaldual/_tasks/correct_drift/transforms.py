@@ -1,0 +1,73 @@
+"""Rigid motions as matrices, and images that are read through them.
+
+A transform is a matrix of side ndim + 1 on pixel indices, with a last coordinate of one. It takes a
+place in the steady series to the place in a frame that shows the same.
+"""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+from scipy.linalg import expm
+from scipy.spatial.transform import Rotation
+
+from ..._backends.dispatch import Backend
+from ..._convex.arrays import Array, DType, Floats, Shape, Spacing
+from ..._solver.window import Window
+from ..optical_flow.warp import warped
+
+
+def planes(ndim: int) -> list[tuple[int, int]]:
+    """The pairs of axes that have an angle each. A positive one turns the second to the first."""
+    return list(combinations(range(ndim), 2))
+
+
+def center_of(space: Shape) -> Floats:
+    return (np.array(space) - 1) / 2
+
+
+def translation(shift: Sequence[float] | Floats) -> Floats:
+    transform = np.eye(len(shift) + 1)
+    transform[:-1, -1] = shift
+    return transform
+
+
+def rotation(angles: Sequence[float] | Floats, center: Floats, spacing: Spacing) -> Floats:
+    """About `center`, by an angle in radians for each of the `planes`."""
+    generator = np.zeros((len(spacing) + 1,) * 2)
+    for (i, j), angle in zip(planes(len(spacing)), angles, strict=True):
+        generator[i, j] = angle * spacing[j] / spacing[i]
+        generator[j, i] = -angle * spacing[i] / spacing[j]
+    return translation(center) @ expm(generator) @ translation(-center)
+
+
+def angles_of(transforms: Floats, spacing: Spacing) -> Floats:
+    """For each transform, the angles that `rotation` takes."""
+    ndim = len(spacing)
+    matrices = np.tile(np.eye(3), (len(transforms), 1, 1))
+    matrices[:, -ndim:, -ndim:] = transforms[:, :-1, :-1] * np.divide.outer(spacing, spacing)
+    about_axes = Rotation.from_matrix(matrices).as_rotvec()
+    return (about_axes[:, ::-1] * (-1, 1, -1))[:, -len(planes(ndim)) :] + 0.0
+
+
+def shifts_of(transforms: Floats, point: Floats) -> Floats:
+    """How far one transform, or each of several, moves a point."""
+    return (transforms @ np.append(point, 1))[..., :-1] - point
+
+
+def displacement(transform: Floats, window: Window, dtype: DType) -> Floats:
+    """The transform as a flow in a window."""
+    ndim = len(window.space)
+    flow = np.empty((ndim, *window.shape), dtype)
+    places = np.ogrid[window.slices]
+    for component, row in zip(flow, transform - np.eye(ndim + 1), strict=False):
+        terms = (slope * place for slope, place in zip(row, places, strict=False) if slope)
+        component[...] = sum(terms, row[-1])
+    return flow
+
+
+def resampled(backend: Backend, images: Array, transform: Floats, shape: Shape) -> Array:
+    """images[:, transform · x] for each x of `shape`, by cubics. Borders are continued."""
+    window = Window.whole(shape)
+    flow = displacement(transform, window, images.dtype)
+    return warped(backend, images, flow, window, (1.0,) * len(shape))[0]
