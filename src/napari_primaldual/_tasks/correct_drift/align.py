@@ -26,6 +26,8 @@ class Alignment(NamedTuple):
     passes: int
     settled: bool
     """Whether the last pass moved the frames by less than the tolerance."""
+    lasting: bool = True
+    """Whether the specimen kept its look throughout."""
 
 
 @dataclass(frozen=True)
@@ -44,11 +46,14 @@ class Aligner:
             return Alignment(transforms, found, found, 0, settled=True)
         template = Template(self.backend, frames, transforms, found)
         template.weigh_by_steadiness()
+        times = np.flatnonzero(found).tolist()
+        reach = _lifetime(template, times)
         passes, settled = 0, False
         while passes < self.max_passes and not settled:
             fits = []
-            for t in np.flatnonzero(found).tolist():
+            for t in times:
                 tick()
+                template.use(found & (abs(np.arange(len(found)) - t) <= reach))
                 fits.append(template.refine(t, self.rigid))
             gains, steps = np.transpose(fits)
             # A step leaves about a fifth of itself, by the error of the slopes.
@@ -57,4 +62,19 @@ class Aligner:
         usual = ndimage.median_filter(gains, defaults.NEIGHBOR_FRAMES, mode="mirror")
         clear = found.copy()
         clear[found] = gains > defaults.FAINT_SHARE * usual
-        return Alignment(template.transforms, found, clear, passes, settled)
+        return Alignment(template.transforms, found, clear, passes, settled, reach >= len(found))
+
+
+def _lifetime(template: Template, times: list[int]) -> float:
+    """For how many frames the specimen keeps its look. Frames further apart would mislead."""
+
+    def likeness(lag: int) -> float:
+        firsts = np.linspace(0, len(times) - 1 - lag, defaults.PAIRS_PER_LAG).astype(int)
+        return float(np.median([template.likeness(times[i], times[i + lag]) for i in firsts]))
+
+    least, lag = defaults.FADED_LIKENESS * likeness(1), defaults.SHORTEST_LIFETIME
+    while lag < len(times):
+        if likeness(lag) < least:
+            return lag
+        lag *= 2
+    return np.inf

@@ -5,6 +5,7 @@ frame it is gone, and the specimen can be followed. Given that motion, the two c
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy import fft
@@ -12,7 +13,7 @@ from scipy import fft
 from ..._convex.arrays import Floats
 from . import defaults
 from .align import Aligner, Alignment
-from .frames import Frames, band_pass
+from .frames import Frames, band_pass, dot
 from .template import Template
 from .transforms import center_of, shifts_of
 
@@ -27,6 +28,7 @@ def camera_pattern(frames: Frames, align: Aligner, tick: Callable[[], None]) -> 
         return frames._replace(images=frames.images - pattern)
 
     pattern = frames.images.mean(axis=0)
+    align = replace(align, max_passes=1)
     freed = align(without(pattern), tick)
     if freed.found.mean() <= 0.5:
         return None
@@ -52,7 +54,7 @@ def _agree(one: Alignment, other: Alignment, frames: Frames) -> bool:
         return False
     center = center_of(frames.images.shape[1:])
     apart = shifts_of(one.transforms[both], center) - shifts_of(other.transforms[both], center)
-    return bool(abs(apart - apart.mean(axis=0)).max() < defaults.SAME_SHIFT)
+    return bool(abs(apart - apart.mean(axis=0)).max(axis=1).mean() < defaults.SAME_SHIFT)
 
 
 def _unexplained(frames: Frames, alignment: Alignment, align: Aligner) -> Floats:
@@ -63,8 +65,8 @@ def _unexplained(frames: Frames, alignment: Alignment, align: Aligner) -> Floats
     left = frames.images.copy()
     for t, image in enumerate(left):
         mean = template.mean_seen_by(t)
-        if power := np.vdot(mean, mean):
-            image -= np.vdot(image, mean) / power * mean
+        if power := dot(mean, mean):
+            image -= dot(image, mean) / power * mean
     return left
 
 

@@ -60,6 +60,14 @@ WORSE_MATCH = 0.8
 
 # The refinement.
 
+TOLERANCE = 0.02
+MAX_PASSES = 6
+"""The defaults of `tol`, in pixels of the series, and of `max_iter`."""
+SHORTEST_LIFETIME = 3
+FADED_LIKENESS = 0.4
+PAIRS_PER_LAG = 5
+"""A frame is compared with those that keep this share of a neighbour's likeness to it, judged on so
+many pairs, and at least with so many on each side."""
 SCATTER_BLUR = 4.0
 """The variance of each pixel over time is averaged over this distance."""
 LONGEST_STEP = 1.5
@@ -72,7 +80,7 @@ NEIGHBOR_FRAMES = 9
 
 PATTERN_ROUNDS = 4
 """Specimen and pattern are estimated in turn so often."""
-SAME_SHIFT = 0.25
+SAME_SHIFT = 0.2
 """Where the shifts with and without the mean frame are this near, no pattern holds them back."""
 PATTERN_TILES = 4
 PATTERN_GAIN = 0.9

@@ -10,7 +10,6 @@ from math import prod
 
 import numpy as np
 
-from ..._backends.cpu.threads import serial_blas
 from ..._convex.arrays import Array, Floats, Shape, Spacing
 from ..._solver.parallel import Callback, ProgressSum, solve_each
 from ..._solver.workspace import ProgressFn
@@ -35,6 +34,8 @@ class Drift:
     """Whether it also was neither faint nor blurred."""
     has_pattern: bool = False
     """Whether something that is fixed to the camera was set aside."""
+    lasting: bool = True
+    """Whether the specimen kept its look for as long as a block lasts."""
     passes: int = 0
     settled: bool = True
 
@@ -71,11 +72,10 @@ def measure_drift(
         report_progress(1.0, None)
         return alignment
 
-    with serial_blas():
-        spread = np.linspace(0, count - 1, min(count, length, defaults.PILOT_FRAMES[1]))
-        pattern = camera_pattern(reader.read(spread.round().astype(int).tolist(), tick), align, tick)
-        alignments = solve_each(solve, progress, workers)
-        drift = _joined(blocks, alignments, partial(aligned, tick=tick), reader)
+    spread = np.linspace(0, count - 1, min(count, length, defaults.PILOT_FRAMES[1]))
+    pattern = camera_pattern(reader.read(spread.round().astype(int).tolist(), tick), align, tick)
+    alignments = solve_each(solve, progress, workers)
+    drift = _joined(blocks, alignments, partial(aligned, tick=tick), reader)
     unbinning = reader.unbinning
     transforms = unbinning @ drift.transforms @ np.linalg.inv(unbinning @ drift.transforms[reference])
     if not align.rigid:
@@ -115,7 +115,8 @@ def _joined(
             transforms[t] = _composed(np.array(between), space, spacing)
     passes = max(alignment.passes for alignment in alignments)
     settled = all(alignment.settled for alignment in alignments)
-    return Drift(transforms, found, clear, passes=passes, settled=settled)
+    lasting = 2 * sum(alignment.lasting for alignment in alignments) > len(alignments)
+    return Drift(transforms, found, clear, lasting=lasting, passes=passes, settled=settled)
 
 
 def _parts(transforms: Floats, space: Shape, spacing: Spacing) -> Floats:

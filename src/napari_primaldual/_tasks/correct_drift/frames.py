@@ -158,6 +158,11 @@ def _filled(image: Floats, known: Array) -> Floats:
     return image[tuple(nearest)]
 
 
+def dot(one: Floats, other: Floats) -> float:
+    """The sum of the products. BLAS would wake its threads, while the cores are busy already."""
+    return float(np.einsum("i,i", one.ravel(), other.ravel()))
+
+
 def band_pass(space: Shape, spacing: Spacing) -> Floats:
     """The gain at each frequency of a cosine transform, for detail that can show a drift."""
     surround, detail = [], []

@@ -6,6 +6,7 @@ then backwards, so that the first frames are also compared with a good one.
 
 from collections.abc import Callable
 from functools import reduce
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from scipy import fft, ndimage
 
 from ..._convex.arrays import Array, Floats
 from . import defaults
-from .frames import Frames
+from .frames import Frames, dot
 from .transforms import center_of, planes, rotation, translation
 
 
@@ -54,8 +55,6 @@ class _Tracker:
         self._unturned: dict[int, Array] = {}
 
     def turn(self, angle: float) -> Floats:
-        if not angle:
-            return np.eye(len(self._space) + 1)
         angles = np.zeros(len(planes(len(self._space))))
         angles[-1] = angle
         return rotation(angles, center_of(self._space), self._frames.spacing)
@@ -128,4 +127,5 @@ class _Tracker:
 
 def _norm(half: Array) -> float:
     """That of a whole spectrum, from the half that a real transform gives."""
-    return float(np.sqrt(2 * np.vdot(half, half).real - np.vdot(half[..., 0], half[..., 0]).real))
+    parts = half.view(np.float32)
+    return sqrt(2 * dot(parts, parts) - dot(parts[..., :2], parts[..., :2]))

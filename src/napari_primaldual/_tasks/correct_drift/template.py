@@ -1,5 +1,6 @@
 """The mean of aligned frames, and the steps that bring each frame nearer to it."""
 
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,9 @@ from ..._backends.dispatch import Backend
 from ..._convex.arrays import Array, Floats, Index
 from ..._convex.stencil import along
 from . import defaults
-from .frames import Frames
-from .transforms import center_of, planes, resampled, rotation, shifts_of, translation
+from .frames import Frames, dot
+from .interpolation import resampled
+from .transforms import center_of, planes, rotation, shifts_of, translation
 
 _TINY = np.float32(1e-6)
 """Keeps a division finite where no frame lies."""
@@ -30,7 +32,7 @@ class Template:
 
     def __init__(self, backend: Backend, frames: Frames, transforms: Floats, used: Array) -> None:
         """Only the frames that are `used` count towards the mean."""
-        self._backend, self._frames, self._used = backend, frames, used
+        self._backend, self._frames, self._used = backend, frames, used.copy()
         self.transforms = transforms.copy()
         self._space = frames.images.shape[1:]
         self._center = center_of(self._space)
@@ -46,6 +48,25 @@ class Template:
         back = translation(-self._origin) @ np.linalg.inv(self.transforms[t])
         mean = self._sum / (self._cover + _TINY)
         return resampled(self._backend, mean[None], back, self._space)[0]
+
+    def use(self, used: Array) -> None:
+        """Make the mean that of these frames."""
+        for t in np.flatnonzero(used != self._used).tolist():
+            self._add(t, self._placed[t], 1 if used[t] else -1)
+        self._used = used
+
+    def likeness(self, t: int, other: int) -> float:
+        """The correlation of two frames where they overlap, or 0 if they do not."""
+        apart = self._corners[other] - self._corners[t]
+        if (abs(apart) >= self._space).any():
+            return 0.0
+        (first, weight), (second, other_weight) = (
+            self._placed[frame][(..., *map(slice, by.clip(0), self._space + by.clip(None, 0)))]
+            for frame, by in ((t, apart), (other, -apart))
+        )
+        weight = weight * other_weight
+        norms = sqrt(dot(weight * first, first) * dot(weight * second, second))
+        return dot(weight * first, second) / norms if norms else 0.0
 
     def weigh_by_steadiness(self) -> None:
         """Let a pixel count less the more it varies, as where cells flash or crawl."""
@@ -74,9 +95,9 @@ class Template:
         probes = self._with_slopes(others, rigid)
         probes *= (weight * self._precision[box] * np.minimum(cover, 1)).ravel()
         effects = self._with_slopes(image, rigid)
-        products = (probes @ effects.T).astype(float)
+        products = np.einsum("in,jn->ij", probes, effects).astype(float)
         misfit = products[:, 0].copy()
-        products[:, 0] = -probes @ others.ravel()
+        products[:, 0] = [-dot(probe, others) for probe in probes]
         if products[0, 0] == 0 or misfit[0] <= 0:
             return Fit(0.0, 0.0)
         # Along a direction that the image does not show, such as along stripes, nothing moves.
@@ -117,7 +138,8 @@ class Template:
             center = self._center + self._corners[t]
             change = change @ rotation(step[ndim:] / self._radius, center, self._frames.spacing)
         self.transforms[t] = self.transforms[t] @ change
-        self._add(t, self._placed[t], -1)
+        if self._used[t]:
+            self._add(t, self._placed[t], -1)
         self._placed[t] = self._place(t)
 
     def _box(self, t: int) -> Index:
@@ -130,12 +152,12 @@ class Template:
         transform = self.transforms[t] @ translation(self._corners[t])
         placed = resampled(self._backend, both, transform, self._space)
         np.maximum(placed[1], 0, out=placed[1])
-        self._add(t, placed, 1)
+        if self._used[t]:
+            self._add(t, placed, 1)
         return placed
 
     def _add(self, t: int, placed: Floats, sign: int) -> None:
-        if self._used[t]:
-            add = np.add if sign > 0 else np.subtract
-            total, cover = self._sum[self._box(t)], self._cover[self._box(t)]
-            add(total, placed[0] * placed[1], out=total)
-            add(cover, placed[1], out=cover)
+        add = np.add if sign > 0 else np.subtract
+        total, cover = self._sum[self._box(t)], self._cover[self._box(t)]
+        add(total, placed[0] * placed[1], out=total)
+        add(cover, placed[1], out=cover)

@@ -1,4 +1,4 @@
-"""Rigid motions as matrices, and images that are read through them.
+"""Rigid motions as matrices.
 
 A transform is a matrix of side ndim + 1 on pixel indices, with a last coordinate of one. It takes a
 place in the steady series to the place in a frame that shows the same.
@@ -11,10 +11,8 @@ import numpy as np
 from scipy.linalg import expm
 from scipy.spatial.transform import Rotation
 
-from ..._backends.dispatch import Backend
-from ..._convex.arrays import Array, DType, Floats, Shape, Spacing
+from ..._convex.arrays import Array, Floats, Shape, Spacing
 from ..._solver.window import Window
-from ..optical_flow.warp import warped
 
 
 def planes(ndim: int) -> list[tuple[int, int]]:
@@ -26,7 +24,7 @@ def center_of(space: Shape) -> Floats:
     return (np.array(space) - 1) / 2
 
 
-def translation(shift: Sequence[float] | Floats) -> Floats:
+def translation(shift: Sequence[float] | Array) -> Floats:
     transform = np.eye(len(shift) + 1)
     transform[:-1, -1] = shift
     return transform
@@ -34,6 +32,8 @@ def translation(shift: Sequence[float] | Floats) -> Floats:
 
 def rotation(angles: Sequence[float] | Floats, center: Floats, spacing: Spacing) -> Floats:
     """About `center`, by an angle in radians for each of the `planes`."""
+    if not np.any(angles):
+        return np.eye(len(spacing) + 1)
     generator = np.zeros((len(spacing) + 1,) * 2)
     for (i, j), angle in zip(planes(len(spacing)), angles, strict=True):
         generator[i, j] = angle * spacing[j] / spacing[i]
@@ -55,19 +55,14 @@ def shifts_of(transforms: Floats, point: Floats) -> Floats:
     return (transforms @ np.append(point, 1))[..., :-1] - point
 
 
-def displacement(transform: Floats, window: Window, dtype: DType) -> Floats:
-    """The transform as a flow in a window."""
-    ndim = len(window.space)
-    flow = np.empty((ndim, *window.shape), dtype)
-    places = np.ogrid[window.slices]
-    for component, row in zip(flow, transform - np.eye(ndim + 1), strict=False):
-        terms = (slope * place for slope, place in zip(row, places, strict=False) if slope)
-        component[...] = sum(terms, row[-1])
-    return flow
+def is_translation(transform: Floats) -> bool:
+    return np.array_equal(transform[:-1, :-1], np.eye(len(transform) - 1))
 
 
-def resampled(backend: Backend, images: Array, transform: Floats, shape: Shape) -> Array:
-    """images[:, transform · x] for each x of `shape`, by cubics. Borders are continued."""
-    window = Window.whole(shape)
-    flow = displacement(transform, window, images.dtype)
-    return warped(backend, images, flow, window, (1.0,) * len(shape))[0]
+def places_read(transform: Floats, window: Window) -> list[Floats]:
+    """The transform of a window's pixels, as an array for each axis. Those are to be broadcast."""
+    pixels = np.ogrid[window.slices]
+    return [
+        sum((slope * pixel for slope, pixel in zip(row, pixels, strict=False) if slope), row[-1])
+        for row in transform[:-1]
+    ]

@@ -1,0 +1,62 @@
+"""Reads images between their pixels, by cubics. Beyond an edge, the border is continued."""
+
+from collections.abc import Sequence
+from functools import partial
+from math import floor, prod
+
+import numba
+import numpy as np
+
+from ..._backends.cpu.wavefront import compiled
+from ..._backends.dispatch import Backend
+from ..._convex.arrays import Floats, Shape
+from ..._convex.filters import cubic_weights
+from ..._solver.window import Window
+from ..optical_flow.warp import warped
+from .transforms import is_translation, places_read
+
+
+def resampled(backend: Backend, images: Floats, transform: Floats, shape: Shape) -> Floats:
+    """images[:, transform · x] for each x of `shape`."""
+    if not is_translation(transform):
+        return interpolated(backend, images, places_read(transform, Window.whole(shape)))
+    # One axis at a time takes a tenth as long.
+    for axis, (shift, length) in enumerate(zip(transform[:-1, -1], shape, strict=True), 1):
+        before, after = images.shape[:axis], images.shape[axis + 1 :]
+        source = np.require(images, requirements="CW").reshape(prod(before), -1)
+        images = np.empty((*before, length, *after), images.dtype)
+        weights = np.array(cubic_weights(shift - floor(shift)), images.dtype)
+        _filter_rows(source, images.reshape(len(source), -1), prod(after), floor(shift) - 1, weights)
+    return images
+
+
+def interpolated(backend: Backend, images: Floats, places: Sequence[Floats]) -> Floats:
+    """The images at the places that an array for each axis gives. Those are broadcast."""
+    window = Window.whole(np.broadcast_shapes(*(place.shape for place in places)))
+    flow = np.empty((len(places), *window.shape), images.dtype)
+    for component, place, own in zip(flow, places, np.ogrid[window.slices], strict=True):
+        component[...] = place - own
+    return warped(backend, images, flow, window, (1.0,) * len(places))[0]
+
+
+@partial(compiled, partial(numba.njit, nogil=True))
+def _filter_rows(source: Floats, target: Floats, stride: int, first: int, weights: Floats) -> None:
+    """target[:, i] = Σ weights[k] · source[:, i + (first + k) · stride], for four weights."""
+    length, count = source.shape[1] // stride, target.shape[1] // stride
+    start = min(max(-first, 0), count)
+    stop = max(min(length - first - 3, count), start)  # Between these, all four are inside.
+    for row in range(len(source)):
+        given, made = source[row], target[row]
+        inner = made[start * stride : stop * stride]
+        a, b = given[(start + first) * stride :], given[(start + first + 1) * stride :]
+        c, d = given[(start + first + 2) * stride :], given[(start + first + 3) * stride :]
+        w0, w1, w2, w3 = weights[0], weights[1], weights[2], weights[3]
+        for i in range(len(inner)):
+            inner[i] = w0 * a[i] + w1 * b[i] + w2 * c[i] + w3 * d[i]
+        for n in range(start + count - stop):
+            i = n if n < start else n - start + stop
+            for j in range(stride):
+                total = 0.0
+                for k in range(4):
+                    total += weights[k] * given[min(max(i + first + k, 0), length - 1) * stride + j]
+                made[i * stride + j] = total

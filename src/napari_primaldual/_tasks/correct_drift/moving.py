@@ -1,0 +1,121 @@
+"""Moves one frame, window by window, with a single resampling."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import reduce
+from itertools import product
+
+import numpy as np
+
+from ..._backends.dispatch import Backend
+from ..._convex.arrays import Array, Field, Floats, Shape
+from ..._models.pyramid import count_missing, fill_holes
+from ..._solver.window import Window
+from ..._solver.workspace import Workspace
+from .interpolation import interpolated, resampled
+from .options import Border
+from .transforms import places_read, translation
+
+_CUBIC_REACH = 2
+
+
+@dataclass(frozen=True)
+class FrameMotion:
+    """The result at x is the frame at transform · (x + flow[x])."""
+
+    kept: Window
+    """The part of the frame's own grid that the result covers. `flow` has its shape."""
+    transform: Floats
+    flow: Field | None = None
+
+    def places(self, window: Window) -> list[Floats]:
+        """Where each pixel of a window of the result is read, as an array for each axis."""
+        places = places_read(self.transform, window.part_of(self.kept))
+        if self.flow is None:
+            return places
+        # A flow goes only with a translation, which leaves it as it is.
+        return [place + part for place, part in zip(places, window.read(self.flow), strict=True)]
+
+    def interpolate(self, backend: Backend, frame: Field, window: Window) -> Floats:
+        places = self.places(window)
+        source = self._box_around(places)
+        if self.flow is not None:
+            within = [place - start for place, start in zip(places, source.starts, strict=True)]
+            return interpolated(backend, source.read(frame), within)
+        into_source = translation(np.negative(source.starts))
+        transform = into_source @ self.transform @ translation(window.part_of(self.kept).starts)
+        return resampled(backend, source.read(frame), transform, window.shape)
+
+    def nearest(self, frame: Field, window: Window) -> Array:
+        """The value of the nearest pixel, in the frame's own type."""
+        places = self.places(window)
+        source = self._box_around(places)
+        boxes = zip(places, source.starts, source.shape, strict=True)
+        indices = [(np.floor(p + 0.5).astype(int) - start).clip(0, n - 1) for p, start, n in boxes]
+        return source.read(frame)[(..., *indices)]
+
+    def blank_outside(self, values: Array, window: Window, blank: float) -> Array:
+        """Set what is read from beyond the frame's edge to `blank`, in place."""
+        ends = zip(self.places(window), self.kept.space, strict=True)
+        outside = reduce(np.logical_or, ((place < -0.5) | (place >= n - 0.5) for place, n in ends))
+        np.copyto(values, values.dtype.type(blank), where=outside)
+        return values
+
+    def _box_around(self, places: list[Floats]) -> Window:
+        starts = [np.floor(place.min()) - _CUBIC_REACH for place in places]
+        stops = [np.ceil(place.max()) + _CUBIC_REACH + 1 for place in places]
+        return Window.clipped(np.array(starts), np.array(stops), self.kept.space)
+
+
+def moved_image(
+    work: Workspace, frame: Field, motion: FrameMotion, border: Border, whole_pixels: bool = False
+) -> Callable[[Window], Array]:
+    """What makes the moved frame. Missing values stay missing only with the border "nan"."""
+    backend = work.backend  # `make` may go to another process, and the workspace must not.
+    known = work.build(lambda window: _with_nan(window.read(frame)), work.space_of(frame))
+    work.n_missing = missing = count_missing(work, known)
+    filled = fill_holes(work, known, (1.0,) * work.ndim) if missing else known
+    if border == "nan":
+        work.n_missing = 0
+
+    def make(window: Window) -> Array:
+        if whole_pixels:
+            image = motion.nearest(filled, window)
+        else:
+            image = motion.interpolate(backend, filled, window)
+        if border != "nan":
+            return image
+        if missing:
+            image[np.isnan(motion.nearest(known, window))] = np.nan
+        return motion.blank_outside(image, window, np.nan)
+
+    return make
+
+
+def moved_labels(frame: Field, motion: FrameMotion) -> Callable[[Window], Array]:
+    """What makes the moved labels, which are 0 where the frame has none."""
+    return lambda window: motion.blank_outside(motion.nearest(frame, window), window, 0)
+
+
+def _with_nan(values: Floats) -> Floats:
+    """With NaN for infinities too."""
+    infinite = np.isinf(values)
+    return np.where(infinite, np.nan, values) if infinite.any() else values
+
+
+def kept_part(transforms: Floats, space: Shape, border: Border) -> Window:
+    """The whole frame, or for the border "crop" a box of it that every frame covers."""
+    if border != "crop":
+        return Window.whole(space)
+    first, last = np.zeros(len(space), int), np.subtract(space, 1)
+    while (first <= last).all():
+        corners = np.array([(*corner, 1) for corner in product(*zip(first, last, strict=True))])
+        pixels = np.floor(transforms[:, :-1] @ corners.T + 0.5)
+        under, over = pixels.min(axis=(0, 2)) < 0, pixels.max(axis=(0, 2)) >= space
+        if not (under.any() or over.any()):
+            return Window.clipped(first, last + 1, space)
+        first, last = first + under, last - over
+    raise ValueError(
+        "The drift is so large that no part of the field is in every frame, so border='crop' "
+        "would leave nothing. Use border='nan', or correct a shorter part of the series."
+    )
