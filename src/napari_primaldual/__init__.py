@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from . import convex
     from ._estimation.classifier import Classifier
-    from ._execution.results import FlowResult, ImageResult, LabelsResult, StableResult
+    from ._execution.results import DriftResult, FlowResult, ImageResult, LabelsResult, StableResult
     from ._inputs.camera import Camera
     from ._solver.report import Cancelled, Progress, Report, Stopped
+    from ._tasks.correct_drift.api import apply_motion, correct_drift
     from ._tasks.deconvolve.api import deconvolve, zoom
     from ._tasks.denoise.api import denoise, fuse
     from ._tasks.distill_psf import distill_psf
@@ -28,6 +29,7 @@ __all__ = [
     "Camera",
     "Cancelled",
     "Classifier",
+    "DriftResult",
     "FlowResult",
     "ImageResult",
     "LabelsResult",
@@ -35,7 +37,9 @@ __all__ = [
     "Report",
     "StableResult",
     "Stopped",
+    "apply_motion",
     "convex",
+    "correct_drift",
     "deconvolve",
     "denoise",
     "distill_psf",
@@ -52,9 +56,16 @@ __all__ = [
 ]
 _HOMES = {
     "._estimation.classifier": ("Classifier",),
-    "._execution.results": ("FlowResult", "ImageResult", "LabelsResult", "StableResult"),
+    "._execution.results": (
+        "DriftResult",
+        "FlowResult",
+        "ImageResult",
+        "LabelsResult",
+        "StableResult",
+    ),
     "._inputs.camera": ("Camera",),
     "._solver.report": ("Cancelled", "Progress", "Report", "Stopped"),
+    "._tasks.correct_drift.api": ("apply_motion", "correct_drift"),
     "._tasks.deconvolve.api": ("deconvolve", "zoom"),
     "._tasks.denoise.api": ("denoise", "fuse"),
     "._tasks.distill_psf": ("distill_psf",),

@@ -49,25 +49,27 @@ def median_along(u: Array, axis: int) -> Array:
     return np.maximum(np.minimum(low, high), np.minimum(np.maximum(low, high), u))
 
 
-def sample(table: Table, offsets: Sequence[Array], origin: Sequence[float], cubic: bool) -> Array:
-    """The table at each pixel's position plus `origin` plus its offset, interpolated.
+def cubic_weights(t: Array) -> list[Array]:
+    """Those of the pixels −1, 0, 1 and 2, for a place `t` between the middle two.
 
     The cubic is that of Keys, IEEE Trans. Acoust. Speech Signal Process. 29 (1981).
     """
+    s = 1 - t
+    return [
+        -0.5 * t * s * s,
+        s + t * s * (1 - 1.5 * t),
+        t + t * s * (1 - 1.5 * s),
+        -0.5 * t * t * s,
+    ]
+
+
+def sample(table: Table, offsets: Sequence[Array], origin: Sequence[float], cubic: bool) -> Array:
+    """The table at each pixel's position plus `origin` plus its offset, interpolated."""
     choices = []
     for axis, offset in enumerate(offsets, -len(offsets)):
         whole = np.floor(offset)
         t, place = offset - whole, whole + position(offset, axis) + origin[axis]
-        s = 1 - t
-        first, weights = 0, [s, t]
-        if cubic:
-            first = -1
-            weights = [
-                -0.5 * t * s * s,
-                s + t * s * (1 - 1.5 * t),
-                t + t * s * (1 - 1.5 * s),
-                -0.5 * t * t * s,
-            ]
+        first, weights = (-1, cubic_weights(t)) if cubic else (0, [1 - t, t])
         choices.append([(place + by, weight) for by, weight in enumerate(weights, first)])
 
     def interpolate(indices: list[Array]) -> Array:

@@ -12,13 +12,15 @@ def describe_output(job: Job, output: Output, given: Description) -> Description
     """That of one result, from that of the main input. Its axes are those of `output`."""
     axes = "".join(output.lengths)
     finer = {a: output.lengths[a] / job.stack.length(a) for a in spatial(axes)}
-    finer = {a: factor for a, factor in finer.items() if factor != 1}
+    finer = {a: factor for a, factor in finer.items() if factor != 1 and a not in job.corner}
     proportions = _proportions(job, given, "".join(finer))
     origin = {a: at for a, at in given.origin.items() if a in axes}
     for a, factor in finer.items():
         # Finer pixels fill the same space, so the first one's centre lies nearer to the edge.
         step = given.sizes.get(a) or proportions[a]
         origin[a] = origin.get(a, 0.0) + (step / factor - step) / 2
+    for a, start in job.corner.items():
+        origin[a] = origin.get(a, 0.0) + start * (given.sizes.get(a) or proportions.get(a, 1.0))
     kind = _kind(output, given, zoomed=bool(finer))
     if kind == "flow" or output.name == "illumination":
         given = _between_frames(given, output.lengths.get("T", 0))

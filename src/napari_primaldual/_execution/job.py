@@ -116,7 +116,7 @@ class Job:
     obstacles: Obstacles = field(default_factory=dict)
     """Which options rule out which algorithms."""
     in_order: bool = False
-    """Each problem builds on those before it: `solve` also takes the first output, as a stack."""
+    """Each problem builds on those before it: `solve` also takes each output, as a stack."""
     notes: Sequence[str] = ()
     early_note: str = ""
     """What the report adds where the solves stop early on purpose."""
@@ -130,6 +130,8 @@ class Job:
     """The float type of the solves, where that is not the stack's."""
     on_device: bool = False
     """The input is on a GPU, though `stack` does not show it."""
+    corner: Mapping[str, int] = field(default_factory=dict)
+    """Where the outputs start in the input, along the axes on which they are cut from it."""
 
     @property
     def space(self) -> Shape:
@@ -139,7 +141,9 @@ class Job:
     def steps_of_result(self, steps: Mapping[str, float]) -> dict[str, float]:
         """The steps along the result's axes, from those along the input's."""
         lengths = self.outputs[0].lengths
-        finer = {a: lengths[a] / self.stack.length(a) for a in lengths if a in SPACE}
+        finer = {
+            a: lengths[a] / self.stack.length(a) for a in {*lengths} & {*SPACE} - {*self.corner}
+        }
         return {a: step / finer.get(a, 1) for a, step in steps.items() if a in lengths}
 
 

@@ -1,8 +1,8 @@
 """What the tasks return."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from typing import TypeAlias
+from dataclasses import dataclass, field, fields
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -15,6 +15,7 @@ from .._inputs.description import Description
 from .._inputs.shared_options import SPACING
 from .._inputs.stack import Stack
 from .._solver.report import Report
+from .._solver.window import Window
 from .object_table import ObjectTable, label_axes, table_of
 
 
@@ -44,6 +45,32 @@ class FlowResult(Result):
     report: Report
 
 
+class Framing(NamedTuple):
+    """How a steadied series lies on its input, which `apply_motion` needs to know."""
+
+    axes: str
+    """The spatial axes that were moved along."""
+    kept: Window
+    """The part of a frame that the result covers."""
+    transforms: Floats | None = None
+    """The rigid motion of each frame, where there is no flow."""
+
+
+@dataclass(frozen=True, eq=False)
+class DriftResult(Result):
+    """A series without its drift, and that drift. `np.asarray` of it is `image`."""
+
+    image: Floats
+    shifts: Floats
+    """Of shape (T, ndim): how many pixels the specimen at the centre has moved in each frame."""
+    angles: Floats
+    """In degrees: from X to Y, or for volumes from Y to Z, from X to Z and from X to Y."""
+    flagged: Array
+    """For each frame, whether it is blank, faint or blurred, so that its shift is less certain."""
+    report: Report
+    _framing: Framing = field(repr=False, kw_only=True)
+
+
 @dataclass(frozen=True, eq=False)
 class StableResult(Result):
     """A steadied series, and the flow that each frame was read by. It converts to `image`."""
@@ -51,6 +78,7 @@ class StableResult(Result):
     image: Floats
     flow: Floats
     report: Report
+    _framing: Framing | None = field(default=None, repr=False, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,4 +132,4 @@ class LabelsResult(Result):
         return table_of(self.labels, self.classes, parameters, pixels, description, names)
 
 
-TaskResult: TypeAlias = ImageResult | FlowResult | StableResult | LabelsResult
+TaskResult: TypeAlias = ImageResult | FlowResult | DriftResult | StableResult | LabelsResult

@@ -60,7 +60,7 @@ class Run:
     def _solve(self, index: int, work: Workspace) -> Solved:
         job = self.job
         place = job.indices[index]
-        earlier_results = self.targets[:1] if job.in_order else ()
+        earlier_results = self.targets if job.in_order else ()
         make = job.solve(work, place, *job.read(place), *earlier_results)
         targets = [Part(t, place, o.order) for t, o in zip(self.targets, job.outputs, strict=True)]
 

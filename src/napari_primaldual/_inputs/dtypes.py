@@ -8,14 +8,17 @@ from .._convex.arrays import Array, DType, Sliceable
 
 
 def cast(data: Sliceable, dtype: DType) -> Array:
-    """Convert a NumPy or Dask array with rounding and saturation. A lazy one stays lazy."""
+    """Convert a NumPy or Dask array with rounding and saturation. A lazy one stays lazy.
+
+    Integers have no NaN, which becomes 0.
+    """
     values = typing.cast("Array", data)
     if dtype.kind in "iu" and values.dtype.kind == "f":
         limits = np.iinfo(dtype)
         real = values.dtype.type
         # The largest 32-bit integer has no float32, and would round up and wrap.
         high = min(limits.max, np.nextafter(real(limits.max + 1), real(0)))
-        values = np.rint(values).clip(limits.min, high)
+        values = np.rint(np.where(np.isnan(values), 0, values)).clip(limits.min, high)
     return values.astype(dtype, copy=False)
 
 

@@ -35,7 +35,7 @@ class Aligner:
     backend: Backend
     rigid: bool
     tol: float
-    """In the pixels of the frames that it is given."""
+    """In pixels of the series."""
     max_passes: int
 
     def __call__(self, frames: Frames, tick: Callable[[], None]) -> Alignment:
@@ -56,8 +56,8 @@ class Aligner:
                 template.use(found & (abs(np.arange(len(found)) - t) <= reach))
                 fits.append(template.refine(t, self.rigid))
             gains, steps = np.transpose(fits)
-            # A step leaves about a fifth of itself, by the error of the slopes.
-            passes, settled = passes + 1, bool(np.median(steps) / 5 < self.tol)
+            # A step leaves about a tenth of itself, by the error of the slopes.
+            passes, settled = passes + 1, bool(np.median(steps) / 10 < self.tol / frames.bin_side)
             settled = settled and steps.max() < defaults.LONGEST_STEP / 3
         usual = ndimage.median_filter(gains, defaults.NEIGHBOR_FRAMES, mode="mirror")
         clear = found.copy()

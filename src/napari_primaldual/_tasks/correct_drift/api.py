@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
+from pathlib import Path
 from typing import Unpack
 
 import numpy as np
@@ -18,6 +19,8 @@ from ..._inputs.options import Flag
 from ..._inputs.shared_options import AXES, BACKEND, SPACING, STORAGE_OPTIONS
 from ..._solver.parallel import Callback
 from ..._solver.report import Report
+from ..._storage.guard import check_not_input
+from ..._storage.sources import files_read_by
 from . import defaults
 from .following import Followed
 from .job import Measurement, moving_job, series_of, with_drift
@@ -130,7 +133,9 @@ def correct_drift(
 
     def result(image: Floats, report: Report) -> DriftResult:
         along = dict(zip(stack.space, shifts_of(transforms, center_of(space)).T, strict=True))
-        shifts = np.transpose([along.get(a, np.zeros(len(transforms))) for a in spatial(stack.axes)])
+        shifts = np.transpose(
+            [along.get(a, np.zeros(len(transforms))) for a in spatial(stack.axes)]
+        )
         angles = np.degrees(angles_of(transforms, stack.spacing_along(stack.space)))
         ending = "converged" if drift.settled else "early"
         report = replace(report, iterations=drift.passes, stop_reason=ending)
@@ -183,6 +188,8 @@ def apply_motion(
         if out is not None:
             raise ValueError("out is for images. Points are returned, so leave it unset.")
         return followed.moved_points(points)
+    if out is not None:
+        check_not_input(Path(out), files_read_by(array, *vars(result).values()))
     shared = Shared(
         tol=0.0,
         max_iter=1,

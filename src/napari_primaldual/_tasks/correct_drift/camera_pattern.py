@@ -27,34 +27,40 @@ def camera_pattern(frames: Frames, align: Aligner, tick: Callable[[], None]) -> 
     def without(pattern: Floats) -> Frames:
         return frames._replace(images=frames.images - pattern)
 
-    pattern = frames.images.mean(axis=0)
+    def explains(left: Floats) -> bool:
+        """Whether a pattern, which leaves this much of the frames, was worth having."""
+        # Any pattern takes up one frame's worth of noise.
+        after = _misfit_by_tile(left, frames) * (count - 1) / (count - 2)
+        better = np.count_nonzero(after < defaults.PATTERN_GAIN * before)
+        return bool(2 * better >= np.count_nonzero(before) > 0)
+
     align = replace(align, max_passes=1)
-    freed = align(without(pattern), tick)
-    if freed.found.mean() <= 0.5:
-        return None
     plain = align(frames, tick)
-    if _agree(plain, freed, frames):
+    left = _unexplained(frames, plain, align)
+    before = _misfit_by_tile(left, frames)
+    if _moves(plain, frames) and not explains(left - left.mean(axis=0)):
         return None
+    pattern = frames.images.mean(axis=0)
+    freed = align(without(pattern), tick)
     for _ in range(2):
+        if freed.found.mean() <= 0.5:
+            return None
         for _ in range(defaults.PATTERN_ROUNDS):
             tick()
             pattern = pattern + _unexplained(without(pattern), freed, align).mean(axis=0)
         freed = align(without(pattern), tick)
-    before = _misfit_by_tile(_unexplained(frames, plain, align), frames)
-    after = _misfit_by_tile(_unexplained(without(pattern), freed, align), frames)
-    after *= (count - 1) / (count - 2)  # Any pattern takes up one frame's worth of noise.
-    better = np.count_nonzero(after < defaults.PATTERN_GAIN * before)
-    widespread = 2 * better >= np.count_nonzero(before) > 0
-    return pattern if widespread and freed.found.mean() > 0.5 else None
+    # Cells that change can be explained better by anything.
+    rigid = freed.lasting and freed.found.mean() > 0.5
+    return pattern if rigid and explains(_unexplained(without(pattern), freed, align)) else None
 
 
-def _agree(one: Alignment, other: Alignment, frames: Frames) -> bool:
-    both = one.found & other.found
-    if both.mean() <= 0.5:
+def _moves(alignment: Alignment, frames: Frames) -> bool:
+    """Whether most frames were found well away from any one place, so that none holds them."""
+    if alignment.found.mean() <= 0.5:
         return False
-    center = center_of(frames.images.shape[1:])
-    apart = shifts_of(one.transforms[both], center) - shifts_of(other.transforms[both], center)
-    return bool(abs(apart - apart.mean(axis=0)).max(axis=1).mean() < defaults.SAME_SHIFT)
+    shifts = shifts_of(alignment.transforms[alignment.found], center_of(frames.images.shape[1:]))
+    apart = abs(shifts[:, None] - shifts).max(axis=-1)
+    return bool((apart < defaults.HELD_WITHIN).mean(axis=1).max() < 0.5)
 
 
 def _unexplained(frames: Frames, alignment: Alignment, align: Aligner) -> Floats:

@@ -12,6 +12,10 @@ BINNED_ABOVE = 2**17
 """A frame with more pixels is measured on bins of two, which have nearly all of its signal."""
 MOST_PIXELS = 2**21
 """It is binned further until it has no more than these."""
+LONG_SERIES = 2**24
+BINNING_LOSS = 0.08
+"""A series with more binned pixels than the first is binned once more, if on a sample of its frames
+that changes the shifts by less than the second, in its own pixels."""
 BLOCK_PIXELS = 2**22
 BLOCK_FRAMES = (8, 64)
 """Frames are aligned in blocks of about so many pixels, within these limits on their number."""
@@ -52,6 +56,9 @@ TEMPLATE_MEMORY = 0.85
 CHANCE_IN_SD = 5.0
 HIGHEST_CHANCE = 0.6
 """A correlation is a match from so many standard deviations of chance, or else from this value."""
+SETTLING_FRAMES = 16
+SURE_MATCH = 3.0
+"""Only so many first frames are searched again, if the rest matched by this multiple of chance."""
 ANGLE_STEP = 2.5
 """Angles are tried in steps that move the frame's edge by this much."""
 WIDEST_TURN = 30.0
@@ -80,8 +87,8 @@ NEIGHBOR_FRAMES = 9
 
 PATTERN_ROUNDS = 4
 """Specimen and pattern are estimated in turn so often."""
-SAME_SHIFT = 0.2
-"""Where the shifts with and without the mean frame are this near, no pattern holds them back."""
+HELD_WITHIN = 1.0
+"""A pattern may be holding the specimen if half of the frames are found this near to one."""
 PATTERN_TILES = 4
 PATTERN_GAIN = 0.9
 """A pattern must cut the misfit to this share in half of the tiles, of so many along Y and X.

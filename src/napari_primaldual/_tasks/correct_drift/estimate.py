@@ -16,7 +16,7 @@ from ..._solver.workspace import ProgressFn
 from . import defaults
 from .align import Aligner, Alignment
 from .camera_pattern import camera_pattern
-from .frames import FrameReader
+from .frames import FrameReader, Frames
 from .transforms import angles_of, center_of, rotation, shifts_of, translation
 
 _BYTES_PER_PIXEL = 28
@@ -43,23 +43,26 @@ class Drift:
         """That of some frames, which are cut to a box that starts at `corner`."""
         into_box, index = translation(np.array(corner, float)), list(times)
         transforms = np.linalg.inv(into_box) @ self.transforms[index] @ into_box
-        return replace(self, transforms=transforms, found=self.found[index], clear=self.clear[index])
+        return replace(
+            self, transforms=transforms, found=self.found[index], clear=self.clear[index]
+        )
 
 
 def measure_drift(
     reader: FrameReader, align: Aligner, reference: int, memory: int, callback: Callback | None
 ) -> Drift:
     """The transform of the frame `reference` is the identity. `memory` is in bytes."""
-    count, pixels = reader.series.length("T"), prod(reader.space)
-    length = int(np.clip(defaults.BLOCK_PIXELS // pixels, *defaults.BLOCK_FRAMES))
+    threads = align.backend.threads
+    align = replace(align, backend=replace(align.backend, threads=1))
+    tick = partial(ProgressSum(1, callback).add, 0, 0.0, None)
+    reader = _coarsest_enough(reader, align, tick)
+    pattern = camera_pattern(_sample(reader, tick), align, tick)
+    count, length = reader.series.length("T"), _block_length(reader)
     shared = max(2, length // defaults.SHARED_PART)
     starts = range(0, max(count - shared, 1), length - shared)
     blocks = [list(range(start, min(start + length, count))) for start in starts]
-    fitting = memory // (_BYTES_PER_PIXEL * length * pixels)
-    workers = max(1, min(align.backend.threads, len(blocks), fitting))
-    align = replace(align, backend=replace(align.backend, threads=1))
+    fitting = memory // (_BYTES_PER_PIXEL * length * prod(reader.space))
     progress = ProgressSum(len(blocks), callback)
-    tick = partial(progress.add, 0, 0.0, None)
 
     def aligned(times: list[int], tick: Callable[[], None]) -> Alignment:
         frames = reader.read(times, tick)
@@ -72,16 +75,46 @@ def measure_drift(
         report_progress(1.0, None)
         return alignment
 
-    spread = np.linspace(0, count - 1, min(count, length, defaults.PILOT_FRAMES[1]))
-    pattern = camera_pattern(reader.read(spread.round().astype(int).tolist(), tick), align, tick)
-    alignments = solve_each(solve, progress, workers)
+    alignments = solve_each(solve, progress, max(1, min(threads, len(blocks), fitting)))
+    tick = partial(progress.add, 0, 0.0, None)
     drift = _joined(blocks, alignments, partial(aligned, tick=tick), reader)
     unbinning = reader.unbinning
-    transforms = unbinning @ drift.transforms @ np.linalg.inv(unbinning @ drift.transforms[reference])
+    transforms = (
+        unbinning @ drift.transforms @ np.linalg.inv(unbinning @ drift.transforms[reference])
+    )
     if not align.rigid:
         transforms[:, :-1, :-1] = np.eye(len(reader.space))
     transforms[reference] = np.eye(len(unbinning))
     return replace(drift, transforms=transforms, has_pattern=pattern is not None)
+
+
+def _block_length(reader: FrameReader) -> int:
+    return int(np.clip(defaults.BLOCK_PIXELS // prod(reader.space), *defaults.BLOCK_FRAMES))
+
+
+def _sample(reader: FrameReader, tick: Callable[[], None], count: int = 0) -> Frames:
+    """Frames from all over the series: `count` of them, or as many as suit their size."""
+    frames = reader.series.length("T")
+    count = count or min(frames, _block_length(reader), defaults.PILOT_FRAMES[1])
+    return reader.read(np.linspace(0, frames - 1, count).round().astype(int).tolist(), tick)
+
+
+def _coarsest_enough(reader: FrameReader, align: Aligner, tick: Callable[[], None]) -> FrameReader:
+    """For a long series, one with larger bins if those give the same shifts."""
+    if reader.series.length("T") * prod(reader.space) <= defaults.LONG_SERIES:
+        return reader
+    coarser, count, shifts = replace(reader, coarser=True), 0, []
+    for each in (reader, coarser):
+        alignment = align(_sample(each, tick, count), tick)
+        if not (alignment.found.all() and alignment.lasting):
+            return reader
+        count = len(alignment.found)
+        shifts.append(shifts_of(alignment.transforms, center_of(each.space)) * each.factors)
+    apart = np.subtract(*shifts)
+    # A pattern of the camera holds both at no shift, and they then agree on nothing.
+    moves = np.ptp(shifts[0], axis=0).max() > defaults.HELD_WITHIN
+    loss = np.linalg.norm(apart - apart.mean(axis=0), axis=1).mean()
+    return coarser if moves and loss < defaults.BINNING_LOSS else reader
 
 
 def _joined(

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from ..._convex.arrays import Array, Floats, Shape, Spacing
+from ..._convex.arrays import Array, Field, Floats, Shape, Spacing
 from ..._convex.stencil import along
 from ..._estimation.noise_level import noise_and_contrast
-from ..._inputs.stack import Stack
+from ..._inputs.stack import Part, Stack
 from ..._models.pyramid import halving
 from ..._solver.window import Window
 from . import defaults
@@ -28,6 +28,8 @@ class Frames(NamedTuple):
     images: Floats
     weights: list[Floats]
     spacing: Spacing
+    bin_side: int
+    """The most pixels of the series that one of these spans."""
 
 
 @dataclass(frozen=True)
@@ -36,17 +38,22 @@ class FrameReader:
     channel: int | None
     """None stands for all, each by its clarity."""
     mask: PaintedFrames | None
+    coarser: bool = False
+    """Whether frames are binned once more than their size asks for."""
 
     @cached_property
     def factors(self) -> Shape:
         """The pixels of a bin along each axis."""
         space = np.array(self.series.shape(self.series.space))
         sides = self.series.spacing_along(self.series.space)
+
+        def doubled(factors: Array) -> Array:
+            return factors * halving(tuple(space // factors), (factors * sides).tolist(), 2)
+
         factors, most = np.ones_like(space), defaults.BINNED_ABOVE
         while prod(space // factors) > most:
-            factors *= halving(tuple(space // factors), (factors * sides).tolist(), shortest=2)
-            most = defaults.MOST_PIXELS
-        return tuple(factors.tolist())
+            factors, most = doubled(factors), defaults.MOST_PIXELS
+        return tuple((doubled(factors) if self.coarser else factors).tolist())
 
     @property
     def space(self) -> Shape:
@@ -66,22 +73,25 @@ class FrameReader:
         return transform
 
     def read(self, times: list[int], tick: Callable[[], None]) -> Frames:
-        """These frames, without their shading. `tick` is called for each, and may raise to cancel."""
+        """These frames, without their shading. `tick` may raise to cancel."""
         images = np.zeros((len(times), *self.space), np.float32)
         weights = []
         for image, t in zip(images, times, strict=True):
             tick()
-            values = sum(self._binned(self.series, t, c) * share for c, share in self._mix.items())
+            values = sum(
+                self._binned(self._channel(t, c)) * share for c, share in self._mix.items()
+            )
             known = np.isfinite(values)
             weight = self._taper
             if self.mask:
-                weight = weight * self._faded(self._binned(self.mask.at(t), t, None))
+                region = self.mask.field_at(t, self.series)
+                weight = weight * self._faded(self._binned(region, painted=True))
             if not known.all():
                 weight = weight * self._faded(known.astype(np.float32))
             if known.any():
                 image[...] = self._without_shading(_filled(np.asarray(values), known))
             weights.append(weight)
-        return Frames(images, weights, self.spacing)
+        return Frames(images, weights, self.spacing, max(self.factors))
 
     @cached_property
     def _mix(self) -> dict[int, float]:
@@ -92,21 +102,19 @@ class FrameReader:
             mix[c] = 1 / (hypot(noise, contrast / defaults.CLEAREST_CHANNEL) or 1.0)
         return mix
 
-    def _binned(self, stack: Stack, t: int, channel: int | None) -> Floats:
-        """The means of a channel of the series in each bin, or with None the share of a mask."""
-        order = self.series.space
+    def _channel(self, t: int, channel: int) -> Field:
+        return Part(self.series, {"T": t, "C": channel}, "C" + self.series.space)
+
+    def _binned(self, field: Field, painted: bool = False) -> Floats:
+        """The mean in each bin of a field of one channel, or the share that is `painted`."""
         binned = np.empty(self.space, self.series.dtype)
         rows = max(1, _PIXELS_AT_ONCE // (prod(self.factors) * prod(self.space[1:])))
         for slab in Window.whole(self.space).tiles((rows, *self.space[1:])):
-            box = slab.finer(self.factors, self.series.shape(order))
-            place = {"T": t, **dict(zip(order, box.slices, strict=True))}
-            if channel is None:
-                painted = stack.view(place, "C" + order).any(axis=0)
-                values = np.broadcast_to(painted, box.shape).astype(np.float32)
-            else:
-                values = stack.read({**place, "C": channel}, order)
+            values = slab.finer(self.factors, field.shape[1:]).read(field)[0]
+            if painted:
+                values = (values != 0).astype(np.float32)
             with np.errstate(invalid="ignore"):  # Infinities of both signs are missing values too.
-                for axis, factor in enumerate(self.factors, -len(order)):
+                for axis, factor in enumerate(self.factors, -len(self.factors)):
                     parts = (values[along(axis, slice(i, None, factor))] for i in range(factor))
                     values = reduce(np.add, parts)
             binned[slab.index] = values

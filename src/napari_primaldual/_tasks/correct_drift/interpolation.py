@@ -26,7 +26,9 @@ def resampled(backend: Backend, images: Floats, transform: Floats, shape: Shape)
         source = np.require(images, requirements="CW").reshape(prod(before), -1)
         images = np.empty((*before, length, *after), images.dtype)
         weights = np.array(cubic_weights(shift - floor(shift)), images.dtype)
-        _filter_rows(source, images.reshape(len(source), -1), prod(after), floor(shift) - 1, weights)
+        _filter_rows(
+            source, images.reshape(len(source), -1), prod(after), floor(shift) - 1, weights
+        )
     return images
 
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from ..._backends.cpu.limits import default_budget
 from ..._backends.dispatch import Backend
-from ..._chunking.plan import default_budget
 from ..._convex.arrays import Array, DType, Field, Floats, ImageLike
 from ..._execution.hooks import JobObserver, Preview
 from ..._execution.job import Job, Output, Shared, like
@@ -31,7 +31,9 @@ from .transforms import angles_of, center_of, shifts_of
 _FRAMES_LISTED = 8
 
 
-def series_of(series: ImageLike, axes: str | None, spacing: float | Sequence[float] | None) -> Stack:
+def series_of(
+    series: ImageLike, axes: str | None, spacing: float | Sequence[float] | None
+) -> Stack:
     """The series with its axes, which must hold two frames or more."""
     stack = Stack.of(series, axes, spacing, name="series", series=True)
     if stack.length("T") < 2:
@@ -75,7 +77,7 @@ class Measurement:
             check_absent(Path(shared["out"]), shared["overwrite"])
         reader = FrameReader(self.series, self.channel, self.mask)
         backend = Backend("numpy" if shared["backend"] == "numpy" else "cpu")
-        align = Aligner(backend, self.rigid, self.tol / max(reader.factors), self.max_passes)
+        align = Aligner(backend, self.rigid, self.tol, self.max_passes)
         memory = int(shared["memory"] or default_budget())
         drift = measure_drift(reader, align, self.reference, memory, _part_of(callback, 0, share))
         rest = _part_of(callback, share, 1)

@@ -1,12 +1,12 @@
 """Regions that were painted on some frames of a series, or on all, or once for all."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..._convex.arrays import ImageLike
+from ..._convex.arrays import Array, DType, ImageLike, Index, Shape
 from ..._inputs.aligned_arrays import companion
-from ..._inputs.stack import Stack, as_sliceable
+from ..._inputs.stack import Part, Stack
 
 
 @dataclass(frozen=True)
@@ -28,13 +28,24 @@ class PaintedFrames:
             )
         return cls(stack, painted)
 
-    def at(self, t: int) -> Stack:
-        """The regions that hold in a frame, as a stack without time."""
-        axes = self.stack.axes
-        if "T" not in axes:
-            return self.stack
+    def field_at(self, t: int, series: Stack) -> "_Regions":
+        """The regions that hold in a frame, as a field of shape (1, *space)."""
         nearest = self.painted[abs(np.subtract(self.painted, t)).argmin()]
-        index = tuple(nearest if a == "T" else slice(None) for a in axes)
-        return replace(
-            self.stack, data=as_sliceable(self.stack.data)[index], axes=axes.replace("T", "")
-        )
+        part = Part(self.stack, {"T": nearest}, "C" + series.space, floats=False)
+        return _Regions(part, (1, *series.shape(series.space)))
+
+
+@dataclass(frozen=True)
+class _Regions:
+    """What is painted on any channel, repeated along the axes that it lacks."""
+
+    part: Part
+    shape: Shape
+
+    @property
+    def dtype(self) -> DType:
+        return self.part.dtype
+
+    def __getitem__(self, index: Index) -> Array:
+        painted = self.part[index].max(axis=0, keepdims=True)
+        return np.broadcast_to(painted, np.broadcast_to(0, self.shape)[index].shape)

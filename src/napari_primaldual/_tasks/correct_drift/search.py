@@ -5,6 +5,7 @@ then backwards, so that the first frames are also compared with a good one.
 """
 
 from collections.abc import Callable
+from copy import copy
 from functools import reduce
 from math import sqrt
 from typing import NamedTuple
@@ -27,18 +28,32 @@ class _Match(NamedTuple):
     spectrum: Array
 
 
-def search(frames: Frames, chance: float, rigid: bool, tick: Callable[[], None]) -> tuple[Floats, Array]:
+def search(
+    frames: Frames, chance: float, rigid: bool, tick: Callable[[], None]
+) -> tuple[Floats, Array]:
     """A transform for each frame, and whether it matched better than `chance`."""
     count = len(frames.images)
     tracker = _Tracker(frames, chance, rigid)
     matches: dict[int, _Match] = {}
-    backwards = range(count - 2, -1, -1) if count > 2 else ()
-    for t in (*range(count), *backwards):
+    turning = min(count, defaults.SETTLING_FRAMES) - 1
+    for t in range(count):
         tick()
-        matches[t] = tracker.follow(t, matches[t].angle if t in matches else None)
-    if not backwards:  # The first frame had nothing to match.
-        matches[0] = matches[0]._replace(correlation=matches[count - 1].correlation)
-    transforms = [tracker.turn(match.angle) @ translation(match.shift) for match in matches.values()]
+        matches[t] = tracker.follow(t)
+        if t == turning:
+            settled = tracker.copy()
+    if all(matches[t].correlation > defaults.SURE_MATCH * chance for t in range(turning, count)):
+        tracker = settled
+    else:
+        turning = count - 1
+    if count == 2:  # Both are in the template, which the first would only match with itself.
+        matches[0] = matches[0]._replace(correlation=matches[1].correlation)
+    else:
+        for t in reversed(range(turning)):
+            tick()
+            matches[t] = tracker.follow(t, matches[t].angle)
+    transforms = [
+        tracker.turn(match.angle) @ translation(match.shift) for match in matches.values()
+    ]
     return np.array(transforms), np.array([m.correlation > chance for m in matches.values()])
 
 
@@ -53,6 +68,11 @@ class _Tracker:
         self._template = np.zeros(list(map(len, self._frequencies)), np.complex64)
         self._last = _Match(1.0, 0.0, np.zeros(len(self._space)), self._template)
         self._unturned: dict[int, Array] = {}
+
+    def copy(self) -> "_Tracker":
+        other = copy(self)
+        other._template = self._template.copy()
+        return other
 
     def turn(self, angle: float) -> Floats:
         angles = np.zeros(len(planes(len(self._space))))
@@ -103,7 +123,9 @@ class _Tracker:
             return self._unturned[t]
         image = self._frames.images[t] * self._frames.weights[t]
         if angle:
-            return fft.rfftn(ndimage.affine_transform(image, self.turn(angle), order=1), self._padded)
+            return fft.rfftn(
+                ndimage.affine_transform(image, self.turn(angle), order=1), self._padded
+            )
         self._unturned[t] = fft.rfftn(image, self._padded)
         return self._unturned[t]
 

@@ -1,41 +1,25 @@
 """Optical flow between images, and series that are steadied by it."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import TypeVar, Unpack
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Unpack
 
 from ..._convex.arrays import ImageLike
 from ..._execution.execute import execute
 from ..._execution.job import Shared, task
-from ..._execution.results import FlowResult, StableResult
-from ..._inputs.options import Choice, Number, Option
+from ..._execution.results import FlowResult, Framing, StableResult
+from ..._inputs.options import Choice, Number
 from ..._inputs.shared_options import AXES, SPACING, STRENGTH
 from ..._inputs.stack import Stack, as_array
 from ..._models.options import PerChannel
-from .frame_pairs import flow_job, stabilizing_job
+from ..correct_drift.job import Measurement, series_of
+from ..correct_drift.moving import kept_part
+from ..correct_drift.options import BORDER, CHANNEL, REFERENCE, Border
+from ..correct_drift.regions import PaintedFrames
+from .frame_pairs import flow_job
 from .options import FlowOptions, Model, Quality, Reference
-
-_Given = TypeVar("_Given")
-
-
-@dataclass(frozen=True)
-class _Reference(Option):
-    """The number of a frame, or "running"."""
-
-    def check(self, value: object) -> object:
-        if isinstance(value, str) and value == "running":
-            return value
-        return self._as_number(Number.check, value)
-
-    def parse(self, text: str) -> object:
-        return "running" if text.strip() == "running" else self._as_number(Number.parse, text)
-
-    def _as_number(self, convert: Callable[[Number, _Given], object], given: _Given) -> object:
-        try:
-            return convert(Number(self.name, self.label, self.help, whole=True), given)
-        except ValueError:
-            raise self.refusal(given, "the number of a frame, or 'running'") from None
-
+from .stabilize import stabilizing_job
 
 _OPTIONS = (
     AXES,
@@ -85,13 +69,8 @@ _OPTIONS = (
     ),
     SPACING,
 )
-_REFERENCE = _Reference(
-    "reference",
-    "Hold still on",
-    "The number of the frame that all others are moved onto, or 'running' for the frames just "
-    "before, which suits a specimen that changes.",
-    advanced=False,
-)
+_MEASURING = 0.1
+"""About this share of the time of `stabilize` goes to measuring the drift."""
 
 
 @task(*_OPTIONS, tol=1e-4, max_iter=300)
@@ -201,14 +180,17 @@ def optical_flow_series(
         finest=finest,
         noise_sd=noise_sd,
     )
-    return execute(flow_job(_series(series, axes, spacing), None, options), shared, FlowResult)
+    return execute(flow_job(series_of(series, axes, spacing), None, options), shared, FlowResult)
 
 
-@task(_REFERENCE, *_OPTIONS, tol=1e-4, max_iter=300)
+@task(REFERENCE, CHANNEL, BORDER, *_OPTIONS, tol=1e-4, max_iter=300)
 def stabilize(
     series: ImageLike,
     *,
     reference: Reference = 0,
+    channel: int | None = None,
+    mask: ImageLike | None = None,
+    border: Border = "edge",
     quality: Quality = "accurate",
     model: Model = "robust",
     weight: float | None = None,
@@ -223,14 +205,19 @@ def stabilize(
 ) -> StableResult:
     """Remove drift and wobble from a series.
 
-    Each frame is warped onto frame number `reference`, or with "running" onto the mean of the
-    steadied frames just before it. The other keywords are those of `optical_flow`, with a stiffer
-    weight. Where a frame does not cover the reference, its border is continued.
+    Starting from the drift, each frame is warped onto frame number `reference`, or with "running"
+    onto the mean of the steadied frames just before it. A frame whose warp would make the series
+    jump keeps that of its neighbour. Warping also takes out the cells' own motion, which
+    `correct_drift` keeps.
+
+    `channel`, `mask` and `border` are those of `correct_drift`. The other keywords are those of
+    `optical_flow`, with a stiffer weight.
 
     Returns
     -------
     StableResult
-        image[t][x] = series[t][x + flow[t][x]], interpolated by cubics.
+        image[t][x] = series[t][x + flow[t][x]], interpolated by cubics. The border "crop" cuts both
+        fields to one box.
 
     Examples
     --------
@@ -250,16 +237,15 @@ def stabilize(
         finest=finest,
         noise_sd=noise_sd,
     )
-    job = stabilizing_job(_series(series, axes, spacing), reference, options)
-    return execute(job, shared, StableResult)
-
-
-def _series(series: ImageLike, axes: str | None, spacing: float | Sequence[float] | None) -> Stack:
-    """The series with its axes, which must hold two frames or more."""
-    stack = Stack.of(series, axes, spacing, name="series", series=True)
-    if stack.length("T") < 2:
-        raise ValueError(
-            f"Motion needs two frames or more, but the series has shape {tuple(stack.data.shape)} "
-            f"with axes {stack.axes}. Check which axis is time."
-        )
-    return stack
+    stack = series_of(series, axes, spacing)
+    measurement = Measurement(
+        series=stack,
+        channel=channel,
+        mask=None if mask is None else PaintedFrames.of(mask, stack, "mask"),
+        reference=reference if isinstance(reference, int) else 0,
+    )
+    drift, shared = measurement.carry_out(shared, _MEASURING)
+    kept = kept_part(drift.transforms, stack.shape(stack.space), border)
+    running = reference == "running"
+    job = stabilizing_job(measurement, drift, kept, options, running=running, border=border)
+    return execute(job, shared, partial(StableResult, _framing=Framing(stack.space, kept)))

@@ -114,6 +114,15 @@ LEVEL_NOISE = 0.33
 LEAST_DUAL_SCALE = 1e-3
 """The step sizes follow the weight down to this, so that a weight of 0 can be solved."""
 
+# Chosen on the movies of migrating cancer cells and of Golgi, and on simulated wobble.
+
+COMPARED_SIDES = (5, 15)
+"""Steadiness is judged by the correlation of the difference of box means with these sides."""
+CLOSER_MATCH = 0.97
+LARGER_JUMP = 1.1
+"""A frame gets a flow of its own if that cuts its misfit to this share, and leaves it at most so
+many times as unlike the frame before."""
+
 # No record says what chose these.
 
 STABILIZE_STIFFNESS = 6.0

@@ -1,8 +1,9 @@
 """Which frames are compared, with what model, and what is made of their flow."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,16 +18,16 @@ from ..._solver.window import Window
 from ..._solver.workspace import WindowFn, Workspace
 from . import defaults
 from .defaults import Motion, resolve_motion, resolve_noise
-from .options import FlowOptions, Reference
+from .options import FlowOptions
 from .problem import find_flow
 from .warp import warped
 
-_EARLY_NOTE = "Motion is refined by a fixed number of passes, and has no exact result to reach."
+EARLY_NOTE = "Motion is refined by a fixed number of passes, and has no exact result to reach."
 
 
 def flow_job(first: Stack, second: Stack | None, options: FlowOptions) -> Job:
     """From `first` to `second`, or without that from each frame of `first` to the next."""
-    solver, parameters = _resolve(first, options)
+    solver, parameters = resolve_solver(first, options)
     order = "C" + first.space
     if second is None:
         name, moving, frames_ahead = "optical_flow_series", first, 1
@@ -50,57 +51,8 @@ def flow_job(first: Stack, second: Stack | None, options: FlowOptions) -> Job:
             _flow_output(first, frames),
             illumination._replace(lengths={**illumination.lengths, **frames}),
         ],
-        early_note=_EARLY_NOTE,
-        floats_per_pixel=_floats_per_pixel(first),
-    )
-
-
-def stabilizing_job(stack: Stack, reference: Reference, options: FlowOptions) -> Job:
-    """Warps each frame onto the frame `reference`, or onto the mean of those just before it."""
-    count = stack.length("T")
-    running = reference == "running"
-    anchor = reference if isinstance(reference, int) else 0  # The frame that stays as it is.
-    if anchor >= count:
-        raise ValueError(f"reference must be a frame from 0 to {count - 1}, but got {reference}.")
-    if options.weight is None:
-        options = replace(options, strength=options.strength * defaults.STABILIZE_STIFFNESS)
-    solver, parameters = _resolve(stack, options)
-    order = "C" + stack.space
-
-    def solve(
-        work: Workspace,
-        place: dict[str, int],
-        template: Field,
-        frame: Field,
-        done: Stack | None = None,
-    ) -> WindowFn:
-        if place["T"] == anchor:
-            ndim, dtype = len(spatial(stack.axes)), stack.dtype
-            return lambda window: (window.read(frame), np.zeros((ndim, *window.shape), dtype))
-        if running:
-            assert done is not None
-            recent = slice(max(place["T"] - defaults.TEMPLATE_FRAMES, 0), place["T"])
-            before = Part(done, {"T": recent}, "T" + order)
-            template = work.build(
-                lambda window: window.read(before).mean(0, stack.dtype), work.space_of(frame)
-            )
-        return solver.stabilize(work, place, template, frame)
-
-    floats_per_pixel = _floats_per_pixel(stack)
-    if running:
-        floats_per_pixel += defaults.TEMPLATE_FRAMES * stack.length("C")
-    return Job(
-        name="stabilize",
-        parameters={**parameters, "reference": reference},
-        stack=stack,
-        solved_axes=stack.space,
-        indices=stack.indices("T"),
-        read=lambda place: [Part(stack, {"T": anchor}, order), Part(stack, place, order)],
-        solve=solve,
-        outputs=[like(stack, "image", order), _flow_output(stack, {"T": count})],
-        early_note=_EARLY_NOTE,
-        floats_per_pixel=floats_per_pixel,
-        in_order=running,
+        early_note=EARLY_NOTE,
+        floats_per_pixel=floats_per_pixel(first),
     )
 
 
@@ -110,13 +62,13 @@ def _flow_output(stack: Stack, frames: dict[str, int]) -> Output:
     return Output("flow", {**frames, "C": len(space), **space}, stack.dtype, "C" + stack.space)
 
 
-def _floats_per_pixel(stack: Stack) -> int:
+def floats_per_pixel(stack: Stack) -> int:
     """About what a solve holds: the flow with its dual and copies, and each channel's images."""
     ndim = len(stack.space)
     return 4 + ndim * (ndim + 6) + stack.length("C") * (11 + ndim)
 
 
-def _resolve(stack: Stack, options: FlowOptions) -> tuple["_PairSolver", Keywords]:
+def resolve_solver(stack: Stack, options: FlowOptions) -> tuple["PairSolver", Keywords]:
     """What solves each pair, and the keywords that would give the same again."""
     noise, clarity = resolve_noise(stack, options)
     motion = resolve_motion(options, clarity)
@@ -129,11 +81,19 @@ def _resolve(stack: Stack, options: FlowOptions) -> tuple["_PairSolver", Keyword
     sides = stack.spacing_along(stack.space)
     spacing = tuple(np.divide(sides, min(sides)).tolist())
     components = tuple(stack.space.find(letter) for letter in spatial(stack.axes))
-    return _PairSolver(motion, noise, spacing, components), parameters
+    return PairSolver(motion, noise, spacing, components), parameters
+
+
+class Found(NamedTuple):
+    pair: Array
+    """Both images, in the unit range of the first."""
+    intensity_ranges: list[IntensityRange]
+    flow: Array
+    """As `find_flow` gives it."""
 
 
 @dataclass(frozen=True)
-class _PairSolver:
+class PairSolver:
     """Solves one pair of images, each of shape (channels, *space)."""
 
     motion: Motion
@@ -146,7 +106,7 @@ class _PairSolver:
         self, work: Workspace, place: dict[str, int], first: Field, second: Field
     ) -> WindowFn:
         """What makes the flow and the illumination."""
-        pair, intensity_ranges, flow = self._find(work, place, first, second)
+        pair, intensity_ranges, flow = self.find(work, place, first, second)
         illumination = self._illumination(work, pair, flow)
         spans = np.array([each.span for each in intensity_ranges], flow.dtype)
         spans = np.expand_dims(spans, tuple(range(1, work.ndim + 1)))
@@ -156,28 +116,7 @@ class _PairSolver:
 
         return make
 
-    def stabilize(
-        self, work: Workspace, place: dict[str, int], first: Field, second: Field
-    ) -> WindowFn:
-        """What makes the second image warped onto the first, and the flow."""
-        pair, intensity_ranges, flow = self._find(work, place, first, second)
-        moving = _moving_image(work, pair)
-        backend = work.backend  # `make` may go to another process, and the workspace must not.
-
-        def make(window: Window) -> tuple[Array, Array]:
-            seen, _ = warped(backend, moving, flow, window, self.spacing)
-            channels = zip(intensity_ranges, seen, strict=True)
-            image = np.stack(
-                [intensity_range.from_unit(unit) for intensity_range, unit in channels]
-            )
-            return image, self._in_pixels(window.read(flow))
-
-        return make
-
-    def _find(
-        self, work: Workspace, place: dict[str, int], first: Field, second: Field
-    ) -> tuple[Array, list[IntensityRange], Array]:
-        """Both images in the unit range of the first, each channel's range, and the flow."""
+    def find(self, work: Workspace, place: dict[str, int], first: Field, second: Field) -> Found:
         intensity_ranges = [
             IntensityRange.of(work, _Channel(first, c), place) for c in range(len(self.noise))
         ]
@@ -196,7 +135,9 @@ class _PairSolver:
         work.n_missing = sum(each.n_missing for each in intensity_ranges)
         pair = fill_holes(work, pair, self.spacing)
         noise = tuple(sd / each.span for sd, each in zip(self.noise, intensity_ranges, strict=True))
-        return pair, intensity_ranges, find_flow(work, pair, noise, self.motion, self.spacing)
+        return Found(
+            pair, intensity_ranges, find_flow(work, pair, noise, self.motion, self.spacing)
+        )
 
     def _illumination(self, work: Workspace, pair: Array, flow: Array) -> Callable[[Window], Array]:
         """What makes the change in brightness, in the unit range.
