@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from phantoms import rmse, rng, texture
@@ -91,3 +93,41 @@ def test_bad_input():
         npd.optical_flow(SCENE, SCENE[1:])
     with pytest.raises(ValueError, match="from 0 to 1"):
         npd.stabilize([SCENE, SCENE], reference=2)
+
+
+def test_confidence_is_lost_where_nothing_is_seen_or_nothing_matches():
+    first, second = SCENE[:96, :150].copy(), SCENE[2:98, 1:151].copy()
+    first[:, 100:] = second[:, 100:] = 1
+    second[:, 50:100] = texture((96, 50), seed=5) + 0.5
+    first, second = rng().poisson([200 * first, 200 * second])
+    result = npd.optical_flow(first, second, confidence=True)
+    assert np.array_equal(result.flow, npd.optical_flow(first, second).flow)
+    trusted = result.confidence >= 0.5
+    assert trusted[5:, 5:40].mean() > 0.95
+    assert trusted[:, 58:88].mean() < 0.2
+    assert trusted[:, 120:].mean() < 0.05
+
+
+def test_the_table_of_a_known_flow():
+    """The frames grow by 1% and turn by 0.02 from X to Y, about a point that moves."""
+    y, x = np.indices((40, 50)) - np.reshape([19.5, 24.5], (2, 1, 1))
+    y, x = 2 * y, 0.5 * x  # In micrometres.
+    flow = np.array([[(0.01 * y + 0.02 * x + 3) / 2, (0.01 * x - 0.02 * y - 3) / 0.5]] * 2)
+    confidence = np.ones((2, 40, 50))
+    confidence[1, :, :25] = 0.1
+    found = npd.optical_flow_series(np.zeros((3, 40, 50)), max_iter=1, backend="numpy")
+    result = replace(found, flow=flow, confidence=confidence)
+    table = result.measure(spacing=(2, 0.5), interval=30)
+    assert table["time_min"].tolist() == [0, 0.5]
+    assert table["confident_share"].tolist() == [1, 0.5]
+    np.testing.assert_allclose(table["divergence_per_min"], 0.04)
+    np.testing.assert_allclose(table["curl_x_to_y_per_min"], 0.08)
+    np.testing.assert_allclose(table["velocity_y_um_per_min"][0], 6)
+    np.testing.assert_allclose(table["direction_deg"][0], 135)
+    regions = np.zeros((3, 40, 50), np.uint32)
+    regions[0, 5, 7], regions[0, 10:, 30:] = 70000, 3
+    table = result.measure(regions)
+    assert table["region"].tolist() == [3, 70000] * 2
+    assert table["pixels"].tolist() == [600, 1] * 2
+    speeds = table["speed_px_per_frame"]
+    np.testing.assert_allclose(speeds[1::2], [np.hypot(*flow[0, :, 5, 7]), np.nan])

@@ -67,7 +67,7 @@ def handling_flags() -> list[click.Parameter]:
         "--overwrite": "Replace outputs that exist.",
         "--keep-type": "Write images in the input's type, with rounding and saturation.",
         "--all-outputs": "Also write the confidence, the illumination or the flow.",
-        "--tables": "Also write tables of dotted objects, as is always done for split ones.",
+        "--tables": "Also write the table of a flow, or those of dotted objects.",
         "--quiet": "Print errors only.",
     }
     return [

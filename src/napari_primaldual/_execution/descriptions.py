@@ -22,7 +22,7 @@ def describe_output(job: Job, output: Output, given: Description) -> Description
     for a, start in job.corner.items():
         origin[a] = origin.get(a, 0.0) + start * (given.sizes.get(a) or proportions.get(a, 1.0))
     kind = _kind(output, given, zoomed=bool(finer))
-    if kind == "flow" or output.name == "illumination":
+    if kind == "flow" or job.outputs[0].name == "flow":
         given = _between_frames(given, output.lengths.get("T", 0))
     return Description(
         axes=axes,

@@ -1,6 +1,6 @@
 """What the tasks return."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from typing import NamedTuple, TypeAlias
 
@@ -12,11 +12,17 @@ from .._estimation.classifier import Classifier
 from .._inputs.aligned_arrays import with_channels
 from .._inputs.axes import resolve_spacing, spatial
 from .._inputs.description import Description
+from .._inputs.options import Number
+from .._inputs.regions import PaintedFrames
 from .._inputs.shared_options import SPACING
 from .._inputs.stack import Stack
 from .._solver.report import Report
 from .._solver.window import Window
-from .object_table import ObjectTable, label_axes, table_of
+from .kinematics import Units
+from .motion_tables import flow_table, shift_table
+from .object_table import Columns, ObjectTable, label_axes, table_of
+
+_INTERVAL = Number("interval", "Frame interval", "In seconds.", positive=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +49,54 @@ class FlowResult(Result):
     illumination: Floats
     """The smooth change in brightness that motion does not explain, in the units of the input."""
     report: Report
+    confidence: Floats | None = None
+    """From 0 to 1 for each pixel, if it was asked for. Below one half, distrust the flow."""
+
+    _of_series: bool = field(default=False, repr=False, kw_only=True)
+    """Whether it leads from each frame to the next, and so lacks the last."""
+
+    def measure(
+        self,
+        regions: ImageLike | None = None,
+        *,
+        spacing: float | Sequence[float] | None = None,
+        interval: float | None = None,
+    ) -> Columns:
+        """The mean speed, direction, divergence and curl of each frame, as columns by name.
+
+        Parameters
+        ----------
+        regions
+            Labels on the frames, or on one for all. Each gets rows of its own.
+        spacing, interval
+            The sides of a voxel in micrometres, and the seconds from one frame to the next. Without
+            them, the table is in pixels and frames.
+        """
+        axes = self.report.parameters["axes"]
+        sizes = _sizes(spacing, axes)
+        if interval is not None:
+            sizes["T"] = np.float64(_INTERVAL.check(interval))
+        proportions = dict(zip(spatial(axes), self.report.parameters["spacing"], strict=True))
+        return self._table(Description(axes=axes, sizes=sizes, proportions=proportions), regions)
+
+    def _table(
+        self,
+        series: Description,
+        regions: ImageLike | None,
+        report: Callable[[float], object] = lambda share: None,
+    ) -> Columns:
+        axes = self.report.parameters["axes"]
+        plain = axes.replace("C", "")
+        flow = Stack(self.flow, ("TC" if "T" in axes else "C") + spatial(axes), ())
+        confidence = None if self.confidence is None else Stack(self.confidence, plain, ())
+        frames = flow.length("T") + 1 if self._of_series else 0
+        painted = None
+        if regions is not None:
+            shape = [frames if a == "T" and frames else flow.length(a) for a in plain]
+            painted = PaintedFrames.of(
+                regions, Stack(np.broadcast_to(0, shape), plain, ()), "regions"
+            )
+        return flow_table(flow, confidence, painted, Units.of(series, frames), report)
 
 
 class Framing(NamedTuple):
@@ -69,6 +123,10 @@ class DriftResult(Result):
     """For each frame, whether it is blank, faint or blurred, so that its shift is less certain."""
     report: Report
     _framing: Framing = field(repr=False, kw_only=True)
+
+    def _table(self, series: Description) -> Columns:
+        angles = self.angles if self.report.parameters["motion"] == "rigid" else None
+        return shift_table(self.shifts, angles, self.flagged, series, self._framing.axes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,15 +179,18 @@ class LabelsResult(Result):
         axes = str(parameters["axes"])
         labels = Stack(self.labels, label_axes(self.labels, axes), ())
         pixels = with_channels(image, labels, "image", axes)
-        sizes = {}
-        if spacing is not None:
-            sides = SPACING.check(spacing)
-            resolve_spacing(sides, axes)
-            space = spatial(axes)
-            sizes = dict(zip(space, np.broadcast_to(sides, len(space)).tolist(), strict=True))
-        description = Description(axes=pixels.axes, sizes=sizes)
+        description = Description(axes=pixels.axes, sizes=_sizes(spacing, axes))
         names = {"file": str(file)}
         return table_of(self.labels, self.classes, parameters, pixels, description, names)
+
+
+def _sizes(spacing: float | Sequence[float] | None, axes: str) -> dict[str, float]:
+    """A caller's voxel size, checked, by the letters of the spatial axes."""
+    if spacing is None:
+        return {}
+    sides, space = SPACING.check(spacing), spatial(axes)
+    resolve_spacing(sides, axes)
+    return dict(zip(space, np.broadcast_to(sides, len(space)).tolist(), strict=True))
 
 
 TaskResult: TypeAlias = ImageResult | FlowResult | DriftResult | StableResult | LabelsResult

@@ -36,7 +36,7 @@ class Declaration:
 
     def requires(self, name: str) -> bool:
         """Whether the parameter has no default."""
-        return self.defaults[name] is inspect.Parameter.empty
+        return self.defaults.get(name) is inspect.Parameter.empty
 
     def check(self, keywords: Mapping[str, object]) -> dict[str, Any]:
         """The `Keywords` as their options give them back, or an error for the first bad one."""

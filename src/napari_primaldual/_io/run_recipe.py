@@ -14,6 +14,7 @@ from .._estimation.classifier import Classifier
 from .._execution.descriptions import describe_output
 from .._execution.hooks import JobObserver
 from .._execution.job import Job
+from .._execution.results import TaskResult
 from .._inputs.axes import spatial
 from .._inputs.description import Description
 from .._inputs.dtypes import narrowed_labels
@@ -30,6 +31,7 @@ from .earlier_results import standing_of
 from .formats.png import check_fits_png
 from .formats.zarr_write import write_zarr
 from .image_file import Picture
+from .motion_files import MotionFiles
 from .origin import Origin, files_behind, origin_of, place_of, stamp_of
 from .overrides import overridden, solved_spacing
 from .read import read_pictures, stem
@@ -78,6 +80,7 @@ class _Work:
     """The files that must stay as they are."""
     overwrite: bool
     tables: Tables | None
+    motion: MotionFiles
 
 
 def process(recipe: Recipe, source: Path, target: Path, handling: Handling) -> list[Report]:
@@ -98,11 +101,12 @@ def process(recipe: Recipe, source: Path, target: Path, handling: Handling) -> l
         main = beside(target, str(i + 1)) if len(pictures) > 1 else target
         others = {name: found[i] for name, found in further.items()}
         origin = origin_of(recipe, picture, others, handling.keep_type, stamp=stamp, place=place)
-        tables = None
-        if has_tables(recipe, handling.tables):
-            image = {"image": picture.description.name or str(i + 1)} if len(pictures) > 1 else {}
-            tables = Tables(main, {"file": source.name, **image})
-        paths = _to_write(recipe, main, origin, handling, tables)
+        image = {"image": picture.description.name or str(i + 1)} if len(pictures) > 1 else {}
+        names = {"file": source.name, **image}
+        tables = Tables(main, names) if has_tables(recipe, handling.tables) else None
+        motion = MotionFiles.of(recipe, main, names, others, handling.tables)
+        complete = motion.exist() and (tables is None or tables.are_current())
+        paths = _to_write(recipe, main, origin, handling, complete)
         overwrite = handling.overwrite
         overwrite |= handling.skip_finished and any(path.exists() for path in paths.values())
         for path in paths.values():
@@ -110,8 +114,9 @@ def process(recipe: Recipe, source: Path, target: Path, handling: Handling) -> l
         if paths and tables:
             tables.check(inputs, handling.overwrite, renew=handling.skip_finished)
         if paths:
+            motion.check(inputs, handling.overwrite, renew=handling.skip_finished)
             works.append(
-                _Work(picture, others, main, paths, str(origin), inputs, overwrite, tables)
+                _Work(picture, others, main, paths, str(origin), inputs, overwrite, tables, motion)
             )
     reports = []
     for i, work in enumerate(works):
@@ -174,9 +179,12 @@ def paired(
 
 
 def _to_write(
-    recipe: Recipe, target: Path, origin: Origin, handling: Handling, tables: Tables | None
+    recipe: Recipe, target: Path, origin: Origin, handling: Handling, complete: bool
 ) -> dict[int, Path]:
-    """The files that are yet to be made, by the number of their output."""
+    """The files that are yet to be made, by the number of their output.
+
+    A result is not `complete` if a table or the like is missing beside it.
+    """
     paths = dict(enumerate(_files_for(recipe, target, handling)))
     for path in paths.values():
         tidy(path)
@@ -190,8 +198,8 @@ def _to_write(
         )
     elif found.get(0) == "stale":
         handling.note(f"{target.name} is made again, as the settings or the images have changed.")
-    elif 0 in found and tables and not tables.are_current():
-        del found[0]  # The tables need the classes, which are not kept.
+    elif 0 in found and not complete:
+        del found[0]  # The tables need more than the file keeps.
     return {i: path for i, path in paths.items() if found.get(i, "stale") == "stale"}
 
 
@@ -201,7 +209,10 @@ def _files_for(recipe: Recipe, target: Path, handling: Handling) -> list[Path]:
     if not handling.all_outputs or kind == ".zarr":
         return [target]
     tiff = target.with_suffix(".tif") if kind == ".png" else target
-    return [target, *(beside(tiff, name) for name in recipe.task.outputs[1:])]
+    return [
+        target,
+        *(beside(tiff, name) for name in recipe.task.outputs_for(recipe.parameters)[1:]),
+    ]
 
 
 def _solve(recipe: Recipe, work: _Work, handling: Handling) -> Report:
@@ -225,6 +236,10 @@ def _solve(recipe: Recipe, work: _Work, handling: Handling) -> Report:
         if kind == ".png":
             check_fits_png(job.outputs[0].lengths, np.dtype(dtype or job.outputs[0].dtype))
 
+    def write_motion_files(result: TaskResult) -> None:
+        for path in work.motion.write(result, given, keywords):
+            handling.say(f"Wrote {path}.")
+
     observer = JobObserver(handling.progress, check)
     keywords["callback"] = observer
     color = given.kind == "rgb" and "C" in given.axes
@@ -241,6 +256,7 @@ def _solve(recipe: Recipe, work: _Work, handling: Handling) -> Report:
         result, _ = task.call(picture.data, keywords, color)
         if work.tables:
             handling.say(work.tables.save(work.tables.measure(result, picture)))
+        write_motion_files(result)
         return result.report
     with ExitStack() as held:
         # Held from the start, so that a second run is refused at once. The main file is let go
@@ -250,10 +266,12 @@ def _solve(recipe: Recipe, work: _Work, handling: Handling) -> Report:
             for i, path in work.paths.items()
         }
         result, main = task.call(picture.data, keywords, color)
-        on_disk = files_read_by(*(getattr(result, name) for name in task.outputs))
+        outputs = task.outputs_for(recipe.parameters)
+        on_disk = files_read_by(*(getattr(result, name) for name in outputs))
         held.callback(temporary.remove_holding, on_disk)
+        write_motion_files(result)
         table = work.tables and work.tables.measure(result, picture)
-        arrays = [main, *(getattr(result, name) for name in task.outputs[1:])]
+        arrays = [main, *(getattr(result, name) for name in outputs[1:])]
         if task.outputs[0] == "labels":  # ImageJ neither calibrates nor colours wider integers.
             arrays[0] = narrowed_labels(as_sliceable(main))
         job = observer.job
@@ -309,7 +327,11 @@ def lined_up(name: str, other: Picture, stored: Picture, solved: Description) ->
     data, own, axes = as_sliceable(other.data), other.description.axes, stored.description.axes
     # Planes that both files take for colours, but that the recipe says are something else.
     planes = (own, data.shape) == (axes, stored.data.shape) and "C" not in solved.axes
-    if name in ("mask", "seeds", "dots") and other.description.kind == "rgb" and not planes:
+    if (
+        name in ("mask", "regions", "seeds", "dots")
+        and other.description.kind == "rgb"
+        and not planes
+    ):
         # Painted in colour, perhaps over transparency.
         data, own = _painted(np.moveaxis(data, own.index("C"), 0)), own.replace("C", "")
     if name == "psf":

@@ -10,6 +10,7 @@ from .._execution.results import LabelsResult, TaskResult
 from .._inputs.stack import Stack
 from .._storage.guard import check_file, guarded
 from .image_file import Picture
+from .motion_files import FLOW_TASKS
 from .recipes import Recipe
 from .write import ENDINGS, ending
 
@@ -20,9 +21,13 @@ _JOINED = "all"
 
 def has_tables(recipe: Recipe, asked: bool) -> bool:
     """Split objects always have them, and dotted ones if they are `asked` for."""
+    if recipe.task.name in (*FLOW_TASKS, "correct_drift"):  # Theirs are `MotionFiles`.
+        return False
     mode = recipe.parameters.get("mode") if recipe.task.name == "segment" else None
     if asked and mode not in ("objects", "instances"):
-        raise ValueError("--tables measures objects. Use it with segment --mode objects.")
+        raise ValueError(
+            "--tables measures objects or flow. Use it with segment --mode objects, or with a flow."
+        )
     return asked or mode == "instances"
 
 

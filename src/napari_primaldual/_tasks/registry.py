@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 
 from .._convex.arrays import Sliceable
-from .._execution.results import ImageResult, StableResult, TaskResult
+from .._execution.results import DriftResult, ImageResult, StableResult, TaskResult
 from .._inputs.alpha import join_alpha, split_alpha
 from .._inputs.declaration import Declaration, declaration_of
 from .._inputs.options import Keywords
+from .correct_drift.api import apply_motion, correct_drift
 from .deconvolve.api import deconvolve, zoom
 from .denoise.api import denoise, fuse
 from .inpaint.api import inpaint
@@ -30,6 +31,8 @@ class Input:
     required: bool = False
     aligned: bool = True
     """It lies over the main array, pixel for pixel."""
+    solved: bool = True
+    """It is a keyword of the call. If not, it is only for the files beside the result."""
 
 
 @dataclass(frozen=True)
@@ -51,10 +54,16 @@ class Task:
     def declaration(self) -> Declaration:
         return declaration_of(self.function)
 
+    def outputs_for(self, parameters: Keywords) -> tuple[str, ...]:
+        """`outputs`, with those that an option adds."""
+        return (*self.outputs, "confidence") if parameters.get("confidence") else self.outputs
+
     def call(
         self, data: Sliceable, keywords: Keywords, color: bool = False
     ) -> tuple[TaskResult, Sliceable]:
         """The result, and its main array. The alpha of a `color` image is carried over."""
+        beside = [one.name for one in self.inputs if not one.solved]
+        keywords = {name: value for name, value in keywords.items() if name not in beside}
         axes = keywords.get("axes") or ""
         if not (color and "C" in axes and len(axes) == len(data.shape)):
             result = self.function(data, **keywords)
@@ -68,7 +77,11 @@ class Task:
             for name, value in keywords.items()
         }
         result, main = self.call(colors, cut)
-        if isinstance(result, ImageResult | StableResult):
+        if isinstance(result, DriftResult | StableResult) and alpha is not None:
+            # Opacity belongs to the specimen, and moves with it.
+            moved = apply_motion(alpha, result, axes=axes, labels=True)
+            return result, join_alpha(result.image, moved, axis)
+        if isinstance(result, ImageResult):
             return result, join_alpha(result.image, alpha, axis)
         return result, main
 
@@ -89,6 +102,18 @@ _DOTS = Input(
     labels=True,
 )
 _GUIDE = Input("image", "Snap to", "An image whose edges the borders should follow.")
+_STEADYING = (
+    Input("mask", "Measure within", "Painted over what is known to be still.", labels=True),
+    Input(
+        "also",
+        "Also move",
+        "Labels or another channel, to be moved in the same way.",
+        solved=False,
+    ),
+)
+_REGIONS = Input(
+    "regions", "Regions", "Each label gets its own rows in the table.", labels=True, solved=False
+)
 _FLOW, _LABELS = ("flow", "illumination"), ("labels", "confidence")
 
 TASKS = {
@@ -99,9 +124,10 @@ TASKS = {
         Task(inpaint, "inpainted", (_MASK,)),
         Task(deconvolve, "deconvolved", (_PSF,)),
         Task(zoom, "zoomed", (_PSF,)),
-        Task(optical_flow, "flow", (_MOVING,), outputs=_FLOW),
-        Task(optical_flow_series, "flow", series=True, outputs=_FLOW),
-        Task(stabilize, "stabilised", series=True, outputs=("image", "flow")),
+        Task(optical_flow, "flow", (_MOVING, _REGIONS), outputs=_FLOW),
+        Task(optical_flow_series, "flow", (_REGIONS,), series=True, outputs=_FLOW),
+        Task(correct_drift, "aligned", _STEADYING, series=True),
+        Task(stabilize, "stabilised", _STEADYING, series=True, outputs=("image", "flow")),
         Task(segment, "segmented", (_SEEDS, _PROBABILITIES, _DOTS), outputs=_LABELS),
         Task(refine_labels, "refined", (_GUIDE,), outputs=_LABELS),
     )

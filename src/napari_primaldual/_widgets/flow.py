@@ -1,4 +1,4 @@
-"""The Optical flow widget, which also steadies a series."""
+"""The Optical flow widget, which also removes drift and steadies a series."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -10,10 +10,13 @@ from qtpy.QtGui import QImage, QPixmap
 
 from .._convex.arrays import Array
 from .._solver.parallel import Callback
+from .._tasks.correct_drift.api import correct_drift
 from .._tasks.optical_flow.api import optical_flow
+from .._tasks.registry import Input
 from .layers.flow import arrows, flow_layers, wheel
 from .layers.inputs import KEY
 from .layers.results import Planned, restored
+from .motion_results import MotionResults, drift_in_micrometers
 from .panel import Panel
 from .request import Answer, ArrowStyle, Display, Request
 
@@ -22,6 +25,7 @@ _WHEEL_PIXELS = 48
 
 class OpticalFlow(Panel):
     TASKS = {  # noqa: RUF012
+        "Remove drift": "correct_drift",
         "Motion in a series": "optical_flow_series",
         "Motion between two images": "optical_flow",
         "Steady a series": "stabilize",
@@ -57,8 +61,18 @@ class OpticalFlow(Panel):
         )
         self.components = CheckBox(text="Also add the flow along each axis")
         self.illumination = CheckBox(text="Also add the change in brightness")
-        self.form.main.extend([self.every, self.length, self.key])
-        self.extras.extend([self.components, self.illumination])
+        self.derivatives = CheckBox(text="Also add divergence and curl")
+        self.confidence = CheckBox(text="Also add the confidence")
+        self.form.main.extend([self.every, self.length, self.key, self.derivatives])
+        self.extras.extend([self.components, self.illumination, self.confidence])
+        self.form.fields["confidence"].set(True, False)
+        pickers = self.pickers
+        self.painting = {name: self.paint_button(name) for name in ("mask", "regions")}
+        for name, paint in self.painting.items():
+            pickers.widget.insert(pickers.widget.index(pickers.others[name]) + 1, paint)
+        self.results = MotionResults(self)
+        self.status.widget.append(self.results.widget)
+        self._border_default = "nan"
         self.every.changed.connect(self._redraw)
         self.length.changed.connect(self._redraw)
 
@@ -77,9 +91,31 @@ class OpticalFlow(Panel):
             ]
             pickers.others["moving"].value = others[0] if others else None
 
+    def wants(self, one: Input) -> bool:
+        return one.solved
+
     def show_own_controls(self) -> None:
-        for widget in (self.every, self.length, self.key, self.components, self.illumination):
-            widget.visible = self.pickers.task.name != "stabilize"
+        task = self.pickers.task
+        is_flow = task.outputs[0] == "flow"
+        arrow_controls = (self.every, self.length, self.key)
+        for widget in (*arrow_controls, self.derivatives, self.components, self.illumination):
+            widget.visible = is_flow
+        self.confidence.visible = is_flow and bool(self.form.fields["confidence"].get())
+        self.pickers.others["regions"].visible = self.painting["regions"].visible = is_flow
+        self.painting["mask"].visible = not is_flow
+        self.results.show()
+        # The two tasks that have a border differ in its default, which an untouched list follows.
+        border = self.form.fields["border"]
+        before = self._border_default
+        self._border_default = task.declaration.defaults.get("border", before)
+        if border.get() == before != self._border_default:
+            border.set(None, self._border_default)
+
+    def remark(self, answer: Answer) -> str:
+        confidence = answer.outputs.get("confidence")
+        if confidence is None:
+            return drift_in_micrometers(answer)
+        return "No arrow is drawn where the flow has no confidence."
 
     def _arrow_style(self) -> ArrowStyle:
         return ArrowStyle(spacing=self.every.value, length=self.length.value)
@@ -88,6 +124,8 @@ class OpticalFlow(Panel):
         display = Display(
             components=self.components.value,
             illumination=self.illumination.value,
+            derivatives=self.derivatives.value,
+            confidence=self.confidence.value,
             arrows=self._arrow_style(),
         )
         return replace(request, display=display)
@@ -100,6 +138,7 @@ class OpticalFlow(Panel):
 
     def finished(self, added: list[Layer]) -> None:
         self.arrow_layer = added[-1] if isinstance(added[-1], Vectors) else None
+        self.results.show()
 
     def _redraw(self) -> None:
         """Draw the arrows anew from the flow that there is. The preview has its own in a cache."""
@@ -118,4 +157,6 @@ class OpticalFlow(Panel):
         self.redrawing.submit(lambda item: item.post(show, arrows(answer, style)))
 
     def rehearse(self, image: Array, callback: Callback) -> None:
-        optical_flow(image, np.roll(image, 1, 0), finest=0, callback=callback)
+        pair = np.stack([image, np.roll(image, 1, 0)])
+        correct_drift(pair, callback=callback)
+        optical_flow(*pair, finest=0, confidence=True, callback=callback)

@@ -50,6 +50,9 @@ class Display:
     components: bool = False
     """Add the flow along each axis."""
     illumination: bool = False
+    derivatives: bool = False
+    """Add the direction in degrees, the divergence and the curl."""
+    confidence: bool = False
     arrows: ArrowStyle = ArrowStyle()
     colormap: Colormap | None = None
     """That of the strokes, for the labels that grow from them."""
@@ -123,6 +126,8 @@ class Answer:
     """That of each output. A preview has none."""
     table: ObjectTable | None = None
     """That of the objects, after a run that finds some."""
+    result: Reported | None = None
+    """As the call gave it."""
 
     @classmethod
     def of(
@@ -141,8 +146,9 @@ class Answer:
             outputs=outputs,
             report=result.report,
             recipe=as_recipe(job.name, {**job.arguments, **result.report.parameters}),
-            corner={a: (side - 1) / 2 for a, side in spacing.items()},
+            corner={a: job.corner.get(a, 0) + (side - 1) / 2 for a, side in spacing.items()},
             spacing=spacing,
+            result=result,
         )
 
 

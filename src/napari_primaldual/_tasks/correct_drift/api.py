@@ -16,6 +16,7 @@ from ..._execution.results import DriftResult, Framing, StableResult
 from ..._inputs.axes import spatial
 from ..._inputs.declaration import declare
 from ..._inputs.options import Flag
+from ..._inputs.regions import PaintedFrames
 from ..._inputs.shared_options import AXES, BACKEND, SPACING, STORAGE_OPTIONS
 from ..._solver.parallel import Callback
 from ..._solver.report import Report
@@ -26,7 +27,6 @@ from .following import Followed
 from .job import Measurement, moving_job, series_of, with_drift
 from .moving import FrameMotion, kept_part
 from .options import BORDER, CHANNEL, FIXED_REFERENCE, MOTION, WHOLE_PIXELS, Border, MotionName
-from .regions import PaintedFrames
 from .transforms import angles_of, center_of, shifts_of
 
 _MEASURING = 0.6

@@ -12,11 +12,11 @@ from scipy import fft, ndimage
 from ..._convex.arrays import Array, Field, Floats, Shape, Spacing
 from ..._convex.stencil import along
 from ..._estimation.noise_level import noise_and_contrast
+from ..._inputs.regions import PaintedFrames
 from ..._inputs.stack import Part, Stack
 from ..._models.pyramid import halving
 from ..._solver.window import Window
 from . import defaults
-from .regions import PaintedFrames
 
 _PIXELS_AT_ONCE = 2**22
 """A larger frame is read and binned in slabs."""
@@ -84,7 +84,8 @@ class FrameReader:
             known = np.isfinite(values)
             weight = self._taper
             if self.mask:
-                region = self.mask.field_at(t, self.series)
+                axes = self.series.space
+                region = self.mask.field_at(t, axes, self.series.shape(axes))
                 weight = weight * self._faded(self._binned(region, painted=True))
             if not known.all():
                 weight = weight * self._faded(known.astype(np.float32))

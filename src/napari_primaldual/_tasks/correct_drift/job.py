@@ -13,6 +13,7 @@ from ..._convex.arrays import Array, DType, Field, Floats, ImageLike
 from ..._execution.hooks import JobObserver, Preview
 from ..._execution.job import Job, Output, Shared, like
 from ..._inputs.options import Keywords
+from ..._inputs.regions import PaintedFrames
 from ..._inputs.stack import Part, Stack
 from ..._solver.parallel import Callback
 from ..._solver.report import Progress
@@ -25,7 +26,6 @@ from .estimate import Drift, measure_drift
 from .frames import FrameReader
 from .moving import FrameMotion, moved_image, moved_labels
 from .options import Border
-from .regions import PaintedFrames
 from .transforms import angles_of, center_of, shifts_of
 
 _FRAMES_LISTED = 8

@@ -9,14 +9,14 @@ from ..._convex.arrays import ImageLike
 from ..._execution.execute import execute
 from ..._execution.job import Shared, task
 from ..._execution.results import FlowResult, Framing, StableResult
-from ..._inputs.options import Choice, Number
+from ..._inputs.options import Choice, Flag, Number
+from ..._inputs.regions import PaintedFrames
 from ..._inputs.shared_options import AXES, SPACING, STRENGTH
 from ..._inputs.stack import Stack, as_array
 from ..._models.options import PerChannel
 from ..correct_drift.job import Measurement, series_of
 from ..correct_drift.moving import kept_part
 from ..correct_drift.options import BORDER, CHANNEL, REFERENCE, Border
-from ..correct_drift.regions import PaintedFrames
 from .frame_pairs import flow_job
 from .options import FlowOptions, Model, Quality, Reference
 from .stabilize import stabilizing_job
@@ -69,11 +69,18 @@ _OPTIONS = (
     ),
     SPACING,
 )
+_CONFIDENCE = Flag(
+    "confidence",
+    "Check by the flow back",
+    "Also measure the motion backwards, which takes as long again. Arrows and tables then leave "
+    "out where the two disagree, or where the frames show nothing.",
+    advanced=False,
+)
 _MEASURING = 0.1
 """About this share of the time of `stabilize` goes to measuring the drift."""
 
 
-@task(*_OPTIONS, tol=1e-4, max_iter=300)
+@task(_CONFIDENCE, *_OPTIONS, tol=1e-4, max_iter=300)
 def optical_flow(
     reference: ImageLike,
     moving: ImageLike,
@@ -86,6 +93,7 @@ def optical_flow(
     warps: int | None = None,
     finest: int | None = None,
     noise_sd: PerChannel = None,
+    confidence: bool = False,
     axes: str | None = None,
     spacing: float | Sequence[float] | None = None,
     **shared: Unpack[Shared],
@@ -105,6 +113,8 @@ def optical_flow(
     warps, finest, noise_sd
         The linearisations on each level; the last level that is solved, 0 being the image; and
         the noise, below which contrast does not count. Unset, they follow `quality` and the image.
+    confidence
+        Also solve from `moving` to `reference`, to give the result a `confidence`.
 
     Returns
     -------
@@ -141,10 +151,10 @@ def optical_flow(
             f"reference and moving must have one shape, but have {tuple(first.data.shape)} and "
             f"{tuple(second.data.shape)}. Crop them to the part that they share."
         )
-    return execute(flow_job(first, second, options), shared, FlowResult)
+    return execute(flow_job(first, second, options, confidence), shared, FlowResult)
 
 
-@task(*_OPTIONS, tol=1e-4, max_iter=300)
+@task(_CONFIDENCE, *_OPTIONS, tol=1e-4, max_iter=300)
 def optical_flow_series(
     series: ImageLike,
     *,
@@ -156,6 +166,7 @@ def optical_flow_series(
     warps: int | None = None,
     finest: int | None = None,
     noise_sd: PerChannel = None,
+    confidence: bool = False,
     axes: str | None = None,
     spacing: float | Sequence[float] | None = None,
     **shared: Unpack[Shared],
@@ -180,7 +191,8 @@ def optical_flow_series(
         finest=finest,
         noise_sd=noise_sd,
     )
-    return execute(flow_job(series_of(series, axes, spacing), None, options), shared, FlowResult)
+    job = flow_job(series_of(series, axes, spacing), None, options, confidence)
+    return execute(job, shared, partial(FlowResult, _of_series=True))
 
 
 @task(REFERENCE, CHANNEL, BORDER, *_OPTIONS, tol=1e-4, max_iter=300)

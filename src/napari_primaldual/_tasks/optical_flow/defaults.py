@@ -123,6 +123,19 @@ LARGER_JUMP = 1.1
 """A frame gets a flow of its own if that cuts its misfit to this share, and leaves it at most so
 many times as unlike the frame before."""
 
+# The confidence. The last three were chosen on deformed and on unrelated fields of the FMD set.
+
+RETURN_SLACK = 0.5
+RETURN_SHARE = 0.01
+"""There and back, the flows may miss by this squared distance plus this share of their squares.
+The values are those of Sundaram, Brox and Keutzer, ECCV 2010."""
+EVIDENCE_BLURS = (1.5, 5.0)
+"""Detail lies between these two blurs, and is compared over the second."""
+EVIDENCE_RANGE = (0.3, 0.7)
+"""The confidence rises from nothing to all over this range of the detail's correlation."""
+LEAST_DETAIL = 1e-4
+"""Detail below this is no more than rounding."""
+
 # No record says what chose these.
 
 STABILIZE_STIFFNESS = 6.0

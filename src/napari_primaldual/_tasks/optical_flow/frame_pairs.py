@@ -17,6 +17,7 @@ from ..._models.pyramid import blur, enlarged, fill_holes, halved, halving
 from ..._solver.window import Window
 from ..._solver.workspace import WindowFn, Workspace
 from . import defaults
+from .confidence import confidence_of
 from .defaults import Motion, resolve_motion, resolve_noise
 from .options import FlowOptions
 from .problem import find_flow
@@ -25,7 +26,7 @@ from .warp import warped
 EARLY_NOTE = "Motion is refined by a fixed number of passes, and has no exact result to reach."
 
 
-def flow_job(first: Stack, second: Stack | None, options: FlowOptions) -> Job:
+def flow_job(first: Stack, second: Stack | None, options: FlowOptions, confidence: bool) -> Job:
     """From `first` to `second`, or without that from each frame of `first` to the next."""
     solver, parameters = resolve_solver(first, options)
     order = "C" + first.space
@@ -34,7 +35,10 @@ def flow_job(first: Stack, second: Stack | None, options: FlowOptions) -> Job:
     else:
         name, moving, frames_ahead = "optical_flow", second, 0
     frames = {"T": first.length("T") - frames_ahead} if "T" in first.axes else {}
-    illumination = like(first, "illumination", order)
+    others = [like(first, "illumination", order)]
+    if confidence:
+        others.append(like(first, "confidence", first.space, without="C"))
+        parameters = {**parameters, "confidence": True}
 
     def read(place: dict[str, int]) -> list[Part]:
         return [Part(first, place, order), Part(moving, {"T": place["T"] + frames_ahead}, order)]
@@ -46,13 +50,14 @@ def flow_job(first: Stack, second: Stack | None, options: FlowOptions) -> Job:
         solved_axes=first.space,
         indices=[{"T": t} for t in range(frames.get("T", 1))],
         read=read,
-        solve=solver.measure,
+        solve=partial(solver.measure, confidence=confidence),
         outputs=[
             _flow_output(first, frames),
-            illumination._replace(lengths={**illumination.lengths, **frames}),
+            *(output._replace(lengths={**output.lengths, **frames}) for output in others),
         ],
         early_note=EARLY_NOTE,
-        floats_per_pixel=floats_per_pixel(first),
+        floats_per_pixel=floats_per_pixel(first)
+        + confidence * (len(first.space) + 2 * first.length("C")),
     )
 
 
@@ -103,20 +108,35 @@ class PairSolver:
     """For each spatial axis of the input, its place among those solved, or -1 if it is flat."""
 
     def measure(
-        self, work: Workspace, place: dict[str, int], first: Field, second: Field
+        self, work: Workspace, place: dict[str, int], first: Field, second: Field, confidence: bool
     ) -> WindowFn:
-        """What makes the flow and the illumination."""
-        pair, intensity_ranges, flow = self.find(work, place, first, second)
+        """What makes the flow, the illumination, and if it is asked for the `confidence`."""
+        share = 0.5 if confidence else 1.0
+        pair, intensity_ranges, flow = self.find(work, place, first, second, share)
+        further = []
+        if confidence:
+            swapped = work.build(lambda window: window.read(pair)[::-1].copy(), work.space_of(pair))
+            back = self._flow(work, swapped, intensity_ranges, share)
+            further.append(confidence_of(work, pair, flow, back, self.spacing))
         illumination = self._illumination(work, pair, flow)
         spans = np.array([each.span for each in intensity_ranges], flow.dtype)
         spans = np.expand_dims(spans, tuple(range(1, work.ndim + 1)))
 
-        def make(window: Window) -> tuple[Array, Array]:
-            return self._in_pixels(window.read(flow)), illumination(window) * spans
+        def make(window: Window) -> tuple[Array, ...]:
+            in_pixels = self._in_pixels(window.read(flow))
+            return in_pixels, illumination(window) * spans, *map(window.read, further)
 
         return make
 
-    def find(self, work: Workspace, place: dict[str, int], first: Field, second: Field) -> Found:
+    def find(
+        self,
+        work: Workspace,
+        place: dict[str, int],
+        first: Field,
+        second: Field,
+        share: float = 1.0,
+    ) -> Found:
+        """`share` is the part of the workspace's work that this is."""
         intensity_ranges = [
             IntensityRange.of(work, _Channel(first, c), place) for c in range(len(self.noise))
         ]
@@ -134,10 +154,13 @@ class PairSolver:
         pair = work.build(scaled, work.space_of(first))
         work.n_missing = sum(each.n_missing for each in intensity_ranges)
         pair = fill_holes(work, pair, self.spacing)
-        noise = tuple(sd / each.span for sd, each in zip(self.noise, intensity_ranges, strict=True))
-        return Found(
-            pair, intensity_ranges, find_flow(work, pair, noise, self.motion, self.spacing)
-        )
+        return Found(pair, intensity_ranges, self._flow(work, pair, intensity_ranges, share))
+
+    def _flow(
+        self, work: Workspace, pair: Array, ranges: list[IntensityRange], share: float
+    ) -> Array:
+        noise = tuple(sd / each.span for sd, each in zip(self.noise, ranges, strict=True))
+        return find_flow(work, pair, noise, self.motion, self.spacing, share)
 
     def _illumination(self, work: Workspace, pair: Array, flow: Array) -> Callable[[Window], Array]:
         """What makes the change in brightness, in the unit range.

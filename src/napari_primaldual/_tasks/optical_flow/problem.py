@@ -95,11 +95,17 @@ class _Level(NamedTuple):
 
 
 def find_flow(
-    work: Workspace, pair: Array, noise: Numbers, motion: Motion, spacing: Spacing
+    work: Workspace,
+    pair: Array,
+    noise: Numbers,
+    motion: Motion,
+    spacing: Spacing,
+    share: float = 1.0,
 ) -> Array:
     """The flow in units of the shortest voxel side, and in the plain model then the field w.
 
-    `pair` has the shape (2, channels, *space). It is in the unit range, as is `noise`.
+    `pair` has the shape (2, channels, *space). It is in the unit range, as is `noise`. The solves
+    are this `share` of the workspace's work.
     """
     ndim = len(spacing)
     dtype = pair.dtype
@@ -120,7 +126,7 @@ def find_flow(
             flow = work.apply(pixelwise.stretched, flow, growth, ndim)
             flow = work.build(partial(enlarged, work.backend, flow, factors=level.factors), space)
         if number >= finest:
-            flow = _refine(work, level, flow, motion, prod(space) / solved_pixels)
+            flow = _refine(work, level, flow, motion, share * prod(space) / solved_pixels)
     return flow
 
 

@@ -138,7 +138,7 @@ class _Steadier:
         make = moved_image(work, frame, motion, "nan")
         if mask is None:
             return work.build(make, self.kept.shape)
-        region = mask.field_at(t, series)
+        region = mask.field_at(t, series.space, self.kept.space)
 
         def painted(window: Window) -> Array:
             return np.where(motion.nearest(region, window), make(window), np.nan)

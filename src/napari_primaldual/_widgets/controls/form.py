@@ -8,7 +8,7 @@ from ..._inputs.shared_options import SCHEDULER
 from ..._tasks.registry import RUNNING
 from .fields import Field, TextField, column, field_for
 
-_NEEDS_AXIS = {"couple_channels": "C", "smooth_time": "T"}
+_NEEDS_AXIS = {"channel": "C", "couple_channels": "C", "smooth_time": "T"}
 """Options that have an effect only on an image with this axis."""
 _ELSEWHERE = ("axes", "psf")
 """Options that have controls of their own, outside the form."""
@@ -20,6 +20,7 @@ _HINTS = {  # What an empty box stands for, where the default would not say it.
     "spacing": "the layer's scale",
     "labels": "all",
     "classifier": "from the strokes",
+    "channel": "all",
 }
 _HINTS |= dict.fromkeys(("above", "below", "spike", "n_classes"), "off")
 

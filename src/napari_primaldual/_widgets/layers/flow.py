@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._convex.arrays import Array
+from ..._execution.kinematics import LEAST_CONFIDENCE, Units, Velocity
 from ..._inputs.axes import spatial
-from ..._inputs.display import are_uneven
-from ..._inputs.stack import Stack, as_sliceable
+from ..._inputs.stack import Stack, as_sliceable, rearrange
 from ..request import Answer, ArrowStyle
 from .parts import along
 from .records import FLOW, KEY, Record
@@ -58,8 +58,10 @@ def _arrow_grid(flow: Stack, spacing: Mapping[str, float], every: int) -> dict[s
     return grid
 
 
-def _vectors(flow: Stack, grid: Mapping[str, range], axes: str) -> NDArray[np.float32]:
-    """The data of a Vectors layer with these axes: a start and a motion for each arrow."""
+def _vectors(
+    flow: Stack, confidence: Stack | None, grid: Mapping[str, range], axes: str
+) -> NDArray[np.float32]:
+    """The data of a Vectors layer with these axes: a start and a motion for each trusted arrow."""
     index = tuple(slice(pixels.start, None, pixels.step) for pixels in grid.values())
     starts = dict(zip(grid, np.meshgrid(*grid.values(), indexing="ij"), strict=True))
     components = _components(flow)
@@ -69,7 +71,10 @@ def _vectors(flow: Stack, grid: Mapping[str, range], axes: str) -> NDArray[np.fl
             data[:, 0, i] = starts[a].ravel()
         if a in components:
             data[:, 1, i] = np.asarray(components[a][index]).ravel()
-    return data
+    if confidence is None:
+        return data
+    trust = confidence.read(dict(zip(grid, index, strict=True)), "".join(grid))
+    return data[trust.ravel() >= LEAST_CONFIDENCE]
 
 
 def arrows(answer: Answer, style: ArrowStyle) -> Planned:
@@ -98,19 +103,23 @@ def arrows(answer: Answer, style: ArrowStyle) -> Planned:
         record = record_of(answer, along(description, axes), Traits.of_arrows(keywords))
         keywords["metadata"] |= replace(record, file_axes=flow.axes).as_metadata()
         keywords["metadata"][FLOW] = flow.data
-    return Planned(_vectors(flow, grid, axes), keywords, "vectors")
+    return Planned(
+        _vectors(flow, answer.outputs.get("confidence"), grid, axes), keywords, "vectors"
+    )
 
 
-def _speed_unit(answer: Answer) -> tuple[str, Mapping[str, float], float]:
-    """The unit that the source's calibration allows, with a voxel's sides and a frame in it."""
-    space = spatial(answer.outputs["flow"].axes)
-    sizes = answer.request.description.sizes
-    if not set(space) <= set(sizes):
-        return "pixels/frame", dict.fromkeys(space, 1.0), 1.0
-    uneven = are_uneven(answer.request.description.frame_times)
-    if "T" in sizes and answer.request.task.series and not uneven:
-        return "µm/s", sizes, sizes["T"]
-    return "µm/frame", sizes, 1.0
+def _velocity(answer: Answer) -> tuple[Velocity, Units]:
+    """The flow in the units that the source's calibration allows."""
+    flow, request = answer.outputs["flow"], answer.request
+    whole = Stack(request.source.data(), request.source.axes, ())
+    units = Units.of(request.description, whole.length("T") if request.task.series else 0)
+    axes = flow.axes.replace("C", "")
+    first = int(answer.corner.get("T", 0))
+    intervals = [units.interval(first + t) for t in range(flow.length("T"))]
+    rate = 1 / rearrange(np.array(intervals, flow.dtype), "T", axes)
+    sides = {a: side * answer.spacing.get(a, 1.0) for a, side in units.sides.items()}
+    parts = {a: part * (rate * sides[a]) for a, part in _components(flow).items()}
+    return Velocity(parts, sides, axes), units
 
 
 def flow_layers(answer: Answer) -> Iterator[Planned]:
@@ -133,11 +142,19 @@ def flow_layers(answer: Answer) -> Iterator[Planned]:
         limit = largest(data)
         return hidden(data, word, "PiYG", (-limit, limit), component)
 
-    unit, sides, interval = _speed_unit(answer)
-    moves = [part * (sides[a] * answer.spacing.get(a, 1.0)) for a, part in components.items()]
-    distance = np.sqrt(sum(move * move for move in moves))
-    full = largest(distance)
-    yield hidden(distance / interval, f"speed ({unit})", "viridis", (0, full / interval))
+    velocity, units = _velocity(answer)
+    speed = velocity.speed
+    full = largest(speed)
+    yield hidden(speed, f"speed ({units.length}/{units.time})", "viridis", (0, full))
+    if display.derivatives:
+        yield hidden(velocity.direction, "direction (degrees)", "twilight", (-180, 180))
+        yield signed(velocity.divergence, f"divergence (1/{units.time})")
+        curls = velocity.curls
+        for plane, curl in curls.items():
+            yield signed(curl, f"curl {f'{plane} ' * (len(curls) > 1)}(1/{units.time})")
+    if display.confidence and (confidence := answer.outputs.get("confidence")):
+        trust = rearrange(as_sliceable(confidence.data), confidence.axes, axes)
+        yield hidden(trust, "confidence", "gray", (0, 1))
     if display.components:
         for a, part in components.items():
             yield signed(part, f"flow along {a} (pixels)", a)
@@ -147,7 +164,7 @@ def flow_layers(answer: Answer) -> Iterator[Planned]:
         if "C" in light.axes:
             change = change.mean(light.axes.index("C"))
         yield signed(change, "illumination change")
-    if len(moves) > 1:
+    if len(moves := list(velocity.parts.values())) > 1:
         colors = direction_colors(moves[-2], moves[-1], full)
         yield _rgb_layer(answer, colors, axes, f"{name} direction")
     yield arrows(answer, display.arrows)

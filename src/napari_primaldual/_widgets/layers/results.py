@@ -25,7 +25,7 @@ _SAMPLES = 2**16
 """Enough values to set contrast limits by."""
 _LIMIT_PERCENTILE = 99.5
 """Contrast limits end here, so that a few outliers do not dim the rest."""
-LayerKind = Literal["image", "labels", "vectors"]
+LayerKind = Literal["image", "labels", "vectors", "points"]
 
 
 class Planned(NamedTuple):
@@ -42,7 +42,12 @@ class Planned(NamedTuple):
 
 def add_hidden(viewer: Viewer, plan: Planned) -> Layer:
     """Add the layer, and leave the selection as it is. `reveal` it in a later turn."""
-    add = {"image": viewer.add_image, "labels": viewer.add_labels, "vectors": viewer.add_vectors}
+    add = {
+        "image": viewer.add_image,
+        "labels": viewer.add_labels,
+        "vectors": viewer.add_vectors,
+        "points": viewer.add_points,
+    }
     INTERPRETER.hold_background()
     # To tell the window of a selection that is at once put back would take half as long again.
     with viewer.layers.selection.events.blocker_all(), keeping_selection(viewer):

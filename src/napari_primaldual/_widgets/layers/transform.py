@@ -40,6 +40,11 @@ class Placement:
         """From pixels to physical space, which is all of the transform but `affine`."""
         return CompositeAffine(self.scale, self.translate, rotate=self.rotate, shear=self.shear)
 
+    @property
+    def matrix(self) -> Floats:
+        """From pixels to the world, with a last coordinate of one."""
+        return self.affine @ self._physical.affine_matrix
+
     def regridded(self, corner: Sequence[float], spacing: Sequence[float]) -> "Placement":
         """Of an array whose pixel i lies at this one's corner + i · spacing."""
         return replace(self, scale=self.scale * spacing, translate=np.array(self._physical(corner)))
@@ -64,7 +69,5 @@ class Placement:
         """Whether pixels of the same index lie on each other, along the axes that both have."""
         count = min(len(self.scale), len(other.scale))
         # Within a ten-thousandth of a pixel, which allows for rounding and nothing else.
-        mine, theirs = (
-            p.affine @ p._physical.affine_matrix for p in (self.last(count), other.last(count))
-        )
+        mine, theirs = self.last(count).matrix, other.last(count).matrix
         return np.allclose(mine, theirs, rtol=1e-6, atol=1e-4 * abs(self.scale).min())

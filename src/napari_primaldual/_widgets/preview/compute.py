@@ -4,12 +4,11 @@ from collections import OrderedDict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from math import prod
-from typing import Literal
 
 import numpy as np
 
-from ..._convex.arrays import Array, Sliceable
-from ..._execution.hooks import Preview, survey
+from ..._convex.arrays import Sliceable
+from ..._execution.hooks import JobObserver, Preview, survey
 from ..._execution.job import Job
 from ..._inputs.aligned_arrays import companion, with_channels
 from ..._inputs.axes import spatial
@@ -19,6 +18,7 @@ from ..._psf.models import differs_by_channel
 from ..._solver.parallel import Callback
 from ..._tasks.registry import Input
 from ..request import Answer, Request
+from .steadying import STEADYING, excerpt
 from .viewport import View
 
 Ranges = dict[str, slice]
@@ -53,7 +53,7 @@ class Previewer:
         self, request: Request, view: View, callback: Callback
     ) -> Iterator[tuple[Answer, bool]]:
         """Ever better answers, each with whether it is the last. Afterwards it may work ahead."""
-        job = self._survey(request, view.level)
+        job = self._survey(request, view.level, callback)
         inner = dict(zip(request.source.layer_axes, (slice(*r) for r in view.ranges), strict=True))
         self._warm.callback = callback
         self._warm.learned = job.learned
@@ -61,7 +61,7 @@ class Previewer:
             yield self._flow(request, view.level, job, inner), True
             self._prefetch_flows(request, view.level, job, inner)
             return
-        if "image" in request.task.outputs:
+        if "image" in request.task.outputs and request.task.name not in STEADYING:
             first = min(_FIRST_ITERATIONS, request.keywords.get("max_iter", _FIRST_ITERATIONS))
             yield self._solve(request, view.level, job, inner, max_iter=first), False
         yield self._solve(request, view.level, job, inner), True
@@ -75,7 +75,7 @@ class Previewer:
             if 0 <= t < frames:
                 self._flow(request, level, job, inner | {"T": slice(t, t + 1)})
 
-    def _survey(self, request: Request, level: int) -> Job:
+    def _survey(self, request: Request, level: int, callback: Callback) -> Job:
         """The job of the whole image, which has its parameters. The last one is kept."""
         source = request.source
         keywords = {name: value for name, value in request.keywords.items() if name != "strength"}
@@ -86,11 +86,14 @@ class Previewer:
                 np.multiply(keywords["spacing"], [factors[a] for a in spatial(source.axes)])
             )
             keywords |= request.arrays
-            job = survey(
-                lambda observer: request.task.call(
+
+            def call(observer: JobObserver) -> None:
+                observer.callback = callback  # Measuring a drift takes long, and can be cancelled.
+                request.task.call(
                     source.data(level), keywords | {"callback": observer}, source.color
                 )
-            )
+
+            job = survey(call)
             self._surveyed = (key, job)
         return self._surveyed[1]
 
@@ -120,15 +123,18 @@ class Previewer:
             inner = _without(inner, "C")
         margin = _FLOW_MARGIN if "flow" in task.outputs else _MARGIN
         outer = _with_margin(inner, whole, job, margin)
-        if task.name == "stabilize":
-            data, outer = _after_reference(whole, outer, keywords["reference"])
-            keywords["reference"] = 0
+        arrays = request.arrays
+        if task.name in STEADYING:
+            data, outer, self._warm.learned = excerpt(whole, outer, job, keywords["reference"])
+            keywords["reference"], arrays = 0, {}  # The drift already follows the mask.
+            if keywords["border"] == "crop":
+                keywords["border"] = "nan"
         else:
             outer = _with_needed_frames(task.name, whole, outer)
             data = whole.view(outer, whole.axes)
         for one in task.inputs:
-            if one.name in request.arrays:
-                keywords[one.name] = _cropped(one, request.arrays[one.name], whole, outer)
+            if one.name in arrays:
+                keywords[one.name] = _cropped(one, arrays[one.name], whole, outer)
         window = repr((source.names, level, outer))
         if window != self._window:
             self._warm.states.clear()
@@ -136,6 +142,10 @@ class Previewer:
         self._warm.corner = {axis: part.start for axis, part in outer.items()}
         result, main = task.call(data, keywords, source.color)
         answer = Answer.of(request, data, self._warm.job, result, main)
+        if task.name in STEADYING:
+            answer = replace(
+                answer, report=replace(answer.report, notes=tuple(job.notes)), result=None
+            )
         return _trimmed(answer, inner, outer, _factors(request, level))
 
 
@@ -194,19 +204,6 @@ def _with_needed_frames(task: str, whole: Stack, outer: Ranges) -> Ranges:
             raise ValueError("The last frame has no next one to move to. Go back a frame.")
         return outer | {"T": slice(outer["T"].start, outer["T"].stop + 1)}
     return outer
-
-
-def _after_reference(
-    whole: Stack, outer: Ranges, reference: int | Literal["running"]
-) -> tuple[Array, Ranges]:
-    """The reference frame and then those of `outer`, and the box that they stand for."""
-    if reference == "running":
-        raise ValueError(
-            "A running reference needs all earlier frames, so it has no preview. Press Run."
-        )
-    frames = [whole.view({**outer, "T": reference}, whole.axes), whole.view(outer, whole.axes)]
-    box = outer | {"T": slice(outer["T"].start - 1, outer["T"].stop)}
-    return np.concatenate(frames, whole.axes.index("T")), box
 
 
 def _cropped(one: Input, array: Sliceable, whole: Stack, outer: Ranges) -> Sliceable | None:

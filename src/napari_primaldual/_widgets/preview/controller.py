@@ -159,7 +159,7 @@ class LivePreview:
         if subject != self._subject:
             self._forget()
             self._subject = subject
-        view = View.of(self._viewer, layer, finest=bool(request.task.inputs))
+        view = View.of(self._viewer, layer, finest=any(one.solved for one in request.task.inputs))
         asked = repr((request.revision, request.keywords, request.running, request.display, view))
         if view is None:
             self._status.say(f"'{layer.name}' is out of sight, so there is nothing to preview.")

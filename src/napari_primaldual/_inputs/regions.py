@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._convex.arrays import Array, DType, ImageLike, Index, Shape
-from ..._inputs.aligned_arrays import companion
-from ..._inputs.stack import Part, Stack
+from .._convex.arrays import Array, DType, ImageLike, Index, Shape
+from .aligned_arrays import companion
+from .stack import Part, Stack
 
 
 @dataclass(frozen=True)
@@ -28,11 +28,11 @@ class PaintedFrames:
             )
         return cls(stack, painted)
 
-    def field_at(self, t: int, series: Stack) -> "_Regions":
+    def field_at(self, t: int, axes: str, space: Shape) -> "_Regions":
         """The regions that hold in a frame, as a field of shape (1, *space)."""
         nearest = self.painted[abs(np.subtract(self.painted, t)).argmin()]
-        part = Part(self.stack, {"T": nearest}, "C" + series.space, floats=False)
-        return _Regions(part, (1, *series.shape(series.space)))
+        part = Part(self.stack, {"T": nearest}, "C" + axes, floats=False)
+        return _Regions(part, (1, *space))
 
 
 @dataclass(frozen=True)
