@@ -12,6 +12,7 @@ SHOTS = {
     "denoise": ("cell", "Denoise", "dark"),
     "inpaint-widget": ("scratches", "Inpaint", "light"),
     "deconvolve": ("fibres", "Deconvolve", "dark"),
+    "drift": ("movie", "Optical flow", "light"),
     "flow": ("movie", "Optical flow", "dark"),
     "segment": ("nuclei", "Segment", "light"),
 }
@@ -29,6 +30,8 @@ def shoot(name, sample, widget, theme):
     viewer.theme = theme
     viewer.open_sample("napari-primaldual", sample)
     _, panel = viewer.window.add_plugin_dock_widget("napari-primaldual", widget)
+    if name == "flow":
+        panel.pickers.task_box.value = "Motion in a series"
     viewer.window.resize(1366, 740)
     wait()
     viewer.fit_to_view()

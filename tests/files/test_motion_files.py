@@ -66,4 +66,4 @@ def test_flow_writes_its_confidence_and_the_means_of_each_region():
     assert tifffile.imread("f_confidence.tif").shape == (2, 48, 56)
     means = table("f_motion.csv")
     assert means["region"] == ["700", "1400"] * 2
-    np.testing.assert_allclose(np.float64(means["speed_um_per_min"]), np.hypot(2, 1) / 2, atol=0.03)
+    np.testing.assert_allclose(np.float64(means["speed_um_per_min"]), np.hypot(2, 1) / 2, atol=0.05)

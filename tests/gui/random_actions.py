@@ -69,6 +69,7 @@ class RandomUser:
         if self.widget in ("Denoise", "Deconvolve"):
             self.app.set(weight="1", regularizer="tv")
         if self.widget == "Optical flow":
+            self._panel.pickers.task_box.value = "Motion in a series"
             self.app.set(quality="fast")
 
     def _add_image(self, frames):

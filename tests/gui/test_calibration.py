@@ -193,10 +193,10 @@ def test_the_arrows_save_as_the_whole_flow(app, tmp_path):
     sizes = {"T": 2.0, "Y": 0.5, "X": 0.5}
     movie = np.stack([np.roll(STACK[0], t, 1) for t in range(3)])
     (layer,) = app.viewer.open(stored(tmp_path / "movie.tif", sizes, "TYX", movie))
-    app.open("Optical flow")
+    app.open("Optical flow").pickers.task_box.value = "Motion in a series"
     choose(app, layer)
     speed, direction, arrows = app.run()
-    assert speed.name == "movie speed (µm/s)"
+    assert speed.name == "movie speed (µm/min)"
     flow = saved(arrows, tmp_path / "flow.tif")
     assert np.array_equal(flow.data, npd.optical_flow_series(movie).flow)
     for picture, kind in ((flow, "flow"), (saved(direction, tmp_path / "direction.tif"), "rgb")):

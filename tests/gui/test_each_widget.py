@@ -58,9 +58,10 @@ def test_a_psf_from_the_optics_takes_the_layers_scale(app):
 def test_arrows_follow_the_motion_and_are_redrawn_without_solving(app, monkeypatch):
     app.viewer.add_image(MOVIE, scale=(10, 0.5, 0.5), units=("s", "um", "um"), name="m")
     panel = app.open("Optical flow")
+    panel.pickers.task_box.value = "Motion in a series"
     speed, direction, arrows = app.run()
-    assert speed.name == "m speed (µm/s)"
-    assert np.median(speed.data) == pytest.approx(np.hypot(2, 1) * 0.05, 0.03)
+    assert speed.name == "m speed (µm/min)"
+    assert np.median(speed.data) == pytest.approx(np.hypot(2, 1) * 3, 0.03)
     assert direction.rgb
     np.testing.assert_allclose(np.median(arrows.data[:, 1], 0), (0, 2, -1), atol=0.05)
     assert not arrows.data[:, 1, 0].any()
@@ -75,7 +76,7 @@ def test_arrows_follow_the_motion_and_are_redrawn_without_solving(app, monkeypat
 def test_the_flow_of_the_next_frame_is_prefetched(app, monkeypatch):
     app.viewer.add_image(MOVIE)
     app.viewer.dims.set_current_step(0, 0)
-    app.open("Optical flow")
+    app.open("Optical flow").pickers.task_box.value = "Motion in a series"
     app.preview()
     monkeypatch.delattr(compute.Previewer, "_solve")
     app.viewer.dims.set_current_step(0, 1)

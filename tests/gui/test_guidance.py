@@ -143,6 +143,7 @@ def test_closing_ends_the_redrawing_and_leaves_python_as_it_was(app):
     interval = sys.getswitchinterval()
     app.viewer.add_image(np.stack([IMAGE, np.roll(IMAGE, 1, 0)]), axis_labels=("t", "y", "x"))
     panel = app.open("Optical flow")
+    panel.pickers.task_box.value = "Motion in a series"
     app.set(quality="fast", **QUICK)
     arrows = app.run()[-1]
     assert app.viewer.layers.selection.active is arrows

@@ -32,6 +32,7 @@ CALLS = {
     "zoom": partial(npd.zoom, PLANE[:16, :16], 2),
     "optical_flow": partial(npd.optical_flow, *MOVIE[:, 0]),
     "optical_flow_series": partial(npd.optical_flow_series, MOVIE[:, 0]),
+    "correct_drift": partial(npd.correct_drift, MOVIE, axes="TCYX"),
     "stabilize": partial(npd.stabilize, MOVIE[:, 0]),
     "segment": partial(npd.segment, PLANE, SEEDS),
     "refine_labels": partial(npd.refine_labels, np.digitize(PLANE, [8, 20]), PLANE),
@@ -52,6 +53,7 @@ NUMBERS = {
     "curvature": [0.0, 1.0],
     "edges": [0.0],
     "tol": [0.0],
+    "channel": [0],
     "reference": [1, "running"],
 }
 CAMERA = npd.Camera(gain=1.0, offset=0.0, read_noise=0.5, level=10.0)
@@ -81,7 +83,8 @@ def refusal(task, *settings):
         result = CALLS[task](**dict(settings), max_iter=1, backend="numpy", callback=checks.append)
     except ValueError as error:
         return "It had begun to solve." if any(p.check for p in checks) else str(error)
-    assert np.isfinite(result).all()
+    empty_border = result.report.parameters.get("border") == "nan"
+    assert (~np.isinf(result) if empty_border else np.isfinite(result)).all()
     return None
 
 

@@ -135,7 +135,7 @@ def test_rotation_and_what_follows_it():
 
 
 def test_a_volume_with_long_voxels_turns_and_shifts():
-    scene = texture((24, 48, 48), (1, 2, 2))
+    scene = texture((36, 64, 64), (1, 2, 2))
     tilt = np.radians(2)
     back = [[np.cos(tilt), -np.sin(tilt) / 2, 0], [2 * np.sin(tilt), np.cos(tilt), 0], [0, 0, 1]]
     center, by = (np.array(scene.shape) - 1) / 2, np.array([1.4, -2.2, 3.0])
@@ -197,7 +197,8 @@ def test_stabilize_takes_out_wobble_on_top_of_a_drift_and_others_follow():
     movie = np.array([drifting([by], one)[0] for by, one in zip(shifts, warped, strict=True)])
     both = np.stack([rng().random(movie.shape), movie], 1).astype(np.float32)
     result = npd.stabilize(both, axes="TCYX", channel=1, reference=2, border="crop")
-    assert rmse(result.image[:, 1], result.image[2, 1]) < 0.25 * rmse(warped[1], SCENE)
+    assert rmse(result.image[:, 1], result.image[2, 1]) < 0.15 * rmse(warped[1], SCENE)
+    assert np.array_equal(result.image[2, 1], both[2, 1][result._framing.kept.slices])
     np.testing.assert_allclose(npd.apply_motion(both, result), result.image, atol=1e-5)
     seen = np.array([30, 25]) + result._framing.kept.starts + result.flow[1, :, 30, 25]
     np.testing.assert_allclose(npd.apply_motion([[1, *seen]], result), [[1, 30, 25]], atol=0.01)

@@ -30,14 +30,17 @@ def camera_pattern(frames: Frames, align: Aligner, tick: Callable[[], None]) -> 
     def explains(left: Floats) -> bool:
         """Whether a pattern, which leaves this much of the frames, was worth having."""
         # Any pattern takes up one frame's worth of noise.
-        after = _misfit_by_tile(left, frames) * (count - 1) / (count - 2)
+        after = _power_by_tile(left, frames) * (count - 1) / (count - 2)
         better = np.count_nonzero(after < defaults.PATTERN_GAIN * before)
-        return bool(2 * better >= np.count_nonzero(before) > 0)
+        return bool(2 * better >= np.count_nonzero(before))
 
     align = replace(align, max_passes=1)
     plain = align(frames, tick)
     left = _unexplained(frames, plain, align)
-    before = _misfit_by_tile(left, frames)
+    still = frames.images - frames.images.mean(axis=0)
+    before = np.minimum(_power_by_tile(left, frames), _power_by_tile(still, frames))
+    if not before.any():
+        return None
     if _moves(plain, frames) and not explains(left - left.mean(axis=0)):
         return None
     pattern = frames.images.mean(axis=0)
@@ -50,8 +53,12 @@ def camera_pattern(frames: Frames, align: Aligner, tick: Callable[[], None]) -> 
             pattern = pattern + _unexplained(without(pattern), freed, align).mean(axis=0)
         freed = align(without(pattern), tick)
     # Cells that change can be explained better by anything.
-    rigid = freed.lasting and freed.found.mean() > 0.5
-    return pattern if rigid and explains(_unexplained(without(pattern), freed, align)) else None
+    if not freed.lasting or freed.found.mean() <= 0.5:
+        return None
+    left = _unexplained(without(pattern), freed, align)
+    specimen = _power_by_tile((frames.images - pattern - left)[count // 2, None], frames)
+    widespread = np.median(specimen[before > 0]) > defaults.LEAST_SPREAD * specimen.max()
+    return pattern if explains(left) and widespread else None
 
 
 def _moves(alignment: Alignment, frames: Frames) -> bool:
@@ -76,11 +83,11 @@ def _unexplained(frames: Frames, alignment: Alignment, align: Aligner) -> Floats
     return left
 
 
-def _misfit_by_tile(left: Floats, frames: Frames) -> Floats:
-    """The power of the detail of `left` in each tile."""
-    gain = band_pass(left.shape[1:], frames.spacing)
-    power = np.zeros_like(left[0])
-    for image, weight in zip(left, frames.weights, strict=True):
+def _power_by_tile(images: Floats, frames: Frames) -> Floats:
+    """The power of the detail of some images in each tile."""
+    gain = band_pass(images.shape[1:], frames.spacing)
+    power = np.zeros_like(images[0])
+    for image, weight in zip(images, frames.weights, strict=False):
         power += weight * fft.idctn(gain * fft.dctn(image)) ** 2
     return np.array(
         [

@@ -55,7 +55,8 @@ TEMPLATE_MEMORY = 0.85
 """The share of the running template that is kept at each frame."""
 CHANCE_IN_SD = 5.0
 HIGHEST_CHANCE = 0.6
-"""A correlation is a match from so many standard deviations of chance, or else from this value."""
+"""A correlation is a match from so many standard deviations of chance, or else from this value
+plus the share of the detail that is noise."""
 SETTLING_FRAMES = 16
 SURE_MATCH = 3.0
 """Only so many first frames are searched again, if the rest matched by this multiple of chance."""
@@ -91,8 +92,10 @@ HELD_WITHIN = 1.0
 """A pattern may be holding the specimen if half of the frames are found this near to one."""
 PATTERN_TILES = 4
 PATTERN_GAIN = 0.9
-"""A pattern must cut the misfit to this share in half of the tiles, of so many along Y and X.
-One cell that crawls over a still background does not."""
+"""A pattern must cut the misfit to this share in half of the tiles, of so many along Y and X."""
+LEAST_SPREAD = 0.05
+"""In half of them, what moves must also have this share of its greatest power. Otherwise it is a
+cell that crawls over a still background."""
 
 # Telling labels from intensities. These were not tuned.
 

@@ -216,5 +216,6 @@ def filtered(frames: Frames) -> tuple[Frames, float]:
         image /= np.sqrt(image * image + level)
     covered = max(float(weight.mean()) for weight in frames.weights[:: len(images) // 4 + 1])
     independent = max(covered * passed.sum() ** 2 / (passed**2).sum(), 1.0)
-    chance = min(defaults.CHANCE_IN_SD / sqrt(independent), defaults.HIGHEST_CHANCE)
+    noise_share = noise * (gain**2).sum() / passed.sum()
+    chance = min(defaults.CHANCE_IN_SD / sqrt(independent), defaults.HIGHEST_CHANCE + noise_share)
     return frames._replace(images=images), chance

@@ -10,9 +10,9 @@ import numpy as np
 from ..._backends.cpu.wavefront import compiled
 from ..._backends.dispatch import Backend
 from ..._convex.arrays import Floats, Shape
-from ..._convex.filters import cubic_weights
+from ..._convex.filters import cubic_weights, sample
+from ..._convex.stencil import Table
 from ..._solver.window import Window
-from ..optical_flow.warp import warped
 from .transforms import is_translation, places_read
 
 
@@ -38,7 +38,11 @@ def interpolated(backend: Backend, images: Floats, places: Sequence[Floats]) -> 
     flow = np.empty((len(places), *window.shape), images.dtype)
     for component, place, own in zip(flow, places, np.ogrid[window.slices], strict=True):
         component[...] = place - own
-    return warped(backend, images, flow, window, (1.0,) * len(places))[0]
+    return backend.evaluate(_sampled, len(places), flow, Table(images))
+
+
+def _sampled(flow: Floats, images: Table) -> Floats:
+    return sample(images, list(flow), [0.0] * len(flow), cubic=True)
 
 
 @partial(compiled, partial(numba.njit, nogil=True))
