@@ -82,6 +82,12 @@ def test_a_cell_that_crawls_over_a_still_background_is_no_drift():
     assert abs(npd.correct_drift(shot(100 * CLEAN[0] + 500 * cell)).shifts).max() < 0.2
 
 
+def test_a_lone_cell_in_the_middle_is_not_held_by_its_mirror_image():
+    shifts = np.outer(range(3), (-1, 2))
+    movie = [np.exp(-((Y[22:62] - down) ** 2 + (X[22:62] - on) ** 2) / 20) for down, on in shifts]
+    np.testing.assert_allclose(npd.correct_drift(movie).shifts, shifts, atol=0.2)
+
+
 def test_blank_and_blurred_frames_are_flagged_and_throw_off_no_other():
     photons = 200 * CLEAN
     photons[0], photons[4] = 3, ndimage.gaussian_filter(photons[4], 4)

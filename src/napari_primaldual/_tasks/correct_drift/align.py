@@ -56,8 +56,10 @@ class Aligner:
                 template.use(found & (abs(np.arange(len(found)) - t) <= reach))
                 fits.append(template.refine(t, self.rigid))
             gains, steps = np.transpose(fits)
-            # A step leaves about a tenth of itself, by the error of the slopes.
-            passes, settled = passes + 1, bool(np.median(steps) / 10 < self.tol / frames.bin_side)
+            # A step leaves about a tenth of itself by the error of the slopes, and more where
+            # the mean is of few frames, whose own errors then do not cancel.
+            left = np.median(steps) * (0.1 + 1 / len(times))
+            passes, settled = passes + 1, bool(left < self.tol / frames.bin_side)
             settled = settled and steps.max() < defaults.LONGEST_STEP / 3
         usual = ndimage.median_filter(gains, defaults.NEIGHBOR_FRAMES, mode="mirror")
         clear = found.copy()

@@ -33,8 +33,8 @@ SURROUND_BLUR = 8.0
 DETAIL_BLUR = 0.9
 LEAST_DETAIL_BLUR = 0.5
 """Only detail between the first two blurs counts. The last is in voxels, along a coarse axis."""
-SPECTRUM_SMOOTHING = 20
-"""The power spectrum is averaged over one part in so many of each axis."""
+SPECTRUM_SMOOTHING = 70
+"""The power spectrum is blurred by one part in so many of each axis."""
 LEAST_NOISE = 1e-4
 """Of the greatest power. It stands for the errors of interpolation in an image without noise."""
 CHANGING_SHARE = 0.1

@@ -194,14 +194,16 @@ def filtered(frames: Frames) -> tuple[Frames, float]:
     space = frames.images.shape[1:]
     axes = tuple(range(1, len(space) + 1))
     spectra = fft.dctn(frames.images, axes=axes, norm="ortho")
-    sides = [length // defaults.SPECTRUM_SMOOTHING | 1 for length in space]
+    # A ripple in the gain would add a mirror image of the specimen, which drifts the other way.
+    sigmas = [max(length / defaults.SPECTRUM_SMOOTHING, 1.0) for length in space]
     power = np.einsum("t...,t...->...", spectra, spectra).astype(float) / len(spectra)
-    power = ndimage.uniform_filter(power, sides).clip(0)
+    power = ndimage.gaussian_filter(power, sigmas, mode="mirror")
     if not power.any():
         return frames, defaults.HIGHEST_CHANCE
     finest = power[tuple(slice(length // 2, None) for length in space)]
     noise = max(float(np.median(finest)), defaults.LEAST_NOISE * power.max())
-    uncertainty = sqrt(2 / (len(spectra) * prod(sides)))
+    averaged = prod(map(min, space, np.multiply(sigmas, 2 * sqrt(np.pi))))
+    uncertainty = sqrt(2 / (len(spectra) * averaged))
     signal = np.maximum(power - noise * (1 + 2 * uncertainty), 0)
     change = noise + defaults.CHANGING_SHARE * signal
     gain = np.sqrt(signal / (change * (change / defaults.TEMPLATE_FRAMES + signal)))
