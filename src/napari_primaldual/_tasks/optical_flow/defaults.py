@@ -133,8 +133,8 @@ EVIDENCE_BLURS = (1.5, 5.0)
 """Detail lies between these two blurs, and is compared over the second."""
 EVIDENCE_RANGE = (0.3, 0.7)
 """The confidence rises from nothing to all over this range of the detail's correlation."""
-LEAST_DETAIL = 1e-4
-"""Detail below this is no more than rounding."""
+LEAST_DETAIL = 1e-3
+"""Detail below this is only what the blurs carry in from an edge far away."""
 
 # No record says what chose these.
 
