@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 import xarray
 import zarr
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Status
 from phantoms import blocks, rng
 from task_cases import assert_alike
 
@@ -102,7 +102,7 @@ def test_a_worker_runs_as_many_tasks_as_its_memory_holds(client, tmp_path, task_
     assert Gauge.most == at_once
 
 
-def test_few_tasks_are_in_flight_and_none_waits_for_a_slow_one(client, cluster, tmp_path):
+def test_few_tasks_are_in_flight_and_none_waits_for_a_slow_one(client, tmp_path):
     def task(index):
         return index > 0 or Gauge.met.wait(PATIENCE)
 
@@ -155,6 +155,19 @@ def test_a_request_to_stop_reaches_the_solves_on_the_workers(client):
 
     endless = FIXED | {"max_iter": 10**9}
     assert npd.denoise(SERIES, callback=stop, **endless).report.stop_reason == "stopped"
+
+
+def test_a_worker_that_stays_paused_is_named(client, cluster, monkeypatch):
+    def set_status(status, dask_worker):
+        dask_worker.status = status
+
+    monkeypatch.setattr("napari_primaldual._chunking.cluster.session._STALL_SECONDS", 0.1)
+    client.run(set_status, Status.paused)
+    try:
+        with pytest.raises(RuntimeError, match=f"{cluster.workers[0].address} stays paused"):
+            npd.denoise(SERIES, **FIXED)
+    finally:
+        client.run(set_status, Status.running)
 
 
 def test_calls_within_tasks_return_though_they_fill_every_thread(alone, client):

@@ -59,7 +59,7 @@ def _solve_in_chunks(
 ) -> list[Solved]:
     """As many side by side as keep the workers busy while one waits for its last chunks."""
     job, plan = run.job, run.plan
-    fit_on_disk = int(shutil.disk_usage(folder).free / 2 // state_bytes(job, plan))
+    fit_on_disk = int(shutil.disk_usage(folder).free / 2 // max(state_bytes(job, plan), 1))
     most = max(1, min(problems_at_once(job), fit_on_disk, _MOST_IN_CHUNKS))
     # Between its tasks, a problem may use the memory of one chunk here, as for a coarse level.
     memory = min(default_budget(), session.cluster.memory)

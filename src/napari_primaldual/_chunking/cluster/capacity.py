@@ -62,6 +62,11 @@ def memory_limit(worker: "Worker") -> float:
     return float(worker.memory_manager.memory_limit or inf)
 
 
+def is_held_back(worker: "Worker") -> bool:
+    """Whether Dask has paused it for its memory, and no running task is left to free any."""
+    return worker.status.name == "paused" and not worker.state.executing_count
+
+
 def capacities(readings: Mapping[str, Reading], memory: float) -> dict[str, Capacity]:
     """That of each worker by its address, with at most `memory`."""
     neighbors = Counter(reading.machine for reading in readings.values())

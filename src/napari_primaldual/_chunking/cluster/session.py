@@ -20,7 +20,7 @@ from ..._inputs.stack import Stack
 from ..._solver.workspace import ProgressFn
 from ..._storage.sources import files_read_by
 from . import visit
-from .capacity import Capacity, capacities, read_worker
+from .capacity import Capacity, capacities, is_held_back, read_worker
 from .evidence import Evidence
 from .parcels import Packer, Parcel
 from .release import guarded
@@ -35,6 +35,8 @@ _PATIENCE_SECONDS = 0.25
 """The caller gets a turn at least so often, to show progress or to cancel."""
 _CENSUS_SECONDS = 1.0
 """So often the scheduler is asked which workers there are."""
+_STALL_SECONDS = 30.0
+"""After so long without an answer, the workers are asked whether they are paused."""
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,8 @@ class Session:
         self._stopped = False
         self._census = (-inf, 1)
         self._thread = local()
+        self._heard_at = monotonic()
+        self._held_back: set[str] = set()
 
     @classmethod
     @contextmanager
@@ -165,6 +169,10 @@ class Session:
                 if not running:
                     break
                 done = {index: running.pop(index) for index in _all_in(finished)}
+                if done:
+                    self._heard_at, self._held_back = monotonic(), set()
+                elif monotonic() > self._heard_at + _STALL_SECONDS:
+                    self._check_not_stalled()
                 yield dict(zip(done, self._answers(list(done.values())), strict=True))
         finally:
             for future in running.values():
@@ -199,6 +207,21 @@ class Session:
             invitation.path.unlink(missing_ok=True)  # So that no task can begin a visit anew.
             with suppress(Exception):  # The cause of a failure matters more than the farewell.
                 _on_each_worker(self._client, partial(visit.leave, invitation=invitation))
+
+    def _check_not_stalled(self) -> None:
+        """Dask would wait for ever for the tasks of a worker whose memory stays full."""
+        self._heard_at = monotonic()
+        paused = _on_each_worker(self._client, is_held_back)
+        given = self._client.processing()
+        now = {name for name, held in paused.items() if held and given.get(name)}
+        if all(paused.values()):
+            now = set(paused)
+        if stalled := now & self._held_back:
+            raise RuntimeError(
+                f"The Dask worker at {min(stalled)} stays paused, since its memory is nearly full "
+                "though it runs no task. Give each worker a memory limit of at least 1 GB."
+            )
+        self._held_back = now
 
     def _answers(self, futures: list["Future"]) -> list[object]:
         with _explaining_losses():
