@@ -23,7 +23,8 @@ import napari_primaldual as npd
 from napari_primaldual._chunking.cluster import staging
 from napari_primaldual._chunking.cluster.capacity import Capacity, Reading, capacities
 from napari_primaldual._chunking.cluster.parcels import Packer
-from napari_primaldual._chunking.cluster.session import Cluster, Session
+from napari_primaldual._chunking.cluster.session import Session
+from napari_primaldual._chunking.cluster.survey import Cluster
 from napari_primaldual._chunking.scheduler import run_tasks, tasks_on
 from napari_primaldual._execution.hooks import survey
 from napari_primaldual._execution.memory_budget import Layout, task_bytes, threads_per_problem

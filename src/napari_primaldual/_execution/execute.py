@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from .._backends.cuda.runner import DeviceMemoryError, to_device
 from .._chunking import checkpoint, partial_output
-from .._chunking.cluster.session import Cluster
+from .._chunking.cluster.survey import Cluster
 from .._chunking.scheduler import tasks_on
 from .._chunking.scratch_arrays import check_room
 from .._convex.arrays import Sliceable

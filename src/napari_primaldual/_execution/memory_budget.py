@@ -10,7 +10,7 @@ import numpy as np
 from .._backends.cpu.limits import default_budget
 from .._backends.cuda import detect
 from .._backends.dispatch import Backend
-from .._chunking.cluster.session import Cluster
+from .._chunking.cluster.survey import Cluster
 from .._chunking.plan import Plan, make_plan
 from .._convex.arrays import Shape, ceil_div
 from .._inputs.axes import spatial

@@ -6,7 +6,8 @@ from pathlib import Path
 from threading import Semaphore
 
 from .._backends.cpu.limits import default_budget
-from .._chunking.cluster.session import TASKS_PER_THREAD, Cluster, Session
+from .._chunking.cluster.session import TASKS_PER_THREAD, Session
+from .._chunking.cluster.survey import Cluster
 from .._chunking.scheduler import tasks_on
 from .._convex.arrays import ceil_div
 from .._solver.parallel import ProgressSum, solve_each

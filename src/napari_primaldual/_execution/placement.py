@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 from .._backends.cuda import detect
 from .._backends.dispatch import Backend
+from .._chunking.cluster.calls import on_any_worker
 from .._chunking.cluster.capacity import share_of_task
-from .._chunking.cluster.session import Cluster
+from .._chunking.cluster.survey import Cluster
 from .._chunking.scheduler import active_client
 from .hooks import Preview
 from .job import Job, Shared
@@ -74,7 +75,7 @@ def _cpu_of_worker() -> Backend:
 
 def _on(cluster: Cluster, job: Job, shared: Shared, waiting: Callable[[], object]) -> Placement:
     if shared["backend"] == "cupy":
-        gpu_bytes = cluster.ask_any(_free_on_gpu, waiting)
+        gpu_bytes = on_any_worker(cluster.client, _free_on_gpu, waiting)
         backend = Backend("cupy", gpu_on_workers=True)
     else:
         gpu_bytes = None

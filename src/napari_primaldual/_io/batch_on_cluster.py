@@ -10,7 +10,8 @@ from math import inf
 from pathlib import Path
 
 from .._chunking.cluster.capacity import Capacity, allotted
-from .._chunking.cluster.session import Cluster, Session
+from .._chunking.cluster.session import Session
+from .._chunking.cluster.survey import Cluster
 from .._chunking.scheduler import active_client
 from .._convex.arrays import ceil_div
 from .._solver.report import Cancelled

@@ -1,11 +1,8 @@
 """The client's side of one call on a cluster."""
 
-import asyncio
 import shutil
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import CancelledError
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from math import inf
@@ -20,69 +17,33 @@ from ..._inputs.stack import Stack
 from ..._solver.workspace import ProgressFn
 from ..._storage.sources import files_read_by
 from . import visit
-from .capacity import Capacity, capacities, is_held_back, read_worker
+from .calls import PATIENCE_SECONDS, explaining_losses, on_each_worker
+from .capacity import is_held_back
 from .evidence import Evidence
 from .parcels import Packer, Parcel
 from .release import guarded
+from .survey import Cluster
 
 if TYPE_CHECKING:
-    from distributed import Client, Future
+    from distributed import Future
 
 _Answer = TypeVar("_Answer")
 TASKS_PER_THREAD = 2
 """One runs and one waits, so that no thread is idle while the client hears of the last."""
-_PATIENCE_SECONDS = 0.25
-"""The caller gets a turn at least so often, to show progress or to cancel."""
 _CENSUS_SECONDS = 1.0
 """So often the scheduler is asked which workers there are."""
 _STALL_SECONDS = 30.0
 """After so long without an answer, the workers are asked whether they are paused."""
 
 
-@dataclass(frozen=True)
-class Cluster:
-    """A client, and the workers that it had when a call began."""
-
-    client: "Client"
-    workers: Mapping[str, Capacity]
-    memory: float
-    """The caller's limit for each worker."""
-
-    @classmethod
-    def survey(
-        cls, client: "Client", memory: int | None, waiting: Callable[[], object]
-    ) -> "Cluster":
-        """Ask each worker what it has. Until there is one, `waiting` is called now and then."""
-        limit = memory or inf
-        while not (readings := _on_each_worker(client, read_worker)):
-            # A task that waits also makes an adaptive cluster ask for a worker.
-            _result(client.submit(int, pure=False), waiting)
-            waiting()
-        return cls(client, capacities(readings, limit), limit)
-
-    @property
-    def threads(self) -> int:
-        return sum(worker.threads for worker in self.workers.values())
-
-    @property
-    def smallest(self) -> Capacity:
-        """The worker that plans are made for."""
-        return min(self.workers.values(), key=lambda one: (one.memory, -one.threads))
-
-    def ask_any(self, function: Callable[[], _Answer], waiting: Callable[[], object]) -> _Answer:
-        """What a function gives in a task, on whichever worker is free."""
-        task = self.client.submit(guarded(partial(_without_worker, function)), pure=False)
-        return cast("_Answer", _result(task, waiting))
-
-
 class Session:
     """Runs the tasks of one call. Several threads may use it at once."""
 
-    def __init__(self, cluster: Cluster, folder: Path) -> None:
+    def __init__(self, cluster: Cluster, packer: Packer, invitation: Parcel) -> None:
         self.cluster = cluster
         self._client = cluster.client
-        self._folder = folder
-        self._packer = Packer(folder)
+        self._packer = packer
+        self._invitation = invitation
         self._seen: set[visit.Receipt] = set()
         self._stopped = False
         self._census = (-inf, 1)
@@ -108,9 +69,15 @@ class Session:
         shutil.rmtree(own, ignore_errors=True)
         own.mkdir()
         try:
-            session = cls(cluster, own)
-            with session._invited(inputs, task_bytes, gpu):
+            packer = Packer(own)
+            evidence = packer.pack(_evidence_of(inputs, packer))
+            terms = visit.Terms(cluster.workers, task_bytes, evidence, gpu, cluster.memory)
+            session = cls(cluster, packer, packer.pack(terms))
+            try:
+                session._check(session._tell_workers(visit.join).values())
                 yield session
+            finally:
+                session._close()
         finally:
             shutil.rmtree(own, ignore_errors=True)
 
@@ -143,12 +110,14 @@ class Session:
 
     @contextmanager
     def _off_turn(self) -> Iterator[None]:
-        turns: Semaphore = getattr(self._thread, "turns", Semaphore(0))
-        turns.release()
+        turns: Semaphore | None = getattr(self._thread, "turns", None)
+        if turns:
+            turns.release()
         try:
             yield
         finally:
-            turns.acquire()
+            if turns:
+                turns.acquire()
 
     def _in_flight(self, function: Parcel, indices: Sequence[int]) -> Iterator[dict[int, object]]:
         """A new task goes out for each that comes back, so there is no wait for the slowest."""
@@ -182,36 +151,20 @@ class Session:
         """Have each solve within a task end at its next check."""
         if not self._stopped:
             self._stopped = True
-            _on_each_worker(self._client, partial(visit.stop_early, invitation=self._invitation))
+            self._tell_workers(visit.stop_early)
 
-    @contextmanager
-    def _invited(
-        self, inputs: Iterable[Stack | Path], task_bytes: float, gpu: bool
-    ) -> Iterator[None]:
-        files: list[Path] = []
-        stacks: list[Stack] = []
-        for one in inputs:
-            if isinstance(one, Path):
-                files.append(one)
-            elif self._packer.sent_for(one.data) is one.data:
-                files += files_read_by(one.data)
-                stacks.append(one)
-        evidence = self._packer.pack(Evidence.of(files, stacks))
-        terms = visit.Terms(self.cluster.workers, task_bytes, evidence, gpu, self.cluster.memory)
-        self._invitation = invitation = self._packer.pack(terms)
-        try:
-            receipts = _on_each_worker(self._client, partial(visit.join, invitation=invitation))
-            self._check(receipts.values())
-            yield
-        finally:
-            invitation.path.unlink(missing_ok=True)  # So that no task can begin a visit anew.
-            with suppress(Exception):  # The cause of a failure matters more than the farewell.
-                _on_each_worker(self._client, partial(visit.leave, invitation=invitation))
+    def _tell_workers(self, function: Callable[..., _Answer]) -> dict[str, _Answer]:
+        return on_each_worker(self._client, partial(function, invitation=self._invitation))
+
+    def _close(self) -> None:
+        self._invitation.path.unlink(missing_ok=True)  # So that no task can begin a visit anew.
+        with suppress(Exception):  # If the cluster is gone, the error that said so matters more.
+            self._tell_workers(visit.leave)
 
     def _check_not_stalled(self) -> None:
         """Dask would wait for ever for the tasks of a worker whose memory stays full."""
         self._heard_at = monotonic()
-        paused = _on_each_worker(self._client, is_held_back)
+        paused = on_each_worker(self._client, is_held_back)
         given = self._client.processing()
         now = {name for name, held in paused.items() if held and given.get(name)}
         if all(paused.values()):
@@ -224,7 +177,7 @@ class Session:
         self._held_back = now
 
     def _answers(self, futures: list["Future"]) -> list[object]:
-        with _explaining_losses():
+        with explaining_losses():
             results = self._client.gather(futures) if futures else []
         for future in futures:
             future.release()
@@ -236,60 +189,30 @@ class Session:
         for receipt in set(receipts) - self._seen:
             if not receipt.path.exists():
                 name = f"The Dask worker at {receipt.address}"
-                raise visit.unshared(name, self._folder, "what it writes does not arrive here")
+                raise visit.unshared(
+                    name, receipt.path.parent, "what it writes does not arrive here"
+                )
             self._seen.add(receipt)
 
 
-def _on_each_worker(client: "Client", function: Callable[..., _Answer]) -> dict[str, _Answer]:
-    """`function(worker)` by the worker's address. It does not wait behind the worker's tasks."""
-    call = guarded(function)
-
-    async def beside_event_loop(dask_worker: object) -> object:
-        return await asyncio.to_thread(call, dask_worker=dask_worker)
-
-    answers = {}
-    for address, answer in client.run(beside_event_loop, on_error="return").items():
-        if not isinstance(answer, Exception):
-            answers[address] = answer
-        elif not isinstance(answer, OSError):  # That is from a worker that has just left.
-            raise answer
-    return answers
-
-
-def _without_worker(function: Callable[[], _Answer], worker: object) -> _Answer:
-    return function()
-
-
-def _result(future: "Future", waiting: Callable[[], object]) -> object:
-    with _explaining_losses():
-        while True:
-            with suppress(TimeoutError):
-                return future.result(_PATIENCE_SECONDS)
-            waiting()
+def _evidence_of(inputs: Iterable[Stack | Path], packer: Packer) -> Evidence:
+    """An input that is copied to the shared folder needs none."""
+    files: list[Path] = []
+    stacks: list[Stack] = []
+    for one in inputs:
+        if isinstance(one, Path):
+            files.append(one)
+        elif packer.sent_for(one.data) is one.data:
+            files += files_read_by(one.data)
+            stacks.append(one)
+    return Evidence.of(files, stacks)
 
 
 def _all_in(queue: SimpleQueue[int]) -> list[int]:
     """What a queue holds, after a short wait for the first item."""
     items = []
     with suppress(Empty):
-        items.append(queue.get(timeout=_PATIENCE_SECONDS))
+        items.append(queue.get(timeout=PATIENCE_SECONDS))
         while True:
             items.append(queue.get_nowait())
     return items
-
-
-@contextmanager
-def _explaining_losses() -> Iterator[None]:
-    from distributed import KilledWorker
-
-    try:
-        yield
-    except KilledWorker as error:
-        raise RuntimeError(
-            "Several Dask workers in turn died while running the same task, most likely for want "
-            "of memory. Set memory lower, or give the workers more."
-        ) from error
-    except CancelledError as error:
-        raise RuntimeError(
-            "The Dask cluster was closed or restarted, or the connection to it was lost. Run again."
-        ) from error
