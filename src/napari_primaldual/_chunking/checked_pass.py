@@ -8,11 +8,10 @@ with a wider one.
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import product
 from math import ceil, prod
 from pathlib import Path
 from typing import NamedTuple
-from uuid import uuid4
-from zipfile import BadZipFile
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from .._convex.arrays import Array, Shape, ceil_div
 from .._convex.measures import Measures
 from .._solver.window import Window
 from .._storage.errors import MissingChunkError
+from .chunk_records import ChunkRecords
 from .plan import Plan
 from .scheduler import run_tasks
 from .stretch import Stretch, of_each_round
@@ -42,19 +42,20 @@ class Finished(NamedTuple):
 
 
 class CheckedPass:
-    """Solves the chunks of a plan into fields, with a record of each in `folder`.
+    """Solves the chunks of a plan into fields, with a record of each in `folder` or in memory.
 
     Neighbours may differ by `seam`. A chunk keeps a halo that had to be widened.
     """
 
-    def __init__(self, plan: Plan, folder: Path, seam: float) -> None:
+    def __init__(self, plan: Plan, folder: Path | None, seam: float) -> None:
         self.windows = list(Window.whole(plan.space).tiles(plan.tile))
         self.finished: dict[int, Finished] = {}
         self._plan = plan
-        self._folder = folder
+        self._records = ChunkRecords(folder)
         self._seam = seam
         self._halos = [plan.halo] * len(self.windows)
-        folder.mkdir(parents=True, exist_ok=True)
+        if folder:
+            folder.mkdir(parents=True, exist_ok=True)
 
     @property
     def measures(self) -> list[Measures]:
@@ -63,11 +64,11 @@ class CheckedPass:
 
     def resume(self, is_stored: Callable[[Window], bool]) -> None:
         """Take up the chunks that an earlier run finished, and whose results are still there."""
-        folder, windows = self._folder, self.windows
+        records, windows = self._records, self.windows
 
         def load(i: int) -> Finished | None:
             try:
-                record = _read_record(folder, i)
+                record = records.read(i)
             except MissingChunkError:
                 return None
             measures = list(map(Measures._make, record["measures"].tolist()))
@@ -86,7 +87,7 @@ class CheckedPass:
         tick: Callable[[int], None],
     ) -> None:
         """Solve these chunks. `targets` take x, or x and y. `tick` hears how many are done."""
-        solver = _ChunkSolver(stretch, targets, self._folder, self._plan.window_pixels)
+        solver = _ChunkSolver(stretch, targets, self._records, self._plan.window_pixels)
         chunks = [(i, self.windows[i], self._halos[i]) for i in numbers]
         found = run_tasks(
             lambda k: solver.solve(*chunks[k]),
@@ -98,11 +99,11 @@ class CheckedPass:
 
     def mend(self, stretch: Stretch, targets: Sequence[Array], tick: Callable[[int], None]) -> bool:
         """Solve chunks again until no seam is left. False says that this would cost too much."""
-        solver = _ChunkSolver(stretch, targets, self._folder, self._plan.window_pixels)
+        solver = _ChunkSolver(stretch, targets, self._records, self._plan.window_pixels)
         exact = stretch.exact_halo()
         allowed = _MOST_REPEATED * sum(prod(w.grown(self._plan.halo).shape) for w in self.windows)
         suspects: Iterable[int] = range(len(self.windows))
-        while wider := self._wider_halos(list(suspects), exact):
+        while wider := self._wider_halos(list(suspects), exact, stretch.problem.preconditioned):
             for i, halo in wider.items():
                 pieces = solver.pieces(self.windows[i], halo)
                 allowed -= sum(prod(piece.grown(halo).shape) for piece in pieces)
@@ -114,27 +115,39 @@ class CheckedPass:
             suspects = sorted({*wider, *(i for i in before if i is not None)})
         return True
 
-    def _wider_halos(self, numbers: list[int], exact: Shape) -> dict[int, Shape]:
-        """New halos for the chunks at each seam that lies within or after one of these."""
-        folder, axes = self._folder, range(len(exact))
+    def largest_seam(self) -> float:
+        found = self._seams_of(range(len(self.windows)))
+        return max(float(max(*within, *after)) for _, within, after in found)
+
+    def _seams_of(
+        self, numbers: Sequence[int]
+    ) -> list[tuple[list[int | None], Array, list[float]]]:
+        """Along each axis: the chunk that follows, the seams within, and the seam between them."""
+        records, axes = self._records, range(len(self._plan.space))
         following = [[self._neighbor(i, axis, 1) for axis in axes] for i in numbers]
-        seams = run_tasks(
-            lambda k: _seams(folder, numbers[k], following[k]),
+        return run_tasks(
+            lambda k: (following[k], *_seams(records, numbers[k], following[k])),
             range(len(numbers)),
             self._plan.workers,
         )
+
+    def _wider_halos(self, numbers: list[int], exact: Shape, all_around: bool) -> dict[int, Shape]:
+        """New halos for the chunks at each seam that lies within or after one of these.
+
+        They are wider across the seam, or `all_around`.
+        """
         wider: dict[int, list[int]] = {}
-        for i, neighbors, (within, after) in zip(numbers, following, seams, strict=True):
+        for i, (neighbors, within, after) in zip(numbers, self._seams_of(numbers), strict=True):
             for axis, neighbor in enumerate(neighbors):
                 at_fault = [i] if within[axis] > self._seam else []
                 if neighbor is not None and after[axis] > self._seam:
                     at_fault = [i, neighbor]
-                narrowest = min((self._halos[j][axis] for j in at_fault), default=0)
-                width = min(ceil(_WIDENING * narrowest), exact[axis])
-                for j in at_fault:
-                    if width > self._halos[j][axis]:
+                for a, j in product(range(len(exact)) if all_around else [axis], at_fault):
+                    narrowest = min(self._halos[k][a] for k in at_fault)
+                    width = min(ceil(_WIDENING * narrowest), exact[a])
+                    if width > self._halos[j][a]:
                         halo = wider.setdefault(j, list(self._halos[j]))
-                        halo[axis] = max(halo[axis], width)
+                        halo[a] = max(halo[a], width)
         return {i: tuple(halo) for i, halo in wider.items()}
 
     def _neighbor(self, number: int, axis: int, direction: int) -> int | None:
@@ -150,7 +163,7 @@ class _ChunkSolver:
 
     stretch: Stretch
     targets: Sequence[Array]
-    folder: Path
+    records: ChunkRecords
     pixels: int
 
     def pieces(self, window: Window, halo: Shape) -> list[Window]:
@@ -172,16 +185,16 @@ class _ChunkSolver:
         """Store the chunk's results, and then its record."""
         pieces = self.pieces(window, halo) or [window]
         state, measures, within = self._in_pieces(window, pieces, halo)
-        _record_path(self.folder, number).unlink(missing_ok=True)
+        self.records.forget(number)
         rimmed = _with_rim(window)
         for target, values in zip(self.targets, state, strict=True):
             target[window.index] = values[window.within(rimmed)]
         record = {"halo": np.array(halo), "measures": np.array(measures), "within": within}
-        result = self.stretch.problem.result.values(state[0])
+        result = self.stretch.result(state[0], rimmed)
         for axis in range(len(halo)):
             record[f"first-{axis}"] = _layer(result, window, axis, 0)
             record[f"beyond-{axis}"] = _layer(result, window, axis, -1)
-        _write_record(self.folder, number, record)
+        self.records.write(number, record)
         return Finished(halo, measures)
 
     def _in_pieces(
@@ -191,18 +204,19 @@ class _ChunkSolver:
         within = np.zeros(len(halo))
         if len(pieces) == 1:
             return *self._in_one_piece(window, halo), within
-        rimmed, result = _with_rim(window), self.stretch.problem.result
+        rimmed, result = _with_rim(window), self.stretch.result
         state = [np.empty(t.shape[: -len(halo)] + rimmed.shape, t.dtype) for t in self.targets]
         measures, rims = [], []
         for piece in pieces:  # Each overwrites the rims of those before it.
             parts, found = self._in_one_piece(piece, halo)
             for whole, part in zip(state, parts, strict=True):
                 whole[_with_rim(piece).within(rimmed)] = part
-            rims.append([_layer(result.values(parts[0]), piece, a, -1) for a in range(len(halo))])
+            values = result(parts[0], _with_rim(piece))
+            rims.append([_layer(values, piece, a, -1) for a in range(len(halo))])
             measures.append(found)
-            del parts, part
+            del parts, part, values
         for piece, layers in zip(pieces, rims, strict=True):
-            final = result.values(state[0])[_with_rim(piece).within(rimmed)]
+            final = result(state[0][_with_rim(piece).within(rimmed)], _with_rim(piece))
             seams = [abs(rim - _layer(final, piece, a, -1)).max() for a, rim in enumerate(layers)]
             within = np.maximum(within, seams)
         return state, of_each_round(measures), within
@@ -226,34 +240,14 @@ def _layer(values: Array, window: Window, axis: int, position: int) -> Array:
     return np.array(values[(..., *index)])
 
 
-def _seams(folder: Path, number: int, following: list[int | None]) -> tuple[Array, list[float]]:
+def _seams(
+    records: ChunkRecords, number: int, following: list[int | None]
+) -> tuple[Array, list[float]]:
     """Along each axis: the seams within a chunk, and that between it and the one that follows."""
-    record = _read_record(folder, number)
+    record = records.read(number)
     after = [0.0] * len(following)
     for axis, neighbor in enumerate(following):
         if neighbor is not None:
-            theirs = _read_record(folder, neighbor, f"first-{axis}")[f"first-{axis}"]
+            theirs = records.read(neighbor, f"first-{axis}")[f"first-{axis}"]
             after[axis] = float(abs(record[f"beyond-{axis}"] - theirs).max())
     return record["within"], after
-
-
-def _record_path(folder: Path, number: int) -> Path:
-    return folder / f"{number}.npz"
-
-
-def _write_record(folder: Path, number: int, record: dict[str, Array]) -> None:
-    """At one stroke, so that it is never found half written."""
-    draft = folder / f"{uuid4().hex}.draft"
-    with draft.open("wb") as file:
-        np.savez(file, allow_pickle=False, **record)
-    draft.replace(_record_path(folder, number))
-
-
-def _read_record(folder: Path, number: int, *names: str) -> dict[str, Array]:
-    """The arrays of those names, or all. Their checksums are verified."""
-    path = _record_path(folder, number)
-    try:
-        with path.open("rb") as file, np.load(file) as record:
-            return {name: record[name] for name in names or record}
-    except (FileNotFoundError, BadZipFile, EOFError, KeyError, ValueError) as error:
-        raise MissingChunkError(path) from error

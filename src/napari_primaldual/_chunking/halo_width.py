@@ -10,7 +10,7 @@ import numpy as np
 
 from .._convex.arrays import Shape, ceil_div
 from .._convex.problem import Saddle
-from .._solver.stopping import Stopping
+from .._solver.stopping import Stopping, finest_tolerance
 from .._solver.window import Window
 from .plan import Plan
 from .scheduler import run_tasks
@@ -31,11 +31,11 @@ _TRIAL_LENGTH = 0.6
 """In sides of a window. A halo of more than half of that would not be worth having."""
 _THINNEST, _SHORTEST = 16, 32
 """No box is thinner, and no shorter axis is tried."""
-_CAUTION = 0.5
+CAUTION = 0.5
 """The error in a trial must fall to this share of a seam, for the image holds worse places."""
 _NEARLY_FREE = 1 / 40
 """A halo is at least this share of a window's side."""
-_CHEAP_WORK = 1.3
+CHEAP_WORK = 1.3
 """Nothing is measured where exact halos leave the work within this factor of the image's."""
 _PASS_COST = 16
 """Reading and writing the state costs about as much as so many iterations."""
@@ -44,9 +44,12 @@ _IRRATIONALS = np.sqrt([2, 3, 5, 7]) % 1
 
 def allowed_seam(problem: Saddle, stopping: Stopping) -> float:
     """How much neighbouring chunks may differ, for a problem whose result has a range near one."""
-    if stopping.rough:
+    tol = stopping.tol
+    if problem.preconditioned:  # No halo is exact, whatever the tolerance.
+        tol = max(tol or _SEAM_TOL, finest_tolerance(np.dtype(np.float32)))
+    elif stopping.rough:
         return _ROUGH_SEAM
-    return _SEAM * min(sqrt(stopping.tol / _SEAM_TOL), 1) * min(_BULK_SEAM * problem.bulk, 1)
+    return _SEAM * min(sqrt(tol / _SEAM_TOL), 1) * min(_BULK_SEAM * problem.bulk, 1)
 
 
 def scattered_box(space: Shape, sides: Shape, number: int) -> Window:
@@ -61,7 +64,7 @@ def plan_for_stretch(plan: Plan, stretch: Stretch, seam: float) -> Plan | None:
     """Chunks with a halo that should serve for the whole stretch, or None if none fit."""
     exact = stretch.exact_halo()
     cheap = plan.with_halo(exact)
-    if cheap and cheap.work <= _CHEAP_WORK:
+    if cheap and cheap.work <= CHEAP_WORK:
         return cheap
     return plan.with_halo(tuple(map(min, _measured_halo(plan, stretch, seam), exact)))
 
@@ -96,7 +99,7 @@ def _measured_halo(plan: Plan, stretch: Stretch, seam: float) -> Shape:
 
     def measure(i: int) -> int:
         axis, sides = trials[i]
-        return _depth_of_error(stretch, scattered_box(space, sides, i), axis, _CAUTION * seam)
+        return _depth_of_error(stretch, scattered_box(space, sides, i), axis, CAUTION * seam)
 
     halo = [n if n < _SHORTEST else ceil(_NEARLY_FREE * plan.window_side) + 2 for n in space]
     depths = run_tasks(measure, range(len(trials)), plan.workers)
@@ -107,10 +110,7 @@ def _measured_halo(plan: Plan, stretch: Stretch, seam: float) -> Shape:
 
 def _depth_of_error(stretch: Stretch, box: Window, axis: int, limit: float) -> int:
     """How far from a cut through the box the result changes by more than `limit`."""
-
-    def result_in(window: Window) -> np.ndarray:
-        return stretch.problem.result.values(stretch.run(window, window)[0][0])
-
+    result_in = stretch.result_in
     whole = result_in(box)
     sides = [ceil_div(n, 2) if a == axis else n for a, n in enumerate(box.shape)]
     depth = 0

@@ -8,7 +8,7 @@ in the end all have had the whole solve's steps, and their sums are its checks.
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import islice, repeat, takewhile
+from itertools import accumulate, islice, repeat, takewhile
 from math import prod, sqrt
 
 import numpy as np
@@ -29,11 +29,18 @@ from .stretch import Round, Stretch
 
 _SAMPLE_BOXES, _SAMPLE_SHARE, _SMALLEST_BOX = 8, 0.02, 16
 """The sample has so many boxes, with about this share of the pixels and at least that side."""
+_SHARE_WITH_HALOS = 0.1
+"""Boxes that need halos are fewer, if they would have more than this share with them."""
 _FIRST_CHUNKS, _FIRST_SHARE = 4, 1 / 16
 """The count of rounds is first corrected after so many chunks, and at least this share of all."""
 _DOUBT = 0.5
 """A part of the image overrules that count only if its accuracy misses the tolerance by this
 share, times the share of the image that is still unseen."""
+_RANGE_KEPT = 0.7
+"""The brightest place is seldom in a small part. So the result is expected to have this share of
+the input's range, times the share of the image that is still unseen."""
+_MOST_GROWTH = 2
+"""A count that proves too low is raised by at most this factor in iterations."""
 _GOLDEN_RATIO = (sqrt(5) - 1) / 2
 _NOTHING = Measures(*[0.0] * len(Measures._fields))
 
@@ -65,7 +72,16 @@ class OnePass:
         replay = _Replay(repeat(_NOTHING))
         list(islice(self._checks(replay), count))
         start = self._problem.start
-        return Stretch(self._problem, self._backend, (start,), start, replay.rounds)
+        anchor = start if self._settings.stopping.needs_anchor else None
+        return Stretch(self._problem, self._backend, (start,), anchor, replay.rounds)
+
+    @property
+    def fixed_rounds(self) -> int:
+        """How many rounds the solve takes whatever they measure, or else 0."""
+        stopping = self._settings.stopping
+        if stopping.tol > 0 and not stopping.enough:
+            return 0
+        return len(list(self._checks(_Replay(repeat(_NOTHING)))))
 
     def sample(self, plan: Plan) -> tuple[Check, ...]:
         """The checks of the whole solve, as far as small boxes all over the image can tell."""
@@ -73,10 +89,18 @@ class OnePass:
         pixels = min(_SAMPLE_SHARE * prod(plan.space), plan.window_pixels) / _SAMPLE_BOXES
         sides = (max(int(pixels ** (1 / problem.ndim)), _SMALLEST_BOX),) * problem.ndim
         boxes = [scattered_box(plan.space, sides, i) for i in range(_SAMPLE_BOXES)]
+        # A blur takes the rim of a window for scenery that was not seen.
+        halo = stretch.exact_halo(1) if problem.preconditioned else 0
+        held = accumulate(prod(box.grown(halo).shape) for box in boxes)
+        most = min(plan.window_pixels, _SHARE_WITH_HALOS * prod(plan.space))
+        if problem.preconditioned:
+            del boxes[max(1, sum(total <= most for total in held)) :]
         share = sum(prod(box.shape) for box in boxes) / prod(plan.space)
 
         def solve(_: int) -> tuple[Check, ...]:
-            engine = _Sample([stretch.engine(box, box)[0] for box in boxes], share)
+            engine = _Sample(
+                [stretch.engine(box, box.grown(halo))[0] for box in boxes], share, problem
+            )
             return run(problem, State(problem.start, ()), settings, engine).history
 
         return run_tasks(solve, range(1), plan.workers)[0]
@@ -91,6 +115,7 @@ class OnePass:
     ) -> Outcome | None:
         """Fill `x`, starting with `count` rounds. None says that no halo was wide enough.
 
+        A preconditioned problem has no other scheme, and so is then left with its seams.
         `at_once` is how many chunks the workers can take together.
         """
         total = len(chunks.windows)
@@ -101,11 +126,13 @@ class OnePass:
             progress(min((done + more) / total, 1.0))
 
         first = max(_FIRST_CHUNKS, at_once, int(_FIRST_SHARE * total))
-        mended = False
+        fixed, mended = self.fixed_rounds, False
+        if fixed:
+            count, first = fixed, total
         while True:
             for i, (_, measures) in chunks.finished.items():
                 known[i] = measures + known.get(i, [])[len(measures) :]
-            if known:
+            if known and not fixed:
                 count = self._rounds_needed(chunks, known, count)
             waiting = _waiting(chunks, count)
             done = total - len(waiting)
@@ -115,7 +142,9 @@ class OnePass:
             elif mended:
                 replay = _Replay(chunks.measures, self._backend.name)
                 return run(self._problem, State(x, ()), self._settings, replay)
-            elif not (mended := chunks.mend(self.stretch(count), [x], tick)):
+            elif chunks.mend(self.stretch(count), [x], tick) or self._problem.preconditioned:
+                mended = True
+            else:
                 return None
 
     def _rounds_needed(
@@ -127,7 +156,9 @@ class OnePass:
         for number in range(max(map(len, known.values()))):
             seen = [i for i in sorted(known) if len(known[i]) > number]
             shares.append(sum(pixels[i] for i in seen) / sum(pixels))
-            estimates.append(_scaled_up([known[i][number] for i in seen], shares[-1]))
+            estimates.append(
+                _scaled_up([known[i][number] for i in seen], shares[-1], self._problem)
+            )
         tol = self._settings.stopping.tol
         checks = list(islice(self._checks(_Replay(estimates)), len(estimates)))
         for number, (check, share) in enumerate(zip(checks, shares, strict=True), 1):
@@ -138,7 +169,7 @@ class OnePass:
             return count
         # The accuracy falls about as 1 / iterations².
         aim = checks[-1].iteration * sqrt(checks[-1].accuracy / tol)
-        aim = min(aim, self._settings.stopping.max_iter)
+        aim = min(aim, _MOST_GROWTH * checks[-1].iteration, self._settings.stopping.max_iter)
         short = takewhile(lambda c: c.iteration < aim, self._checks(_Replay(repeat(_NOTHING))))
         return max(len(list(short)) + 1, len(checks))
 
@@ -146,7 +177,8 @@ class OnePass:
         """Those of a solve that goes on to `max_iter`, since its tolerance cannot be met."""
         problem, settings = self._problem, self._settings
         rule = choose_rule(problem, settings.algorithm, settings.theta)
-        endless = replace(settings.stopping, tol=float(np.finfo(float).tiny))
+        tol = min(settings.stopping.tol, float(np.finfo(float).tiny))
+        endless = replace(settings.stopping, tol=tol)
         return rounds(problem, State(problem.start, ()), rule, engine, endless)
 
 
@@ -162,10 +194,12 @@ def _waiting(chunks: CheckedPass, count: int) -> list[int]:
     return stale[:1] + new + stale[1:]
 
 
-def _scaled_up(parts: Sequence[Measures], share: float) -> Measures:
+def _scaled_up(parts: Sequence[Measures], share: float, problem: Saddle) -> Measures:
     """The measures of the whole image, from parts that cover this share of it."""
     found = Measures.of_chunks(parts)
+    least_range = _RANGE_KEPT * problem.scale * (1 - share)
     return found._replace(
+        highest=max(found.highest, least_range - found.negated_lowest),
         energy=found.energy / share,
         gap=found.gap / share,
         primal_residual=found.primal_residual / share,
@@ -198,12 +232,14 @@ class _Sample:
 
     name = ""
 
-    def __init__(self, engines: Sequence[Engine], share: float) -> None:
+    def __init__(self, engines: Sequence[Engine], share: float, problem: Saddle) -> None:
         self._engines = engines
         self._share = share
+        self._problem = problem
 
     def round(self, steps: Sequence[Step]) -> Measures:
-        return _scaled_up([engine.round(steps) for engine in self._engines], self._share)
+        parts = [engine.round(steps) for engine in self._engines]
+        return _scaled_up(parts, self._share, self._problem)
 
     def renew_anchor(self) -> None:
         for engine in self._engines:

@@ -16,8 +16,8 @@ factor of the whole image's, or within the second of what one worker would have.
 _SMALLEST_SIDE = 16
 """Fewer workers are used, or the budget is refused, before a chunk gets a shorter side."""
 _SMALLEST_HALO = 2
-_USUAL_HALO = 12
-"""About what a solve needs where a job states no longer reach. It decides the number of workers."""
+_USUAL_HALO, _USUAL_REACHES = 12, 2
+"""About what a solve needs, in pixels or in its job's reach. It decides the number of workers."""
 _ADVICE_MARGIN = 1.2
 """The memory that a refusal asks for is this many times that of the smallest window."""
 _ASKED_HALO = 40
@@ -42,6 +42,8 @@ class Plan:
     """Whether the fields between rounds are too large for memory."""
     room: int = 0
     """The pixels that each worker may hold, or 0 where the chunk shape must stay as it is."""
+    spare: int = 0
+    """In that case, the pixels that each worker has memory for."""
 
     @property
     def window_pixels(self) -> int:
@@ -63,6 +65,13 @@ class Plan:
         if tile is None or _window_pixels(self.space, tile, halo) > self.window_pixels:
             return None
         return replace(self, tile=tile, halo=halo, room=self.window_pixels)
+
+    def with_margin(self, space: Shape) -> "Plan":
+        """For the image with a margin, which the budget allows for. Whole axes stay whole."""
+        sides = zip(self.tile, self.space, space, strict=True)
+        tile = tuple(wider if side >= n else side for side, n, wider in sides)
+        room = self.room * prod(space) // prod(self.space)
+        return replace(self, space=space, tile=tile, room=room)
 
     @property
     def count(self) -> int:
@@ -108,7 +117,8 @@ def make_plan(
                 return Plan(space, tile, halo, count, on_disk=True, room=int(pixels / count))
         return None
 
-    plan = _most_workers(plan_for, workers, tuple(max(h, _USUAL_HALO) for h in least_halo))
+    usual_halo = tuple(max(_USUAL_REACHES * side, _USUAL_HALO) for side in least_halo)
+    plan = _most_workers(plan_for, workers, usual_halo)
     if plan:
         return plan
     smallest = _window_pixels(space, (_SMALLEST_SIDE,) * len(space), least_halo)
@@ -177,7 +187,8 @@ def _plan_of_given_chunks(space: Shape, chunks: Shape, pixels: float, workers: i
     window = _window_pixels(space, tile, halo)
     workers = max(1, min(workers, int(pixels // window)))
     on_disk = 2 * prod(space) + workers * window > pixels
-    return Plan(space, tile, halo, workers, on_disk)
+    spare = (pixels if on_disk else pixels - 2 * prod(space)) / workers
+    return Plan(space, tile, halo, workers, on_disk, spare=int(spare))
 
 
 def _cube_side(space: Shape, pixels: float) -> float:

@@ -3,6 +3,7 @@
 A solve's folder holds its fields and `scheme.json`. Beside the folder is the record of its rounds.
 """
 
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -19,6 +20,7 @@ from .._solver.iterate import Settings, State, Watch, run
 from .._solver.report import Check, Outcome, Stopped
 from . import checkpoint
 from .checked_pass import CheckedPass
+from .fourier_halo import plan_for_fourier_steps
 from .halo_exchange import ChunkedEngine
 from .halo_width import allowed_seam, cost_of, plan_for_bursts, plan_for_stretch
 from .one_pass import OnePass, first_round, has_fixed_steps
@@ -62,15 +64,41 @@ class ChunkedSolve:
     watch: Watch
     progress: Callable[[float, Check | None], None]
     """Takes the share of this solve that is done."""
+    note: Callable[[str], None]
+    """Takes what the report should say."""
 
     def run(self, state: State | None) -> tuple[State, Outcome]:
         """Solve from `state`, or from the problem's start, or go on from a checkpoint."""
+        if self.problem.preconditioned:
+            assert state is None
+            return self._with_fourier_steps()
         scheme = self._saved_scheme() or self._save(self._first_scheme(state))
         if scheme.name == "one pass":
             if solved := self._in_one_pass(scheme):
                 return solved
             scheme = self._save(self._scheme_of_rounds(state))
         return self._in_rounds(scheme, state)
+
+    def _with_fourier_steps(self) -> tuple[State, Outcome]:
+        """Always in one pass. A checkpoint of rounds is from other steps, and so is dropped."""
+        scheme, solve, stopped = self._saved_scheme(), self, False
+        if scheme is None or scheme.name != "one pass":
+            one_pass = OnePass(self.problem, self.settings, self.backend)
+            if not (count := one_pass.fixed_rounds):
+                checks = one_pass.sample(self.plan)
+                count = len(checks)
+                try:
+                    self.progress(0.0, checks[0])
+                except Stopped:  # After such a request, one round is all that is wanted.
+                    settings = self.settings.stopping_after(checks[0].iteration)
+                    solve, count, stopped = replace(self, settings=settings), 1, True
+            plan = plan_for_fourier_steps(self.plan, one_pass.stretch(count), self._seam)
+            scheme = self._save(_Scheme("one pass", plan, count))
+        plan = replace(scheme.plan, room=max(scheme.plan.room, scheme.plan.spare))
+        solved = solve._in_one_pass(scheme._replace(plan=plan))
+        assert solved
+        state, outcome = solved
+        return state, outcome._replace(stop_reason="stopped") if stopped else outcome
 
     def _first_scheme(self, state: State | None) -> _Scheme:
         if not self.plan.on_disk:  # In memory, exchanging the state costs little.
@@ -119,25 +147,33 @@ class ChunkedSolve:
         return scheme
 
     def _in_one_pass(self, scheme: _Scheme) -> tuple[State, Outcome] | None:
-        assert self.folder
-        start, plan, path = self.problem.start, scheme.plan, self.folder / "x"
-        resumed = path.exists()
-        stored = Stored(path, start.shape, start.dtype, plan.block, fresh=not resumed)
-        chunks = CheckedPass(plan, self.folder / "chunks", self._seam)
+        plan, folder = scheme.plan, self.folder
+        resumed = folder is not None and (folder / "x").exists()
+        x = self._field("x", self.problem.start.shape, plan, fresh=not resumed)
+        chunks = CheckedPass(plan, folder and folder / "chunks", self._seam)
         if resumed:
-            chunks.resume(lambda window: stored.holds(window.index))
+            chunks.resume(lambda window: cast("Stored", x).holds(window.index))
         client = active_client()
         at_once = sum(client.nthreads().values()) if client else plan.workers
-        x = cast("Array", stored)
         outcome = OnePass(self.problem, self.settings, self.backend).solve(
             chunks, x, scheme.rounds, at_once, lambda share: self.progress(share, None)
         )
         if outcome is None:
             return None
+        if self.problem.preconditioned and (seam := chunks.largest_seam()) > self._seam:
+            self._tell_of(seam)
         with suppress(Stopped):  # Nothing is left to stop.
             for check in outcome.history:
                 self.watch(check)
         return State(x, (), iteration=outcome.iterations), outcome
+
+    def _tell_of(self, seam: float) -> None:
+        text = (
+            f"Neighbouring chunks differ by up to {100 * seam:.2g}% of the image's range where "
+            "they meet, because wider overlaps did not fit. Raise memory to avoid such seams."
+        )
+        self.note(text)
+        warnings.warn(text, stacklevel=1)
 
     def _in_rounds(self, scheme: _Scheme, state: State | None) -> tuple[State, Outcome]:
         problem, plan = self.problem, scheme.plan

@@ -43,8 +43,19 @@ class Stretch:
 
     def exact_halo(self, iterations: int | None = None) -> Shape:
         """Nothing from further away can affect a chunk within all the rounds, or so many steps."""
+        if self.problem.preconditioned and iterations is None:
+            return self.problem.start.shape[-self.problem.ndim :]
         reach, margin = iteration_reach(self.problem)
         return tuple(((iterations or self.iterations) * reach + margin).tolist())
+
+    def result(self, x: Array, window: Window) -> Array:
+        """What the caller gets of the x in a window, with zeros where that is only margin."""
+        part = self.problem.result.seen_from(window.starts)
+        return part.masked(part.values(x), 0.0)
+
+    def result_in(self, window: Window) -> Array:
+        """As if the image ended with that window."""
+        return self.result(self.run(window, window)[0][0], window)
 
     def run(self, inner: Window, outer: Window) -> tuple[list[Array], list[Measures]]:
         """x and y in `outer`, as if the image ended there, and each round's measures of `inner`."""

@@ -145,9 +145,11 @@ class ChunkedWorkspace(Workspace):
 
         folder = self._folder / f"solve-{len(self.outcomes)}" if self._folder else None
         plan = replace(self._plan, space=space)
-        return ChunkedSolve(problem, settings, self.backend, plan, folder, watch, progress).run(
-            state
-        )
+        if problem.preconditioned:
+            plan = self._plan.with_margin(space)
+        note = self.notes.append
+        solve = ChunkedSolve(problem, settings, self.backend, plan, folder, watch, progress, note)
+        return solve.run(state)
 
     def _fits(self, space: Shape) -> bool:
         return all(n <= side for n, side in zip(space, self._plan.tile, strict=True))

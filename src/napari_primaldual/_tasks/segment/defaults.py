@@ -169,8 +169,9 @@ ALTERNATIONS = 3
 REFINING_WEIGHT = 1.0
 SNAPPING_WEIGHT = 1.5
 """The weights of `refine_labels`, without an image and with one."""
-LEAST_REFINING_BLUR = 2.0
-"""Labels may spread as far as a blur by the weight reaches, and at least as far as one by this."""
+REFINING_BLURS = (2.0, 40.0)
+"""Labels may spread as far as a blur by the weight reaches, within these limits. The second
+bounds the time, and was not tuned."""
 KEPT_AT_BORDER = 0.25
 """With an image to snap to, this share of a pixel's hold on its label remains at a border."""
 

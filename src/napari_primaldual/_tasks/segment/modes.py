@@ -74,7 +74,7 @@ class Labeler:
         """One component for each colour of the labels, with a cost for leaving it."""
         unit, lengths = (None, 1.0) if image is None else self._unit_and_lengths(work, image)
         owners = work.build(lambda window: window.read(labels), work.space_of(labels))
-        sigma = max(defaults.LEAST_REFINING_BLUR, self.potts.weight)
+        sigma = float(np.clip(self.potts.weight, *defaults.REFINING_BLURS))
         coloring = Coloring.of(work, owners, sigma, self.spacing)
         # Weight and costs are scaled alike, which changes the confidence and not the labels.
         potts = Potts(defaults.CONFIDENT_COST * self.potts.weight, self.potts.relaxation)
