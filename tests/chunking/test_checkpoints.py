@@ -20,6 +20,7 @@ import napari_primaldual as npd
 from napari_primaldual._chunking import checkpoint
 from napari_primaldual._chunking.ome_zarr import Level
 from napari_primaldual._chunking.scratch_arrays import Stored
+from napari_primaldual._tasks.deconvolve import solve as deconvolution
 
 STORED = Path(__file__).parent.parent / "files" / "stored"
 IMAGE = blocks((90, 110)).astype(np.float32)
@@ -160,7 +161,7 @@ def cancelling_at(iteration):
 @pytest.mark.parametrize("cut", [16, 64])
 def test_a_resumed_run_makes_the_checks_of_an_unbroken_one(out, cut):
     """The first cut is just after the anchor was renewed, and the second between two renewals."""
-    call = partial(npd.deconvolve, IMAGE[:60, :70], 0.7, weight=0.05)
+    call = partial(npd.deconvolve, IMAGE[:60, :70], 0.7, weight=0.05, algorithm="basic")
     with pytest.raises(npd.Cancelled):
         call(chunks=56, out=out, callback=cancelling_at(cut))
     seen = []
@@ -171,15 +172,22 @@ def test_a_resumed_run_makes_the_checks_of_an_unbroken_one(out, cut):
     np.testing.assert_allclose(*accuracies, rtol=0.02)
 
 
-def test_a_checkpoint_of_format_1_goes_on_to_the_minimiser(out):
-    """It was cut at the very check at which that release would have said "converged"."""
+@pytest.mark.parametrize("same_steps", [True, False])
+def test_a_checkpoint_of_format_1_goes_on_to_the_minimiser(out, monkeypatch, same_steps):
+    """It was cut at the very check at which that release would have said "converged".
+
+    Its state is of no use to Fourier steps, which start again.
+    """
+    if same_steps:
+        monkeypatch.setattr(deconvolution, "can_precondition", lambda *_: False)
     shutil.unpack_archive(STORED / "checkpoint-1.zip", out.parent)
     image, seen = np.load(out.parent / "image.npy"), []
     call = partial(npd.deconvolve, image, 1.0, weight=0.5, noise="gaussian")
     earlier = json.loads(next(out.parent.glob("*/part-0/solve-0.json")).read_text())["history"][-1]
     assert earlier["accuracy"] < 1e-4
     resumed = call(chunks=16, out=out, callback=seen.append)
-    assert next(p.check.iteration for p in seen if p.check) > earlier["iteration"]
+    first = next(p.check.iteration for p in seen if p.check)
+    assert (first > earlier["iteration"]) == same_steps
     assert resumed.report.converged
     exact = call(tol=0, max_iter=4000).image
     assert abs(np.asarray(resumed) - exact).max() < 0.02 * np.ptp(exact)

@@ -1,7 +1,6 @@
 """Deconvolution's steps look at the whole window, so its chunks take one pass that is checked."""
 
-import json
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,7 +9,6 @@ from scipy.ndimage import gaussian_filter
 
 import napari_primaldual as npd
 from napari_primaldual._chunking.plan import make_plan
-from napari_primaldual._chunking.solve import ChunkedSolve
 
 
 def blurred(shape):
@@ -20,11 +18,6 @@ def blurred(shape):
 deconvolve = partial(npd.deconvolve, psf=1.0, weight=0.004, noise="gaussian")
 STRIP = blurred((40, 400))
 BRIEFLY = {"tol": 0, "max_iter": 16}
-
-
-@cache
-def whole_strip():
-    return deconvolve(STRIP, **BRIEFLY)
 
 
 def difference(chunked, whole):
@@ -62,22 +55,7 @@ def test_a_request_to_stop_ends_it_after_one_round():
 
     chunked = deconvolve(STRIP, chunks=(40, 200), callback=stop)
     assert (chunked.report.stop_reason, chunked.report.iterations) == ("stopped", 16)
-    assert abs(chunked.image - whole_strip().image).max() < 1e-3
-
-
-def test_a_checkpoint_of_rounds_is_started_again(monkeypatch, tmp_path):
-    """The release left such ones, from plain steps."""
-    run = ChunkedSolve.run
-
-    def after_rounds(solve, state):
-        (solve.folder / "0").mkdir(parents=True)
-        record = {"format": 1, "copy": 0, "tau": 0.1, "history": []}
-        solve.folder.with_suffix(".json").write_text(json.dumps(record))
-        return run(solve, state)
-
-    monkeypatch.setattr(ChunkedSolve, "run", after_rounds)
-    chunked = deconvolve(STRIP, chunks=(40, 200), out=tmp_path / "out.zarr", **BRIEFLY)
-    assert difference(chunked, whole_strip()) < 1e-3
+    assert abs(chunked.image - deconvolve(STRIP, **BRIEFLY).image).max() < 1e-3
 
 
 def test_a_margin_does_not_cut_an_axis_that_was_whole():

@@ -18,7 +18,7 @@ def test_a_short_axis_with_a_long_reach_is_not_cut():
 def test_fewer_workers_are_preferred_to_chunks_that_are_mostly_halo():
     space, reach = (48, 2048, 2048), (24, 24, 24)
     assert make_plan(space, 60, 100e6, 8, reach=reach).workers == 1
-    assert make_plan(space, 60, 4e9, 8, reach=reach).workers == 8
+    assert make_plan(space, 60, 8e9, 8, reach=reach).workers == 8
 
 
 @pytest.mark.parametrize("seed", range(10))

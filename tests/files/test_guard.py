@@ -185,7 +185,7 @@ def other_process(hold):
     def stay():
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         with hold() as path:
-            (path / "state" if path.is_dir() else path).write_text("half")
+            (path / "result" if path.is_dir() else path).write_text("half")
             ready.set()
             for _ in range(6000):
                 time.sleep(0.01)

@@ -88,7 +88,7 @@ def _measured_width(plan: Plan, stretch: Stretch, limit: float) -> float:
             if any(starts + across > cut.shape):  # What is left is too near the other end.
                 break
             stops = np.where(np.less(box.stops, space), cut.shape - rim, cut.shape)
-            if errors[(..., *map(slice, starts, stops))].max() <= limit:
+            if Window.clipped(starts, stops, cut.shape).read(errors).max() <= limit:
                 return float(width)
         return max(float(width), _AMPLE_WIDTH)
 

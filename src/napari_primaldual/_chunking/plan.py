@@ -134,10 +134,14 @@ def _most_workers(plan_for: Callable[[int], Plan | None], workers: int, halo: Sh
     alone = plan_for(1)
     if alone is None:
         return None
-    limit = max(_FAIR_WORK, _WORK_FOR_WORKERS * relative_work(alone.space, alone.tile, halo))
+
+    def work(plan: Plan) -> float:
+        return (plan.with_halo(halo) or replace(plan, halo=halo)).work
+
+    limit = max(_FAIR_WORK, _WORK_FOR_WORKERS * work(alone))
     for count in range(workers, 1, -1):
         plan = plan_for(count)
-        if plan and relative_work(plan.space, plan.tile, halo) <= limit:
+        if plan and work(plan) <= limit:
             return plan
     return alone
 
