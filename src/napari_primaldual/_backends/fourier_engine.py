@@ -9,8 +9,11 @@ from dataclasses import replace
 from functools import partial
 from math import prod
 
+import numpy as np
+
 from .._convex.arrays import Array
-from .._convex.fourier_grid import FourierGrid, along_columns
+from .._convex.device import is_on_device
+from .._convex.fourier_grid import FourierGrid, along_columns, transform_columns
 from .._convex.measures import Measures
 from .._convex.operators.convolution import Convolution
 from .._convex.pdhg import Step, adjoint_sum, dual_step
@@ -50,6 +53,7 @@ class FourierEngine:
         self._x, self._data_dual, self._anchor = x, y[-1], anchor
         self._tick = tick if x.size > _SLOW_PIXELS else None
         self._seen = blur.seen(x.shape)
+        self._without_duals = not is_on_device(x) and not any(map(np.any, y))
         self._grid = grid = FourierGrid(blur.fft_shape(x.shape), partial(for_each, threads=threads))
         self._response = blur.response(grid.shape, x)
         self._inverse_metric = normal_spectrum([k for _, k in local], grid.shape, x)
@@ -69,9 +73,13 @@ class FourierEngine:
 
         with set_workers(1):  # The threads share pieces instead, with all that is done to them.
             self._grid.from_planes(self._x, self._iterate)
-            self._grid.for_columns(_finish_transform, self._iterate)
+            self._grid.for_columns(transform_columns, self._iterate)
             for taken, step in enumerate(steps, 1):
-                self._primal_step(step)
+                if self._without_duals:
+                    self._stand_still()
+                else:
+                    self._primal_step(step)
+                self._without_duals = False
                 self._passes.dual_step(step)
                 if self._tick:
                     self._tick(taken)
@@ -104,10 +112,14 @@ class FourierEngine:
         self._grid.for_columns(move, *self._spectra, self._inverse_metric)
         self._to_fields()
 
-    def _leave_fourier_space(self) -> None:
-        """Give the measures x, its blur, and the blur's share of Kᵀy."""
+    def _stand_still(self) -> None:
+        """Leave x itself and its blur. That is all of the primal step while y is zero."""
         self._grid.for_columns(_spread, *self._spectra)
         self._to_fields()
+
+    def _leave_fourier_space(self) -> None:
+        """Give the measures x, its blur, and the blur's share of Kᵀy."""
+        self._stand_still()
         self._grid.from_planes(self._data_dual, self._iterate, self._seen)
         self._grid.filter(self._iterate, self._response, back=True)
         self._grid.to_planes(self._iterate, self._applied.back)
@@ -125,14 +137,12 @@ def _invert_metric(others: Array, response: Array) -> None:
     others[...] = 1 / (others + abs(response) ** 2)
 
 
-def _finish_transform(columns: Array) -> None:
-    columns[...] = along_columns(columns)
-
-
 def _spread(spectrum: Array, sharp: Array, blurred: Array, response: Array) -> None:
-    """Start the inverse transforms of a spectrum, which may be spoilt, and of its blur."""
-    blurred[...] = along_columns(spectrum * response, back=True)
-    sharp[...] = along_columns(spectrum, back=True)
+    """Start the inverse transforms of a spectrum and of its blur."""
+    sharp[...] = spectrum
+    np.multiply(spectrum, response, out=blurred)
+    for columns in (sharp, blurred):
+        transform_columns(columns, back=True)
 
 
 def _as_field(spectrum: Array, like: Array) -> Array:

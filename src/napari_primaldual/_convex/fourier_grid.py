@@ -15,7 +15,7 @@ import numpy as np
 from .arrays import Array, Shape
 from .device import fft_of, is_on_device
 
-_PIECE_PIXELS = 2**16
+_PIECE_PIXELS = 2**17
 """About so many are transformed at a time, so that the temporaries stay in the cache."""
 
 ForEach: TypeAlias = Callable[[Callable[[slice], None], Iterable[slice]], None]
@@ -46,6 +46,13 @@ def along_columns(spectrum: Array, back: bool = False) -> Array:
     """The transform along the first axis, or its inverse. It may overwrite its argument."""
     fft = fft_of(spectrum)
     return (fft.ifftn if back else fft.fftn)(spectrum, axes=(0,), overwrite_x=True)
+
+
+def transform_columns(spectrum: Array, back: bool = False) -> None:
+    """The same, in place."""
+    result = along_columns(spectrum, back)
+    if not np.may_share_memory(result, spectrum):
+        spectrum[...] = result
 
 
 def _pieces(count: int, pixels: int, like: Array) -> list[slice]:
@@ -117,9 +124,9 @@ class FourierGrid:
         """Multiply by a response, or by its conjugate, between `from_planes` and `to_planes`."""
 
         def multiply(columns: Array, factor: Array) -> None:
-            product = along_columns(columns)
-            product *= factor.conj() if back else factor
-            columns[...] = along_columns(product, back=True)
+            transform_columns(columns)
+            columns *= factor.conj() if back else factor
+            transform_columns(columns, back=True)
 
         self.for_columns(multiply, spectrum, response)
 

@@ -74,6 +74,8 @@ class Saddle:
     """The share of `scale` that the data covers without its outliers."""
     balance: float | None = None
     """√(τ / σ) at the start of Algorithm 1. None takes it from the two scales."""
+    relaxation: float | None = None
+    """The over-relaxation of Algorithm 1, where the usual one does not suit."""
     keep_balance: bool = False
     """That balance is known to be the best, so the solver does not adapt it."""
     preconditioned: bool = False

@@ -114,7 +114,7 @@ def choose_rule(problem: Saddle, algorithm: Algorithm, theta: float = 1.0) -> Ru
         algorithm = "linear" if mu > _USEFUL_RATE else "accelerated"
     balance = problem.balance or _FIRST_BALANCE * problem.scale / problem.dual_scale
     if algorithm in ("auto", "basic"):
-        rho = _RELAXATION if theta == 1 else 1.0
+        rho = (problem.relaxation or _RELAXATION) if theta == 1 else 1.0
         adaptive = not problem.keep_balance
         name = "preconditioned" if problem.preconditioned else "basic"
         return Rule(name, length * balance, length / balance, theta, rho, adaptive=adaptive)

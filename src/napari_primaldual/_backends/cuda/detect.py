@@ -1,5 +1,7 @@
 """Finds out, once and only when asked, whether there is a GPU that gives the right answers."""
 
+import ctypes
+import sys
 from functools import cache
 from importlib.util import find_spec
 from typing import NamedTuple
@@ -39,6 +41,8 @@ def probe() -> Gpu:
     try:
         if find_spec("cupy") is None:
             return Gpu(fault=f"CuPy is not installed. {_INSTALL}")
+        if "cupy" not in sys.modules:  # Importing it takes far longer than missing the driver.
+            ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
         with on_device() as cupy:
             runtime = cupy.cuda.runtime
             name = runtime.getDeviceProperties(runtime.getDevice())["name"].decode()

@@ -58,15 +58,20 @@ class Search(NamedTuple):
     """It makes at most so many moves by that factor."""
     caution: float
     """What it finds is multiplied by this. Too low a weight costs far more than too high a one."""
+    iterations: int
+    """Of each trial."""
 
 
-SEARCH_IN_PLANES = Search(first=1.0, factor=2.0, steps=3, caution=1.0)
-SEARCH_IN_VOLUMES = Search(first=0.3, factor=2.0, steps=2, caution=1.3)
+def search_in(ndim: int) -> Search:
+    if ndim < 3:
+        return Search(first=1.0, factor=2.0, steps=3, caution=1.0, iterations=14)
+    return Search(first=0.3, factor=2.0, steps=2, caution=1.4, iterations=8)
+
+
 TRIAL_PIXELS, FEWEST_TRIAL_PIXELS = 2**16, 2**11
 """The trial has about so many pixels. With fewer than the second, its estimate is mostly chance."""
 BUSY_SHARE = 0.7
 """Its tiles come from this share of the sample, the busiest."""
-TRIAL_ITERATIONS = 14
 NUDGE = 0.3
 """The noise that is added, as a share of the image's own."""
 WIENER_SHARE = 0.3
@@ -109,8 +114,9 @@ LARGE_STACK = 2**18
 On nuclei under a wide-field PSF and on fibres under a confocal one, the iterations that
 convergence takes brought the result no nearer to the truth.
 """
-LARGE_STACK_ITERATIONS = 12
-"""It takes so many Fourier steps."""
+LARGE_STACK_ITERATIONS = 10
+"""It takes so many Fourier steps. With eight, sparse fibres under a wide-field PSF were still so
+far below the floor in places that raising them to it added 9% to their light."""
 EARLY_NOTE = (
     "A large stack takes many times longer to settle, so bright spots may not yet have their full "
     "height. A lower tolerance goes on to convergence."
@@ -149,10 +155,13 @@ def balance(weight: float, gain: float) -> float:
     return _BALANCE / max(weight, _LEAST_WEIGHT) * max(gain, 1)
 
 
-# The Fourier steps, tuned on seven planes (dense, dim, shaken and beads) and three volumes.
+# The Fourier steps, tuned on seven planes (dense, dim, shaken and beads) and four volumes.
 
-_REGULARIZER_STEP, _CONTRASTS = 0.7, (0.01, 1.0)
-_FLOOR_STEP, _LEAST_ABOVE_FLOOR = 1.5, 0.02
+_PLANE_STEPS, _VOLUME_STEPS = (0.7, 1.5), (1.05, 1.05)
+"""Factors of the regulariser's step and of the floor's."""
+_CONTRASTS, _LEAST_ABOVE_FLOOR = (0.01, 1.0), 0.02
+VOLUME_RELAXATION = 1.7
+"""With more, the first ten steps still swing about the floor."""
 _DATA_STEP, _LEAST_DATA_STEP, _MOST_DATA_STEP = 0.7, 0.08, 0.3
 _IMPULSE_STEP = 5.0
 
@@ -173,8 +182,9 @@ def dual_steps(
     `variance` is what the data term is divided by, or None for impulse noise. `above_floor` is the
     image's mean height over the floor.
     """
-    regularizer = _REGULARIZER_STEP * weight / float(np.clip(contrast, *_CONTRASTS))
-    floor = _FLOOR_STEP * weight / max(above_floor, _LEAST_ABOVE_FLOOR)
+    regularizer, floor = _PLANE_STEPS if ndim < 3 else _VOLUME_STEPS
+    regularizer *= weight / float(np.clip(contrast, *_CONTRASTS))
+    floor *= weight / max(above_floor, _LEAST_ABOVE_FLOOR)
     if variance is None:
         return DualSteps(regularizer, _IMPULSE_STEP, floor)
     data = _DATA_STEP * sqrt(regularizer * variance) if ndim < 3 else _MOST_DATA_STEP

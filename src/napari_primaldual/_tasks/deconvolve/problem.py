@@ -115,6 +115,7 @@ class Deconvolution:
             norm=_border_norm(regularizer, spacing),
             balance=1 / steps.regularizer,
             keep_balance=True,
+            relaxation=defaults.VOLUME_RELAXATION if problem.ndim > 2 else None,
         )
 
     def plain(self) -> Saddle:

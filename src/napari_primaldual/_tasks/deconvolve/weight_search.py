@@ -40,7 +40,7 @@ def best_weight(
     if np.count_nonzero(~np.isnan(image)) < defaults.FEWEST_TRIAL_PIXELS:
         return model.weight
     trial = _Trial(image, camera, model, imaging, spacing)
-    search = defaults.SEARCH_IN_PLANES if image.ndim < 3 else defaults.SEARCH_IN_VOLUMES
+    search = defaults.search_in(image.ndim)
     found, _ = descend(trial.risk, search.first * model.weight, search.factor, search.steps)
     return search.caution * found
 
@@ -72,7 +72,7 @@ class _Trial:
         self, image: Floats, camera: Camera, model: Model, imaging: Imaging, spacing: Spacing
     ) -> None:
         self._model, self._imaging, self._spacing = model, imaging, spacing
-        stopping = Stopping(0, defaults.TRIAL_ITERATIONS)
+        stopping = Stopping(0, defaults.search_in(image.ndim).iterations)
         self._settings = Settings(stopping, backend=Backend(threads=1))
         intensities = IntensityRange.of(Workspace(image.ndim, self._settings), image, {})
         self._intensities = intensities = model.data_term.checked_range(intensities, {})
