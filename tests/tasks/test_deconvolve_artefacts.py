@@ -97,3 +97,12 @@ def test_a_stack_that_stops_early_has_its_light_and_its_gain(monkeypatch):
     assert (early.report.stop_reason, settled.report.stop_reason) == ("early", "converged")
     assert decibels(early.image, settled.image, truth) > -0.5
     assert early.image.sum() == pytest.approx(truth.sum(), 0.02)
+
+
+def test_a_bright_spot_gains_no_light_from_stopping_early(monkeypatch):
+    monkeypatch.setattr(defaults, "LARGE_STACK", 0)
+    scene = np.zeros((24, 48, 48))
+    scene[12, 12::24, 12::24] = [[1e5, 3e3], [1e3, 3e3]]
+    image = rng().poisson(ndimage.gaussian_filter(scene, 1.65) + 10)
+    result = npd.deconvolve(image, SIGMA).image
+    assert (result - 10)[6:19, 6:19, 6:19].sum() == pytest.approx(1e5, 0.04)

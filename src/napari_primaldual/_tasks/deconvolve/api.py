@@ -91,7 +91,8 @@ def deconvolve(
     """Undo the blur of the microscope.
 
     The result u minimises data(psf ∗ u) + weight · R(u), with the terms of `denoise`. The scene
-    just outside the image is solved for too, so nothing wraps round or rings at the border.
+    just outside the image is solved for too, so nothing rings at the border. Saturated pixels count
+    as a lower bound, and zeros that pad the image as missing.
 
     Parameters
     ----------
@@ -102,8 +103,8 @@ def deconvolve(
         "voxel": ...}, with lengths in µm. An array is freed of a camera offset, normalised,
         resampled from `psf_spacing` and, if it is a spot, recentred; the report's notes say so.
     nonnegative, background
-        Keep u at or above the background. Unset, that is zero, or no limit for an image whose
-        dark parts are negative.
+        Keep u at or above the background. Unset, that is found in the image, or is zero if a
+        weight is given. An image whose dark parts are negative has no such limit.
     form
         "dual" dualises the data term. "fourier" uses its resolvent, for Gaussian noise.
 

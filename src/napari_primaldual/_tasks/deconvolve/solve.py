@@ -6,6 +6,7 @@ from math import prod
 import numpy as np
 
 from ..._convex.arrays import Array, Field, Spacing
+from ..._convex.operators.convolution import peak_widths
 from ..._convex.problem import Saddle
 from ..._inputs.stack import Place
 from ..._models.normalization import IntensityRange
@@ -16,6 +17,7 @@ from ..._solver.window import Window
 from ..._solver.workspace import WindowFn, Workspace
 from . import defaults
 from .background import checked_background
+from .floor import raised_to_floor
 from .imaging import Imaging, Observation
 from .problem import Deconvolution, can_precondition
 from .unmeasured import Unpadded, has_padding, is_saturated
@@ -87,8 +89,16 @@ def solve_deconvolution(
     seen, intensities, measured = observation.seen, observation.intensities, observation.image
     regularizer, imaging = model.regularizer, observation.imaging
 
+    def specimen(window: Window) -> Array:
+        if not (settings.stopping.enough and imaging.floor is not None):
+            return regularizer.image(window.read(x))
+        floor = (imaging.floor - intensities.zero) / intensities.span
+        reach = peak_widths(imaging.blur)  # The ring lies within that. Twice as far did worse.
+        outer = window.grown([2 * r for r in reach])
+        return raised_to_floor(outer.read(x), floor, reach)[window.within(outer)]
+
     def result(window: Window) -> Array:
-        values = intensities.from_unit(regularizer.image(window.part_of(seen).read(x)))
+        values = intensities.from_unit(specimen(window.part_of(seen)))
         if imaging.floor is not None:
             np.maximum(values, imaging.floor, out=values)
         if isinstance(measured, Unpadded) and prod(imaging.factors) == 1:
