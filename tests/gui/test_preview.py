@@ -37,6 +37,16 @@ def test_it_follows_the_view_with_the_whole_images_parameters(app):
     assert app.panel.pickers.image.value.name == "a"
 
 
+def test_a_ripple_is_named_and_removed_as_in_the_whole_image(app):
+    image = IMAGE + 10 * np.sin(np.add.outer(0.5 * np.arange(200), 2.0 * np.arange(260)))
+    app.viewer.add_image(image)
+    panel = app.open("Denoise")
+    preview = app.preview()
+    look_at(app, (0, 90, 120), 14)
+    assert "ripple" in panel.status.message.value
+    np.testing.assert_allclose(preview.data, under(preview, npd.denoise(image).image), atol=0.4)
+
+
 @pytest.mark.binding
 def test_the_newest_request_wins_and_before_flips(app):
     app.viewer.add_image(IMAGE)

@@ -54,7 +54,9 @@ def test_the_camera_is_measured_despite_faults(fault):
 
 
 def test_frames_tell_noise_from_fine_texture():
-    series = 3 * rng(1).random((64, 64)) + rng().standard_normal((6, 64, 64))
+    series = ndimage.gaussian_filter(7 * rng(1).random((64, 64)), 0.6) + rng().standard_normal(
+        (6, 64, 64)
+    )
     assert measured(series, axes="TYX").sd == pytest.approx(1, 0.1)
 
 

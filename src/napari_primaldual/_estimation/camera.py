@@ -15,7 +15,18 @@ from scipy.special import gammaincinv
 from .._convex.arrays import Floats
 from .._inputs.camera import Camera
 from .._inputs.stack import Place, Stack
-from .noise_correlation import BLOCK, COARSE, DCT, FINE, fit_spectrum
+from .noise_correlation import (
+    ACROSS_LINES,
+    BLOCK,
+    COARSE,
+    DCT,
+    FINE,
+    Spectrum,
+    fit_rows,
+    fit_spectrum,
+    is_smeared_along_rows,
+    line_power,
+)
 from .noise_level import white_noise
 from .tiles import read_tiles, tile_places, tile_sides
 
@@ -45,6 +56,15 @@ _OUTLYING = 0.15
 """The line is fitted so many times, with less trust in classes that miss it by this share."""
 _LEAST_VARIANCE = 0.02
 """No variance that is divided by is below this share of the mean."""
+# These were chosen on simulated photon counters and fixed patterns.
+_BLACK_SHARE = 0.1
+"""Light is sparse in a block with more than this share of its pixels at the least intensity."""
+_FEWEST_LIT = 8
+"""With fewer pixels above that, a block says little about the spectrum."""
+_LEAST_PATTERN = 0.15
+"""A fixed pattern counts from this share of the variance that differs between frames."""
+_WHITE_PATTERN = 1.6
+"""It has at most so many times the power at middle frequencies that it has at the finest."""
 _NO_NOISE = 1e-14
 """A variance below this is rounding in float32, for intensities from 0 to 1."""
 
@@ -57,7 +77,7 @@ class _Fit(NamedTuple):
     read_variance: float
     level: float
     """A typical intensity."""
-    correlation: tuple[float, float]
+    spectrum: Spectrum
 
     @property
     def variance(self) -> float:
@@ -67,7 +87,13 @@ class _Fit(NamedTuple):
     @property
     def fine_share(self) -> float:
         """About how much of the variance neighbours do not share."""
-        return 1 - max(self.correlation)
+        return 1 - max(*self.spectrum.correlation, *self.spectrum.lag)
+
+
+def sample_places(stack: Stack, channel: int) -> list[Place]:
+    """The tiles on which a camera is measured. Each lies in one plane."""
+    sides = tile_sides(stack, stack.space[-2:], _TILE_PIXELS)
+    return tile_places(stack, channel, sides, _SAMPLE_PIXELS)
 
 
 def estimate_camera(
@@ -77,8 +103,7 @@ def estimate_camera(
 
     `measured` gives tiles with NaN where they hold no measurement.
     """
-    plane = stack.space[-2:]
-    places = tile_places(stack, channel, tile_sides(stack, plane, _TILE_PIXELS), _SAMPLE_PIXELS)
+    plane, places = stack.space[-2:], sample_places(stack, channel)
     tiles = read_tiles(stack, places, plane)
     if measured:
         tiles = measured(tiles)
@@ -93,27 +118,50 @@ def estimate_camera(
         noise = span * white_noise((tiles - low) / span)
         return Camera(gain=0, offset=level, read_noise=noise, level=level)
     blocks = blocks[usable]
-    fit = _fit(blocks.mean(axis=(1, 2)), blocks)
+    black = (blocks <= 0).mean(axis=(1, 2))
+    fit, pattern = _fit(blocks.mean(axis=(1, 2)), blocks, black), 0.0
     if stack.length("T") > 1:
         # The specimen cancels between frames. A filtered or repeated frame cancels the noise too.
         pairs = _frame_pairs(stack, places, plane, low, span)
         if pairs:
-            across = _fit(*pairs)
-            if across.variance > _LEAST_SHARE_ACROSS * fit.fine_share * fit.variance:
+            first, second = pairs
+            means, black = (first + second).mean(axis=(1, 2)) / 2, (first <= 0).mean(axis=(1, 2))
+            across = _fit(means, (first - second) / np.sqrt(2), black)
+            if pattern := _fixed_pattern(first, second):
+                pattern = min(pattern, fit.variance**0.5)
+            elif across.variance > _LEAST_SHARE_ACROSS * fit.fine_share * fit.variance:
                 fit = across
     return Camera(
         gain=fit.gain * span,
         offset=low + fit.offset * span,
         read_noise=fit.read_variance**0.5 * span,
         level=low + fit.level * span,
-        correlation=fit.correlation,
+        correlation=fit.spectrum.correlation,
+        lag=fit.spectrum.lag,
+        pattern=pattern * span,
     )
+
+
+def _fixed_pattern(first: Floats, second: Floats) -> float:
+    """The standard deviation of white noise that two frames' blocks share, or 0.
+
+    The optics pass nothing that is as strong at the finest scale as at coarser ones.
+    """
+    a, b = (DCT @ blocks @ DCT.T for blocks in (first, second))
+    structure = ((a + b)[:, COARSE] ** 2).sum(axis=1)
+    quiet = structure <= np.median(structure)
+    shared, fresh = (a * b)[quiet], (a - b)[quiet] ** 2 / 2
+    order = np.add.outer(range(BLOCK), range(BLOCK))
+    bands = FINE & (order > BLOCK + 1), FINE & (order <= BLOCK)
+    finest, middle = (float(np.median(shared[:, band].mean(axis=1))) for band in bands)
+    least = fresh[:, FINE].mean() * (_LEAST_PATTERN + 1 / np.sqrt(quiet.sum()))
+    return finest**0.5 if finest > least and middle < _WHITE_PATTERN * finest else 0.0
 
 
 def _frame_pairs(
     stack: Stack, places: Sequence[Place], plane: str, low: float, span: float
 ) -> tuple[Floats, Floats] | None:
-    """The means and the differences of blocks in neighbouring frames."""
+    """The same blocks in neighbouring frames."""
     last = stack.length("T") - 2
     twice = []
     for place in places:
@@ -127,8 +175,7 @@ def _frame_pairs(
     usable = _usable(first) & _usable(second) & (first != second).any(axis=(1, 2))
     if usable.sum() < _FEWEST_BLOCKS:
         return None
-    first, second = first[usable], second[usable]
-    return (first + second).mean(axis=(1, 2)) / 2, (first - second) / np.sqrt(2)
+    return first[usable], second[usable]
 
 
 def _blocks(tiles: Floats) -> Floats:
@@ -150,30 +197,48 @@ def _usable(blocks: Floats) -> NDArray[np.bool_]:
     return (np.ptp(blocks, axis=(1, 2)) > 0) & ~padded & ~saturated
 
 
-def _fit(means: Floats, blocks: Floats) -> _Fit:
-    """The noise model of blocks whose intensities are `means`."""
+def _fit(means: Floats, blocks: Floats, black: Floats) -> _Fit:
+    """The noise model of blocks whose intensities are `means`, and that are this share `black`."""
     power = (DCT @ blocks @ DCT.T) ** 2
     offset = float(np.quantile(means, _DARKEST))
     light = np.maximum(means - offset, 0)
-    gain, read = _line(light, power[:, FINE].mean(axis=1), power[:, COARSE].sum(axis=1))
+    turned = is_smeared_along_rows(power.swapaxes(1, 2))
+    if turned:
+        power = power.swapaxes(1, 2)
+    smeared = turned or is_smeared_along_rows(power)
+    noise = power[:, *ACROSS_LINES].reshape(len(power), -1) if smeared else power[:, FINE]
+    gain, read = _line(light, noise, power[:, COARSE].sum(axis=1))
     expected = read + gain * light
     if not expected.mean() > _NO_NOISE:
-        return _Fit(
-            gain=0.0, offset=offset, read_variance=0.0, level=offset, correlation=(0.0, 0.0)
-        )
-    expected = np.maximum(expected, _LEAST_VARIANCE * expected.mean())
-    scale, correlation = fit_spectrum(power / expected[:, None, None])
+        return _Fit(gain=0.0, offset=offset, read_variance=0.0, level=offset, spectrum=Spectrum())
+    least = _LEAST_VARIANCE * expected.mean()
+    lit = (expected > least) & (black <= 1 - _FEWEST_LIT / BLOCK**2)
+    if lit.sum() < _FEWEST_BLOCKS:
+        lit[:] = True
+    relative = power / np.maximum(expected, least)[:, None, None]
+    scale, spectrum = (fit_rows if smeared else fit_spectrum)(relative[lit])
+    if turned:
+        spectrum = Spectrum(spectrum.correlation[::-1], spectrum.lag[::-1])
+    sparse = lit & (black > _BLACK_SHARE)
+    if 2 * sparse.sum() > lit.sum() and not smeared:
+        # Here the quiet blocks are those that chanced to get few or weak pulses, so all must count.
+        fine = np.outer(*map(line_power, *spectrum))[FINE].mean()
+        scale = float(np.average(relative[sparse][:, FINE].mean(axis=1) / fine, 0, means[sparse]))
     return _Fit(
         gain=scale * gain,
         offset=offset,
         read_variance=scale * read,
         level=offset + float(light.mean()),
-        correlation=correlation,
+        spectrum=spectrum,
     )
 
 
-def _line(light: Floats, variance: Floats, structure: Floats) -> tuple[float, float]:
-    """Slope and intercept, neither negative, through the quieter half of each brightness class."""
+def _line(light: Floats, noise: Floats, structure: Floats) -> tuple[float, float]:
+    """Slope and intercept, neither negative, through the quieter half of each brightness class.
+
+    `noise` holds the power of some coefficients of each block.
+    """
+    variance, terms = noise.mean(axis=1), noise.shape[1]
     count = int(np.clip(len(light) // _BLOCKS_PER_BIN, 1, _MOST_BINS))
     order = np.argsort(light, kind="stable")
     ends = 1 - np.linspace(1, 0, count + 1)[1:-1] ** _BIN_TAPER
@@ -184,7 +249,7 @@ def _line(light: Floats, variance: Floats, structure: Floats) -> tuple[float, fl
     ]
     x, y = (np.array([np.median(values[b]) for b in bins]) for values in (light, variance))
     # The power is χ²-distributed, and this turns its median into its mean.
-    y /= gammaincinv(FINE.sum() / 2, 0.5) / (FINE.sum() / 2)
+    y /= gammaincinv(terms / 2, 0.5) / (terms / 2)
     if count < _FEWEST_BINS or not x.max() > 0 or not y.max() > 0:
         return 0.0, float(np.median(y))
     return _robust_line(x, y)

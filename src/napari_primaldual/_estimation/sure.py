@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from .._convex.arrays import Floats
+from .._convex.arrays import Floats, Values
 from .._inputs.camera import Camera, relative_variance, variance_line
 from .._inputs.stack import Stack
 from .noise_correlation import imitate
@@ -33,6 +33,8 @@ _SEAM = 4
 """So many pixels beside a seam between tiles do not count."""
 _LEAST_TRIMMED = 6 * _SEAM
 """Along an axis no longer than this they do, or too few would be left."""
+_CLIPPED_SHARE, _CLASSES = 0.005, 16
+"""With this share of its pixels saturated, a sample's noise is measured at so many intensities."""
 NOISE = 0.1
 """The sample is scaled so that the typical noise has this standard deviation."""
 
@@ -61,13 +63,15 @@ class Trial:
         pilot = _mean_in_plane(tiles, _PILOT_WIDTH)
         slope, dark, read = variance_line(camera, zero, span)
         variance = relative_variance(pilot, slope, dark, read)
+        unit = imitate(tiles.shape, camera.correlation, camera.lag)
+        variance, slopes = _where_clipped(tiles, pilot, unit, variance, slope)
         # Clipped and padded regions are exactly flat, and have none of the noise they should.
         rough = _mean_in_plane(abs(tiles - pilot), _FLAT_WIDTH) > _FLAT
         sd = np.where(rough, NOISE * np.sqrt(variance), 0.0)
-        noise = sd * imitate(tiles.shape, camera.correlation)
+        noise = sd * unit
         # For photons Stein's identity takes the variance at the pixel's own count. Where they are
         # sparse, what matters is whether a lone photon gets through.
-        probe = noise * (1 + slope * (tiles - pilot) / variance)
+        probe = noise * (1 + slopes * (tiles - pilot) / variance)
         for axis in (-2, -1):
             if tiles.shape[axis] > _LEAST_TRIMMED:
                 lines = np.moveaxis(counted, axis, 0)
@@ -84,6 +88,27 @@ class Trial:
         passed = self.probe * (np.flip(nudged, -2) - plain) / _NUDGE
         errors = (plain - np.split(self.image, 2, -2)[0]) ** 2 + 2 * passed
         return float(errors[self.counted].sum() / max(self.counted.sum(), 1))
+
+
+def _where_clipped(
+    tiles: Floats, pilot: Floats, unit: Floats, variance: Floats, slope: float
+) -> tuple[Floats, Values]:
+    """The relative variance and its slope, lowered as far as saturation has cut the noise off.
+
+    At each intensity the noise is at most all that differs from the local mean. `unit` is noise of
+    variance one, which shows how much of the noise that is.
+    """
+    if np.mean(tiles == tiles.max()) < _CLIPPED_SHARE or not np.ptp(pilot):
+        return variance, slope
+    classes = ((pilot - pilot.min()) / np.ptp(pilot) * (_CLASSES - 1)).round().astype(int).ravel()
+    counts = np.bincount(classes)
+    seen = (tiles - pilot) ** 2 / (NOISE**2 * np.var(unit - _mean_in_plane(unit, _PILOT_WIDTH)))
+    levels, modelled, measured = (
+        np.bincount(classes, values.ravel())[counts > 0] / counts[counts > 0]
+        for values in (pilot, variance, seen)
+    )
+    curve = np.maximum(np.minimum(modelled, measured), _FLAT)
+    return np.interp(pilot, levels, curve), np.interp(pilot, levels, np.gradient(curve, levels))
 
 
 def _mean_in_plane(tiles: Floats, width: int) -> Floats:

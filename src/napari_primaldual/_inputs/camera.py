@@ -1,12 +1,13 @@
 """The camera model, and the option that takes one."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from .._convex.arrays import Array, Values
 from .options import Choice, Number
+from .recipe_format import LATER
 
 _FLOOR = 0.02
 """The least variance, as a share of that at `level`. No pixel is free of noise."""
@@ -16,8 +17,12 @@ _FIELDS = (
     Number("read_noise", "", ""),
     Number("level", "", "", signed=True),
     Number("correlation", "", "", many=True, most=1),
+    Number("lag", "", "", many=True, most=0.95),
+    Number("pattern", "", ""),
+    Number("outliers", "", ""),
 )
 """What each field of a camera accepts."""
+_FREQUENCY = Number("ripples", "", "", many=True, signed=True, most=0.5)
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,15 @@ class Camera:
     """A typical intensity. The weight holds there, and follows the noise elsewhere."""
     correlation: tuple[float, float] = (0.0, 0.0)
     """Of the noise in neighbouring pixels, along the last two spatial axes."""
+    lag: tuple[float, float] = field(default=(0.0, 0.0), metadata=LATER)
+    """The share of its noise that each pixel hands on to the next, along the same axes."""
+    pattern: float = field(default=0.0, metadata=LATER)
+    """The standard deviation of that part of the noise which is the same in every frame."""
+    outliers: float = field(default=0.0, metadata=LATER)
+    """A lone pixel that is more standard deviations than this from its neighbours is no
+    measurement. With 0, every pixel is one."""
+    ripples: tuple[tuple[float, float], ...] = field(default=(), metadata=LATER)
+    """The frequencies of interference, in cycles for each pixel along the last two axes."""
 
     def __post_init__(self) -> None:
         for option in _FIELDS:
@@ -42,6 +56,17 @@ class Camera:
             if option.many and np.shape(value) != (2,):
                 raise option.refusal(value, "two numbers")
             object.__setattr__(self, option.name, value)
+        waves = self.ripples if isinstance(self.ripples, tuple | list) else [self.ripples]
+        ripples = tuple(map(_FREQUENCY.check, waves))
+        if any(np.shape(f) != (2,) or not 0.02 <= np.abs(f).max() <= 0.5 for f in ripples):
+            raise _FREQUENCY.refusal(
+                self.ripples, "pairs of frequencies, of which the larger is from 0.02 to 0.5"
+            )
+        object.__setattr__(self, "ripples", ripples)
+
+    def variance(self, intensity: Array) -> Array:
+        """That of the noise at these intensities."""
+        return self.sd**2 * relative_variance(intensity, *variance_line(self, 0.0, 1.0))
 
     @property
     def sd(self) -> float:

@@ -1,11 +1,14 @@
 """The stored form of a task and its parameters."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, is_dataclass
+from dataclasses import fields, is_dataclass
 from importlib.metadata import version
 
 FORMAT = 1
 VERSION = version("napari-primaldual")
+LATER = {"later": True}
+"""Marks a field that the first release lacks. It is stored only where it is set, so that recipes
+which do without it, and the identities of their checkpoints, stay as they were."""
 
 
 def as_recipe(task: str, parameters: Mapping[str, object]) -> dict[str, object]:
@@ -16,7 +19,11 @@ def as_recipe(task: str, parameters: Mapping[str, object]) -> dict[str, object]:
 def _plain(value: object) -> object:
     """The value with dicts for dataclasses, and lists for tuples and arrays."""
     if is_dataclass(value) and not isinstance(value, type):
-        value = asdict(value)
+        value = {
+            one.name: getattr(value, one.name)
+            for one in fields(value)
+            if one.metadata != LATER or getattr(value, one.name) != one.default
+        }
     if isinstance(value, Mapping):
         return {name: _plain(item) for name, item in value.items()}
     if isinstance(value, tuple | list):

@@ -14,6 +14,7 @@ from threading import Lock
 from uuid import uuid4
 
 from ..._convex.arrays import Sliceable
+from ..._inputs.derived import Derived
 from ..._inputs.stack import Stack
 from .staging import needs_staging, stage
 
@@ -59,6 +60,8 @@ class Packer:
         """What stands for an object in a process with other memory and another working folder."""
         from zarr.storage import LocalStore, ZipStore
 
+        if isinstance(item, Stack) and isinstance(item.data, Derived):
+            return item  # The stack that it is worked out from is sent in its place.
         if isinstance(item, Stack) and (sent := self.sent_for(item.data)) is not item.data:
             return replace(item, data=sent)
         if isinstance(item, LocalStore):

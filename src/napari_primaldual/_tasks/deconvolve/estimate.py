@@ -71,7 +71,9 @@ def _first_weight(
     if not data_term.has_variance:
         return defaults.IMPULSE_WEIGHT * regularizer.typical_weight
     contrast = imaging.contrast
-    sd = max(camera.sd * coarse_gain(camera.correlation), defaults.LEAST_NOISE * contrast)
+    sd = max(
+        camera.sd * coarse_gain(camera.correlation, camera.lag), defaults.LEAST_NOISE * contrast
+    )
     weight = defaults.PRIOR_STRENGTH * sd * (sd / contrast) if contrast else 0.0
     # Beyond sd, the regulariser would flatten the image more than a denoiser does.
     weight = min(weight, sd) * regularizer.typical_weight

@@ -78,7 +78,7 @@ class _Trial:
         self._intensities = intensities = model.data_term.checked_range(intensities, {})
         level = np.nan_to_num(local_means(image, defaults.LIGHT_WIDTH), nan=camera.level)
         sd = camera.sd * np.sqrt(relative_variance(level, *variance_line(camera, 0.0, 1.0)))
-        noise = (sd * imitate(image.shape, camera.correlation)).astype(image.dtype)
+        noise = (sd * imitate(image.shape, camera.correlation, camera.lag)).astype(image.dtype)
         nudged = np.maximum(image + defaults.NUDGE * noise, min(intensities.low, intensities.zero))
         self._images = (image, nudged)
         self._known = ~np.isnan(image)

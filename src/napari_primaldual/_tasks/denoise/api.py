@@ -88,6 +88,7 @@ def denoise(
         options,
         couple_channels=couple_channels,
         smooth_time=smooth_time,
+        callback=shared["callback"],
     )
     return execute(job, shared, ImageResult)
 
@@ -129,5 +130,7 @@ def fuse(
         strength=strength,
     )
     stack = Stack.of(frames, axes, spacing, name="frames", series=True)
-    job = denoising_job(stack, options, fused=True, couple_channels=couple_channels)
+    job = denoising_job(
+        stack, options, fused=True, couple_channels=couple_channels, callback=shared["callback"]
+    )
     return execute(job, shared, ImageResult)

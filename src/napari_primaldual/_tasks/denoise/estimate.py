@@ -8,7 +8,9 @@ import numpy as np
 from ..._convex.arrays import Array, DType, Shape, Spacing
 from ..._convex.operators.wavelets import Curvelets
 from ..._estimation.camera import estimate_camera
+from ..._estimation.camera_faults import examine_camera, without_faults
 from ..._estimation.sure import Trial
+from ..._inputs.camera import Camera
 from ..._inputs.stack import Stack
 from ..._models.data_terms import CameraNoise, Gaussian
 from ..._models.options import ChannelOptions, Model, ModelOptions
@@ -48,6 +50,12 @@ def estimate_models(
     return [replace(model, weight=strength * model.weight) for model in models]
 
 
+def cameras_of(models: list[Model]) -> dict[int, Camera]:
+    """The camera of each channel that has one."""
+    terms = enumerate(model.data_term for model in models)
+    return {c: term.camera for c, term in terms if isinstance(term, CameraNoise)}
+
+
 def _check_coupling(channels: list[ChannelOptions]) -> None:
     """Refuse options with which the channels cannot share their edges."""
     first = channels[0]
@@ -74,8 +82,10 @@ def _estimate(
         weight = IMPULSE_WEIGHT * sqrt(frames) if asked.weight is None else asked.weight
         return Model(data_term or Gaussian(), asked.regularizer(TV(), camera), weight)
 
+    if data_term is None:
+        data_term = CameraNoise(camera := examine_camera(stack, channel))
     camera = camera or estimate_camera(stack, channel)
-    data_term = data_term or CameraNoise(camera)
+    stack = without_faults(stack, {channel: camera})
     regularizer = asked.regularizer(Bandlimited(), camera)
     if not camera.sd:
         return Model(data_term, regularizer, 0.0)

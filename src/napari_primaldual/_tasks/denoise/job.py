@@ -1,16 +1,28 @@
 """Splits a stack into the independent problems of `denoise` or `fuse`."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+from math import sqrt
 from typing import NamedTuple
 
 from ..._convex.arrays import Field, Spacing
+from ..._estimation.camera_faults import describe_camera, without_faults
+from ..._execution.hooks import Preview
 from ..._execution.job import Job, like
+from ..._inputs.camera import Camera
+from ..._inputs.derived import Excerpt
 from ..._inputs.stack import Part, Stack
 from ..._models.data_terms import CameraNoise
 from ..._models.options import Model, ModelOptions, merged
 from ..._models.problem import obstacles_of
+from ..._solver.parallel import Callback
 from ..._solver.workspace import WindowFn, Workspace
-from .estimate import estimate_models
+from .defaults import FRAMES_SAMPLED
+from .estimate import cameras_of, estimate_models
 from .problem import solve_denoising
+
+_FLOATS_TO_CORRECT = 4
+"""The corrected pixels are kept, and finding them takes a little more than the solve does."""
 
 
 class SolvedAxes(NamedTuple):
@@ -41,11 +53,16 @@ def denoising_job(
     fused: bool = False,
     couple_channels: bool = False,
     smooth_time: float = 0.0,
+    callback: Callback | None = None,
 ) -> Job:
     """`fused` makes the stack's frames observations of one image."""
     axes = solved_axes(stack, couple_channels, smooth_time)
     coupled = "C" in axes.joint
     models = estimate_models(stack, options, axes.smoothed, axes.spacing, fused, coupled)
+    cameras = cameras_of(models)
+    corrected = without_faults(stack, _of_one_frame(cameras, stack) if fused else cameras)
+    if isinstance(callback, Preview) and isinstance(whole := callback.learned, Stack):
+        corrected = Excerpt(whole, callback.corner, stack.shape(stack.axes)).as_stack()
     parameters = {
         **merged([model.keywords for model in models]),
         "axes": stack.axes,
@@ -61,10 +78,15 @@ def denoising_job(
         output = like(stack, "image", axes.joint)
         read_axes = "_" + axes.joint
         parameters["smooth_time"] = smooth_time
+    if corrected is not stack:
+        floats += _FLOATS_TO_CORRECT
     if coupled:
         floats *= stack.length("C")
 
     def solve(work: Workspace, place: dict[str, int], frames: Field) -> WindowFn:
+        if corrected is not stack:
+            part = Part(corrected, place, read_axes)
+            frames = work.build(lambda window: window.read(part), work.space_of(part))
         return solve_denoising(work, place, frames, models[place.get("C", 0)], axes.spacing)
 
     independent = "".join(a for a in output.lengths if a in "TC" and a not in axes.joint)
@@ -80,7 +102,26 @@ def denoising_job(
         floats_per_pixel=floats,
         unchunkable_reason=models[0].regularizer.unchunkable_reason,
         obstacles=obstacles_of(models),
+        notes=_notes(cameras, stack.length("C")),
+        learned=None if corrected is stack else corrected,
     )
+
+
+def _of_one_frame(cameras: Mapping[int, Camera], stack: Stack) -> dict[int, Camera]:
+    """The cameras of single frames, from those of their mean."""
+    n = min(stack.length("T"), FRAMES_SAMPLED)
+    return {
+        c: replace(camera, gain=n * camera.gain, read_noise=sqrt(n) * camera.read_noise)
+        for c, camera in cameras.items()
+    }
+
+
+def _notes(cameras: Mapping[int, Camera], channels: int) -> list[str]:
+    """What was found of each channel's camera."""
+    found = {c: " ".join(describe_camera(camera)) for c, camera in cameras.items()}
+    if len(set(found.values())) == 1 and len(found) == channels:
+        return list(filter(None, [found[0]]))
+    return [f"Channel {c}: {text}" for c, text in found.items() if text]
 
 
 def _floats_per_pixel(model: Model, ndim: int) -> int:

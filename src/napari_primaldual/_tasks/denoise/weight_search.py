@@ -37,7 +37,8 @@ class WeightSearch:
         self._risks: dict[Candidate, float] = {}
         intensities = IntensityRange(low=0, high=0, span=trial.span, n_missing=0, zero=trial.zero)
         self._noise_scale = data_term.noise_scale(self._work, trial.image, intensities, spacing)
-        self._noise = camera.sd * coarse_gain(camera.correlation) ** defaults.CORRELATION_POWER
+        gain = coarse_gain(camera.correlation, camera.lag)
+        self._noise = camera.sd * gain**defaults.CORRELATION_POWER
         """The white noise that would call for the same weight, as far as is known yet."""
 
     def best_weight(self, regularizer: Regularizer) -> tuple[Candidate, float]:
