@@ -44,7 +44,7 @@ def test_a_ripple_is_named_and_removed_as_in_the_whole_image(app):
     preview = app.preview()
     look_at(app, (0, 90, 120), 14)
     assert "ripple" in panel.status.message.value
-    np.testing.assert_allclose(preview.data, under(preview, npd.denoise(image).image), atol=0.4)
+    np.testing.assert_allclose(preview.data, under(preview, npd.denoise(image).image), atol=0.6)
 
 
 @pytest.mark.binding

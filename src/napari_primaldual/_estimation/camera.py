@@ -21,6 +21,7 @@ from .noise_correlation import (
     COARSE,
     DCT,
     FINE,
+    NO_NOISE,
     Spectrum,
     fit_rows,
     fit_spectrum,
@@ -65,8 +66,6 @@ _LEAST_PATTERN = 0.15
 """A fixed pattern counts from this share of the variance that differs between frames."""
 _WHITE_PATTERN = 1.6
 """It has at most so many times the power at middle frequencies that it has at the finest."""
-_NO_NOISE = 1e-14
-"""A variance below this is rounding in float32, for intensities from 0 to 1."""
 
 
 class _Fit(NamedTuple):
@@ -209,7 +208,7 @@ def _fit(means: Floats, blocks: Floats, black: Floats) -> _Fit:
     noise = power[:, *ACROSS_LINES].reshape(len(power), -1) if smeared else power[:, FINE]
     gain, read = _line(light, noise, power[:, COARSE].sum(axis=1))
     expected = read + gain * light
-    if not expected.mean() > _NO_NOISE:
+    if not expected.mean() > NO_NOISE:
         return _Fit(gain=0.0, offset=offset, read_variance=0.0, level=offset, spectrum=Spectrum())
     least = _LEAST_VARIANCE * expected.mean()
     lit = (expected > least) & (black <= 1 - _FEWEST_LIT / BLOCK**2)

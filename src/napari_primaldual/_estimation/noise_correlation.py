@@ -69,6 +69,8 @@ _MOST_WHITE = 0.02
 """The share of white noise that rounding may add to a smear."""
 
 # These are numerical safeguards.
+NO_NOISE = 1e-14
+"""A variance below this is rounding in float32, for intensities from 0 to 1."""
 _LEAST_TAP = 1e-3
 _LEAST_POWER = 1e-6
 """Of a coefficient, so that its error can be divided by."""
@@ -173,7 +175,7 @@ def is_smeared_along_rows(power: Floats) -> bool:
     half = BLOCK // 2
     bands = power[:, half : half + 2, 1], power[:, -2:, 1], power[:, -2:, -2]
     coarser, finer, finest = (np.median(band.sum(axis=1)) for band in bands)
-    return bool(finer > _LINE_CONTRAST * finest and coarser < _LINE_FLATNESS * finer)
+    return bool(finer > _LINE_CONTRAST * finest + NO_NOISE and coarser < _LINE_FLATNESS * finer)
 
 
 def fit_rows(power: Floats) -> tuple[float, Spectrum]:
