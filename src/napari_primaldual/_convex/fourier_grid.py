@@ -35,7 +35,7 @@ def transfer(kernel: Array, shape: Shape, like: Array) -> Array:
     spectrum[...] = 0
     for planes in _pieces(len(kernel), prod(shape[1:]), like):
         spread = np.zeros((len(kernel[planes]), *shape[1:]), like.dtype)
-        np.add.at(spread, (slice(None), *np.ix_(*others)), kernel[planes])
+        np.add.at(spread, np.ix_(np.arange(len(spread)), *others), kernel[planes])
         across = fft.rfftn(np.asarray(spread, like=like), axes=tuple(range(1, len(shape))))
         for place, plane in zip(first[planes].tolist(), across, strict=True):
             spectrum[place] += plane

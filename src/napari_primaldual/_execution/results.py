@@ -75,7 +75,7 @@ class FlowResult(Result):
         axes = self.report.parameters["axes"]
         sizes = _sizes(spacing, axes)
         if interval is not None:
-            sizes["T"] = np.float64(_INTERVAL.check(interval))
+            sizes["T"] = np.float64(cast("float", _INTERVAL.check(interval)))
         proportions = dict(zip(spatial(axes), self.report.parameters["spacing"], strict=True))
         return self._table(Description(axes=axes, sizes=sizes, proportions=proportions), regions)
 

@@ -127,7 +127,7 @@ def _own_voxels(field: Field, bead: Bead, reach: Integers) -> NDArray[np.bool_]:
         if other is bead or any(abs(offset) > reach + defaults.APART * field.widths):
             continue
         way = offset / field.widths
-        distance = np.linalg.norm(way)
+        distance = float(np.linalg.norm(way))
         # A faint speck may lie close by, but takes nothing from the bead's core.
         limit = distance * max(distance, defaults.APART) / 2
         own &= grid[1] * way[1] + grid[2] * way[2] < limit - grid[0] * way[0]

@@ -47,7 +47,7 @@ def background_around(
 
 def _off_axis(volume: Floats, peak: Shape) -> Floats:
     """The distance of each pixel of a plane from the peak."""
-    y, x = np.indices(volume.shape[1:], sparse=True)
+    y, x = np.ogrid[: volume.shape[1], : volume.shape[2]]
     distance: Floats = np.hypot(y - peak[1], x - peak[2])
     return distance
 

@@ -67,7 +67,7 @@ def find_spots(volume: Floats, least_share: float) -> list[Spot]:
 
 def widths_at(light: Floats, peak: Shape) -> Floats:
     """The full width at half maximum along each axis, in voxels. An axis of one voxel gives 1."""
-    lines = (light[(*peak[:axis], slice(None), *peak[axis + 1 :])] for axis in range(light.ndim))
+    lines = (np.moveaxis(light, a, -1)[peak[:a] + peak[a + 1 :]] for a in range(light.ndim))
     return np.array([line_width(line, at) for line, at in zip(lines, peak, strict=True)])
 
 
@@ -88,7 +88,7 @@ def center_of(light: Floats, start: Sequence[float], widths: Floats) -> Floats:
     sigmas = np.maximum(defaults.CENTERING_WINDOW * widths, defaults.LEAST_WINDOW)
     box = box_around(tuple(map(round, start)), _WINDOW_SIGMAS * sigmas + 1)
     part = np.maximum(light[box], 0)
-    grid = [i + s.start for i, s in zip(np.indices(part.shape, sparse=True), box, strict=True)]
+    grid = np.ix_(*(np.arange(n) + s.start for n, s in zip(part.shape, box, strict=True)))
     center = np.array(start, float)
     for _ in range(_CENTERING_STEPS):
         seen = part

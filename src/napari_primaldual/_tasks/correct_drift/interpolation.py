@@ -23,7 +23,7 @@ def resampled(backend: Backend, images: Floats, transform: Floats, shape: Shape)
     # One axis at a time takes a tenth as long.
     for axis, (shift, length) in enumerate(zip(transform[:-1, -1], shape, strict=True), 1):
         before, after = images.shape[:axis], images.shape[axis + 1 :]
-        source = np.require(images, requirements="CW").reshape(prod(before), -1)
+        source = np.require(images, requirements=["C", "W"]).reshape(prod(before), -1)
         images = np.empty((*before, length, *after), images.dtype)
         weights = np.array(cubic_weights(shift - floor(shift)), images.dtype)
         _filter_rows(

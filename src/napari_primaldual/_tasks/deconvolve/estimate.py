@@ -50,7 +50,7 @@ def estimate_model(
             imaging = replace(imaging, floor=floor, floor_noise=camera.read_noise)
     tiles = without_rare_lights(tiles, camera, imaging.blur)
     contrast = specimen_contrast(tiles, camera, imaging.blur, axes, imaging.factors, spacing)
-    imaging = replace(imaging, contrast=contrast)
+    imaging = replace(imaging, contrast=contrast, noise=camera.sd)
     if asked.weight is not None:
         regularizer = asked.regularizer(TV(), camera)
         return Model(data_term or Gaussian(), regularizer, asked.weight), imaging

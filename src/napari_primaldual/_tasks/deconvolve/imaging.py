@@ -6,7 +6,7 @@ from math import ceil, prod, sqrt
 
 import numpy as np
 
-from ..._convex.arrays import Array, Field, Floats, Shape, Spacing, ceil_div
+from ..._convex.arrays import Array, DType, Field, Floats, Shape, Spacing, ceil_div
 from ..._convex.operators.base import BoxSum, Operator, Scaled
 from ..._convex.operators.convolution import Convolution, Margin, fast_length, light_reach
 from ..._models.normalization import IntensityRange
@@ -30,6 +30,8 @@ class Imaging:
     """The noise at that floor, if it was measured and so has to be checked on each frame."""
     contrast: float = 0.0
     """The root mean square of the specimen's gradient, which sets the solver's steps."""
+    noise: float = 0.0
+    """The image's standard deviation, at its usual level."""
 
     @property
     def blurs(self) -> bool:
@@ -101,6 +103,12 @@ class Observation:
     def box(self) -> tuple[tuple[float, float], ...]:
         """`seen`, as the box of a `ResultPart`."""
         return tuple((float(part.start), float(part.stop)) for part in self.seen.slices)
+
+    def ceiling(self, dtype: DType) -> float:
+        """The saturation in the unit range, rounded as `read` rounds it, or else infinity."""
+        if self.saturation is None:
+            return np.inf
+        return float(self.intensities.to_unit(np.array([self.saturation], dtype))[0])
 
     def operator(self, norm: float) -> tuple[Operator, float]:
         """gain · A, and the gain. It has that norm once sampled at each block's first pixel."""

@@ -170,8 +170,8 @@ class Deconvolution:
         target, *counted = self.work.build(scaled, observation.seen.space)
         distance = data_term.sampled_distance(target, worth if even else counted[0])
         if observation.saturation is not None:
-            level = np.array([observation.saturation], target.dtype)
-            ceiling = observation.intensities.to_unit(level) * gain  # Rounded as the target is.
+            ceiling = np.array([observation.ceiling(target.dtype)], target.dtype)
+            ceiling *= gain  # Rounded as the target is.
             distance = Censored(distance, target, float(ceiling[0]))
         return Block(distance, k)
 

@@ -6,7 +6,6 @@ from math import prod
 import numpy as np
 
 from ..._convex.arrays import Array, Field, Spacing
-from ..._convex.operators.convolution import peak_widths
 from ..._convex.problem import Saddle
 from ..._inputs.stack import Place
 from ..._models.normalization import IntensityRange
@@ -17,8 +16,8 @@ from ..._solver.window import Window
 from ..._solver.workspace import WindowFn, Workspace
 from . import defaults
 from .background import checked_background
-from .floor import raised_to_floor
 from .imaging import Imaging, Observation
+from .light import with_true_light
 from .problem import Deconvolution, can_precondition
 from .unmeasured import Unpadded, has_padding, is_saturated
 
@@ -90,12 +89,9 @@ def solve_deconvolution(
     regularizer, imaging = model.regularizer, observation.imaging
 
     def specimen(window: Window) -> Array:
-        if not (settings.stopping.enough and imaging.floor is not None):
-            return regularizer.image(window.read(x))
-        floor = (imaging.floor - intensities.zero) / intensities.span
-        reach = peak_widths(imaging.blur)  # The ring lies within that. Twice as far did worse.
-        outer = window.grown([2 * r for r in reach])
-        return raised_to_floor(outer.read(x), floor, reach)[window.within(outer)]
+        if settings.stopping.enough and imaging.floor is not None and model.data_term.has_variance:
+            return with_true_light(x, window, observation)
+        return regularizer.image(window.read(x))
 
     def result(window: Window) -> Array:
         values = intensities.from_unit(specimen(window.part_of(seen)))

@@ -127,7 +127,7 @@ class Unpadded:
 
     def __getitem__(self, index: Index) -> Array:
         slices = [part for part in index if isinstance(part, slice)]
-        window = Window(*zip(*((s.start, s.stop) for s in slices), strict=True), self.shape)
+        window = Window(tuple(s.start for s in slices), tuple(s.stop for s in slices), self.shape)
         outer = window.grown(defaults.ZERO_RUN)
         return without_padding(outer.read(self.image), len(self.shape))[window.within(outer)]
 
