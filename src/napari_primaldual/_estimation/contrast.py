@@ -46,8 +46,8 @@ def specimen_contrast(
     known = ~np.isnan(tiles)
     tiles = np.nan_to_num((tiles - camera.level) / unit)
     if not known.all():  # A step at the rim of a hole would pass for the specimen's.
-        width = [1] + [_FILL_WIDTH] * len(letters)
-        near, share = (ndimage.uniform_filter(a, width, tiles.dtype) for a in (tiles, known))
+        box = [1] + [_FILL_WIDTH] * len(letters)
+        near, share = (ndimage.uniform_filter(a, box, tiles.dtype) for a in (tiles, known))
         tiles = np.where(known, tiles, near / np.maximum(share, 1 / _FILL_WIDTH ** len(letters)))
     noise = imitate(tiles[:1].shape, camera.correlation).astype(tiles.dtype) * (camera.sd / unit)
     pixel = np.multiply(spacing, factors)

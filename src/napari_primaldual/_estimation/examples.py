@@ -35,7 +35,7 @@ class Examples:
     def __len__(self) -> int:
         return len(self.labels)
 
-    def __getitem__(self, chosen: NDArray[np.intp] | NDArray[np.bool_]) -> "Examples":
+    def __getitem__(self, chosen: Integers | NDArray[np.bool_]) -> "Examples":
         return Examples(self.features[:, chosen], self.labels[chosen], self.sources[chosen])
 
 

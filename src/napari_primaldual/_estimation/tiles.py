@@ -25,7 +25,7 @@ def tile_places(stack: Stack, channel: int, sides: Mapping[str, int], pixels: in
     even_sizes = [n // count for n, count in zip(lengths, counts, strict=True)]
     if prod(counts) * prod(even_sizes) <= pixels:
         sizes = even_sizes
-        corners = np.argwhere(np.ones(counts)) * sizes
+        corners: Integers = np.argwhere(np.ones(counts)) * sizes
     else:
         corners = _first_corners(lengths, sizes, max(1, pixels // prod(sizes)))
     return [

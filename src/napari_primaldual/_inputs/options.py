@@ -154,7 +154,7 @@ class Size(Option):
 class Location(Option):
     """A path."""
 
-    def check(self, value: object) -> str | PathLike[str]:
+    def check(self, value: object) -> object:
         if not isinstance(value, str | PathLike):
             raise self.refusal(value, "a path")
         return value

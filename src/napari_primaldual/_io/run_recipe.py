@@ -270,7 +270,7 @@ def _solve(recipe: Recipe, work: _Work, handling: Handling) -> Report:
         on_disk = files_read_by(*(getattr(result, name) for name in outputs))
         held.callback(temporary.remove_holding, on_disk)
         write_motion_files(result)
-        table = work.tables and work.tables.measure(result, picture)
+        table = work.tables.measure(result, picture) if work.tables else None
         arrays = [main, *(getattr(result, name) for name in outputs[1:])]
         if task.outputs[0] == "labels":  # ImageJ neither calibrates nor colours wider integers.
             arrays[0] = narrowed_labels(as_sliceable(main))

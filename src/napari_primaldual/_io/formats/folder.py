@@ -46,8 +46,8 @@ def read_folder(files: Sequence[Path], read: _Reader, axes: str = "") -> list[Pi
     for title, found in groups:
         for picture in found:
             if len(groups) > 1:
-                own = picture.description.name if len(found) > 1 else None
-                picture = picture.changed(name=f"{title} {own}" if own else title)
+                name = picture.description.name if len(found) > 1 else None
+                picture = picture.changed(name=f"{title} {name}" if name else title)
             pictures.append(picture.noting(*notes))
     return pictures
 

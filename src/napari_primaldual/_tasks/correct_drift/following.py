@@ -84,7 +84,7 @@ class Followed:
     def motion_at(self, t: int) -> FrameMotion:
         axes, kept, transforms = self.framing
         transform = np.eye(len(axes) + 1) if transforms is None else transforms[t]
-        return FrameMotion(kept, transform, self.flow and FlowOfFrame(self.flow, t, axes))
+        return FrameMotion(kept, transform, FlowOfFrame(self.flow, t, axes) if self.flow else None)
 
     def job(self, array: ImageLike, axes: str | None, labels: bool | None) -> Job:
         stack = self._stack_of(array, axes)
@@ -126,7 +126,7 @@ class Followed:
 
     def as_points(self, array: ImageLike) -> Floats | None:
         """The array as a table of points, or None if it is an image."""
-        shape, plain = np.shape(array), self.series.axes.replace("C", "")  # type: ignore[arg-type]
+        shape, plain = np.shape(array), self.series.axes.replace("C", "")
         if len(shape) != 2 or shape == self.series.shape(plain):
             return None
         if shape[1] not in (len(plain), len(self.series.axes)):

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..._backends.dispatch import Backend
-from ..._convex.arrays import Array, Floats, Index
+from ..._convex.arrays import Array, Floats, Index, Integers
 from ..._convex.stencil import along
 from . import defaults
 from .frames import Frames, dot
@@ -60,10 +60,12 @@ class Template:
         apart = self._corners[other] - self._corners[t]
         if (abs(apart) >= self._space).any():
             return 0.0
-        (first, weight), (second, other_weight) = (
-            self._placed[frame][(..., *map(slice, by.clip(0), self._space + by.clip(None, 0)))]
-            for frame, by in ((t, apart), (other, -apart))
-        )
+
+        def overlap(frame: int, by: Integers) -> Floats:
+            index: Index = (..., *map(slice, by.clip(0), self._space + by.clip(None, 0)))
+            return self._placed[frame][index]
+
+        (first, weight), (second, other_weight) = overlap(t, apart), overlap(other, -apart)
         weight = weight * other_weight
         norms = sqrt(dot(weight * first, first) * dot(weight * second, second))
         return dot(weight * first, second) / norms if norms else 0.0

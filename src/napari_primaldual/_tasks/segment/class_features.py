@@ -52,7 +52,7 @@ class ScaleSpace:
             blurs = [blur(work, one_channel(work, unit, channel), finest.sigma, spacing)]
             for by in coarser:
                 blurs.append(blurred(blurs[-1], by))
-            steep, fine, coarse = work.apply(_unrest, *blurs[:3], spacing)
+            steep, fine, coarse = work.apply(_unrest, blurs[0], blurs[1], blurs[2], spacing)
             near = blurred(steep, defaults.NEAR_STEEPNESS_BLUR)
             far = blurred(near, defaults.FAR_STEEPNESS_BLUR)
             grain = blurred(fine, defaults.BLURS[2]), blurred(coarse, defaults.BLURS[3])

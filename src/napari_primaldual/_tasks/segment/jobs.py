@@ -73,7 +73,7 @@ def segmenting_job(
             costs = model.seen_from(dict(zip(solved_axes, pixels.window.starts, strict=True)))
         return labeler.classes(work, values, costs, pixels, painted, given)
 
-    parameters = {
+    parameters: dict[str, object] = {
         "mode": options.mode,
         "n_classes": options.n_classes,
         "data_term": options.data_term,

@@ -69,7 +69,7 @@ def _planned(
 ) -> Planned:
     """In the middle of the source, at its scale, and in the plane that is on show."""
     place, whole = source.placement, Stack(source.data(), source.axes, ())
-    rows = []
+    rows: list[tuple[float, float, object, str]] = []
     for a, length in zip(description.axes, image.shape, strict=True):
         if a == "C":
             rows.append((1.0, 0.0, "pixel", "channel"))

@@ -57,7 +57,7 @@ def instances_job(classes: Job, options: InstanceOptions) -> Job:
     )
 
     def read(place: dict[str, int]) -> list[StackField | None]:
-        return [*classes.read(place), marks and Marks(marks, place, solved_axes)]
+        return [*classes.read(place), Marks(marks, place, solved_axes) if marks else None]
 
     def solve(work: Workspace, place: dict[str, int], *fields: Field | None) -> WindowFn:
         pixels, strokes, *_, dots = fields

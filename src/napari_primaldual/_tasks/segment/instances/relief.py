@@ -126,7 +126,8 @@ class _Contrast(NamedTuple):
 
         def look(window: Window) -> tuple[Array, Array, Array]:
             chosen, where = window.locate(lattice)
-            return chosen, window.read(kinds)[where], window.read(image)[(slice(None), *where)]
+            colors = np.moveaxis(window.read(image), 0, -1)[where].T
+            return chosen, window.read(kinds)[where], colors
 
         found = zip(*work.collect(look, space), strict=True)
         chosen, kind, pixels = (np.concatenate(parts, -1) for parts in found)
