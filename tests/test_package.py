@@ -74,7 +74,7 @@ def test_no_modules_import_each_other_in_a_circle():
 
 def test_import_loads_no_viewer_and_no_gpu():
     loaded = python("import sys, napari_primaldual; print(*sys.modules)").split()
-    assert not {"napari", "qtpy", "cupy", "dask"} & set(loaded)
+    assert not {"napari", "qtpy", "cupy", "dask", "curvelets"} & set(loaded)
 
 
 def test_the_metadata():

@@ -9,6 +9,7 @@ from phantoms import blocks, rng
 from qtpy.QtWidgets import QApplication
 
 from napari_primaldual._widgets.controls.pickers import PREVIEW
+from napari_primaldual._widgets.napari_versions import camera_of
 
 WIDGETS = ("Denoise", "Inpaint", "Deconvolve", "Optical flow", "Segment")
 _SHAPE = (32, 40)
@@ -145,7 +146,7 @@ class RandomUser:
     def look(self):
         dims = self.viewer.dims
         dims.set_current_step(0, self.random.randrange(3))
-        self.viewer.scene.camera.zoom = self._one_of(5, 15, 40)
+        camera_of(self.viewer).zoom = self._one_of(5, 15, 40)
         if self.random.random() < 0.15:
             dims.ndisplay = 5 - dims.ndisplay
 

@@ -8,6 +8,8 @@ from phantoms import balls, rng
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication
 
+from napari_primaldual._widgets.napari_versions import camera_of
+
 CENTERS = np.array([(20, 18), (20, 35), (45, 55)])
 TRUTH = balls((64, 72), CENTERS, 10)
 IMAGE = (TRUTH > 0) + rng().normal(0, 0.15, TRUTH.shape)
@@ -35,7 +37,7 @@ def test_split_objects_are_listed_shown_saved_and_corrected(app, qtbot, tmp_path
     first = view.visualRect(view.model().index(0, 0)).center()
     qtbot.mouseClick(view.viewport(), Qt.MouseButton.LeftButton, pos=first)
     assert layer.selected_label == 3
-    assert app.viewer.scene.camera.center[1:] == pytest.approx(CENTERS[2] / 2 + (7, -3), abs=0.6)
+    assert camera_of(app.viewer).center[1:] == pytest.approx(CENTERS[2] / 2 + (7, -3), abs=0.6)
 
     panel.objects.save(tmp_path / "t.csv")
     with (tmp_path / "t.csv").open(encoding="utf-8-sig", newline="") as file:
@@ -62,7 +64,7 @@ def test_a_row_of_a_series_leads_to_its_frame(app):
     app.viewer.dims.set_point(0, 0)
     panel.objects.view.clicked.emit(panel.objects.view.model().index(3, 0))
     assert app.viewer.dims.point[0] == 1
-    assert app.viewer.scene.camera.center[1:] == pytest.approx((18, 55), abs=1)
+    assert camera_of(app.viewer).center[1:] == pytest.approx((18, 55), abs=1)
 
 
 def test_dots_without_a_background_stroke_get_a_message(app):

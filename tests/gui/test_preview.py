@@ -8,6 +8,7 @@ import pytest
 from phantoms import blocks, rng
 
 import napari_primaldual as npd
+from napari_primaldual._widgets.napari_versions import camera_of
 
 IMAGE = rng().poisson(60 * blocks((200, 260), 0)).astype(np.uint16)
 
@@ -19,7 +20,7 @@ def under(preview, whole, level=1):
 
 
 def look_at(app, center, zoom):
-    camera = app.viewer.scene.camera
+    camera = camera_of(app.viewer)
     camera.center, camera.zoom = center, zoom
     app.settle()
 

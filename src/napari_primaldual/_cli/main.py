@@ -1,5 +1,7 @@
 """`napari-primaldual`: a command for each task, and `run`, `demo` and `doctor`."""
 
+import io
+import sys
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -25,6 +27,12 @@ _PATH = click.Path(path_type=Path)
 
 class _Commands(click.Group):
     """Takes "_" for "-" in a command's name, and shows an error as one line."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """A pipe on Windows has a code page, which lacks most letters. They become escapes."""
+        if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding != "utf-8":
+            sys.stdout.reconfigure(errors="backslashreplace")
+        return super().parse_args(ctx, args)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         return super().get_command(ctx, cmd_name.replace("_", "-"))

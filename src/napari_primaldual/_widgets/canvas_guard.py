@@ -5,6 +5,8 @@ from napari.utils.events import Event
 from qtpy.QtCore import QObject
 from qtpy.QtWidgets import QMainWindow, QOpenGLWidget, QWidget
 
+from .napari_versions import removal_events
+
 
 class _Guard(QObject):
     """Makes the canvas's OpenGL context the current one before each removal.
@@ -16,8 +18,8 @@ class _Guard(QObject):
 
     def __init__(self, canvas: QOpenGLWidget, viewer: Viewer) -> None:
         super().__init__(canvas)
-        viewer.layers.events.removing.connect(self._make_current)
-        viewer.layers.events.begin_batch.connect(self._make_current)
+        for emitter in removal_events(viewer):
+            emitter.connect(self._make_current)
 
     def _make_current(self, event: Event) -> None:
         try:

@@ -14,6 +14,7 @@ from .controls.pickers import PREVIEW, Pickers
 from .controls.run_buttons import RunButtons
 from .controls.scrolling import share_height
 from .layers.inputs import is_labels, unwrapped
+from .napari_versions import is_renaming, renaming_events, view_events
 from .preview.controller import LivePreview
 from .responsive import INTERPRETER
 from .selection import is_passing
@@ -135,11 +136,9 @@ class ViewerEvents(QObject):
             (viewer.layers.events.inserted, self._inserted),
             (viewer.layers.events.removing, self._removing),
             (viewer.layers.events.removed, self._removed),
-            (viewer.layers.events.renamed, self._renamed),
+            (renaming_events(viewer), self._renamed),
             (viewer.layers.selection.events.active, self._selected),
-            (viewer.scene.camera.events.center, self._live.view_moved),
-            (viewer.scene.camera.events.zoom, self._live.view_moved),
-            (viewer.canvas.events.size, self._live.view_moved),
+            *((emitter, self._live.view_moved) for emitter in view_events(viewer)),
             (viewer.dims.events.point, self._live.update),
             (viewer.dims.events.order, self._live.update),
             (viewer.dims.events.ndisplay, self._live.update),
@@ -195,7 +194,8 @@ class ViewerEvents(QObject):
         self._pickers.refresh()
 
     def _renamed(self, event: Event) -> None:
-        self._pickers.refresh()
+        if is_renaming(event):
+            self._pickers.refresh()
 
     def _selected(self, event: Event) -> None:
         """A hidden layer is followed when it is clicked, but not when it is added."""

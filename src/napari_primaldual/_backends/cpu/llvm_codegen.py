@@ -11,24 +11,26 @@ loads and stores, and all others run a copy of the code that has no border cases
 import hashlib
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from functools import cache, partial
+from functools import cache
 from math import inf
 from typing import NamedTuple, TypeAlias
 
 import numba
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.base import BaseContext
 from numba.core.ccallback import CFunc
+from numba.core.codegen import get_host_cpu_features
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
 from ..._convex.arrays import DType
 from ..tracing.stages import Stage
 from ..tracing.symbols import Node
-from .wavefront import Intrinsic, compiled
+from .kernel_cache import compiled_callback
+from .wavefront import Intrinsic
 
 ROW_KERNEL = types.void(*[types.intp] * 6)
 """The row's number, then the addresses of: field addresses, lengths, scalars, step, totals.
@@ -90,9 +92,9 @@ def row_kernel(stage: Stage, dtype: DType, axis: int) -> CFunc:
     def kernel(row: int, fields: int, shape: int, scalars: int, step: int, totals: int) -> None:
         _write_row(digest, (row, fields, shape, scalars, step, totals))
 
-    # Numba names its cache files after this. Processes that shared one could mix kernels up.
+    # The machine code's symbols are named after this, and those of two kernels must differ.
     kernel.__qualname__ = f"kernel_{digest:x}"
-    return compiled(partial(numba.cfunc, ROW_KERNEL), kernel)
+    return compiled_callback(ROW_KERNEL, kernel)
 
 
 @cache
@@ -100,7 +102,7 @@ def _features() -> list[str]:
     """The instruction sets that Numba compiles for, such as "+avx"."""
     features = numba.config.CPU_FEATURES
     if features is None:
-        features = binding.get_host_cpu_features().flatten()
+        features = get_host_cpu_features()  # Without AVX, where Numba has turned that off.
     return str(features).split(",")
 
 

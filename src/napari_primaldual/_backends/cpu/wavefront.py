@@ -13,7 +13,7 @@ import ctypes
 import sys
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TypeAlias, TypeVar
+from typing import TypeAlias
 
 import numba
 import numpy as np
@@ -25,6 +25,8 @@ from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from .kernel_cache import compiled
+
 Intrinsic: TypeAlias = tuple[
     Signature, Callable[[BaseContext, ir.IRBuilder, Signature, Sequence[ir.Value]], ir.Value]
 ]
@@ -34,7 +36,6 @@ Cuts: TypeAlias = tuple[int, int, int, int, int]
 
 It is a plain tuple, which Numba's dispatcher types fastest.
 """
-_Compiled = TypeVar("_Compiled")
 
 if sys.platform == "win32":
     _yield = ctypes.windll.kernel32.SwitchToThread
@@ -87,17 +88,6 @@ def _take(typing: Context, address: types.Type, work_item: types.Type) -> Intrin
         return builder.extract_value(builder.cmpxchg(counter, args[1], following, "seq_cst"), 1)
 
     return numba.boolean(numba.intp, numba.intp), emit
-
-
-def compiled(
-    decorator: Callable[..., Callable[[Callable[..., None]], _Compiled]],
-    function: Callable[..., None],
-) -> _Compiled:
-    """Apply a Numba decorator, with a cache on disk if a folder can be written to."""
-    try:
-        return decorator(cache=True)(function)
-    except (RuntimeError, OSError):
-        return decorator()(function)
 
 
 @numba.njit(inline="always")

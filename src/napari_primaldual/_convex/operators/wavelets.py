@@ -81,7 +81,13 @@ class Curvelets(MultiscaleTransform):
     SHORTEST_AXIS = 8
 
     def __init__(self, space: Shape, dtype: DType) -> None:
-        from curvelets.numpy import UDCT
+        try:
+            from curvelets.numpy import UDCT
+        except ModuleNotFoundError as error:  # conda-forge does not have it.
+            raise ValueError(
+                "regularizer='curvelet' needs the package curvelets. Install it with "
+                "'pip install curvelets', or use 'wavelet' or 'auto'."
+            ) from error
 
         if min(space) < self.SHORTEST_AXIS:
             raise ValueError(

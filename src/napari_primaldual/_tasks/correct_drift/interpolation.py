@@ -7,7 +7,7 @@ from math import floor, prod
 import numba
 import numpy as np
 
-from ..._backends.cpu.wavefront import compiled
+from ..._backends.cpu.kernel_cache import compiled
 from ..._backends.dispatch import Backend
 from ..._convex.arrays import Floats, Shape
 from ..._convex.filters import cubic_weights, sample

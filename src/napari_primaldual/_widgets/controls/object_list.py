@@ -18,6 +18,7 @@ from ..._inputs.description import Description
 from ..._storage.guard import check_file
 from ..files.in_use import files_of_layers
 from ..files.waiting import with_progress
+from ..napari_versions import camera_of, canvas_size
 from .fields import button, column, row
 from .status import Status
 
@@ -204,10 +205,10 @@ class ObjectList:
         world[-layer.ndim :] = layer.data_to_world(pixel)
         for axis in viewer.dims.not_displayed:
             viewer.dims.set_point(axis, world[axis])
-        camera = viewer.scene.camera
+        camera = camera_of(viewer)
         camera.center = tuple(world[list(viewer.dims.displayed)])
         width = self._shown.width * min(abs(layer.scale[-2:]))
-        camera.zoom = max(camera.zoom, min(viewer.canvas.size) / (_WIDTHS_IN_VIEW * width))
+        camera.zoom = max(camera.zoom, min(canvas_size(viewer)) / (_WIDTHS_IN_VIEW * width))
         layer.selected_label = int(entry["label"])
         layer.visible = True
 

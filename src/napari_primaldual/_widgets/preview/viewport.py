@@ -9,6 +9,7 @@ from napari import Viewer
 from napari.layers import Layer
 
 from ..._convex.arrays import Floats
+from ..napari_versions import camera_of, canvas_size
 
 _MOST_PIXELS = 2**20
 """Of a larger view, only the middle is previewed."""
@@ -16,11 +17,11 @@ _MOST_PIXELS = 2**20
 
 def _canvas_corners(viewer: Viewer) -> Floats:
     """The world coordinates of each corner of the canvas, or in 3D of a cube as wide as it."""
-    camera = viewer.scene.camera
+    camera = camera_of(viewer)
     shown = list(viewer.dims.displayed)
     center = np.array(viewer.dims.point, float)
     center[shown] = camera.center[-len(shown) :]
-    half = np.divide(viewer.canvas.size, 2 * camera.zoom)
+    half = np.divide(canvas_size(viewer), 2 * camera.zoom)
     if len(shown) != 2:
         half = np.full(len(shown), half.max())
     corners = np.tile(center, (2 ** len(shown), 1))
