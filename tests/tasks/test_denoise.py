@@ -80,6 +80,32 @@ def test_the_means_of_regions_survive():
     assert abs(after / before - 1).max() < 0.01
 
 
+def test_faint_spots_keep_their_light():
+    points = np.zeros((192, 192))
+    points[16::32, 16::32] = 100
+    noisy = rng().poisson(10 + ndimage.gaussian_filter(points, 1.3))
+    result = npd.denoise(noisy)
+    plain = npd.denoise(noisy, **{**result.report.parameters, "keep_light": "auto"})
+    raw, kept, lowered = (
+        ndimage.uniform_filter(np.asarray(a) - 10.0, 9)[points > 0].sum()
+        for a in (noisy, result, plain)
+    )
+    assert kept / raw > 0.9 > 0.85 > lowered / raw
+
+
+def test_light_kept_everywhere_holds_the_means_of_dim_regions():
+    noisy = rng().poisson(3 * (0.3 + SCENE)).astype(float)
+    result = npd.denoise(noisy, keep_light="everywhere").image
+    before, after = (a.reshape(8, 24, 8, 24).mean((1, 3)) for a in (noisy, result))
+    assert np.percentile(abs(after / before - 1), 95) < 0.02
+    assert rmse(result, 3 * (0.3 + SCENE)) < 0.3 * rmse(noisy, 3 * (0.3 + SCENE))
+
+
+def test_no_light_comes_back_from_impulses():
+    with pytest.raises(ValueError, match="keep_light would bring back"):
+        npd.denoise(SCENE, noise="impulse", keep_light="specimen")
+
+
 def test_fusing_beats_the_average():
     frames = np.stack([camera(20 * SCENE, seed=seed) for seed in range(0, 8, 2)])
     assert decibels(npd.fuse(frames).image, frames.mean(0), 100 + 60 * SCENE) > 2

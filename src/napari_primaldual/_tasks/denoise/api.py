@@ -13,8 +13,19 @@ from ..._models.data_terms import NoiseKeyword
 from ..._models.options import NOISE, REGULARIZER_OPTIONS, ModelOptions, PerChannel
 from ..._models.regularizers import RegularizerName
 from .job import denoising_job
+from .light import KeepLight
+from .options import KEEP_LIGHT
 
-_OPTIONS = (AXES, STRENGTH, NOISE, *REGULARIZER_OPTIONS, WEIGHT, SPACING, COUPLE_CHANNELS)
+_OPTIONS = (
+    AXES,
+    STRENGTH,
+    NOISE,
+    *REGULARIZER_OPTIONS,
+    WEIGHT,
+    SPACING,
+    COUPLE_CHANNELS,
+    KEEP_LIGHT,
+)
 
 
 @task(*_OPTIONS, SMOOTH_TIME, tol=5e-5, max_iter=5000)
@@ -31,6 +42,7 @@ def denoise(
     axes: str | None = None,
     spacing: float | Sequence[float] | None = None,
     couple_channels: bool = False,
+    keep_light: KeepLight = "auto",
     smooth_time: float = 0.0,
     **shared: Unpack[Shared],
 ) -> ImageResult:
@@ -57,6 +69,9 @@ def denoise(
         One letter from TCZYX for each axis, and the voxel size along each of Z, Y and X.
     couple_channels, smooth_time
         Let the channels share their edges; tie each frame to the next, 1 being as close as pixels.
+    keep_light
+        Afterwards give back the light that R moved, on the "specimen" or "everywhere", or leave the
+        minimiser as it is with "off". "auto" is "specimen" if the whole model is automatic.
 
     Returns
     -------
@@ -87,6 +102,7 @@ def denoise(
         Stack.of(image, axes, spacing),
         options,
         couple_channels=couple_channels,
+        keep_light=keep_light,
         smooth_time=smooth_time,
         callback=shared["callback"],
     )
@@ -107,6 +123,7 @@ def fuse(
     axes: str | None = None,
     spacing: float | Sequence[float] | None = None,
     couple_channels: bool = False,
+    keep_light: KeepLight = "auto",
     **shared: Unpack[Shared],
 ) -> ImageResult:
     """Make one clean image from several noisy frames of a still scene.
@@ -131,6 +148,11 @@ def fuse(
     )
     stack = Stack.of(frames, axes, spacing, name="frames", series=True)
     job = denoising_job(
-        stack, options, fused=True, couple_channels=couple_channels, callback=shared["callback"]
+        stack,
+        options,
+        fused=True,
+        couple_channels=couple_channels,
+        keep_light=keep_light,
+        callback=shared["callback"],
     )
     return execute(job, shared, ImageResult)

@@ -28,3 +28,17 @@ WEIGHT_FACTOR, WEIGHT_STEPS = 1.6, 6
 """The search moves the weight by this factor, at most so many times."""
 TRIAL_TOL, TRIAL_MAX_ITER = 3e-4, 80
 """Each trial of a weight is solved only so far, since only the order of their errors matters."""
+
+# Keeping the light. These were chosen on simulated faint spots, so that the real fields and cameras
+# of docs/benchmarks.md lose no PSNR on average. All are in the shortest voxel side.
+
+LIGHT_BLUR = 2.0
+"""What was removed comes back under this blur, where the result has structure."""
+STRUCTURE_BLURS = (1.0, 2.0)
+STRUCTURE_REACH = 2.0
+"""Structure is what lies between those two blurs, and counts over this one."""
+HALF_LIGHT, HALF_LIGHT_POWER = 0.4, 5
+"""Half comes back where the structure has this times the power of the noise that would come too.
+Correlated noise leaves blobs that pass for structure, so its coarse gain counts to that power."""
+LIGHT_BLUR_EVERYWHERE = 1.2
+"""The widest under which the means of regions of 24² move by less than 1% on the real fields."""

@@ -3,9 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from math import sqrt
-from typing import NamedTuple
 
-from ..._convex.arrays import Field, Spacing
+from ..._convex.arrays import Field
 from ..._estimation.camera_faults import describe_camera, without_faults
 from ..._execution.hooks import Preview
 from ..._execution.job import Job, like
@@ -19,18 +18,11 @@ from ..._solver.parallel import Callback
 from ..._solver.workspace import WindowFn, Workspace
 from .defaults import FRAMES_SAMPLED
 from .estimate import cameras_of, estimate_models
-from .problem import solve_denoising
+from .light import KeepLight
+from .problem import SolvedAxes, solve_denoising
 
 _FLOATS_TO_CORRECT = 4
 """The corrected pixels are kept, and finding them takes a little more than the solve does."""
-
-
-class SolvedAxes(NamedTuple):
-    smoothed: str
-    """The gradient acts along these."""
-    spacing: Spacing
-    joint: str
-    """One problem spans these: the smoothed axes, and C if channels are coupled."""
 
 
 def solved_axes(stack: Stack, couple_channels: bool, smooth_time: float) -> SolvedAxes:
@@ -53,6 +45,7 @@ def denoising_job(
     fused: bool = False,
     couple_channels: bool = False,
     smooth_time: float = 0.0,
+    keep_light: KeepLight = "off",
     callback: Callback | None = None,
 ) -> Job:
     """`fused` makes the stack's frames observations of one image."""
@@ -69,6 +62,9 @@ def denoising_job(
         "spacing": stack.spacing,
         "couple_channels": couple_channels,
     }
+    keep_light = _resolved(keep_light, options, models)
+    if keep_light != "off":  # Left out otherwise, so that earlier checkpoints are still known.
+        parameters["keep_light"] = keep_light
     floats = max(_floats_per_pixel(model, len(axes.smoothed)) for model in models)
     if fused:
         output = like(stack, "image", axes.joint, without="T")
@@ -87,7 +83,7 @@ def denoising_job(
         if corrected is not stack:
             part = Part(corrected, place, read_axes)
             frames = work.build(lambda window: window.read(part), work.space_of(part))
-        return solve_denoising(work, place, frames, models[place.get("C", 0)], axes.spacing)
+        return solve_denoising(work, place, frames, models[place.get("C", 0)], axes, keep_light)
 
     independent = "".join(a for a in output.lengths if a in "TC" and a not in axes.joint)
     return Job(
@@ -105,6 +101,18 @@ def denoising_job(
         notes=_notes(cameras, stack.length("C")),
         learned=None if corrected is stack else corrected,
     )
+
+
+def _resolved(keep_light: KeepLight, options: ModelOptions, models: list[Model]) -> KeepLight:
+    """Where the light is kept. A model that the caller names is solved as it is stated."""
+    if keep_light == "auto":
+        is_automatic = replace(options, strength=1.0, noise="auto") == ModelOptions()
+        return "specimen" if is_automatic and cameras_of(models) else "off"
+    if keep_light != "off" and not models[0].data_term.has_variance:
+        raise ValueError(
+            "keep_light would bring back the pixels that noise='impulse' removes. Leave it unset."
+        )
+    return keep_light
 
 
 def _of_one_frame(cameras: Mapping[int, Camera], stack: Stack) -> dict[int, Camera]:

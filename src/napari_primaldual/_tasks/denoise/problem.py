@@ -4,12 +4,16 @@
 """
 
 from dataclasses import replace
+from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._convex.arrays import Array, Field, Spacing, Values
 from ..._convex.terms.base import Bounded
+from ..._estimation.noise_correlation import coarse_gain
 from ..._inputs.stack import Place
+from ..._models.data_terms import CameraNoise
 from ..._models.normalization import IntensityRange
 from ..._models.options import Model
 from ..._models.problem import build_problem, local_weights, with_holes
@@ -17,13 +21,33 @@ from ..._models.pyramid import fill_holes, widest_hole
 from ..._solver.window import Window
 from ..._solver.workspace import WindowFn, Workspace
 from .defaults import LARGEST_DUAL_SCALE, WIDEST_BOUNDS
+from .light import KeepLight, with_light_kept
+
+
+class SolvedAxes(NamedTuple):
+    smoothed: str
+    """The gradient acts along these."""
+    spacing: Spacing
+    joint: str
+    """One problem spans these: the smoothed axes, and C if channels are coupled."""
+
+    @property
+    def spacing_in_space(self) -> Spacing:
+        """With frames too far apart for any blur."""
+        pairs = zip(self.smoothed, self.spacing, strict=True)
+        return tuple(inf if axis in "T_" else side for axis, side in pairs)
 
 
 def solve_denoising(
-    work: Workspace, place: Place, frames: Field, model: Model, spacing: Spacing
+    work: Workspace,
+    place: Place,
+    frames: Field,
+    model: Model,
+    axes: SolvedAxes,
+    keep_light: KeepLight,
 ) -> WindowFn:
     """Minimise the energy for frames along the first axis, in which NaN is missing."""
-    data_term, regularizer = model.data_term, model.regularizer
+    data_term, regularizer, spacing = model.data_term, model.regularizer, axes.spacing
     intensities = data_term.checked_range(IntensityRange.of(work, frames, place), place)
     work.n_missing = intensities.n_missing
     unit = data_term.weight_unit(intensities)
@@ -37,6 +61,7 @@ def solve_denoising(
     with work.on_demand():
         noise_scale = data_term.noise_scale(work, mean, intensities, spacing)
         weights = local_weights(work, regularizer, weight, noise_scale)
+    measured = count
     if not regularizer.on_pixel_grid:
         count = count * weights.data
     if frames.shape[0] == 1:
@@ -62,7 +87,16 @@ def solve_denoising(
     x = work.minimize(
         replace(problem, bulk=intensities.bulk, energy_unit=unit * intensities.span)
     ).x
-    return lambda window: intensities.from_unit(regularizer.image(window.read(x)))
+    if keep_light == "off":
+        return lambda window: intensities.from_unit(regularizer.image(window.read(x)))
+    del problem, data, weights, noise_scale
+    with work.on_demand():
+        image = work.build(lambda window: regularizer.image(window.read(x)), work.space_of(x))
+    gain = 1.0
+    if isinstance(data_term, CameraNoise):
+        gain = coarse_gain(data_term.camera.correlation, data_term.camera.lag)
+    image = with_light_kept(work, image, mean, measured, keep_light, axes.spacing_in_space, gain)
+    return lambda window: intensities.from_unit(window.read(image))
 
 
 def _mean_and_count(
