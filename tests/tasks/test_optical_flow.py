@@ -6,6 +6,7 @@ from phantoms import rmse, rng, texture
 from scipy import ndimage
 
 import napari_primaldual as npd
+from napari_primaldual._tasks.optical_flow import defaults
 
 SCENE = texture((160, 180)) + texture((160, 180), 6, 1)
 
@@ -84,6 +85,59 @@ def test_stabilize(reference, held):
     series = np.stack([shifted(SCENE[:70, :80], (1.5 * t, -t)) for t in range(4)])
     steady = npd.stabilize(series, reference=reference).image[:, 8:-8, 8:-8]
     assert rmse(steady, series[held, 8:-8, 8:-8]) < 0.01
+
+
+def with_spots(background, places, sides=1):
+    grid = np.moveaxis(np.indices(background.shape), 0, -1)
+    return background + sum(np.exp(-(((grid - p) * sides) ** 2).sum(-1) / 6) for p in places)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_spots_that_jump_farther_than_their_size_are_followed(sign):
+    places = np.array([(20, 20), (24, 62), (60, 30), (55, 70)])
+    steps = np.array([(6.5, 0), (-5, 7.3), (3, -9), (0, 0)])
+    cell = 0.2 * SCENE[:80, :90]
+    pair = np.array([with_spots(cell, p) for p in (places, places + steps)])
+    first, second = rng().poisson(300 * (1.5 + sign * pair))
+    result = npd.optical_flow(first, second, confidence=True)
+    np.testing.assert_allclose(result.flow[:, *places.T].T, steps, atol=0.7)
+    assert result.confidence[*places.T].min() > 0.5
+    assert error(result.flow, 0) < 0.5
+
+
+@pytest.mark.parametrize("fault", ["hot pixels", "single photons", "blurred noise"])
+def test_peaks_of_noise_are_not_taken_for_spots(fault, monkeypatch):
+    pair, random = np.array([SCENE[:80, :90]] * 2), rng()
+    if fault == "hot pixels":
+        pair += 3 * (random.random(pair.shape) < 0.004)
+    elif fault == "single photons":
+        pair[:, :, 30:] = 0.2 * random.poisson(0.02, (2, 80, 60))
+    else:
+        pair += ndimage.gaussian_filter(random.normal(0, 0.15, pair.shape), (0, 1.2, 1.2))
+    flow = npd.optical_flow(*pair).flow
+    monkeypatch.setattr(defaults, "LOST_MISFIT", np.inf)  # No spot is then matched.
+    assert np.array_equal(flow, npd.optical_flow(*pair).flow)
+
+
+def test_eddies_in_noise_keep_their_speed():
+    y, x = np.indices(SCENE.shape)
+    truth = 2 * np.stack([np.sin(x / 12), np.cos(y / 12)])
+    light = [ndimage.map_coordinates(SCENE, np.add([y, x], truth), mode="mirror"), SCENE]
+    flow = npd.optical_flow(*rng().poisson(100 * np.clip(light, 0, None))).flow
+    assert np.vdot(flow, truth) / np.vdot(truth, truth) > 0.85
+
+
+def test_speckle_is_not_taken_for_noise():
+    speckle, other = rng().random((2, 64, 72))
+    moved = np.roll(speckle, (2, -1), (0, 1))
+
+    def finest(call, *images):
+        return call(*images, max_iter=1).report.parameters["finest"]
+
+    assert finest(npd.optical_flow, speckle, moved) == 0
+    assert finest(npd.optical_flow_series, [speckle, moved]) == 0
+    assert finest(npd.optical_flow, speckle, other) == 1
+    assert finest(npd.optical_flow, speckle, speckle + 0.3 * other) == 1  # The camera's pattern.
 
 
 def test_bad_input():

@@ -82,6 +82,22 @@ def halved(work: Workspace, field: Array, factors: Shape) -> Array:
     return work.build(make, tuple(ceil_div(n, f) for n, f in zip(fine, factors, strict=True)))
 
 
+def pooled(
+    work: Workspace, field: Array, spacing: Spacing, halvings: int, sigma: float
+) -> tuple[Array, Shape]:
+    """A wide blur, which is kept on a coarser grid, and the factors by which to enlarge it.
+
+    The field is halved so many times, and then blurred by `sigma` of its new pixels.
+    """
+    factors = np.ones(len(spacing), int)
+    for _ in range(halvings):
+        more = halving(work.space_of(field), (factors * spacing).tolist())
+        field = halved(work, field, more)
+        factors = factors * more
+    sides = factors * spacing
+    return blur(work, field, sigma, (sides / sides.min()).tolist()), tuple(factors.tolist())
+
+
 def _between(u: Array, factors: Shape) -> Array:
     """The binomial filter (1, 3, 3, 1) / 8, half a pixel on along each axis that is halved."""
     for axis in (axis for axis, f in enumerate(factors, -len(factors)) if f == 2):

@@ -1,8 +1,8 @@
 """The empirical constants of optical flow, and estimates of what the caller left unset.
 
-The tuned values were chosen as a set, on the four Middlebury pairs and the deformed time-lapse
-images of docs/benchmarks.md. No record says which of those decided any one value. Distances are in
-a level's shortest voxel side, and intensities in the unit range.
+The tuned values were chosen as a set: on the scenes that benchmarks/deformations.py lists as
+TUNING, on the Middlebury pairs, and on photographs that slide over each other. Distances are in a
+level's shortest voxel side, and intensities in the unit range.
 """
 
 from dataclasses import dataclass
@@ -43,24 +43,30 @@ class Effort:
     """Weiszfeld steps towards the weighted median."""
     neighbors: tuple[int, ...]
     """The offsets that the weighted median reads along each axis, in 2D."""
+    polishes: int
+    """The least-squares steps that end the finest level, and refine the next finer one."""
+    matched_levels: int
+    """Spots are matched on so many of the finest levels."""
     residual_factor: float
     """Each solve ends early on purpose, once its residuals times this are within `tol`."""
 
 
 EFFORTS: dict[Quality, Effort] = {
     "accurate": Effort(
-        weight=0.35,
+        weight=0.25,
         warps=3,
         finest=0,
         coarsest=8,
         image_blur=0.8,
-        surround_blur=2.0,
+        surround_blur=1.5,
         contrast_blur=1.5,
         cubic=True,
         filter_every_warp=True,
         plain_median_first=True,
         median_steps=4,
         neighbors=(-6, -3, 0, 3, 6),
+        polishes=2,
+        matched_levels=3,
         residual_factor=0.03,
     ),
     "fast": Effort(
@@ -76,6 +82,8 @@ EFFORTS: dict[Quality, Effort] = {
         plain_median_first=False,
         median_steps=2,
         neighbors=(-4, -2, 0, 2, 4),
+        polishes=0,
+        matched_levels=0,
         residual_factor=0.001,
     ),
 }
@@ -87,17 +95,66 @@ LEAST_CLARITY = 3.0
 FLOOR_IN_NOISE = 4.0
 FLOOR_IN_RANGE = 0.01
 """Contrast counts from so many standard deviations of the noise, and this share of the range."""
-HUBER_ALPHA = 0.04
+HUBER_ALPHA = 0.05
 """The robust model's penalty is quadratic where the flow's gradient is below this."""
-SHARPENING = 30.0
+NOISE_WINDOW = (3, 2.0)
+"""The noise is judged after so many halvings and then this blur, which is over about 16 pixels."""
+NOISY_MOTION = 0.8
+MOST_STIFFENING = 3.0
+"""The weight rises by up to this multiple of itself, and by half of that where the noise could pass
+for a motion this long."""
+SHARPENING = 50.0
 """The weight falls once the flow's gradient is above the inverse of this."""
 HIDDEN_CONVERGENCE = 0.3
-HIDDEN_MISFIT = 0.3
+HIDDEN_MISFIT = 0.2
 """A pixel is likely to be hidden where the flow converges, or the images differ, by this much."""
-UNLIKE_FLOORS = 4.0
+UNLIKE_FLOORS = 2.0
 """Neighbours count less once their squared difference in intensity is this many floors."""
 MEDIAN_SOFTNESS = 0.1
 """Neighbours whose flow differs by less than this are averaged by the median."""
+
+
+POLISH_SURROUND = 2.8
+"""The `surround_blur` of the polish, which gains from coarser detail where there is noise."""
+POLISH_BLUR = 3.0
+MISFIT_BLUR = 4.0
+"""The flow is smoothed over the first distance, and its misfit is judged over the second."""
+SMOOTHING_COST = 0.1
+SMOOTHING_REACH = 0.15
+"""Half of the smoothing is taken where it adds this share to the misfit, or moves the flow by this
+distance in root mean square. So a jump stays sharp."""
+LEAST_MISFIT = 1e-4
+"""A square that stands for the errors of interpolation, in images without noise."""
+POLISH_WINDOW = (2, 2.0)
+"""The step is pooled by so many halvings and then this blur, which is over about 8 pixels."""
+POLISH_DAMPING = 0.1
+"""Half of the step is taken where the slope's square is this share of the misfit's."""
+
+SPECKLE_PATCH = 16
+SPECKLE_REACH = 8
+SPECKLE_TILES = 9
+SPECKLE_LIKENESS = 0.5
+"""What seems to be noise is speckle if patches with this side, sought so far in so many tiles, are
+found with this correlation. Noise reaches about 0.2 by chance."""
+
+SPOT_BLURS = (1.0, 3.0)
+SPOT_RADIUS = 4.0
+SPOT_REACH = 12.0
+"""A spot is a peak of the detail between two blurs. It is compared within the radius, and sought
+within the reach of where the flow leads."""
+SPOT_FLOORS = 0.1
+LEAST_SPOT_WIDTH = 0.3
+"""Its square is at least so many floors, and the pixels beside it have this share of its height."""
+SPOT_OVER_DETAIL = 4.5
+SPOT_OVER_CHANGE = 6.0
+"""It is so many times as high as the median detail around it, and as the median change."""
+SPOT_FOOT = 0.1
+"""Its step goes to the pixels that have this share of its detail."""
+LOST_MISFIT = 0.25
+BETTER_MATCH = 0.3
+"""The flow has lost a spot if it leaves this misfit, and a partner leaves this share of that."""
+DISTANCE_COST = 0.2
+"""A partner at the end of the reach has this much added to its misfit."""
 
 # These rest on the reasons given. No record ties them to data.
 
@@ -105,7 +162,7 @@ FIRST_MEDIAN_SOFTNESS = 100 * MEDIAN_SOFTNESS
 """So large that the first step towards the median gives about the mean."""
 NEIGHBORS_IN_3D = (-3, 0, 3)
 """27 neighbours in a volume, which is about as many as the 25 in a plane."""
-BORDER_SIGMAS = 3
+BORDER_SIGMAS = 4
 """Within so many sigmas of `surround_blur` from an edge, the texture depends on that edge."""
 WIDEST_BORDER = 1 / 12
 """Of an axis, so that thin stacks and coarse levels keep most of their pixels."""
@@ -138,7 +195,7 @@ LEAST_DETAIL = 1e-3
 
 # No record says what chose these.
 
-STABILIZE_STIFFNESS = 6.0
+STABILIZE_STIFFNESS = 8.0
 """A factor on the weight, to follow the specimen as a whole and not what moves within it."""
 TEMPLATE_FRAMES = 8
 """A running reference is the mean of so many stabilised frames."""
@@ -165,6 +222,10 @@ class Motion:
     @property
     def robust(self) -> bool:
         return self.model == "robust"
+
+    @property
+    def polishes(self) -> int:
+        return self.effort.polishes if self.robust else 0
 
 
 def resolve_noise(stack: Stack, options: FlowOptions) -> tuple[tuple[float, ...], float]:

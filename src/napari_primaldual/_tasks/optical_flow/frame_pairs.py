@@ -13,7 +13,7 @@ from ..._inputs.axes import spatial
 from ..._inputs.options import Keywords
 from ..._inputs.stack import Part, Stack
 from ..._models.normalization import IntensityRange
-from ..._models.pyramid import blur, enlarged, fill_holes, halved, halving
+from ..._models.pyramid import enlarged, fill_holes, pooled
 from ..._solver.window import Window
 from ..._solver.workspace import WindowFn, Workspace
 from . import defaults
@@ -21,6 +21,7 @@ from .confidence import confidence_of
 from .defaults import Motion, resolve_motion, resolve_noise
 from .options import FlowOptions
 from .problem import find_flow
+from .speckle import has_speckle
 from .warp import warped
 
 EARLY_NOTE = "Motion is refined by a fixed number of passes, and has no exact result to reach."
@@ -28,7 +29,7 @@ EARLY_NOTE = "Motion is refined by a fixed number of passes, and has no exact re
 
 def flow_job(first: Stack, second: Stack | None, options: FlowOptions, confidence: bool) -> Job:
     """From `first` to `second`, or without that from each frame of `first` to the next."""
-    solver, parameters = resolve_solver(first, options)
+    solver, parameters = resolve_solver(first, options, second)
     order = "C" + first.space
     if second is None:
         name, moving, frames_ahead = "optical_flow_series", first, 1
@@ -73,9 +74,16 @@ def floats_per_pixel(stack: Stack) -> int:
     return 4 + ndim * (ndim + 6) + stack.length("C") * (11 + ndim)
 
 
-def resolve_solver(stack: Stack, options: FlowOptions) -> tuple["PairSolver", Keywords]:
-    """What solves each pair, and the keywords that would give the same again."""
+def resolve_solver(
+    stack: Stack, options: FlowOptions, second: Stack | None = None
+) -> tuple["PairSolver", Keywords]:
+    """What solves each pair, and the keywords that would give the same again.
+
+    Without `second`, the stack is a series.
+    """
     noise, clarity = resolve_noise(stack, options)
+    if options.finest is None and clarity < defaults.LEAST_CLARITY and has_speckle(stack, second):
+        clarity = np.inf
     motion = resolve_motion(options, clarity)
     parameters = {
         **asdict(motion),
@@ -175,16 +183,10 @@ class PairSolver:
         warp = partial(warped, work.backend, moving, flow, spacing=self.spacing, cubic=False)
         seen, inside = work.build(warp, work.space_of(flow))
         change = work.apply(_change, pair, seen, inside)
-        factors = np.ones(ndim, int)
-        for _ in range(defaults.ILLUMINATION_HALVINGS):
-            more = halving(work.space_of(change), (factors * self.spacing).tolist())
-            change = halved(work, change, more)
-            factors = factors * more
-        sides = factors * self.spacing
-        change = blur(
-            work, change, defaults.ILLUMINATION_BLUR, tuple((sides / sides.min()).tolist())
+        change, factors = pooled(
+            work, change, self.spacing, defaults.ILLUMINATION_HALVINGS, defaults.ILLUMINATION_BLUR
         )
-        return partial(enlarged, work.backend, change, factors=tuple(factors.tolist()))
+        return partial(enlarged, work.backend, change, factors=factors)
 
     def _in_pixels(self, flow: Array) -> Array:
         """The flow in pixels, with a component for each spatial axis of the input."""

@@ -5,11 +5,11 @@ contrast that means anything, and `inverse_spacing` the inverse of the voxel's s
 """
 
 from itertools import product
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..._convex.arrays import Array, Values
+from ..._convex.arrays import Array, Values, add_up
 from ..._convex.filters import slope
 from ..._convex.operators.gradient import Gradient
 from ..._convex.stencil import inverse_root, shift
@@ -18,6 +18,15 @@ from . import defaults
 
 Numbers: TypeAlias = tuple[float, ...]
 """One for each channel, or for each axis."""
+
+
+class Residual(NamedTuple):
+    """ρ for the first channel, and for the others if there are any."""
+
+    slopes: Array
+    target: Array
+    other_slopes: Array | None = None
+    other_targets: Array | None = None
 
 
 def both_images(pair: Array) -> tuple[Array, Array]:
@@ -68,7 +77,29 @@ def linearized(
     return slopes[0], targets[0], np.stack(slopes[1:]), np.stack(targets[1:])
 
 
-def sharpened_weight(flow: Array, gradient: Gradient, weight: float) -> Array:
+def by_channel(flow: Array, *parts: Array | None) -> list[tuple[Array, Array]]:
+    """The slopes of each channel, and its ρ at a flow. `parts` are those of a `Residual`."""
+    slopes, target, other_slopes, other_targets = parts
+    channels = [(slopes, target)]
+    if other_slopes is not None and other_targets is not None:
+        channels += zip(other_slopes, other_targets, strict=True)
+    return [(s, (s * flow).sum(axis=0) - t) for s, t in channels]
+
+
+def misfit_and_slope(flow: Array, *parts: Array | None) -> Array:
+    """The sizes of ρ and of its slopes. Their ratio is the motion that the noise could pass for."""
+    channels = by_channel(flow, *parts)
+    misfit = add_up(abs(rho) for _, rho in channels)
+    return np.stack([misfit, add_up(np.sqrt((s * s).sum(axis=0)) for s, _ in channels)])
+
+
+def stiffened_weight(sizes: Array, weight: float) -> Array:
+    """The weight, raised with the square of the ratio of `misfit_and_slope`, up to a limit."""
+    misfit, slopes = sizes[0] ** 2, (defaults.NOISY_MOTION * sizes[1]) ** 2
+    return weight * (1 + defaults.MOST_STIFFENING * misfit / (misfit + slopes + TINY))
+
+
+def sharpened_weight(flow: Array, gradient: Gradient, weight: Values) -> Array:
     """weight / √(1 + SHARPENING · |∇flow|): lower at jumps, so that objects part cleanly."""
     steepness = np.sqrt((gradient.forward(flow) ** 2).sum(axis=(0, 1)))
     return weight * inverse_root(1 + defaults.SHARPENING * steepness)
@@ -106,18 +137,18 @@ def towards_median(
     weights: Values = 0.0
     for offset in product(*offsets):
         unlike = 1 + sum(
-            (_neighbor(image, offset) - image) ** 2 * (1 / (defaults.UNLIKE_FLOORS * floor))
+            (neighbor(image, offset) - image) ** 2 * (1 / (defaults.UNLIKE_FLOORS * floor))
             for image, floor in zip(pair[0], floors, strict=True)
         )
-        other = _neighbor(flow, offset)
+        other = neighbor(flow, offset)
         distance = ((other - guess) ** 2).sum(axis=0) + softness**2
-        weight = _neighbor(trusted, offset) * inverse_root(unlike * unlike * distance)
+        weight = neighbor(trusted, offset) * inverse_root(unlike * unlike * distance)
         total = total + weight * other
         weights = weights + weight
     return np.where(weights > TINY, total / weights, flow)
 
 
-def _neighbor(u: Array, offset: tuple[int, ...]) -> Array:
+def neighbor(u: Array, offset: tuple[int, ...]) -> Array:
     """u shifted by so much along each axis."""
     for axis, by in enumerate(offset, -len(offset)):
         if by:

@@ -5,9 +5,11 @@
 ρ is the difference of the images, linearised about the flow so far, with a term for each channel.
 The plain model compares intensities, and v has one more component w: beta · w is the illumination.
 The robust model compares textures, takes the Huber norm of ∇v, and filters v between the solves.
+At the accurate quality, it then polishes v and matches the spots that v has lost.
 On each level of the pyramid v is in units of that level's shortest voxel side.
 """
 
+from collections.abc import Callable
 from functools import partial
 from math import hypot, prod, sqrt
 from typing import NamedTuple
@@ -23,27 +25,20 @@ from ..._convex.terms.base import Term
 from ..._convex.terms.distances import AbsoluteDistance
 from ..._convex.terms.norms import GroupNorm, HuberNorm
 from ..._convex.terms.optical_flow import AbsoluteResidual
-from ..._models.pyramid import blur, enlarged, halved, halving
+from ..._models.pyramid import blur, enlarged, halved, halving, pooled
 from ..._solver.iterate import State
 from ..._solver.workspace import Workspace
 from . import defaults, pixelwise
 from .defaults import Effort, Motion
-from .pixelwise import Numbers
+from .matches import with_matches
+from .pixelwise import Numbers, Residual
+from .polish import polished
 from .warp import warped
-
-
-class _Residual(NamedTuple):
-    """ρ for the first channel, and for the others if there are any."""
-
-    slopes: Array
-    target: Array
-    other_slopes: Array | None = None
-    other_targets: Array | None = None
 
 
 def _problem(
     work: Workspace,
-    residual: _Residual,
+    residual: Residual,
     regularizer: Term,
     gradient: Gradient,
     flow: Array,
@@ -126,7 +121,18 @@ def find_flow(
             flow = work.apply(pixelwise.stretched, flow, growth, ndim)
             flow = work.build(partial(enlarged, work.backend, flow, factors=level.factors), space)
         if number >= finest:
-            flow = _refine(work, level, flow, motion, share * prod(space) / solved_pixels)
+            flow = _refine(
+                work,
+                level,
+                flow,
+                motion,
+                share * prod(space) / solved_pixels,
+                last=number == finest,
+            )
+        if motion.polishes and finest - 1 <= number <= finest:
+            flow = _polish(work, level, flow, motion)
+        if motion.robust and finest - 1 <= number < motion.effort.matched_levels:
+            flow = with_matches(work, level.pair, flow, level.floors, level.spacing)
     return flow
 
 
@@ -151,35 +157,26 @@ def _pyramid(
         noise_left *= defaults.LEVEL_NOISE ** (factors.count(2) / 2)
 
 
-def _refine(work: Workspace, level: _Level, flow: Array, motion: Motion, share: float) -> Array:
-    """The flow after one level's warps, which are this `share` of all the work."""
+def _refine(
+    work: Workspace, level: _Level, flow: Array, motion: Motion, share: float, last: bool
+) -> Array:
+    """The flow after one level's warps, which are this `share` of all the work.
+
+    The `last` level is the finest that is solved.
+    """
     effort = motion.effort
     gradient = Gradient(level.spacing)
-    if motion.robust:
-        reference, moving = _textures(work, level, effort)
-        border = defaults.BORDER_SIGMAS * effort.surround_blur
-    else:
-        reference, moving = work.apply(pixelwise.both_images, level.pair)
-        border = 0.0
+    linearized_at = _linearizer(work, level, motion, effort.surround_blur)
     # Each energy holds only near the flow so far, so its exact minimiser would be no better.
     settings = work.settings.stopping_early(effort.residual_factor)
+    weight: Values = motion.weight
     y = None
     for turn in range(motion.warps):
-        regularizer = _regularizer(work, flow, gradient, motion, sharpen=turn > 0)
-        warp = partial(
-            warped,
-            work.backend,
-            moving,
-            flow,
-            spacing=level.spacing,
-            cubic=effort.cubic,
-            border=border,
-        )
-        seen, inside = work.build(warp, work.space_of(flow))
-        parts = work.apply(
-            pixelwise.linearized, reference, seen, inside, flow, level.inverse_spacing, motion.beta
-        )
-        residual = _Residual(*parts)
+        residual = linearized_at(flow)
+        # Until the first warp, and on coarser levels, the misfit is more motion than noise.
+        if motion.robust and last and turn == 1:
+            weight = _weight_for_misfit(work, level, flow, residual, motion.weight)
+        regularizer = _regularizer(work, flow, gradient, motion, weight, sharpen=turn > 0)
         problem = _problem(work, residual, regularizer, gradient, flow, motion)
         state = work.minimize(
             problem, State(flow, y) if y else None, share / motion.warps, settings
@@ -190,30 +187,73 @@ def _refine(work: Workspace, level: _Level, flow: Array, motion: Motion, share: 
     return flow
 
 
+def _polish(work: Workspace, level: _Level, flow: Array, motion: Motion) -> Array:
+    linearized_at = _linearizer(work, level, motion, defaults.POLISH_SURROUND)
+    stiffness = motion.weight / motion.effort.weight
+    for _ in range(motion.polishes):
+        flow = polished(work, flow, linearized_at(flow), level.spacing, stiffness)
+    return flow
+
+
+def _linearizer(
+    work: Workspace, level: _Level, motion: Motion, surround_blur: float
+) -> Callable[[Array], Residual]:
+    """What gives ρ about a flow."""
+    if motion.robust:
+        reference, moving = _textures(work, level, motion.effort, surround_blur)
+        border = defaults.BORDER_SIGMAS * surround_blur
+    else:
+        reference, moving = work.apply(pixelwise.both_images, level.pair)
+        border = 0.0
+    sampling = partial(warped, spacing=level.spacing, cubic=motion.effort.cubic, border=border)
+
+    def linearized_at(flow: Array) -> Residual:
+        warp = partial(sampling, work.backend, moving, flow)
+        seen, inside = work.build(warp, work.space_of(flow))
+        parts = work.apply(
+            pixelwise.linearized, reference, seen, inside, flow, level.inverse_spacing, motion.beta
+        )
+        return Residual(*parts)
+
+    return linearized_at
+
+
+def _weight_for_misfit(
+    work: Workspace, level: _Level, flow: Array, residual: Residual, weight: float
+) -> Array:
+    """A weight for each pixel, which is higher where the pair is noisy for the detail it has."""
+    sizes = work.apply(pixelwise.misfit_and_slope, flow, *residual)
+    sizes, factors = pooled(work, sizes, level.spacing, *defaults.NOISE_WINDOW)
+    weights = work.apply(pixelwise.stiffened_weight, sizes, weight)
+    enlarge = partial(enlarged, work.backend, weights, factors=factors)
+    return work.build(enlarge, work.space_of(flow))
+
+
 def _regularizer(
-    work: Workspace, flow: Array, gradient: Gradient, motion: Motion, sharpen: bool
+    work: Workspace, flow: Array, gradient: Gradient, motion: Motion, weight: Values, sharpen: bool
 ) -> Term:
     """The term of ∇v. With `sharpen`, the robust one is weaker where `flow` already jumps."""
     if not motion.robust:
         return GroupNorm(motion.weight)
-    weight: Values = motion.weight
     if sharpen:
-        weight = work.apply(pixelwise.sharpened_weight, flow, gradient, motion.weight)
+        weight = work.apply(pixelwise.sharpened_weight, flow, gradient, weight)
     return HuberNorm(weight, 2, alpha=defaults.HUBER_ALPHA)
 
 
-def _textures(work: Workspace, level: _Level, effort: Effort) -> tuple[Array, ...]:
+def _textures(
+    work: Workspace, level: _Level, effort: Effort, surround_blur: float
+) -> tuple[Array, ...]:
     """Of each image: its detail d, over the root of a blur of d² plus the floor."""
     pair = blur(work, level.pair, effort.image_blur, level.spacing)
     detail, energy = work.apply(
-        pixelwise.detail, pair, blur(work, pair, effort.surround_blur, level.spacing)
+        pixelwise.detail, pair, blur(work, pair, surround_blur, level.spacing)
     )
     energy = blur(work, energy, effort.contrast_blur, level.spacing)
     return work.apply(pixelwise.texture, detail, energy, level.floors)
 
 
 def _filtered(
-    work: Workspace, level: _Level, flow: Array, residual: _Residual, effort: Effort
+    work: Workspace, level: _Level, flow: Array, residual: Residual, effort: Effort
 ) -> Array:
     """The flow without outliers, and with its jumps moved to the edges of the image."""
     if effort.plain_median_first:

@@ -1,0 +1,177 @@
+"""Follows spots that move farther than their own size, such as vesicles.
+
+A pyramid blurs such a spot away before its step is short enough to be seen (Brox and Malik, IEEE
+Trans. Pattern Anal. Mach. Intell. 33, 2011). So the peaks of both images are paired by their look
+and their distance, and a peak that the flow has lost takes the step to its partner.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import product
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..._convex.arrays import Array, Floats, Integers, Spacing
+from ..._convex.stencil import nearest
+from ..._models.pyramid import blur
+from ..._solver.window import Window
+from ..._solver.workspace import Workspace
+from . import defaults
+from .pixelwise import Numbers, neighbor
+
+_PAIRS_AT_ONCE = 4096
+"""Bounds the memory of the patches that are compared."""
+
+
+def with_matches(
+    work: Workspace, pair: Array, flow: Array, floors: Numbers, spacing: Spacing
+) -> Array:
+    """The flow, with the step of each spot that it had lost. `floors` are as in `pixelwise`."""
+    fine = blur(work, pair, defaults.SPOT_BLURS[0], spacing)
+    coarse = blur(work, fine, defaults.SPOT_BLURS[1], spacing, stride=2)
+    detail, peaks = work.apply(_peaks, pair, fine, coarse, floors, len(spacing))
+    return work.build(partial(_matched, detail, peaks, flow, spacing), work.space_of(flow))
+
+
+def _peaks(
+    pair: Array, fine: Array, coarse: Array, floors: Numbers, ndim: int
+) -> tuple[Array, Array]:
+    """The detail, and 1 at its peaks of either sign that are clear and wider than a hot pixel."""
+    detail = fine - coarse
+    height = detail * detail
+    rival = np.zeros_like(detail)
+    for offset in product((-1, 0, 1), repeat=ndim):
+        if any(offset):
+            rival = np.maximum(rival, neighbor(detail, offset) * detail)
+    beside = sum(nearest(pair, axis, by) for axis in (-2, -1)[-ndim:] for by in (-1, 1))
+    beside = beside * (0.5 / min(ndim, 2)) - coarse
+    width = (beside - defaults.LEAST_SPOT_WIDTH * (pair - coarse)) * detail
+    clear = np.stack(
+        [
+            np.stack([h - defaults.SPOT_FLOORS * f for h, f in zip(image, floors, strict=True)])
+            for image in height
+        ]
+    )
+    is_peak = np.minimum(np.minimum(height - rival, width), clear) > 0
+    return detail, np.where(is_peak, 1.0, np.zeros_like(detail))
+
+
+def _matched(detail: Array, peaks: Array, flow: Array, spacing: Spacing, window: Window) -> Array:
+    """One window of the result. Its halo holds each peak that could claim the same partner."""
+    sides = np.array(spacing)
+    near = np.ceil((defaults.SPOT_REACH + 2 * defaults.SPOT_RADIUS) / sides)
+    outer = window.grown(near + np.ceil(defaults.SPOT_REACH / sides))
+    around = outer.read(flow)
+    moves = around.reshape(len(sides), -1)
+    back, ahead = np.floor(moves.min(1) / sides), np.ceil(moves.max(1) / sides)
+    target = Window.clipped(
+        window.starts + back - near - 2, window.stops + ahead + near + 2, window.space
+    )
+    result = window.read(flow).copy()
+    for c in range(detail.shape[1]):
+        first, second = (
+            _Spots(box.read(detail)[i, c], box.read(peaks)[i, c], np.array(box.starts), sides)
+            for i, box in enumerate((outer, target))
+        )
+        for place, step in zip(*_lost_spots(first, second, around), strict=True):
+            inside = first.footprint(place) - window.starts
+            inside = inside[((inside >= 0) & (inside < window.shape)).all(1)]
+            result[(slice(None), *inside.T)] = step[:, None]
+    return result
+
+
+@dataclass(frozen=True)
+class _Spots:
+    """One channel of one image, in a box. Places are rows of indices into the whole image."""
+
+    detail: Floats
+    peaks: Floats
+    corner: Integers
+    sides: Floats
+
+    @cached_property
+    def places(self) -> Integers:
+        return np.argwhere(self.peaks) + self.corner
+
+    def ball(self, radius: float, stride: int = 1) -> Integers:
+        """The offsets of the pixels within a distance."""
+        ranges = (range(-n * stride, n * stride + 1, stride) for n in self._steps(radius / stride))
+        offsets = np.array(list(product(*ranges)))
+        return offsets[np.linalg.norm(offsets * self.sides, axis=1) <= radius]
+
+    def _steps(self, distance: float) -> list[int]:
+        return [int(distance / side) for side in self.sides]
+
+    @cached_property
+    def _patch(self) -> Integers:
+        return self.ball(defaults.SPOT_RADIUS)
+
+    def at(self, places: Integers) -> Floats:
+        index = tuple(np.moveaxis(places - self.corner, -1, 0))
+        return self.detail.take(np.ravel_multi_index(index, self.detail.shape, mode="clip"))
+
+    def patches(self, places: Integers) -> Floats:
+        return self.at(places[:, None] + self._patch)
+
+    def footprint(self, place: Integers) -> Integers:
+        """The pixels of the spot at a peak."""
+        shares = self.patches(place[None])[0] / self.at(place)
+        return place + self._patch[shares > defaults.SPOT_FOOT]
+
+    def centers(self, places: Integers) -> Floats:
+        """The tops of parabolas through some peaks and their neighbours."""
+        units = np.eye(len(self.sides), dtype=int)
+        before, after = (self.at(places[:, None] + by) for by in (-units, units))
+        bend = 2 * self.at(places)[:, None] - before - after
+        return places + np.divide(after - before, 2 * bend, np.zeros_like(bend), where=bend != 0)
+
+
+def _lost_spots(first: _Spots, second: _Spots, flow: Floats) -> tuple[Integers, Floats]:
+    """The peaks that fit their partner far better than where the flow leads, and their steps."""
+    sides = first.sides
+    moves = flow[(slice(None), *(first.places - first.corner).T)].T / sides
+    ends = np.rint(first.places + moves).astype(int)
+    stayed = _unlike(first, first.places, second, ends)
+    lost = stayed > defaults.LOST_MISFIT
+    own, other, misfit = _partners(first, second, first.places + moves)
+    better = lost[own] & (misfit < defaults.BETTER_MATCH * stayed[own])
+    own, other = own[better], other[better]
+    starts = first.places[own]
+    # Texture and noise of any kind have peaks too, but none that stands out from all around it.
+    around = starts[:, None] + first.ball(2 * defaults.SPOT_RADIUS, stride=2)
+    index = np.clip(around - first.corner, 0, np.subtract(flow.shape[1:], 1))
+    led_to = around + np.moveaxis(flow[(slice(None), *np.moveaxis(index, -1, 0))], 0, -1) / sides
+    detail = first.at(around)
+    change = detail - second.at(np.rint(led_to).astype(int))
+    least = np.maximum(
+        defaults.SPOT_OVER_DETAIL * np.median(abs(detail), axis=1),
+        defaults.SPOT_OVER_CHANGE * np.median(abs(change), axis=1),
+    )
+    clear = abs(first.at(starts)) > least
+    steps = second.centers(second.places[other]) - first.centers(starts)
+    return starts[clear], (steps * sides)[clear]
+
+
+def _partners(first: _Spots, second: _Spots, expected: Floats) -> tuple[Integers, Integers, Floats]:
+    """The numbers of the peaks that are each other's best match, and how unlike they are."""
+    trees = KDTree(expected * first.sides), KDTree(second.places * first.sides)
+    pairs = trees[0].sparse_distance_matrix(trees[1], defaults.SPOT_REACH, output_type="ndarray")
+    pairs = pairs[first.at(first.places)[pairs["i"]] * second.at(second.places)[pairs["j"]] > 0]
+    own, other = pairs["i"], pairs["j"]
+    misfit = _unlike(first, first.places[own], second, second.places[other])
+    cost = misfit + defaults.DISTANCE_COST * (pairs["v"] / defaults.SPOT_REACH) ** 2
+    order = np.lexsort((other, own, cost))
+    best = np.intersect1d(*(order[np.unique(n[order], return_index=True)[1]] for n in (own, other)))
+    best = best[np.argsort(own[best])]
+    return own[best], other[best], misfit[best]
+
+
+def _unlike(first: _Spots, starts: Integers, second: _Spots, ends: Integers) -> Floats:
+    """Σ (a − b)² / Σ (a² + b²) for pairs of patches: 0 if they are the same, 1 if unrelated."""
+    misfit = np.empty(len(starts))
+    for at in range(0, len(starts), _PAIRS_AT_ONCE):
+        some = slice(at, at + _PAIRS_AT_ONCE)
+        a, b = first.patches(starts[some]), second.patches(ends[some])
+        misfit[some] = ((a - b) ** 2).sum(1) / (a * a + b * b).sum(1)
+    return misfit
