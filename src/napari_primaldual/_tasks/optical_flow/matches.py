@@ -20,7 +20,7 @@ from ..._solver.workspace import Workspace
 from . import defaults
 from .pixelwise import Numbers, neighbor
 
-_PAIRS_AT_ONCE = 4096
+_PATCHES_AT_ONCE = 512
 """Bounds the memory of the patches that are compared."""
 
 
@@ -108,8 +108,7 @@ class _Spots:
         return self.ball(defaults.SPOT_RADIUS)
 
     def at(self, places: Integers) -> Floats:
-        index = tuple(np.moveaxis(places - self.corner, -1, 0))
-        return self.detail.take(np.ravel_multi_index(index, self.detail.shape, mode="clip"))
+        return _values_at(self.detail, places - self.corner)
 
     def patches(self, places: Integers) -> Floats:
         return self.at(places[:, None] + self._patch)
@@ -124,54 +123,78 @@ class _Spots:
         units = np.eye(len(self.sides), dtype=int)
         before, after = (self.at(places[:, None] + by) for by in (-units, units))
         bend = 2 * self.at(places)[:, None] - before - after
-        return places + np.divide(after - before, 2 * bend, np.zeros_like(bend), where=bend != 0)
+        offsets = np.divide(after - before, 2 * bend, np.zeros_like(bend), where=bend != 0)
+        return places.astype(float) + offsets
 
 
 def _lost_spots(first: _Spots, second: _Spots, flow: Floats) -> tuple[Integers, Floats]:
     """The peaks that fit their partner far better than where the flow leads, and their steps."""
-    sides = first.sides
-    moves = flow[(slice(None), *(first.places - first.corner).T)].T / sides
-    ends = np.rint(first.places + moves).astype(int)
-    stayed = _unlike(first, first.places, second, ends)
-    lost = stayed > defaults.LOST_MISFIT
-    own, other, misfit = _partners(first, second, first.places + moves)
-    better = lost[own] & (misfit < defaults.BETTER_MATCH * stayed[own])
-    own, other = own[better], other[better]
-    starts = first.places[own]
+
+    def led_to(places: Integers) -> Floats:
+        moves = np.stack([_values_at(part, places - first.corner) for part in flow], axis=-1)
+        return moves / first.sides + places
+
+    expected = led_to(first.places)
+    stayed = _unlike(first, first.places, second, np.rint(expected).astype(int))
+    lost = np.flatnonzero(stayed > defaults.LOST_MISFIT)
     # Texture and noise of any kind have peaks too, but none that stands out from all around it.
-    around = starts[:, None] + first.ball(2 * defaults.SPOT_RADIUS, stride=2)
-    index = np.clip(around - first.corner, 0, np.subtract(flow.shape[1:], 1))
-    led_to = around + np.moveaxis(flow[(slice(None), *np.moveaxis(index, -1, 0))], 0, -1) / sides
-    detail = first.at(around)
-    change = detail - second.at(np.rint(led_to).astype(int))
-    least = np.maximum(
-        defaults.SPOT_OVER_DETAIL * np.median(abs(detail), axis=1),
-        defaults.SPOT_OVER_CHANGE * np.median(abs(change), axis=1),
-    )
-    clear = abs(first.at(starts)) > least
-    steps = second.centers(second.places[other]) - first.centers(starts)
-    return starts[clear], (steps * sides)[clear]
+    ring = first.ball(2 * defaults.SPOT_RADIUS, stride=2)
+    least = np.empty(len(lost))
+    for some in _batches(len(lost)):
+        around = first.places[lost[some], None] + ring
+        detail = first.at(around)
+        change = detail - second.at(np.rint(led_to(around)).astype(int))
+        least[some] = np.maximum(
+            defaults.SPOT_OVER_DETAIL * np.median(abs(detail), axis=1),
+            defaults.SPOT_OVER_CHANGE * np.median(abs(change), axis=1),
+        )
+    lost = lost[abs(first.at(first.places[lost])) > least]
+    own, other, misfit = _partners(first, second, expected, lost)
+    better = misfit < defaults.BETTER_MATCH * stayed[own]
+    starts, ends = first.places[own[better]], second.places[other[better]]
+    return starts, (second.centers(ends) - first.centers(starts)) * first.sides
 
 
-def _partners(first: _Spots, second: _Spots, expected: Floats) -> tuple[Integers, Integers, Floats]:
-    """The numbers of the peaks that are each other's best match, and how unlike they are."""
-    trees = KDTree(expected * first.sides), KDTree(second.places * first.sides)
-    pairs = trees[0].sparse_distance_matrix(trees[1], defaults.SPOT_REACH, output_type="ndarray")
-    pairs = pairs[first.at(first.places)[pairs["i"]] * second.at(second.places)[pairs["j"]] > 0]
-    own, other = pairs["i"], pairs["j"]
+def _partners(
+    first: _Spots, second: _Spots, expected: Floats, seeking: Integers
+) -> tuple[Integers, Integers, Floats]:
+    """Those peaks that are the best match of their own best match, that match, and the misfit.
+
+    Peaks are given by their numbers. Only those in `seeking` are returned, but all are rivals.
+    """
+    starts, ends = expected * first.sides, second.places * first.sides
+    offered = np.unique(_within_reach(starts[seeking], ends)[1])
+    own, among, distance = _within_reach(starts, ends[offered])
+    other = offered[among]
     misfit = _unlike(first, first.places[own], second, second.places[other])
-    cost = misfit + defaults.DISTANCE_COST * (pairs["v"] / defaults.SPOT_REACH) ** 2
+    cost = misfit + defaults.DISTANCE_COST * (distance / defaults.SPOT_REACH) ** 2
     order = np.lexsort((other, own, cost))
-    best = np.intersect1d(*(order[np.unique(n[order], return_index=True)[1]] for n in (own, other)))
-    best = best[np.argsort(own[best])]
+    chosen, choosing = (order[np.unique(n[order], return_index=True)[1]] for n in (other, own))
+    best = choosing[np.isin(choosing, chosen) & np.isin(own[choosing], seeking)]
     return own[best], other[best], misfit[best]
+
+
+def _within_reach(starts: Floats, ends: Floats) -> tuple[Integers, Integers, Floats]:
+    """The number of the start and of the end, and the distance, for each pair that is near."""
+    pairs = KDTree(starts).sparse_distance_matrix(
+        KDTree(ends), defaults.SPOT_REACH, output_type="ndarray"
+    )
+    return pairs["i"], pairs["j"], pairs["v"]
 
 
 def _unlike(first: _Spots, starts: Integers, second: _Spots, ends: Integers) -> Floats:
     """Σ (a − b)² / Σ (a² + b²) for pairs of patches: 0 if they are the same, 1 if unrelated."""
     misfit = np.empty(len(starts))
-    for at in range(0, len(starts), _PAIRS_AT_ONCE):
-        some = slice(at, at + _PAIRS_AT_ONCE)
+    for some in _batches(len(starts)):
         a, b = first.patches(starts[some]), second.patches(ends[some])
         misfit[some] = ((a - b) ** 2).sum(1) / (a * a + b * b).sum(1)
     return misfit
+
+
+def _values_at(image: Floats, places: Integers) -> Floats:
+    """At the nearest pixel to each place, whose indices are along the last axis."""
+    return image[tuple(places[..., axis].clip(0, n - 1) for axis, n in enumerate(image.shape))]
+
+
+def _batches(count: int) -> list[slice]:
+    return [slice(at, at + _PATCHES_AT_ONCE) for at in range(0, count, _PATCHES_AT_ONCE)]

@@ -80,6 +80,8 @@ def linearized(
 def by_channel(flow: Array, *parts: Array | None) -> list[tuple[Array, Array]]:
     """The slopes of each channel, and its ρ at a flow. `parts` are those of a `Residual`."""
     slopes, target, other_slopes, other_targets = parts
+    assert slopes is not None
+    assert target is not None
     channels = [(slopes, target)]
     if other_slopes is not None and other_targets is not None:
         channels += zip(other_slopes, other_targets, strict=True)
