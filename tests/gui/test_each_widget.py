@@ -32,7 +32,7 @@ def test_each_sample_is_ready_to_run(app, sample, widget):
     assert "simulated" in source.name
     assert panel.pickers.image.value is source
     assert len(panel.request().arrays) == len(others)
-    assert np.ptp(app.run()[0].data) > 0
+    assert np.nanstd(app.run()[0].data) > 0
 
 
 def test_painting_a_mask(app):

@@ -164,7 +164,8 @@ NEIGHBORS_IN_3D = (-3, 0, 3)
 """27 neighbours in a volume, which is about as many as the 25 in a plane."""
 BORDER_SIGMAS = 4
 """Within so many sigmas of `surround_blur` from an edge, the texture depends on that edge."""
-WIDEST_BORDER = 1 / 12
+WIDEST_BORDER = 1 / 6
+WIDEST_COARSE_BORDER = 1 / 24
 """Of an axis, so that thin stacks and coarse levels keep most of their pixels."""
 LEVEL_NOISE = 0.33
 """The share of white noise that is left after halving two axes. The filter alone gives 5/16."""

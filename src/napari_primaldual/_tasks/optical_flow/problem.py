@@ -166,7 +166,7 @@ def _refine(
     """
     effort = motion.effort
     gradient = Gradient(level.spacing)
-    linearized_at = _linearizer(work, level, motion, effort.surround_blur)
+    linearized_at = _linearizer(work, level, motion, effort.surround_blur, last)
     # Each energy holds only near the flow so far, so its exact minimiser would be no better.
     settings = work.settings.stopping_early(effort.residual_factor)
     weight: Values = motion.weight
@@ -188,7 +188,9 @@ def _refine(
 
 
 def _polish(work: Workspace, level: _Level, flow: Array, motion: Motion) -> Array:
-    linearized_at = _linearizer(work, level, motion, defaults.POLISH_SURROUND)
+    linearized_at = _linearizer(work, level, motion, defaults.POLISH_SURROUND, last=True)
+    # The weighted median skips neighbours, which leaves a grain.
+    flow = _plain_median(work, flow)
     stiffness = motion.weight / motion.effort.weight
     for _ in range(motion.polishes):
         flow = polished(work, flow, linearized_at(flow), level.spacing, stiffness)
@@ -196,7 +198,7 @@ def _polish(work: Workspace, level: _Level, flow: Array, motion: Motion) -> Arra
 
 
 def _linearizer(
-    work: Workspace, level: _Level, motion: Motion, surround_blur: float
+    work: Workspace, level: _Level, motion: Motion, surround_blur: float, last: bool
 ) -> Callable[[Array], Residual]:
     """What gives ρ about a flow."""
     if motion.robust:
@@ -205,7 +207,10 @@ def _linearizer(
     else:
         reference, moving = work.apply(pixelwise.both_images, level.pair)
         border = 0.0
-    sampling = partial(warped, spacing=level.spacing, cubic=motion.effort.cubic, border=border)
+    widest = defaults.WIDEST_BORDER if last else defaults.WIDEST_COARSE_BORDER
+    sampling = partial(
+        warped, spacing=level.spacing, cubic=motion.effort.cubic, border=border, widest=widest
+    )
 
     def linearized_at(flow: Array) -> Residual:
         warp = partial(sampling, work.backend, moving, flow)
@@ -252,13 +257,18 @@ def _textures(
     return work.apply(pixelwise.texture, detail, energy, level.floors)
 
 
+def _plain_median(work: Workspace, flow: Array) -> Array:
+    for axis in range(-work.ndim, 0):
+        flow = work.apply(median_along, flow, axis)
+    return flow
+
+
 def _filtered(
     work: Workspace, level: _Level, flow: Array, residual: Residual, effort: Effort
 ) -> Array:
     """The flow without outliers, and with its jumps moved to the edges of the image."""
     if effort.plain_median_first:
-        for axis in range(-work.ndim, 0):
-            flow = work.apply(median_along, flow, axis)
+        flow = _plain_median(work, flow)
     trusted = work.apply(
         pixelwise.trust, flow, residual.slopes, residual.target, level.inverse_spacing
     )

@@ -7,7 +7,6 @@ from ..._convex.arrays import Array, Spacing
 from ..._convex.filters import sample
 from ..._convex.stencil import Table, position
 from ..._solver.window import Window
-from . import defaults
 
 _CUBIC_REACH = 2
 """A cubic reads so many pixels to each side."""
@@ -23,11 +22,13 @@ def warped(
     spacing: Spacing,
     cubic: bool = True,
     border: float = 0.0,
+    widest: float = 0.0,
 ) -> tuple[Array, Array]:
     """image[x + flow[x] / spacing] in a window, and 1 where that is inside the image, else 0.
 
     The 1 fades within `border` of an edge, in the flow's units, where the flow runs to or from
-    that edge: a filter has seen different surroundings at its two ends.
+    that edge: a filter has seen different surroundings at its two ends. The fade takes at most
+    the share `widest` of an axis.
     """
     ndim = len(spacing)
     here = window.read(flow)
@@ -43,8 +44,7 @@ def warped(
     origin = _floats(np.subtract(window.starts, source.starts))
     low = _floats(np.negative(window.starts) - 0.5)
     high = _floats(np.subtract(window.space, window.starts) - 0.5)
-    widest = np.multiply(window.space, defaults.WIDEST_BORDER)
-    borders = _floats(np.minimum(np.divide(border, spacing), widest))
+    borders = _floats(np.minimum(np.divide(border, spacing), np.multiply(window.space, widest)))
     table = Table(source.read(image))
     return backend.evaluate(
         _warp, ndim, here, table, inverse_spacing, origin, low, high, borders, cubic
