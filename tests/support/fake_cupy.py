@@ -1,13 +1,16 @@
 """A CuPy that needs no GPU, and is as strict as the real one.
 
 Its arrays refuse to mix with NumPy's. Its kernels are the real CUDA source, compiled for the host
-and run one thread after another. It records each call, for a comparison with the real CuPy.
+and run one thread after another. It records each call, for a comparison with the real CuPy, and
+counts what would take a real device's time.
 """
 
 import ctypes
 import subprocess
 import tempfile
-from contextlib import nullcontext
+import threading
+from collections import Counter
+from contextlib import contextmanager
 from functools import cache, partial
 from importlib.machinery import ModuleSpec
 from pathlib import Path
@@ -21,8 +24,18 @@ CALLED = set()
 """The name, the number of positional arguments and the keywords of each call."""
 SOURCES = set()
 """The source of each kernel that was launched."""
-DEVICE = SimpleNamespace(order="forward", free=2**33, largest=2**33, downloads=0)
-"""The order of its threads, its free bytes, its largest upload, and a count of downloads."""
+DEVICE = SimpleNamespace(order="forward", free=2**33, largest=2**33, largest_fft=2**33, count=1)
+"""The order of its threads, its free bytes, those of its largest upload and FFT, and how many."""
+COUNTS = Counter()
+"""Launches, FFTs, waits for the device, and uploads and downloads with their bytes.
+
+A few numbers, such as a kernel's arguments or a check's sums, are no upload or download.
+"""
+_FEW_BYTES = 512
+_THREAD = threading.local()
+"""As in CUDA, each thread has its own current device, which starts as the first."""
+_UFUNC_KEYWORDS = {"out", "dtype", "casting"}
+_NO_SUCH_KEYWORDS = {"where", "initial", "like", "subok", "workers"}
 
 # To parse <math.h> takes g++ several times as long as to compile a kernel.
 _SHIM = """
@@ -52,6 +65,41 @@ class OutOfMemoryError(MemoryError):
     pass
 
 
+class CuFFTError(RuntimeError):
+    def __init__(self, result):
+        super().__init__("CUFFT_ALLOC_FAILED")
+        self.result = result
+
+
+def _current():
+    return getattr(_THREAD, "device", 0)
+
+
+class Device:
+    def __init__(self, number):
+        assert 0 <= number < DEVICE.count
+        self.id = number
+
+    def __enter__(self):
+        self._before, _THREAD.device = _current(), self.id
+
+    def __exit__(self, *_):
+        _THREAD.device = self._before
+
+
+@contextmanager
+def counting():
+    """Gives a counter of what happens within."""
+    before, found = COUNTS.copy(), Counter()
+    yield found
+    found.update(COUNTS - before)
+
+
+def _transfer(direction, values):
+    if values.nbytes > _FEW_BYTES:
+        COUNTS.update({direction: 1, f"{direction} bytes": values.nbytes})
+
+
 def _record(name, args, keywords):
     CALLED.add((name, len(args), tuple(sorted(keywords))))
 
@@ -62,7 +110,11 @@ def _inner(value):
         raise TypeError("A host array was mixed with a device array.")
     if isinstance(value, list | tuple):
         return type(value)(map(_inner, value))
-    return value.values if isinstance(value, ndarray) else value
+    if not isinstance(value, ndarray):
+        return value
+    if value.device.id != _current():
+        raise ValueError("The device where the array resides is different from the current device.")
+    return value.values
 
 
 def _outer(value):
@@ -75,7 +127,28 @@ def _outer(value):
 def _forward(name, function, *args, **keywords):
     """Have NumPy or SciPy do what the CuPy function of that name would."""
     _record(name, args, keywords)
-    return _outer(function(*_inner(args), **{k: _inner(v) for k, v in keywords.items()}))
+    if lacking := _NO_SUCH_KEYWORDS & keywords.keys():
+        raise TypeError(f"{name} got an unexpected keyword argument {min(lacking)!r}")
+    args = _inner(args)
+    result = function(*args, **{k: _inner(v) for k, v in keywords.items()})
+    if ".fft." in name:
+        if max(args[0].nbytes, result.nbytes) > DEVICE.largest_fft:
+            raise CuFFTError(2)
+        COUNTS["ffts"] += 1
+        if keywords.get("overwrite_x") and args[0].flags.writeable:
+            result = result.copy()
+            args[0][...] = np.nan
+    elif name.endswith((".tolist", ".item")):
+        COUNTS["waits"] += 1
+    elif "out" in keywords or not (_is_view(result, args) or "empty" in name):
+        COUNTS["launches"] += 1
+    return _outer(result)
+
+
+def _is_view(result, args):
+    if not isinstance(result, np.ndarray | np.generic):
+        return True
+    return any(isinstance(a, np.ndarray) and np.may_share_memory(a, result) for a in args)
 
 
 def _upload(name, values, *args, **keywords):
@@ -83,6 +156,7 @@ def _upload(name, values, *args, **keywords):
     _record(name, (values, *args), keywords)
     if isinstance(values, ndarray):
         return ndarray(np.asarray(values.values, *args, **keywords))
+    _transfer("uploads", np.asarray(values))
     if np.asarray(values).nbytes > DEVICE.largest:
         raise OutOfMemoryError("out of memory")
     return ndarray(np.array(values, *args, **keywords))
@@ -90,15 +164,17 @@ def _upload(name, values, *args, **keywords):
 
 class ndarray(NDArrayOperatorsMixin):  # noqa: N801
     __module__ = "cupy"
-    __slots__ = ("values",)
+    __slots__ = ("device", "values")
 
     def __init__(self, values):
-        self.values = np.asarray(values)
+        self.values, self.device = np.asarray(values), Device(_current())
 
     def __array__(self, *_, **__):
         raise TypeError("Implicit conversion to a NumPy array is not allowed.")
 
     def __array_ufunc__(self, ufunc, method, *args, **keywords):
+        if method != "__call__" or keywords.keys() - _UFUNC_KEYWORDS:
+            raise TypeError(f"CuPy's {ufunc.__name__} has no {method} with {sorted(keywords)}.")
         return _forward(f"cupy.{ufunc.__name__}", getattr(ufunc, method), *args, **keywords)
 
     def __array_function__(self, function, types, args, keywords):
@@ -113,7 +189,7 @@ class ndarray(NDArrayOperatorsMixin):  # noqa: N801
         found = getattr(self.values, name)
         _record(f"cupy.ndarray.{name}", (), {})
         if callable(found):
-            return partial(_forward, f"cupy.ndarray.{name}", found)
+            return partial(_forward, f"cupy.ndarray.{name}", getattr(np.ndarray, name), self)
         return _outer(found)
 
     @property
@@ -121,14 +197,19 @@ class ndarray(NDArrayOperatorsMixin):  # noqa: N801
         return SimpleNamespace(ptr=self.values.ctypes.data)
 
     def get(self):
-        DEVICE.downloads += 1
+        COUNTS["waits"] += 1
+        _transfer("downloads", self.values)
         return self.values.copy()
 
     def __getitem__(self, index):
-        return _outer(self.values[_inner(index)])
+        found = ndarray(self.values[_inner(index)])
+        found.device = self.device
+        COUNTS["launches"] += bool(found.size) and not _is_view(found.values, [self.values])
+        return found
 
     def __setitem__(self, index, values):
-        self.values[_inner(index)] = _inner(values)
+        _inner(self)[_inner(index)] = _inner(values)
+        COUNTS["launches"] += bool(np.size(self.values[_inner(index)]))
 
     def __iter__(self):
         return map(_outer, self.values)
@@ -137,10 +218,13 @@ class ndarray(NDArrayOperatorsMixin):  # noqa: N801
         return len(self.values)
 
     def __bool__(self):
-        return bool(self.values)
+        return bool(self.get())
 
     def __float__(self):
-        return float(self.values)
+        return float(self.get())
+
+    def __int__(self):
+        return int(self.get())
 
 
 @cache
@@ -178,6 +262,7 @@ def _raw_kernel(source, name):
         assert 0 < block[0] <= 1024
         _inner(arguments)  # Refuses host arrays.
         SOURCES.add(source)
+        COUNTS["launches"] += 1
         order = ndarray(_thread_order(grid[0] * block[0]))
         _compiled(source)(grid[0], block[0], *map(_c_argument, (order, *arguments)))
 
@@ -204,21 +289,24 @@ def modules():
     """What goes into `sys.modules`."""
     runtime = _module(
         "cupy.cuda.runtime",
-        getDeviceCount=lambda: 1,
-        getDevice=lambda: 0,
+        getDeviceCount=lambda: DEVICE.count,
+        getDevice=_current,
+        deviceGetPCIBusId=lambda number: f"0000:0{number}:00.0",
         getDeviceProperties=lambda _: {"name": b"Stand-in"},
         memGetInfo=lambda: (DEVICE.free, DEVICE.free),
     )
     memory = _module("cupy.cuda.memory", OutOfMemoryError=OutOfMemoryError)
-    pool = _module("cupy.cuda.MemoryPool", free_all_blocks=lambda: None)
+    pool = _module("cupy.cuda.MemoryPool", free_all_blocks=lambda: COUNTS.update(["pool freed"]))
+    plans = SimpleNamespace(clear=lambda: COUNTS.update(["plans freed"]))
     cupy = _module(
         "cupy",
-        cuda=_module("cupy.cuda", runtime=runtime, memory=memory, Device=lambda _: nullcontext()),
+        cuda=_module("cupy.cuda", runtime=runtime, memory=memory, Device=Device),
+        fft=_module("cupy.fft", config=_module("cupy.fft.config", get_plan_cache=lambda: plans)),
         RawKernel=_raw_kernel,
         get_default_memory_pool=lambda: pool,
         asarray=partial(_upload, "cupy.asarray"),
-        ascontiguousarray=lambda array: ndarray(np.ascontiguousarray(array.values)),
-        zeros=lambda *args: ndarray(np.zeros(*args)),
+        ascontiguousarray=partial(_forward, "cupy.ascontiguousarray", np.ascontiguousarray),
+        zeros=partial(_forward, "cupy.zeros", np.zeros),
         empty=lambda shape, dtype: ndarray(np.full(shape, np.nan, dtype)),
     )
     fft = _module("cupyx.scipy.fft")

@@ -14,8 +14,10 @@ from .._convex.measures import Engine
 from .._convex.problem import Saddle
 from .cpu.runner import Cpu
 from .cpu.threads import thread_count
+from .cuda.context import device_number, on_device
 from .cuda.detect import probe
-from .cuda.runner import Cuda, DeviceEngine, on_device, to_device
+from .cuda.resident import stays_on_device, to_device
+from .cuda.runner import Cuda, DeviceEngine
 from .fourier_engine import FourierEngine
 from .fused_engine import Device, FusedEngine, evaluate_fused
 from .numpy_engine import ArrayEngine
@@ -38,6 +40,8 @@ class Backend:
     """Why "auto" chose it."""
     gpu_on_workers: bool = False
     """The client of a cluster solves only coarse levels, and may do so without a GPU."""
+    device: int | None = None
+    """The GPU that was current for the caller, which other threads would not know."""
 
     @classmethod
     def choose(cls, asked: BackendName, pixels: int, input_on_device: bool = False) -> "Backend":
@@ -45,16 +49,18 @@ class Backend:
         if asked == "cupy" and probe().fault:
             raise RuntimeError(f"backend='cupy' cannot be used. {probe().fault}")
         if asked != "auto":
-            return cls(asked)
+            return cls(asked, device=device_number() if asked == "cupy" else None)
         if pixels < _GPU_PIXELS and not input_on_device:
             return cls("cpu", reason="The image is too small to gain from a GPU.")
         found = probe()
         if found.name:
-            return cls("cupy", reason=f"{found.name} passed its self-check.")
+            return cls(
+                "cupy", reason=f"{found.name} passed its self-check.", device=device_number()
+            )
         return cls("cpu", reason=found.fault)
 
     @property
-    def _on_gpu(self) -> bool:
+    def on_gpu(self) -> bool:
         return self.name == "cupy" and not (self.gpu_on_workers and probe().fault)
 
     def engine(
@@ -93,8 +99,8 @@ class Backend:
             except NotFusableError:
                 return ArrayEngine(problem, x, y, anchor, counted)
 
-        if self._on_gpu:
-            return DeviceEngine(make, problem, x, y, anchor, counted)
+        if self.on_gpu:
+            return DeviceEngine(make, problem, x, y, anchor, counted, self.device)
         return make(Cpu(self.threads), problem, x, y, anchor, counted)
 
     def running(self) -> AbstractContextManager[None]:
@@ -110,11 +116,12 @@ class Backend:
                 return formula(*arguments)
         first = next(filter(is_field, arguments))
         space = first.shape[-ndim:]
-        if self._on_gpu:
-            with on_device() as cupy:
+        if self.on_gpu:
+            with on_device(self.device) as cupy:
                 uploaded = to_device(arguments)
                 results = evaluate_fused(Cuda(cupy), formula, uploaded, space, first.dtype)
-                results = tuple(map(on_host, results))
+                if not stays_on_device():
+                    results = tuple(map(on_host, results))
         else:
             results = evaluate_fused(Cpu(self.threads), formula, arguments, space, first.dtype)
         return cast("_Made", results if len(results) > 1 else results[0])

@@ -13,17 +13,20 @@ import numpy as np
 
 from .._convex.arrays import Array
 from .._convex.device import is_on_device
-from .._convex.fourier_grid import FourierGrid, along_columns, transform_columns
+from .._convex.fourier_grid import grid_for
 from .._convex.measures import Measures
+from .._convex.operators.base import Operator
 from .._convex.operators.convolution import Convolution
 from .._convex.pdhg import Step, adjoint_sum, dual_step
 from .._convex.preconditioner import normal_spectrum
 from .._convex.problem import Block, Saddle
+from .._convex.terms.base import Term
 from .cpu.threads import for_each
 from .fused_engine import Applied, Device
 from .numpy_engine import ArrayEngine
+from .spectral_moves import FusedMoves, Moves, Spectra
 from .tracing.binding import Binding
-from .tracing.stages import trace_adjoint_sum, trace_iteration
+from .tracing.stages import trace_iteration, trace_update
 
 _SLOW_PIXELS = 2**20
 """With more, a round takes so long that progress is told after each step."""
@@ -54,11 +57,15 @@ class FourierEngine:
         self._tick = tick if x.size > _SLOW_PIXELS else None
         self._seen = blur.seen(x.shape)
         self._without_duals = not is_on_device(x) and not any(map(np.any, y))
-        self._grid = grid = FourierGrid(blur.fft_shape(x.shape), partial(for_each, threads=threads))
+        self._grid = grid = grid_for(blur.fft_shape(x.shape), x, partial(for_each, threads=threads))
         self._response = blur.response(grid.shape, x)
-        self._inverse_metric = normal_spectrum([k for _, k in local], grid.shape, x)
-        grid.for_columns(_invert_metric, self._inverse_metric, self._response)
+        inverse = normal_spectrum([k for _, k in local], grid.shape, x)
+        grid.for_columns(_invert_metric, inverse, self._response)
         self._iterate, self._sharp, self._blurred = (grid.empty(x) for _ in range(3))
+        spectra = Spectra(self._iterate, self._sharp, self._blurred, self._response, inverse)
+        self._moves = (
+            FusedMoves(device, spectra) if device and is_on_device(x) else Moves(grid, spectra)
+        )
         # Each real field takes the memory of a spectrum that has been used up by then.
         self._applied = Applied(_as_field(self._sharp, x), _as_field(self._blurred, x))
         standing_in = replace(problem, blocks=(*local, Block(data, self._applied)))
@@ -73,7 +80,7 @@ class FourierEngine:
 
         with set_workers(1):  # The threads share pieces instead, with all that is done to them.
             self._grid.from_planes(self._x, self._iterate)
-            self._grid.for_columns(transform_columns, self._iterate)
+            self._grid.for_columns(self._grid.transform_columns, self._iterate)
             for taken, step in enumerate(steps, 1):
                 if self._without_duals:
                     self._stand_still()
@@ -96,25 +103,15 @@ class FourierEngine:
     def _primal_step(self, step: Step) -> None:
         """Move the iterate by −τ M⁻¹ Kᵀy, and leave x̄ and its blur for the dual step."""
 
-        def move(x: Array, sharp: Array, blurred: Array, response: Array, inverse: Array) -> None:
-            change = along_columns(blurred) * response.conj()
-            change += along_columns(sharp)
-            change *= -step.tau * inverse
-            x_bar = (1 + step.theta) * change
-            x_bar += x
-            change *= step.rho
-            x += change
-            _spread(x_bar, sharp, blurred, response)
-
         self._passes.gather()
         self._grid.from_planes(self._x, self._sharp)
         self._grid.from_planes(self._data_dual, self._blurred, self._seen)
-        self._grid.for_columns(move, *self._spectra, self._inverse_metric)
+        self._moves.move(step)
         self._to_fields()
 
     def _stand_still(self) -> None:
         """Leave x itself and its blur. That is all of the primal step while y is zero."""
-        self._grid.for_columns(_spread, *self._spectra)
+        self._moves.stand_still()
         self._to_fields()
 
     def _leave_fourier_space(self) -> None:
@@ -124,10 +121,6 @@ class FourierEngine:
         self._grid.filter(self._iterate, self._response, back=True)
         self._grid.to_planes(self._iterate, self._applied.back)
 
-    @property
-    def _spectra(self) -> tuple[Array, Array, Array, Array]:
-        return self._iterate, self._sharp, self._blurred, self._response
-
     def _to_fields(self) -> None:
         self._grid.to_planes(self._sharp, self._x)
         self._grid.to_planes(self._blurred, self._applied.image, self._seen)
@@ -135,14 +128,6 @@ class FourierEngine:
 
 def _invert_metric(others: Array, response: Array) -> None:
     others[...] = 1 / (others + abs(response) ** 2)
-
-
-def _spread(spectrum: Array, sharp: Array, blurred: Array, response: Array) -> None:
-    """Start the inverse transforms of a spectrum and of its blur."""
-    sharp[...] = spectrum
-    np.multiply(spectrum, response, out=blurred)
-    for columns in (sharp, blurred):
-        transform_columns(columns, back=True)
 
 
 def _as_field(spectrum: Array, like: Array) -> Array:
@@ -162,6 +147,12 @@ class _ArrayPasses(ArrayEngine):
             part[...] = dual_step(block, self._x, part, step)
 
 
+def _gathered(
+    step: Step, blocks: Sequence[tuple[Term, Operator]], y: Sequence[Array], x: Array
+) -> list[tuple[Array, Array]]:
+    return [(x, adjoint_sum([Block(*pair) for pair in blocks], y))]
+
+
 class _FusedPasses:
     """The same, each in one pass over the pixels."""
 
@@ -178,7 +169,7 @@ class _FusedPasses:
         data = (problem.g, problem.blocks, problem.result, x, x, tuple(y), anchor, counted)
         self._program = trace_iteration(x.ndim, bound.outline(data))
         local = bound.outline((problem.blocks[:-1], tuple(y[:-1]), x))
-        self._gather = trace_adjoint_sum(x.ndim, local)
+        self._gather = trace_update(_gathered, x.ndim, local)
         self._runner = device.runner(bound)
 
     def gather(self) -> None:

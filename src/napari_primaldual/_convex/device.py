@@ -7,8 +7,14 @@ from typing import Protocol, TypeGuard
 from .arrays import Array
 
 
+class _Gpu(Protocol):
+    id: int
+
+
 class DeviceArray(Protocol):
     """A CuPy array."""
+
+    device: _Gpu
 
     def get(self) -> Array:
         """A copy in main memory."""

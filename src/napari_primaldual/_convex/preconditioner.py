@@ -7,12 +7,14 @@ be on a periodic grid with every pixel seen, so that M⁻¹ is a division of spe
 
 from collections.abc import Sequence
 from math import sqrt
+from typing import Protocol, Self, TypeVar
 
 import numpy as np
 
 from .arrays import Array, Shape, add_up
 from .fourier_grid import transfer
 from .operators.base import Operator
+from .pdhg import Step
 
 _PROBE_SIDE = 13
 """Of the grid on which an operator is tried. KᵀK must reach less than half of it."""
@@ -20,6 +22,25 @@ _ROUNDING = 1e-6
 """This share of its largest value is added to a spectrum, whose smallest are rounding errors."""
 _POWER_STEPS, _POWER_SAFETY = 24, 1.02
 """The power method comes from below, so its answer is raised."""
+
+
+class _Spectrum(Protocol):
+    def __add__(self, other: Self, /) -> Self: ...
+
+    def __mul__(self, other: Self | float, /) -> Self: ...
+
+    def conj(self) -> Self: ...
+
+
+_Kind = TypeVar("_Kind", bound=_Spectrum)
+
+
+def spectral_step(
+    x: _Kind, adjoint: _Kind, data_dual: _Kind, response: _Kind, inverse: _Kind, step: Step
+) -> tuple[_Kind, _Kind]:
+    """The spectra of the next x and of x̄. `adjoint` is Kᵀy without the blur, and `inverse` M⁻¹."""
+    change = (data_dual * response.conj() + adjoint) * (inverse * -step.tau)
+    return x + change * step.rho, x + change * (1 + step.theta)
 
 
 def normal_spectrum(operators: Sequence[Operator], shape: Shape, like: Array) -> Array:

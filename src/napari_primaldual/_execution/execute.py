@@ -1,11 +1,13 @@
 """Carries out a job: in memory or in chunks, here or on a cluster, into arrays or onto disk."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
-from .._backends.cuda.runner import DeviceMemoryError, to_device
+from .._backends.cuda.context import DeviceMemoryError, on_device, release_memory
+from .._backends.cuda.resident import to_device
 from .._chunking import checkpoint, partial_output
 from .._chunking.cluster.survey import Cluster
 from .._chunking.scheduler import tasks_on
@@ -35,6 +37,12 @@ _RETRIES = 4
 
 def execute(job: Job, shared: Shared, result: Callable[..., _Result]) -> _Result:
     """`result` of the job's outputs, by their names, and of the report."""
+    data = job.stack.data
+    with on_device(data.device.id) if is_on_device(data) else nullcontext():
+        return _execute(job, shared, result)
+
+
+def _execute(job: Job, shared: Shared, result: Callable[..., _Result]) -> _Result:
     check_algorithm(shared["algorithm"], job.obstacles)
     if isinstance(shared["callback"], JobObserver):
         shared["callback"].see(job)
@@ -55,6 +63,9 @@ def execute(job: Job, shared: Shared, result: Callable[..., _Result]) -> _Result
             layout = layout.halved(job, shared)
             if shared["out"]:
                 partial_output.discard(Path(shared["out"]))
+        finally:
+            if backend.on_gpu:
+                release_memory(backend.device)
     report = summarize(
         [part.outcomes for part in solved],
         parameters,

@@ -1,20 +1,26 @@
 """Decides where a job is solved: in this process, or on the cluster of the active client."""
 
+import platform
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from math import prod
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from .._backends.cuda import detect
+from .._backends.cuda.context import device_of_worker, on_device
 from .._backends.dispatch import Backend
-from .._chunking.cluster.calls import on_any_worker
+from .._chunking.cluster.calls import on_any_worker, on_each_worker
 from .._chunking.cluster.capacity import share_of_task
 from .._chunking.cluster.survey import Cluster
 from .._chunking.scheduler import active_client
 from .hooks import Preview
 from .job import Job, Shared
 from .memory_budget import Layout, memory_given, problems_at_once
+
+if TYPE_CHECKING:
+    from distributed import Worker
 
 _SMALL_PIXELS = 2**20
 """A single image of this size is not worth a word with the cluster."""
@@ -75,7 +81,7 @@ def _cpu_of_worker() -> Backend:
 
 def _on(cluster: Cluster, job: Job, shared: Shared, waiting: Callable[[], object]) -> Placement:
     if shared["backend"] == "cupy":
-        gpu_bytes = on_any_worker(cluster.client, _free_on_gpu, waiting)
+        gpu_bytes = _share_of_gpus(cluster, waiting)
         backend = Backend("cupy", gpu_on_workers=True)
     else:
         gpu_bytes = None
@@ -83,7 +89,23 @@ def _on(cluster: Cluster, job: Job, shared: Shared, waiting: Callable[[], object
     return Placement(backend, Layout.on(cluster, job, shared, gpu_bytes), cluster)
 
 
-def _free_on_gpu() -> int:
+def _share_of_gpus(cluster: Cluster, waiting: Callable[[], object]) -> int:
+    """The least memory that a worker has on its card, which other workers may use too."""
+    on_any_worker(cluster.client, _check_gpu, waiting)
+    cards = list(on_each_worker(cluster.client, _card_of).values())
+    users = Counter(card for card, _ in cards)
+    return min(free // users[card] for card, free in cards)
+
+
+def _check_gpu() -> None:
     if fault := detect.probe().fault:
         raise RuntimeError(f"backend='cupy' cannot be used on a Dask worker. {fault}")
-    return detect.free_bytes()
+
+
+def _card_of(worker: "Worker") -> tuple[str, int]:
+    """A name for the worker's GPU that is the same in every process, and its free memory."""
+    _check_gpu()
+    number = device_of_worker(worker.name)
+    with on_device(number) as cupy:
+        card = f"{platform.node()} {cupy.cuda.runtime.deviceGetPCIBusId(number)}"
+    return card, detect.free_bytes(number)

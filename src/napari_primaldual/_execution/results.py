@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .._convex.arrays import Array, Floats, ImageLike, Integers
+from .._convex.device import on_host
 from .._estimation.classifier import Classifier
 from .._inputs.aligned_arrays import with_channels
 from .._inputs.axes import resolve_spacing, spatial
@@ -30,7 +31,7 @@ class Result:
     """Converts to an array as its first field."""
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
-        return np.array(getattr(self, fields(self)[0].name), dtype, copy=copy)
+        return np.array(on_host(getattr(self, fields(self)[0].name)), dtype, copy=copy)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ from pathlib import Path
 from .._chunking.plan import Plan
 from .._chunking.workspace import ChunkedWorkspace
 from .._inputs.stack import Part, Stack
+from .._solver.device_workspace import DeviceWorkspace
 from .._solver.iterate import Settings
 from .._solver.parallel import ProgressSum, solve_each
 from .._solver.window import Window
@@ -78,7 +79,8 @@ class Run:
         if self.plan.count > 1:
             return ChunkedWorkspace(ndim, self.settings, report_progress, self.plan, folder)
         warm_starts = self.preview.states.setdefault(index, {}) if self.preview else None
-        return Workspace(ndim, self.settings, report_progress, warm_starts)
+        kind = DeviceWorkspace if self.settings.backend.on_gpu else Workspace
+        return kind(ndim, self.settings, report_progress, warm_starts)
 
     def with_threads(self, threads: int) -> "Run":
         backend = replace(self.settings.backend, threads=max(1, threads))

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from math import prod
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 from .._backends.cpu.alignment import aligned, aligned_zeros
 from .._backends.dispatch import Backend
 from .._convex.arrays import Array
-from .._convex.device import on_host
+from .._convex.device import is_on_device, on_host
 from .._convex.measures import Engine
 from .._convex.problem import Saddle
 from .algorithms import Algorithm
@@ -69,6 +69,8 @@ class State:
 
 
 def aligned_copy(array: Array) -> Array:
+    if is_on_device(cast(object, array)):
+        return array.copy()
     copy = aligned(array.shape, array.dtype)
     copy[...] = array
     return copy

@@ -71,6 +71,10 @@ class Workspace:
         """A context for fields that are cheaper to work out where they are read than to store."""
         return nullcontext()
 
+    def portable(self) -> AbstractContextManager[None]:
+        """A context for `build` and `collect` whose functions work on CuPy's arrays too."""
+        return nullcontext()
+
     def set_aside(self, field: Array) -> Array:
         """A field that is not needed for a while. It leaves the memory, if that is short."""
         return field

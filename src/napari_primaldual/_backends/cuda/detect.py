@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._convex.device import on_host
+from ..._convex.operators.convolution import Convolution
 from ..._convex.operators.gradient import Gradient
 from ..._convex.pdhg import Step
 from ..._convex.problem import Block, Saddle
@@ -15,7 +17,9 @@ from ..._convex.terms.distances import SquaredDistance
 from ..._convex.terms.norms import GroupNorm
 from ..fused_engine import FusedEngine
 from ..numpy_engine import ArrayEngine
-from .runner import DeviceEngine, on_device
+from .context import on_device, release_memory
+from .resident import to_device
+from .runner import DeviceEngine
 
 _INSTALL = (
     "Install napari-primaldual with the extra 'cuda12' or 'cuda13', to match the NVIDIA driver."
@@ -46,7 +50,7 @@ def probe() -> Gpu:
         with on_device() as cupy:
             runtime = cupy.cuda.runtime
             name = runtime.getDeviceProperties(runtime.getDevice())["name"].decode()
-        if not _agrees():
+        if not (_solve_agrees() and _blur_agrees()):
             remedy = "Update its driver and CuPy."
             return Gpu(fault=f"{name} failed a self-check against the CPU. {remedy}")
     except Exception as error:  # A broken installation raises all kinds.
@@ -56,14 +60,14 @@ def probe() -> Gpu:
     return Gpu(name)
 
 
-def free_bytes() -> int:
+def free_bytes(number: int | None = None) -> int:
     """What a solve may use. Blocks that CuPy's pool has kept count as free."""
-    with on_device() as cupy:
-        cupy.get_default_memory_pool().free_all_blocks()
+    with on_device(number) as cupy:
+        release_memory(number)
         return int(_SHARE_OF_FREE * cupy.cuda.runtime.memGetInfo()[0])
 
 
-def _agrees() -> bool:
+def _solve_agrees() -> bool:
     """Whether a few iterations of ROF denoising give the same on the device as in NumPy."""
     image = np.random.default_rng(0).random((37, 53), np.float32)
     dual_shape = (2, *image.shape)
@@ -84,3 +88,12 @@ def _agrees() -> bool:
     energy_ratio = on_gpu.round(steps).energy / on_cpu.round(steps).energy
     on_gpu.finish()
     return np.allclose(wanted, found, atol=_AGREEMENT) and bool(abs(energy_ratio - 1) < _AGREEMENT)
+
+
+def _blur_agrees() -> bool:
+    """Whether a convolution does. cuFFT is a library of its own, and may be missing."""
+    image, kernel = (np.random.default_rng(0).random(s, np.float32) for s in ((37, 53), (3, 5)))
+    blur = Convolution(kernel / kernel.sum(), ((1, 1), (2, 2)))
+    with on_device():
+        found = on_host(blur.forward(to_device(image)))
+    return np.allclose(blur.forward(image), found, atol=_AGREEMENT)

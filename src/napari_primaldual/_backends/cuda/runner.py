@@ -1,19 +1,15 @@
 """Runs stages as CUDA kernels, and keeps a solve's state on the device until it ends."""
 
-import re
-import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from functools import cache
 from math import prod
 from types import ModuleType
-from typing import TYPE_CHECKING, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from ..._convex.arrays import Array, DType, Shape, ceil_div
-from ..._convex.device import on_host
-from ..._convex.fields import map_fields
+from ..._convex.device import is_on_device, on_host
 from ..._convex.measures import Engine, Measures
 from ..._convex.pdhg import Step
 from ..._convex.problem import Saddle
@@ -21,11 +17,12 @@ from ..fused_engine import Device
 from ..tracing.binding import Binding
 from ..tracing.stages import Stage
 from .codegen import ENTRY, cuda_source
+from .context import on_device
+from .resident import to_device
 
 if TYPE_CHECKING:
     import cupy
 
-_Value = TypeVar("_Value")
 _Kernel: TypeAlias = Callable[[tuple[int], tuple[int], tuple[object, ...]], None]
 """Takes the number of blocks, the threads in each, and the arguments."""
 EngineFn: TypeAlias = Callable[
@@ -41,45 +38,6 @@ _MOST_SUMMING_BLOCKS = 1024
 """Each thread writes its own partial sums and maxima, so this bounds their memory."""
 _NARROW_PIXELS = 2**30
 """Up to this, an index plus a stencil's offset or a grid's stride fits 32 bits."""
-
-
-class DeviceMemoryError(MemoryError):
-    """The GPU is full. The same work may fit in smaller chunks."""
-
-
-@contextmanager
-def on_device() -> Iterator[ModuleType]:
-    """CuPy, with this process's own device current."""
-    import cupy
-
-    try:
-        with cupy.cuda.Device(device_number(cupy.cuda.runtime.getDeviceCount())):
-            yield cupy
-    except cupy.cuda.memory.OutOfMemoryError as error:
-        raise DeviceMemoryError(
-            f"The GPU ran out of memory ({error}). Use backend='cpu'."
-        ) from None
-
-
-def device_number(count: int) -> int:
-    """Dask workers take the devices in turn, by the number at the end of their names.
-
-    dask-cuda shows each worker its own device first, as does a batch system that allots one.
-    """
-    if "distributed" not in sys.modules or "dask_cuda" in sys.modules:
-        return 0
-    try:
-        name = sys.modules["distributed"].get_worker().name
-    except ValueError:
-        return 0
-    numbers = re.findall(r"\d+", str(name))
-    return int(numbers[-1]) % count if numbers else 0
-
-
-def to_device(value: _Value) -> _Value:
-    """The same, with each array in it on the device."""
-    with on_device() as cupy:
-        return map_fields(lambda array: cupy.ascontiguousarray(cupy.asarray(array)), value)
 
 
 class Cuda:
@@ -148,7 +106,7 @@ class _Runner:
 
 
 class DeviceEngine:
-    """Another engine, on copies of the problem and the state that are on the device."""
+    """Another engine, on the device. A state that is on the host is copied there and back."""
 
     name = "cupy"
 
@@ -160,22 +118,26 @@ class DeviceEngine:
         y: Sequence[Array],
         anchor: Array | None = None,
         counted: Array | None = None,
+        number: int | None = None,
     ) -> None:
-        self._homes = (x, *y)
-        problem, x, y, anchor, counted = to_device((problem, x, tuple(y), anchor, counted))
-        self._copies = (x, *y)
-        with on_device() as cupy:
+        self._homes, self._number = (x, *y), number
+        with on_device(number) as cupy:
+            # To clear the device's memory is much faster than to send it zeros.
+            y = [p if is_on_device(p) or p.any() else cupy.zeros(p.shape, p.dtype) for p in y]
+            problem, x, y, anchor, counted = to_device((problem, x, tuple(y), anchor, counted))
+            self._copies = (x, *y)
             self._inner = make(Cuda(cupy), problem, x, y, anchor, counted)
 
     def round(self, steps: Sequence[Step]) -> Measures:
-        with on_device():
+        with on_device(self._number):
             return self._inner.round(steps)
 
     def renew_anchor(self) -> None:
-        with on_device():
+        with on_device(self._number):
             self._inner.renew_anchor()
 
     def finish(self) -> None:
-        with on_device():
+        with on_device(self._number):
             for home, copy in zip(self._homes, self._copies, strict=True):
-                home[...] = on_host(copy)
+                if not is_on_device(home):
+                    home[...] = on_host(copy)

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias, cast
 from ..._convex.arrays import Array, Shape
 from ..._convex.measures import sums_and_maxima
 from ..._convex.operators.base import Operator
-from ..._convex.pdhg import Step, adjoint_sum, dual_step, primal_step
+from ..._convex.pdhg import Step, dual_step, primal_step
 from ..._convex.problem import Block, ResultPart
 from ..._convex.terms.base import Term
 from .binding import Outline, symbolic
@@ -17,6 +17,8 @@ from .symbols import Node, Symbols, as_node, node, walk
 
 Formula: TypeAlias = Callable[..., Array | tuple[Array, ...]]
 """A branch-free function of fields and numbers, which reaches other pixels only by stencils."""
+Update: TypeAlias = Callable[..., list[tuple[Array, Array]]]
+"""The same, from a `Step` and its arguments to pairs of a field and its new value."""
 _Stores: TypeAlias = tuple[tuple[int, Node], ...]
 """The number of each field that is written, with its new value."""
 _IterationData: TypeAlias = tuple[
@@ -102,7 +104,7 @@ def trace_iteration(ndim: int, outline: Outline) -> Program:
     data = cast("_IterationData", symbolic(outline, ndim))
     g, pairs, result, x, x_bar, y, anchor, counted = data
     blocks = [Block(*pair) for pair in pairs]
-    step = Step._make(Symbols(node("step", i)) for i in range(len(Step._fields)))
+    step = _symbolic_step()
     primal = _stores((x, x_bar), primal_step(g, blocks, x, y, step))
     dual = _stores(y, [dual_step(b, x_bar, part, step) for b, part in zip(blocks, y, strict=True)])
     sums, maxima = (
@@ -113,13 +115,15 @@ def trace_iteration(ndim: int, outline: Outline) -> Program:
 
 
 @cache
-def trace_adjoint_sum(ndim: int, outline: Outline) -> Stage:
-    """The stage that stores Kᵀy, from the outline of (blocks, y, the field to store it in)."""
-    pairs, y, target = cast(
-        "tuple[tuple[tuple[Term, Operator], ...], tuple[Array, ...], Array]",
-        symbolic(outline, ndim),
-    )
-    return Stage(ndim, _stores([target], [adjoint_sum([Block(*pair) for pair in pairs], y)]))
+def trace_update(update: Update, ndim: int, outline: Outline) -> Stage:
+    """The stage that stores what `update(step, *arguments)` gives for some of its arguments."""
+    arguments = cast("tuple[object, ...]", symbolic(outline, ndim))
+    targets, values = zip(*update(_symbolic_step(), *arguments), strict=True)
+    return Stage(ndim, _stores(targets, values))
+
+
+def _symbolic_step() -> Step:
+    return Step._make(Symbols(node("step", i)) for i in range(len(Step._fields)))
 
 
 @cache

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from ..arrays import Array, DType, Shape
-from ..fourier_grid import FourierGrid, transfer
+from ..fourier_grid import grid_for, transfer
 from .base import WideOperator
 
 Margin = tuple[tuple[int, int], ...]
@@ -105,7 +105,7 @@ class Convolution(WideOperator):
         written: tuple[slice, ...] | None,
         back: bool,
     ) -> None:
-        grid = FourierGrid(self.fft_shape(source.shape))
+        grid = grid_for(self.fft_shape(source.shape), source)
         key = (grid.shape, source.dtype, type(source))
         response = self.spectra.get(key)
         if response is None:

@@ -63,16 +63,23 @@ class Wavelets(MultiscaleTransform):
             low, *details = (reduce(np.multiply, choice, low) for choice in product(*pairs))
             bands += [_LEVEL_WEIGHT**level * detail for detail in details]
         self._bank = np.array(bands or [0 * low], np.result_type(dtype, np.complex64))
+        self._banks: dict[type, Array] = {}
         self.dual_shape = (len(self._bank), *self._padded)
 
     def forward(self, x: Array) -> Array:
-        fft, bank = fft_of(x), np.asarray(self._bank, like=x)
+        fft, bank = fft_of(x), self._bank_beside(x)
         return fft.irfftn(bank * fft.rfftn(mirror(x, self._widths)), self._padded, self._axes)
 
     def adjoint(self, y: Array) -> Array:
-        fft, bank = fft_of(y), np.asarray(self._bank, like=y)
+        fft, bank = fft_of(y), self._bank_beside(y)
         spectrum = (bank.conj() * fft.rfftn(y, axes=self._axes)).sum(axis=0)
         return fold(fft.irfftn(spectrum, self._padded), self._widths)
+
+    def _bank_beside(self, like: Array) -> Array:
+        """The filters, on the device that an array is on."""
+        if type(like) not in self._banks:
+            self._banks[type(like)] = np.asarray(self._bank, like=like)
+        return self._banks[type(like)]
 
 
 class Curvelets(MultiscaleTransform):

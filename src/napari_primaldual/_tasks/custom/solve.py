@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from ..._backends.cuda.runner import to_device
+from ..._backends.cuda.resident import to_device
 from ..._backends.dispatch import Backend, BackendName
 from ..._convex.arrays import Array, Floats, ImageLike
 from ..._convex.device import is_on_device, on_host

@@ -1,0 +1,87 @@
+"""Fields that stay on the GPU until the host asks for them, and the other way round."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar, cast
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+from numpy.typing import DTypeLike
+
+from ..._convex.arrays import Array, Index
+from ..._convex.device import is_on_device, on_host
+from ..._convex.fields import map_fields
+from .context import on_device
+
+_Value = TypeVar("_Value")
+_STAYING = ContextVar("staying_on_device", default=False)
+
+
+@contextmanager
+def staying_on_device() -> Iterator[None]:
+    """Within this, a `Resident` that is read and a formula that is evaluated give CuPy arrays."""
+    token = _STAYING.set(True)
+    try:
+        yield
+    finally:
+        _STAYING.reset(token)
+
+
+def stays_on_device() -> bool:
+    return _STAYING.get()
+
+
+class Resident(NDArrayOperatorsMixin):
+    """A `Field` that is copied to the other side at most once. Its values must not change.
+
+    Whatever NumPy is asked to do with it is done on the host.
+    """
+
+    def __init__(self, array: Array) -> None:
+        self.shape, self.dtype = array.shape, array.dtype
+        self._there = array if is_on_device(array) else None
+        self._here = None if is_on_device(array) else array
+
+    def there(self) -> Array:
+        """On the current device."""
+        if self._there is None:
+            self._there = _upload(self.here())
+        return self._there
+
+    def here(self) -> Array:
+        if self._here is None:
+            self._here = on_host(self.there())
+        return self._here
+
+    def __getitem__(self, index: Index) -> Array:
+        return (self.there() if stays_on_device() else self.here())[index]
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        return np.array(self.here(), dtype, copy=copy)
+
+
+def as_resident(value: _Value) -> _Value:
+    """The same, with a `Resident` standing for each array in it."""
+
+    def wrapped(array: Array) -> Array:
+        return array if isinstance(cast(object, array), Resident) else cast(Array, Resident(array))
+
+    return map_fields(wrapped, value)
+
+
+def to_device(value: _Value) -> _Value:
+    """The same, with each array in it on the device."""
+    with on_device():
+        return map_fields(_upload, value)
+
+
+def _upload(array: Array | Resident) -> Array:
+    import cupy
+
+    if isinstance(array, Resident):
+        array = array.there()
+    return cupy.ascontiguousarray(cupy.asarray(array))

@@ -1,0 +1,46 @@
+"""The workspace for an image that fits a GPU. Its fields stay there from one step to the next."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import TypeVarTuple
+
+from .._backends.cuda.context import on_device
+from .._backends.cuda.resident import as_resident, staying_on_device, to_device
+from .._convex.arrays import Shape
+from .._convex.problem import Saddle
+from .iterate import Settings, State, Watch
+from .report import Outcome
+from .window import Window
+from .workspace import Made, Workspace
+
+_Arguments = TypeVarTuple("_Arguments")
+
+
+class DeviceWorkspace(Workspace):
+    """Formulas and solves run on the device. So do `build` and `collect` within `portable`."""
+
+    def build(self, make: Callable[[Window], Made], space: Shape) -> Made:
+        return as_resident(super().build(make, space))
+
+    def apply(self, formula: Callable[[*_Arguments], Made], *arguments: *_Arguments) -> Made:
+        with self.portable():
+            return as_resident(super().apply(formula, *arguments))
+
+    @contextmanager
+    def portable(self) -> Iterator[None]:
+        with on_device(self.backend.device), staying_on_device():
+            yield
+
+    def _solve(
+        self, problem: Saddle, state: State | None, settings: Settings, watch: Watch
+    ) -> tuple[State, Outcome]:
+        with on_device(self.backend.device) as cupy:
+            problem = to_device(problem)
+            state = state or self._warm_start(problem)
+            if state is None:
+                x = problem.start if problem.spare_start else problem.start.copy()
+                state = State(x, tuple(cupy.zeros(shape, x.dtype) for shape in problem.dual_shapes))
+            on_gpu = replace(settings, backend=self.backend)
+            state, outcome = super()._solve(problem, to_device(state), on_gpu, watch)
+        return as_resident(state), outcome
