@@ -1,12 +1,35 @@
-"""Tells which engines a call used. Its report names that of one solve only."""
+"""Runs calls on the stand-in for CuPy, and tells which engines a call used."""
 
+import shutil
+import sys
+from contextlib import contextmanager
+
+import fake_cupy
 import pytest
 
+from napari_primaldual._backends.cuda.detect import probe
 from napari_primaldual._backends.cuda.runner import DeviceEngine
 from napari_primaldual._backends.dispatch import Backend
 from napari_primaldual._backends.fourier_engine import FourierEngine
 from napari_primaldual._backends.fused_engine import FusedEngine
 from napari_primaldual._backends.numpy_engine import ArrayEngine
+
+
+@contextmanager
+def pretending(**device):
+    """Have the stand-in pass for CuPy, with these settings of its `DEVICE`."""
+    if not shutil.which("g++"):
+        pytest.skip("needs g++")
+    with pytest.MonkeyPatch.context() as patch:
+        for name, module in fake_cupy.modules().items():
+            patch.setitem(sys.modules, name, module)
+        for name, value in device.items():
+            patch.setattr(fake_cupy.DEVICE, name, value)
+        probe.cache_clear()
+        try:
+            yield sys.modules["cupy"]
+        finally:
+            probe.cache_clear()
 
 
 def with_engines(call, **keywords):

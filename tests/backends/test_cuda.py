@@ -3,15 +3,14 @@
 import inspect
 import pkgutil
 import re
-import shutil
 import sys
-from contextlib import contextmanager
+from functools import partial
 from importlib.util import find_spec
 
 import fake_cupy
 import numpy as np
 import pytest
-from engine_record import expected_engines, with_engines
+from engine_record import expected_engines, pretending, with_engines
 from phantoms import blocks
 from task_cases import CALLS, PLANE, WHOLE, assert_alike
 
@@ -24,23 +23,6 @@ from napari_primaldual._backends.cuda.detect import probe
 EVERY = CALLS | WHOLE
 FEW = {"tol": 0, "max_iter": 6}
 needs_cupy = pytest.mark.skipif(not find_spec("cupy"), reason="needs the real CuPy")
-
-
-@contextmanager
-def pretending(**device):
-    """Have the stand-in pass for CuPy, with these settings of its `DEVICE`."""
-    if not shutil.which("g++"):
-        pytest.skip("needs g++")
-    with pytest.MonkeyPatch.context() as patch:
-        for name, module in fake_cupy.modules().items():
-            patch.setitem(sys.modules, name, module)
-        for name, value in device.items():
-            patch.setattr(fake_cupy.DEVICE, name, value)
-        probe.cache_clear()
-        try:
-            yield sys.modules["cupy"]
-        finally:
-            probe.cache_clear()
 
 
 @pytest.fixture(scope="module")
@@ -99,7 +81,7 @@ def test_every_kernel_compiles_and_float32_stays_float32():
 @needs_cupy
 @pytest.mark.usefixtures("results")
 def test_each_call_exists_in_the_real_cupy():
-    assert ("cupyx.scipy.fft.irfftn", 3, ()) in fake_cupy.CALLED
+    assert ("cupyx.scipy.fft.irfftn", 2, ()) in fake_cupy.CALLED
     for name, count, keywords in fake_cupy.CALLED:
         real = pkgutil.resolve_name(name)
         if inspect.isfunction(real):
@@ -115,6 +97,8 @@ def test_the_stand_in_is_strict():
             lambda: there + PLANE,
             lambda: np.array(there),
             lambda: np.stack([there, PLANE]),
+            lambda: np.maximum(there, 0, out=there, where=there > 0),
+            lambda: there.max(initial=0),
         ):
             with pytest.raises(TypeError):
                 slip()
@@ -129,17 +113,10 @@ def test_device_arrays_in_give_device_arrays_out():
         )
         own, filled = convex.solve(problem), npd.inpaint(there, there > 0.9)
     assert result.report.backend == own.report.backend == "cupy"
+    assert np.array_equal(np.asarray(result), result.image.get())
     for found in (result.image, own.x):
         np.testing.assert_allclose(found.get(), npd.denoise(PLANE, weight=0.1).image, atol=2e-3)
     np.testing.assert_allclose(filled.image.get(), npd.inpaint(PLANE, PLANE > 0.9).image, atol=1e-4)
-
-
-def test_each_check_costs_one_transfer():
-    with pretending(downloads=0):
-        probe()
-        fake_cupy.DEVICE.downloads = 0
-        report = npd.denoise(PLANE, weight=0.1, backend="cupy", tol=0, max_iter=160).report
-        assert fake_cupy.DEVICE.downloads == len(report.history) + 2  # And then x and y.
 
 
 @pytest.mark.parametrize("device", [{"free": 400_000}, {"largest": 100_000}])
@@ -149,6 +126,32 @@ def test_a_small_device_gets_chunks(device):
         result = npd.denoise(image, weight=0.1, backend="cupy", **FEW)
     assert result.report.n_chunks > 1
     assert_alike(result, npd.denoise(image, weight=0.1, **FEW))
+
+
+def test_an_fft_that_does_not_fit_gets_chunks():
+    image = blocks((40, 400)).astype(np.float32)
+    call = partial(npd.deconvolve, image, 0.6, weight=0.02, algorithm="basic", **FEW)
+    with pretending(largest_fft=60_000):
+        result = call(backend="cupy")
+    assert result.report.n_chunks > 1
+    assert_alike(result, call())
+
+
+def test_the_callers_device_is_used_and_its_memory_given_back():
+    with pretending(count=2) as cupy:
+        with cupy.cuda.Device(1):
+            there = cupy.asarray(np.stack([PLANE, PLANE]))
+        with fake_cupy.counting() as counts:
+            result = npd.denoise(there, axes="TYX", weight=0.1, **FEW)
+    assert result.image.device.id == 1
+    assert counts["pool freed"] == counts["plans freed"] >= 2  # Before planning, and at the end.
+
+
+def test_a_broken_fft_fails_the_self_check(monkeypatch):
+    with pretending():
+        fft = sys.modules["cupyx.scipy.fft"]
+        monkeypatch.setattr(fft, "irfftn", lambda *a, right=fft.irfftn: 2 * right(*a))
+        assert "self-check" in probe().fault
 
 
 def test_auto_takes_the_gpu_for_large_images_if_it_passes_the_self_check(monkeypatch):

@@ -20,8 +20,8 @@ from phantoms import blocks, rng
 from task_cases import CALLS, assert_alike
 
 import napari_primaldual as npd
+from napari_primaldual._backends.cuda.context import device_number
 from napari_primaldual._backends.cuda.detect import probe
-from napari_primaldual._backends.cuda.runner import device_number
 from napari_primaldual._chunking.cluster import release
 from napari_primaldual._cli.main import main
 

@@ -16,7 +16,7 @@ from .cpu.runner import Cpu
 from .cpu.threads import thread_count
 from .cuda.context import device_number, on_device
 from .cuda.detect import probe
-from .cuda.resident import stays_on_device, to_device
+from .cuda.resident import present_side, to_device
 from .cuda.runner import Cuda, DeviceEngine
 from .fourier_engine import FourierEngine
 from .fused_engine import Device, FusedEngine, evaluate_fused
@@ -116,11 +116,11 @@ class Backend:
                 return formula(*arguments)
         first = next(filter(is_field, arguments))
         space = first.shape[-ndim:]
-        if self.on_gpu:
+        if self.on_gpu and present_side() != "host":
             with on_device(self.device) as cupy:
                 uploaded = to_device(arguments)
                 results = evaluate_fused(Cuda(cupy), formula, uploaded, space, first.dtype)
-                if not stays_on_device():
+                if present_side() is None:
                     results = tuple(map(on_host, results))
         else:
             results = evaluate_fused(Cpu(self.threads), formula, arguments, space, first.dtype)

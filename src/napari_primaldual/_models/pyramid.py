@@ -79,7 +79,8 @@ def halved(work: Workspace, field: Array, factors: Shape) -> Array:
         every_other: Index = (..., *(slice(None, None, f) for f in factors))
         return smooth[inner.within(outer)][every_other].copy()
 
-    return work.build(make, tuple(ceil_div(n, f) for n, f in zip(fine, factors, strict=True)))
+    with work.portable():
+        return work.build(make, tuple(map(ceil_div, fine, factors)))
 
 
 def pooled(

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TypeVarTuple
+from typing import TypeVar, TypeVarTuple
 
 from .._backends.cuda.context import on_device
-from .._backends.cuda.resident import as_resident, staying_on_device, to_device
+from .._backends.cuda.resident import as_resident, present_side, staying_on, to_device
 from .._convex.arrays import Shape
 from .._convex.problem import Saddle
 from .iterate import Settings, State, Watch
@@ -14,6 +14,7 @@ from .report import Outcome
 from .window import Window
 from .workspace import Made, Workspace
 
+_Answer = TypeVar("_Answer")
 _Arguments = TypeVarTuple("_Arguments")
 
 
@@ -21,7 +22,12 @@ class DeviceWorkspace(Workspace):
     """Formulas and solves run on the device. So do `build` and `collect` within `portable`."""
 
     def build(self, make: Callable[[Window], Made], space: Shape) -> Made:
-        return as_resident(super().build(make, space))
+        with staying_on(present_side() or "host"):
+            return as_resident(super().build(make, space))
+
+    def collect(self, look: Callable[[Window], _Answer], space: Shape) -> list[_Answer]:
+        with staying_on(present_side() or "host"):
+            return super().collect(look, space)
 
     def apply(self, formula: Callable[[*_Arguments], Made], *arguments: *_Arguments) -> Made:
         with self.portable():
@@ -29,7 +35,7 @@ class DeviceWorkspace(Workspace):
 
     @contextmanager
     def portable(self) -> Iterator[None]:
-        with on_device(self.backend.device), staying_on_device():
+        with on_device(self.backend.device), staying_on("device"):
             yield
 
     def _solve(

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeVar, cast
+from typing import Literal, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
@@ -15,21 +15,23 @@ from ..._convex.fields import map_fields
 from .context import on_device
 
 _Value = TypeVar("_Value")
-_STAYING = ContextVar("staying_on_device", default=False)
+Side: TypeAlias = Literal["host", "device"]
+_SIDE: ContextVar[Side | None] = ContextVar("side", default=None)
 
 
 @contextmanager
-def staying_on_device() -> Iterator[None]:
-    """Within this, a `Resident` that is read and a formula that is evaluated give CuPy arrays."""
-    token = _STAYING.set(True)
+def staying_on(side: Side) -> Iterator[None]:
+    """Within this, a `Resident` is read on that side, and formulas are evaluated there."""
+    token = _SIDE.set(side)
     try:
         yield
     finally:
-        _STAYING.reset(token)
+        _SIDE.reset(token)
 
 
-def stays_on_device() -> bool:
-    return _STAYING.get()
+def present_side() -> Side | None:
+    """None if formulas go to the device, and their results come back."""
+    return _SIDE.get()
 
 
 class Resident(NDArrayOperatorsMixin):
@@ -55,7 +57,13 @@ class Resident(NDArrayOperatorsMixin):
         return self._here
 
     def __getitem__(self, index: Index) -> Array:
-        return (self.there() if stays_on_device() else self.here())[index]
+        return (self.there() if present_side() == "device" else self.here())[index]
+
+    def min(self, axis: None = None, out: None = None) -> float:
+        return float((self.here() if self._there is None else self._there).min())
+
+    def max(self, axis: None = None, out: None = None) -> float:
+        return float((self.here() if self._there is None else self._there).max())
 
     def __len__(self) -> int:
         return self.shape[0]
