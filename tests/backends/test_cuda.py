@@ -170,7 +170,7 @@ def test_auto_takes_the_gpu_for_large_images_if_it_passes_the_self_check(monkeyp
 def test_asking_for_a_cupy_that_cannot_work_says_what_to_install(monkeypatch, state):
     monkeypatch.setattr(dispatch, "_GPU_PIXELS", 100)
     with pretending() as cupy:
-        del cupy.cuda.runtime.getDeviceCount
+        del cupy.cuda.runtime.getDevice
         if state == "absent":
             sys.modules["cupy"] = None
         assert npd.denoise(PLANE, weight=0.1).report.backend == "cpu"

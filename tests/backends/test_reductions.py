@@ -36,9 +36,9 @@ def on_cuda(values, with_sum=True):
         pytest.skip("needs g++")
     cupy = fake_cupy.modules()["cupy"]
     stage, bound = traced(cupy.asarray(values), with_sum)
-    before = fake_cupy.DEVICE.downloads
-    totals = Cuda(cupy).runner(bound).total(stage, Step(0, 0, 0, 0))
-    assert fake_cupy.DEVICE.downloads == before + 1
+    with fake_cupy.counting() as counts:
+        totals = Cuda(cupy).runner(bound).total(stage, Step(0, 0, 0, 0))
+    assert counts["waits"] == 1
     return totals
 
 

@@ -5,7 +5,9 @@ import shutil
 import signal
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 import dask
 import dask.array as da
@@ -24,6 +26,7 @@ from napari_primaldual._backends.cuda.context import device_number
 from napari_primaldual._backends.cuda.detect import probe
 from napari_primaldual._chunking.cluster import release
 from napari_primaldual._cli.main import main
+from napari_primaldual._execution import placement
 
 IMAGE = blocks((120, 140)).astype(np.float32)
 SERIES = np.stack([IMAGE, 2 * IMAGE, IMAGE[::-1]])
@@ -69,12 +72,6 @@ def test_frames_that_are_held_by_the_cluster(cluster):
     with Client(cluster):
         remote = npd.denoise((da.from_array(SERIES, 50) + 0).persist(), axes="TYX", **FIXED)
     assert_alike(remote, npd.denoise(SERIES, axes="TYX", **FIXED))
-
-
-def test_each_worker_takes_its_own_device(cluster):
-    with Client(cluster) as client:
-        tasks = [client.submit(device_number, 2, workers=[name], pure=False) for name in (0, 1)]
-        assert client.gather(tasks) == [0, 1]
 
 
 def test_the_command_line_takes_an_address(cluster, tmp_path):
@@ -164,26 +161,42 @@ def test_a_worker_of_another_version_is_refused(cluster):
             client.run(pretend, release.VERSION)
 
 
-def test_only_the_workers_need_a_gpu(cluster):
+@contextmanager
+def gpus_on_workers(client, count):
     def pretend():
         fake_cupy.patch = pytest.MonkeyPatch()
         for name, module in fake_cupy.modules().items():
             fake_cupy.patch.setitem(sys.modules, name, module)
+        fake_cupy.patch.setattr(fake_cupy.DEVICE, "count", count)
         probe.cache_clear()
 
     if not (shutil.which("g++") and probe().fault):
         pytest.skip("needs g++, and a machine without a GPU")
+    client.run(pretend)
+    try:
+        yield
+    finally:
+        client.run(lambda: (fake_cupy.patch.undo(), probe.cache_clear()))
+
+
+def test_only_the_workers_need_a_gpu(cluster):
     with Client(cluster) as client:
+        with gpus_on_workers(client, 1):
+            results = [npd.denoise(IMAGE, backend="cupy", chunks=n, **FIXED) for n in (None, 70)]
         with pytest.raises(RuntimeError, match="cannot be used on a Dask worker"):
             npd.denoise(IMAGE, backend="cupy", **FIXED)
-        client.run(pretend)
-        try:
-            results = [npd.denoise(IMAGE, backend="cupy", chunks=n, **FIXED) for n in (None, 70)]
-        finally:
-            client.run(lambda: (fake_cupy.patch.undo(), probe.cache_clear()))
     for result in results:
         assert result.report.backend == "cupy"
         assert_alike(result, npd.denoise(IMAGE, **FIXED))
+
+
+@pytest.mark.parametrize(("count", "devices", "share"), [(1, [0, 0], 0.35), (2, [0, 1], 0.7)])
+def test_workers_take_the_gpus_in_turn_and_share_their_memory(cluster, count, devices, share):
+    with Client(cluster) as client, gpus_on_workers(client, count):
+        tasks = [client.submit(device_number, workers=[name], pure=False) for name in (0, 1)]
+        assert client.gather(tasks) == devices
+        planned = placement._share_of_gpus(SimpleNamespace(client=client), lambda: None)
+    assert planned == pytest.approx(share * fake_cupy.DEVICE.free)
 
 
 def test_the_workers_limit_holds_though_more_memory_is_allowed(cluster):

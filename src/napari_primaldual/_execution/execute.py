@@ -6,9 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
-from .._backends.cuda.context import DeviceMemoryError, on_device, release_memory
+from .._backends.cuda.context import DeviceMemoryError, on_device, release_memory, release_on_worker
 from .._backends.cuda.resident import to_device
 from .._chunking import checkpoint, partial_output
+from .._chunking.cluster.calls import on_each_worker
 from .._chunking.cluster.survey import Cluster
 from .._chunking.scheduler import tasks_on
 from .._chunking.scratch_arrays import check_room
@@ -66,6 +67,8 @@ def _execute(job: Job, shared: Shared, result: Callable[..., _Result]) -> _Resul
         finally:
             if backend.on_gpu:
                 release_memory(backend.device)
+    if cluster and backend.gpu_on_workers:
+        on_each_worker(cluster.client, release_on_worker)
     report = summarize(
         [part.outcomes for part in solved],
         parameters,

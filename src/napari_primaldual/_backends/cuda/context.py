@@ -5,6 +5,10 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import ModuleType
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from distributed import Worker
 
 _ALLOCATION_FAILED = 2
 """The code of that fault in CUDA's runtime, in its driver and in cuFFT."""
@@ -62,3 +66,7 @@ def release_memory(number: int | None = None) -> None:
     with on_device(number) as cupy:
         cupy.fft.config.get_plan_cache().clear()
         cupy.get_default_memory_pool().free_all_blocks()
+
+
+def release_on_worker(worker: "Worker") -> None:
+    release_memory(device_of_worker(worker.name))

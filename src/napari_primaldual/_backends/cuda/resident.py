@@ -42,8 +42,9 @@ class Resident(NDArrayOperatorsMixin):
 
     def __init__(self, array: Array) -> None:
         self.shape, self.dtype = array.shape, array.dtype
-        self._there = array if is_on_device(array) else None
-        self._here = None if is_on_device(array) else array
+        on_gpu = is_on_device(array)
+        self._there: Array | None = array if on_gpu else None
+        self._here: Array | None = None if on_gpu else array
 
     def there(self) -> Array:
         """On the current device."""
@@ -67,6 +68,14 @@ class Resident(NDArrayOperatorsMixin):
 
     def __len__(self) -> int:
         return self.shape[0]
+
+    def __array_ufunc__(
+        self, ufunc: np.ufunc, method: str, *inputs: object, **keywords: object
+    ) -> Array:
+        if "out" in keywords:
+            raise TypeError("A workspace's field must not be changed.")
+        arrays = (value.here() if isinstance(value, Resident) else value for value in inputs)
+        return getattr(ufunc, method)(*arrays, **keywords)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.array(self.here(), dtype, copy=copy)
