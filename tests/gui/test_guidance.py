@@ -154,3 +154,19 @@ def test_closing_ends_the_redrawing_and_leaves_python_as_it_was(app):
     app.idle()
     assert len(arrows.data) == count
     assert (sys.getswitchinterval(), gc.get_freeze_count()) == (interval, 0)
+
+
+def test_a_picture_that_is_chosen_as_the_mask_becomes_labels_over_the_image(app):
+    image = app.viewer.add_image(IMAGE, name="a", scale=(0.5, 0.5))
+    pickers = app.open("Inpaint").pickers
+    picture = np.full((*IMAGE.shape, 3), 255, np.uint8)
+    picture[4:9, 5:15] = 0
+    pickers.others["mask"].value = app.viewer.add_image(picture, name="b", rgb=True)
+    app.settle()
+    mask = pickers.others["mask"].value
+    assert pickers.image.value is image
+    assert (mask.name, mask.data.sum(), tuple(mask.scale)) == ("b marks", 50, (0.5, 0.5))
+    assert "differs from its background" in app.message
+    pickers.others["mask"].value = app.viewer.add_image(IMAGE[:7], name="c")
+    app.settle()
+    assert "'c' has shape" in app.message

@@ -31,6 +31,7 @@ from .earlier_results import standing_of
 from .formats.png import check_fits_png
 from .formats.zarr_write import write_zarr
 from .image_file import Picture
+from .mask_files import as_mask
 from .motion_files import MotionFiles
 from .origin import Origin, files_behind, origin_of, place_of, stamp_of
 from .overrides import overridden, solved_spacing
@@ -71,6 +72,7 @@ class _Work:
     picture: Picture
     others: Mapping[str, Picture]
     """The further inputs."""
+    further_files: Mapping[str, Path]
     target: Path
     """The file of the main output."""
     paths: Mapping[int, Path]
@@ -116,7 +118,18 @@ def process(recipe: Recipe, source: Path, target: Path, handling: Handling) -> l
         if paths:
             motion.check(inputs, handling.overwrite, renew=handling.skip_finished)
             works.append(
-                _Work(picture, others, main, paths, str(origin), inputs, overwrite, tables, motion)
+                _Work(
+                    picture,
+                    others,
+                    files,
+                    main,
+                    paths,
+                    str(origin),
+                    inputs,
+                    overwrite,
+                    tables,
+                    motion,
+                )
             )
     reports = []
     for i, work in enumerate(works):
@@ -229,6 +242,9 @@ def _solve(recipe: Recipe, work: _Work, handling: Handling) -> Report:
     if keywords.get("classifier") is not None:
         keywords["classifier"] = DescribedPath.of(keywords["classifier"], given)
     for name, other in work.others.items():
+        painted = task.name == "inpaint" and keywords.get("labels") is None
+        if painted and not _are_planes(other, work.picture, given):
+            other = as_mask(other, work.further_files[name], handling.note)
         keywords[name] = lined_up(name, other, work.picture, given)
     dtype = _kept_type(task, picture) if handling.keep_type or kind == ".png" else None
 
@@ -322,15 +338,20 @@ def _painted(channels: Array) -> Array:
     return np.where(channels[-1] > 0, brightest, brightest.dtype.type(0))
 
 
+def _are_planes(other: Picture, stored: Picture, solved: Description) -> bool:
+    """Whether both files take for colours what the recipe says is something else."""
+    axes = stored.description.axes
+    alike = (other.description.axes, other.data.shape) == (axes, stored.data.shape)
+    return alike and "C" in axes and "C" not in solved.axes
+
+
 def lined_up(name: str, other: Picture, stored: Picture, solved: Description) -> Array:
     """A further array, with its axes in the order that the main file, `stored`, has them in."""
     data, own, axes = as_sliceable(other.data), other.description.axes, stored.description.axes
-    # Planes that both files take for colours, but that the recipe says are something else.
-    planes = (own, data.shape) == (axes, stored.data.shape) and "C" not in solved.axes
     if (
         name in ("mask", "regions", "seeds", "dots")
         and other.description.kind == "rgb"
-        and not planes
+        and not _are_planes(other, stored, solved)
     ):
         # Painted in colour, perhaps over transparency.
         data, own = _painted(np.moveaxis(data, own.index("C"), 0)), own.replace("C", "")

@@ -132,7 +132,7 @@ class ModelOptions:
         self, channels: int, table: Mapping[str, type[Regularizer]] = REGULARIZERS
     ) -> list[ChannelOptions]:
         """The options of each channel, or an error if the regulariser lacks one that is set."""
-        name = self._regularizer_name()
+        name = self.regularizer_name()
         given: dict[str, tuple[float, ...]] = {}
         for option in SHAPE_OPTIONS:
             if (value := getattr(self, option.name)) is None:
@@ -158,7 +158,7 @@ class ModelOptions:
             for c in range(channels)
         ]
 
-    def _regularizer_name(self) -> str:
+    def regularizer_name(self) -> str:
         """An automatic choice gives way to a regulariser whose option is set."""
         if self.regularizer != "auto":
             return self.regularizer

@@ -109,6 +109,10 @@ class Workspace:
             self.outcomes[-1] = self.outcomes[-1]._replace(stop_reason="prepared")
         return x
 
+    def wait(self) -> None:
+        """Give the callback a turn, in which it may cancel, during long work that is no solve."""
+        self._report_progress(self._done, None)
+
     def space_of(self, field: Field) -> Shape:
         """The shape of a field without its components."""
         return tuple(field.shape[-self.ndim :])

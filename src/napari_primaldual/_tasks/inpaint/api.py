@@ -1,16 +1,17 @@
 """Inpainting: the minimiser of R(u) among the images that keep the known pixels."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from math import prod
 from typing import Literal, Unpack
 
 from ..._convex.arrays import Field, ImageLike
 from ..._convex.device import is_on_device
 from ..._estimation.camera import estimate_camera
 from ..._execution.execute import execute
+from ..._execution.hooks import Preview
 from ..._execution.job import Job, Shared, like, task
 from ..._execution.results import ImageResult
-from ..._inputs.aligned_arrays import companion
 from ..._inputs.options import Flag, Number
 from ..._inputs.shared_options import AXES, SPACING, STRENGTH, WEIGHT
 from ..._inputs.stack import Part, Stack
@@ -26,12 +27,15 @@ from ..._models.options import (
     regularizer_keywords,
 )
 from ..._models.problem import obstacles_of_regularizer
-from ..._models.regularizers import REGULARIZERS, RegularizerName
+from ..._models.regularizers import REGULARIZERS, Regularizer, RegularizerName
+from ..._solver.parallel import Callback
 from ..._solver.workspace import WindowFn, Workspace
 from ..denoise.job import denoising_job
-from .mask import Masked
+from .mask import Masked, mask_of
+from .options import SPLINE_OPTIONS, spline_constants, spline_keywords
 from .problem import solve_inpainting
 from .splines import SPLINES, SteeredSpline
+from .tuning import tuned_spline
 
 _OPTIONS = (
     AXES,
@@ -39,6 +43,7 @@ _OPTIONS = (
     replace(STRENGTH, only_with=("denoise", (True,))),
     replace(REGULARIZER, choices=labels_of(SPLINES | REGULARIZERS)),
     *SHAPE_OPTIONS,
+    *SPLINE_OPTIONS,
     Number(
         "labels",
         "Only labels",
@@ -57,6 +62,8 @@ _OPTIONS = (
     replace(WEIGHT, only_with=("denoise", (True,))),
     SPACING,
 )
+_MOST_LIKELY = 0.85
+"""A mask that marks more than this share may be the wrong way round."""
 
 
 @task(*_OPTIONS, tol=3e-5, max_iter=5000)
@@ -68,6 +75,11 @@ def inpaint(
     huber: PerChannel = None,
     blur: PerChannel = None,
     curvature: PerChannel = None,
+    tension: PerChannel = None,
+    steering: PerChannel = None,
+    steering_scale: PerChannel = None,
+    rim_smoothing: PerChannel = None,
+    patches: PerChannel = None,
     labels: int | Sequence[int] | None = None,
     above: float | None = None,
     below: float | None = None,
@@ -89,13 +101,18 @@ def inpaint(
     ----------
     mask
         Not zero where the image is missing, or with `labels` one of those. It may lack the
-        image's T, C and Z axes. NaN in the image is always missing.
+        image's T, C and Z axes, or be a picture with a last axis of RGB or RGBA that the image
+        lacks. NaN in the image is always missing.
     above, below, spike
         Also missing are values from `above` up, from `below` down, and lone pixels that stand out
         from their neighbours by more than `spike`.
     regularizer
-        Any of `denoise`, or "spline", which is ½‖Δu‖² + ½‖0.7 ∇u‖², or "steered", which repeats
-        that with derivatives that count less across the edges of its result. "auto" is "steered".
+        Any of `denoise`, or "spline", which is ½‖Δu‖² + ½‖tension · ∇u‖², or "steered", which
+        repeats that with derivatives that count less across the edges of its result. "auto" is
+        "steered", with the constants that best find known pixels which are hidden near the holes.
+    tension, steering, steering_scale, rim_smoothing, patches
+        The constants of those two. With "auto", those left unset are chosen from the image. With a
+        named regulariser they are 0.7, 0.9, 4, 0 and 0.
 
     Examples
     --------
@@ -107,13 +124,24 @@ def inpaint(
     True
     """
     given = Stack.of(image, axes, spacing)
-    marks = None if mask is None else companion(mask, given, "mask")
+    marks, notes = (None, ()) if mask is None else mask_of(mask, given, labels is not None)
     chosen = (labels,) if isinstance(labels, int) else tuple(labels or ())
-    stack = replace(given, data=Masked(given, marks, chosen or None, below, above, spike))
+    masked = Masked(given, marks, chosen or None, below, above, spike)
+    stack = replace(given, data=masked)
     options = ModelOptions(regularizer=regularizer, huber=huber, blur=blur, curvature=curvature)
     jointly = denoise or weight is not None
+    constants = spline_constants(
+        options,
+        jointly,
+        stack.length("C"),
+        tension=tension,
+        steering=steering,
+        steering_scale=steering_scale,
+        rim_smoothing=rim_smoothing,
+        patches=patches,
+    )
     if not jointly:
-        job = _exact_job(stack, options)
+        job = _exact_job(stack, masked, options, constants, shared["callback"])
     elif regularizer in SPLINES:
         raise ValueError(
             f"regularizer={regularizer!r} keeps the known pixels, and cannot remove noise. "
@@ -127,21 +155,55 @@ def inpaint(
     parameters |= {"labels": labels, "above": above, "below": below, "spike": spike}
     parameters["denoise"] = jointly
     job = replace(job, name="inpaint", parameters=parameters, on_device=is_on_device(image))
-    return execute(job, shared, ImageResult)
+    result = execute(replace(job, notes=(*notes, *job.notes)), shared, ImageResult)
+    report = result.report
+    share = report.n_missing / prod(masked.shape)
+    if share and isinstance(shared["callback"], Preview):
+        return result  # It may show little else than a hole.
+    doubts = _doubts(share, marks is not None, labels)
+    return replace(result, report=replace(report, notes=(*doubts, *report.notes)))
 
 
-def _exact_job(stack: Stack, options: ModelOptions) -> Job:
-    """The job that keeps the known pixels."""
+def _doubts(share: float, masked: bool, labels: object) -> list[str]:
+    """What to say if so small or so large a share of the image was missing."""
+    if not share:
+        cause = "no pixel is masked or missing"
+        if masked and labels is not None:
+            cause = "the mask has none of the chosen labels"
+        return [f"Nothing was filled in, as {cause}."]
+    if share > _MOST_LIKELY and masked and labels is None:
+        return [
+            f"That is {share:.0%} of the image. If the mask is zero where the damage is, "
+            "set labels to 0."
+        ]
+    return []
+
+
+def _exact_job(
+    stack: Stack,
+    masked: Masked,
+    options: ModelOptions,
+    constants: Sequence[Mapping[str, float]],
+    callback: Callback | None,
+) -> Job:
+    """The job that keeps the known pixels. `constants` are those set for each channel."""
     axes, spacing = stack.space, stack.spacing_along(stack.space)
-    regularizers = []
+    regularizers: list[Regularizer] = []
     for channel, asked in enumerate(options.by_channel(stack.length("C"), SPLINES | REGULARIZERS)):
-        camera = estimate_camera(stack, channel) if asked.needs_huber else None
-        regularizers.append(asked.regularizer(SteeredSpline(), camera))
+        if asked.kind is None:
+            regularizers.append(tuned_spline(masked, channel, constants[channel]))
+        else:
+            camera = estimate_camera(stack, channel) if asked.needs_huber else None
+            asked = replace(asked, shape={**asked.shape, **constants[channel]})
+            regularizers.append(asked.regularizer(SteeredSpline(), camera))
+    starts = callback.corner if isinstance(callback, Preview) else {}
+    corner = [starts.get(axis, 0) for axis in axes[-2:]]
 
     def solve(work: Workspace, place: dict[str, int], image: Field) -> WindowFn:
-        return solve_inpainting(work, place, image, regularizers[place.get("C", 0)], spacing)
+        regularizer = regularizers[place.get("C", 0)]
+        return solve_inpainting(work, place, image, regularizer, spacing, corner)
 
-    model = merged([regularizer_keywords(regularizer, None) for regularizer in regularizers])
+    model = merged([{**regularizer_keywords(r, None), **spline_keywords(r)} for r in regularizers])
     steered_spline = 3 + 5 * len(axes)  # Floats for each pixel, with its structure tensor.
     return Job(
         name="inpaint",

@@ -3,13 +3,28 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage
 
-from ..._convex.arrays import DType, Floats, Shape, Sliceable
-from ..._inputs.stack import Stack
+from ..._convex.arrays import DType, Floats, ImageLike, Shape, Sliceable
+from ..._inputs.aligned_arrays import companion
+from ..._inputs.stack import Place, Stack, as_array, in_memory
 from ..._solver.window import Window
+from .painted import read_painted
 
 _RING = np.array([[1, 1, 1], [1, 0, 1], [1, 1, 1]], bool)
+
+
+def mask_of(mask: ImageLike, image: Stack, labelled: bool) -> tuple[Stack, tuple[str, ...]]:
+    """The mask with its axes, and how it was read if it is a picture in colour."""
+    data = as_array(mask, "mask")
+    try:
+        return companion(data, image, "mask"), ()
+    except ValueError:
+        if labelled or tuple(data.shape) not in ((*image.shape("YX"), n) for n in (3, 4)):
+            raise
+    painted = read_painted(in_memory(data[:, :, :]))
+    return companion(painted.marks, image, "mask"), painted.notes
 
 
 @dataclass(frozen=True)
@@ -37,6 +52,12 @@ class Masked:
         """The arrays that this reads, which no output may replace."""
         return [stack.data for stack in (self.stack, self.mask) if stack]
 
+    def marked(self, place: Place, order: str) -> NDArray[np.bool_]:
+        """What the mask marks there, with length one along the axes that it lacks."""
+        assert self.mask
+        marks = self.mask.view(place, order)
+        return marks != 0 if self.labels is None else np.isin(marks, self.labels)
+
     def __getitem__(self, index: tuple[slice, ...]) -> Floats:
         axes = self.stack.axes
         ends = [part.indices(n)[:2] for part, n in zip(index, self.shape, strict=True)]
@@ -48,8 +69,7 @@ class Masked:
         values = self.stack.read(place, axes)
         missing = np.isinf(values)
         if self.mask:
-            marks = self.mask.view(place, axes)
-            missing |= marks != 0 if self.labels is None else np.isin(marks, self.labels)
+            missing |= self.marked(place, axes)
         if self.below is not None:
             missing |= values <= self.below
         if self.above is not None:

@@ -1,25 +1,28 @@
 """The energy of `inpaint`: R(u), among the images u that keep the known pixels.
 
-That constraint is G. The energy is minimised near the holes only, and from coarse to fine.
+That constraint is G. With `rim_smoothing`, G is a squared distance from the known pixels instead,
+and they are put back afterwards. The energy is minimised near the holes only, from coarse to fine.
 """
 
 from dataclasses import replace
-from math import hypot, pi, prod, sqrt
+from math import pi, prod, sqrt
 
 import numpy as np
 
 from ..._convex.arrays import Array, Field, Spacing
 from ..._convex.problem import Saddle
-from ..._convex.terms.base import Bounded, Zero
+from ..._convex.terms.base import Bounded, Term, Zero
+from ..._convex.terms.distances import SquaredDistance
 from ..._inputs.stack import Place
 from ..._models.normalization import IntensityRange
 from ..._models.problem import build_problem, with_holes
 from ..._models.pyramid import count_missing, enlarged, fill_holes, halving, shrink, widest_hole
 from ..._models.regularizers import Regularizer
-from ..._solver.window import Cropped, Window
+from ..._solver.window import Corner, Cropped, Window
 from ..._solver.workspace import WindowFn, Workspace
 from . import defaults
 from .holes import find_holes
+from .patches import REACH, fits_patches, patch_correction
 from .splines import Spline, SteeredSpline
 
 _OWN_SHARE = 0.7
@@ -34,7 +37,7 @@ def _problem(
     regularizer: Regularizer,
     spacing: Spacing,
 ) -> Saddle:
-    """min R(u), with u = `known` wherever that is not NaN."""
+    """min R(u), with u at or near `known` wherever that is not NaN."""
     space = work.space_of(known)
     low, high = intensities.limits if regularizer.keeps_range else (-np.inf, np.inf)
 
@@ -43,7 +46,13 @@ def _problem(
         missing = np.isnan(values)
         return np.where(missing, low, values), np.where(missing, high, values)
 
-    fixed = Bounded(Zero(), *work.build(bounds, space))
+    smoothing = regularizer.rim_smoothing if isinstance(regularizer, Spline) else 0.0
+    fixed: Term
+    if isinstance(regularizer, Spline) and smoothing:
+        trust = regularizer.stiffness(1 / smoothing) ** 2  # Halves a wave of that frequency.
+        fixed = SquaredDistance(*work.build(lambda w: _trusted(w.read(known), trust), space))
+    else:
+        fixed = Bounded(Zero(), *work.build(bounds, space))
     # The tolerance is for each missing pixel, however many known ones surround them.
     scale = sqrt(intensities.n_missing / prod(space))
     problem = build_problem(
@@ -52,18 +61,28 @@ def _problem(
     width = widest_hole(work, known, spacing)
     problem = with_holes(replace(problem, scale=scale), regularizer, width, spacing)
     if isinstance(regularizer, Spline):
-        slowest = pi / width
-        balance = 0.5 / (slowest * hypot(slowest, defaults.TENSION))  # Damps that wave critically.
+        slowest = pi / (width + pi * smoothing)
+        balance = 0.5 / regularizer.stiffness(slowest)  # Damps that wave critically.
         return replace(problem, balance=balance, keep_balance=True)
     if not regularizer.on_pixel_grid:
         return replace(problem, balance=defaults.MULTISCALE_BALANCE)
     return problem
 
 
+def _trusted(known: Array, trust: float) -> tuple[Array, Array]:
+    """The target and the weight of the distance from the known pixels."""
+    return np.nan_to_num(known), ~np.isnan(known) * known.dtype.type(trust)
+
+
 def solve_inpainting(
-    work: Workspace, place: Place, image: Field, regularizer: Regularizer, spacing: Spacing
+    work: Workspace,
+    place: Place,
+    image: Field,
+    regularizer: Regularizer,
+    spacing: Spacing,
+    corner: Corner,
 ) -> WindowFn:
-    """Fill the NaN of an image."""
+    """Fill the NaN of an image. In a preview, its planes start at `corner` of the whole one."""
     cell = defaults.CELL if regularizer.on_pixel_grid else defaults.MULTISCALE_CELL
     holes = find_holes(work, image, cell)
     work.n_missing = holes.n_missing
@@ -73,7 +92,9 @@ def solve_inpainting(
         part = Cropped(image, box)
         intensities = IntensityRange.of(work, part, place)
         known = intensities.unit_field(work, part)
-        x = _minimize(work, known, intensities, regularizer, spacing, prod(box.shape) / pixels)
+        x = minimize_box(work, known, intensities, regularizer, spacing, prod(box.shape) / pixels)
+        if isinstance(regularizer, Spline) and regularizer.patches and fits_patches(box.shape):
+            x = _with_patches(work, known, x, regularizer.patches, np.add(corner, box.starts[-2:]))
         filled.append((box, intensities, work.set_aside(x)))
         del known, x
 
@@ -89,7 +110,7 @@ def solve_inpainting(
     return make
 
 
-def _minimize(
+def minimize_box(
     work: Workspace,
     known: Array,
     intensities: IntensityRange,
@@ -103,9 +124,31 @@ def _minimize(
     share *= _OWN_SHARE
     if not isinstance(regularizer, SteeredSpline):
         return work.minimize(problem, share=share).x
-    plain = work.minimize(problem, share=share / 2).x
-    steered = problem.blocks[0]._replace(k=regularizer.steered_by(work, plain, spacing))
-    return work.minimize(replace(problem, blocks=(steered,), start=plain), share=share / 2).x
+    share /= 1 + regularizer.passes
+    x = work.minimize(problem, share=share).x
+    if regularizer.steering > defaults.STEERING:
+        problem = replace(problem, balance=defaults.STRONGLY_STEERED_BALANCE * problem.balance)
+    for _ in range(regularizer.passes):
+        steered = problem.blocks[0]._replace(k=regularizer.steered_by(work, x, spacing))
+        x = work.minimize(replace(problem, blocks=(steered,), start=x), share=share).x
+    return x
+
+
+def _with_patches(work: Workspace, known: Array, x: Array, share: float, corner: Corner) -> Array:
+    """x, with that share of the correction by similar patches. Its planes start at `corner`."""
+    halo = [0] * (work.ndim - 2) + [REACH] * 2
+    wait = work.wait if work.n_chunks == 1 else None  # Chunks may go to other processes.
+
+    def make(window: Window) -> Array:
+        outer = window.grown(halo)
+        values, inner = outer.read(known), window.within(outer)
+        missing, wanted = np.isnan(values), np.zeros(outer.shape, bool)
+        wanted[inner] = missing[inner]
+        filled = np.where(missing, outer.read(x), values)
+        start = np.add(corner, outer.starts[-2:]).tolist()
+        return (filled + share * patch_correction(filled, missing, wanted, start, wait))[inner]
+
+    return work.build(make, work.space_of(known))
 
 
 def _coarse_start(
@@ -124,7 +167,9 @@ def _coarse_start(
     if max(factors) == 1 or left * prod(factors) < defaults.WIDE_SHARE * intensities.n_missing:
         return fill_holes(work, known, spacing)
     slow = regularizer.order > 1 or not regularizer.on_pixel_grid
-    if slow or isinstance(regularizer, SteeredSpline):
+    if isinstance(regularizer, SteeredSpline):
+        regularizer = Spline(regularizer.tension, regularizer.rim_smoothing)
+    elif slow:
         regularizer = Spline()  # It is about as smooth, and settles far sooner.
     backend = work.backend
     wider = tuple(np.multiply(spacing, factors).tolist())

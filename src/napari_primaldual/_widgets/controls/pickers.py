@@ -60,6 +60,8 @@ class Pickers:
             tooltip="What the layer's axes mean. Only depth, height and width are smoothed along.",
         )
         self.others: dict[str, ComboBox] = {}
+        self.also_listed: dict[str, type[Layer]] = {}
+        """A second kind of layer that the list of a further input offers."""
         self.widget = column(self.task_box, self.image, self.together, self.axes)
         self.calibration = Calibration(lambda: self.layers(Layer), self.refresh)
         self.widget.extend(self.calibration.boxes)
@@ -75,7 +77,8 @@ class Pickers:
         """Add a list of the layers of one kind, above the axes."""
 
         def choices(_: ComboBox) -> list[tuple[str, Layer | None]]:
-            return [("none", None), *self._named(kind)]
+            also = self._named(self.also_listed[name]) if name in self.also_listed else []
+            return [("none", None), *self._named(kind), *also]
 
         self.others[name] = box = combo(
             label=label, name=f"{name}_layer", choices=choices, tooltip=tooltip

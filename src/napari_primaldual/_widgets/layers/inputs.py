@@ -98,12 +98,12 @@ def other_channels(layer: Layer, layers: Sequence[Layer]) -> list[Layer]:
 
 def channels_of_file(layer: Layer, layers: Sequence[Layer]) -> list[Layer]:
     """The layer, and those that are the other channels of its image in its file."""
-    path = _file_of(layer)
-    alike = (other for other in layers if path and other is not layer and _file_of(other) == path)
+    path = file_of(layer)
+    alike = (other for other in layers if path and other is not layer and file_of(other) == path)
     return [layer, *other_channels(layer, list(alike))]
 
 
-def _file_of(layer: Layer) -> str | None:
+def file_of(layer: Layer) -> str | None:
     record = Record.within(layer.metadata)
     return record.path if record else layer.source.path
 

@@ -16,6 +16,7 @@ from ..._inputs.options import Keywords
 from ..._inputs.stack import Stack
 from ..._psf.models import differs_by_channel
 from ..._solver.parallel import Callback
+from ..._tasks.inpaint.options import SPLINE_OPTIONS
 from ..._tasks.registry import Input
 from ..request import Answer, Request
 from .steadying import STEADYING, excerpt
@@ -35,7 +36,10 @@ _CACHED_BYTES = 2**28
 """Flows are kept up to this size, so that going back to a frame needs no solve."""
 _AHEAD = (1, 2, -1, 3)
 """The frames, counted from the one on show, whose flow is solved in advance: likeliest first."""
-_PER_CHANNEL = ("noise", "huber", "blur", "curvature", "weight", "background")
+_PER_CHANNEL = (
+    *("noise", "huber", "blur", "curvature", "weight", "background"),
+    *(option.name for option in SPLINE_OPTIONS),
+)
 """The keywords that a job may resolve to a tuple, with a value for each channel."""
 
 
