@@ -64,7 +64,8 @@ def draw_sample(masked: Masked, channel: int) -> Sample | None:
         return None
     inner = np.zeros(tiles[0].shape, bool)
     seam = defaults.SEAM
-    inner[tuple(slice(seam, -seam) if n > 6 * seam else slice(None) for n in inner.shape)] = True
+    ends = (slice(seam, -seam) if sides[axis] > 6 * seam else slice(None) for axis in axes)
+    inner[tuple(ends)] = True
     truth, counted = np.concatenate(tiles, -1), np.concatenate([h & inner for h in hidden], -1)
     low, high = np.nanmin(truth), np.nanmax(truth)
     if low == high or counted.sum() < defaults.LEAST_HIDDEN:

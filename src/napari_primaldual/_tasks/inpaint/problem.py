@@ -126,7 +126,7 @@ def minimize_box(
         return work.minimize(problem, share=share).x
     share /= 1 + regularizer.passes
     x = work.minimize(problem, share=share).x
-    if regularizer.steering > defaults.STEERING:
+    if problem.balance and regularizer.steering > defaults.STEERING:
         problem = replace(problem, balance=defaults.STRONGLY_STEERED_BALANCE * problem.balance)
     for _ in range(regularizer.passes):
         steered = problem.blocks[0]._replace(k=regularizer.steered_by(work, x, spacing))
