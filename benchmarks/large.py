@@ -85,6 +85,21 @@ def frames(shape):
     return np.stack([photons(shape)] + [photons(shape)[..., ::-1]] * 2)
 
 
+def drifting(shape):
+    return np.stack([photons(shape, moved) for moved in range(3)])
+
+
+def classified(image, **keywords):
+    """By a classifier from another image. Its training is part of the time."""
+    small = (PERIOD[image.ndim],) * image.ndim
+    classifier = npd.train_classifier([photons(small, moved=0)], [strokes(small)])
+    return npd.segment(image, classifier=classifier, **keywords)
+
+
+def steadied(series, **keywords):
+    return npd.correct_drift(series, axes="TZYX" if series.ndim > 3 else "TYX", **keywords)
+
+
 class Task(NamedTuple):
     call: Callable
     inputs: tuple[Callable, ...]
@@ -105,6 +120,9 @@ TASKS = {
     "flow": Task(npd.optical_flow, (photons, later), (5e6, 3e6)),
     "classes": Task(npd.segment, (photons, strokes), (7e6, 6e6)),
     "objects": Task(npd.segment, (photons, dots), (4e6, 3e6), {"mode": "objects"}),
+    "instances": Task(npd.segment, (photons, strokes), (7e6, 6e6), {"mode": "instances"}),
+    "classifier": Task(classified, (photons,), (7e6, 6e6)),
+    "drift": Task(steadied, (drifting,), (14e6, 14e6), {"border": "edge"}),
     "refine": Task(npd.refine_labels, (rough_labels,), (6e6, 5e6)),
 }
 

@@ -1,14 +1,17 @@
 """Runs tasks on threads, or on the Dask cluster that a call has taken up."""
 
 import sys
+import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from contextvars import ContextVar, copy_context
+from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, TypeVar
 
+from .._backends.cpu.limits import return_freed_memory
 from .cluster.capacity import current_worker
 from .cluster.session import Session
 
@@ -18,6 +21,8 @@ if TYPE_CHECKING:
 _Answer = TypeVar("_Answer")
 _CONNECT_SECONDS = 10
 _QUEUED_PER_THREAD = 4
+_SMALL_TASK_SECONDS = 0.005
+"""A task that is done sooner has used too little memory to be worth returning."""
 _SESSION: ContextVar[Session | None] = ContextVar("session", default=None)
 
 
@@ -74,6 +79,7 @@ def run_tasks(
     `workers` is the number of threads, where there is no cluster. `tick` gets the first so many
     indices as there are finished tasks, and may raise to cancel the others.
     """
+    function = partial(_leaving_no_memory, function)
     session = None if current_worker() else _SESSION.get()
     if session:
         batches = session.each(lambda index, _: function(index), indices)
@@ -85,6 +91,14 @@ def run_tasks(
             answers |= batch
             tick(indices[: len(answers)])
     return [answers[index] for index in indices]
+
+
+def _leaving_no_memory(function: Callable[[int], _Answer], index: int) -> _Answer:
+    start = time.perf_counter()
+    answer = function(index)
+    if time.perf_counter() - start > _SMALL_TASK_SECONDS:
+        return_freed_memory()
+    return answer
 
 
 def _on_threads(

@@ -4,7 +4,9 @@ Linux limits a process through its control group and every group above that one.
 limit a few levels above the group of its processes.
 """
 
+import ctypes
 import os
+import sys
 from collections.abc import Iterator
 from functools import cache
 from math import ceil
@@ -42,6 +44,17 @@ def free_memory() -> FreeMemory:
     machine = FreeMemory(psutil.virtual_memory().available, "machine")
     least = min([machine, *_free_in_groups(), *_free_in_slurm_job()])
     return least._replace(n_bytes=max(least.n_bytes, 0))
+
+
+def return_freed_memory() -> None:
+    """glibc keeps freed arrays of up to 32 MB for the thread that had them, beyond any budget."""
+    if sys.platform == "linux" and (trim := getattr(_c_library(), "malloc_trim", None)):
+        trim(0)
+
+
+@cache
+def _c_library() -> ctypes.CDLL:
+    return ctypes.CDLL(None)
 
 
 @cache
