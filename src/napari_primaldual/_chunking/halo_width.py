@@ -37,6 +37,8 @@ _NEARLY_FREE = 1 / 40
 """A halo is at least this share of a window's side."""
 CHEAP_WORK = 1.3
 """Nothing is measured where exact halos leave the work within this factor of the image's."""
+_SAFER = 1.2
+"""Exact halos never need mending, and so are worth this many times the work of measured ones."""
 _PASS_COST = 16
 """Reading and writing the state costs about as much as so many iterations."""
 _IRRATIONALS = np.sqrt([2, 3, 5, 7]) % 1
@@ -66,7 +68,8 @@ def plan_for_stretch(plan: Plan, stretch: Stretch, seam: float) -> Plan | None:
     cheap = plan.with_halo(exact)
     if cheap and cheap.work <= CHEAP_WORK:
         return cheap
-    return plan.with_halo(tuple(map(min, _measured_halo(plan, stretch, seam), exact)))
+    checked = plan.with_halo(tuple(map(min, _measured_halo(plan, stretch, seam), exact)))
+    return cheap if cheap and checked and cheap.work <= _SAFER * checked.work else checked
 
 
 def plan_for_bursts(plan: Plan, stretch: Stretch) -> tuple[Plan, float]:

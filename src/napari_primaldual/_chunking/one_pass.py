@@ -9,7 +9,7 @@ in the end all have had the whole solve's steps, and their sums are its checks.
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import accumulate, islice, repeat, takewhile
-from math import prod, sqrt
+from math import ceil, prod, sqrt
 
 import numpy as np
 
@@ -31,8 +31,8 @@ _SAMPLE_BOXES, _SAMPLE_SHARE, _SMALLEST_BOX = 8, 0.02, 16
 """The sample has so many boxes, with about this share of the pixels and at least that side."""
 _SHARE_WITH_HALOS = 0.1
 """Boxes that need halos are fewer, if they would have more than this share with them."""
-_FIRST_CHUNKS, _FIRST_SHARE = 4, 1 / 16
-"""The count of rounds is first corrected after so many chunks, and at least this share of all."""
+_FIRST_SHARE = 1 / 16
+"""The count of rounds is first corrected after this share of the chunks."""
 _DOUBT = 0.5
 """A part of the image overrules that count only if its accuracy misses the tolerance by this
 share, times the share of the image that is still unseen."""
@@ -125,7 +125,7 @@ class OnePass:
         def tick(more: int) -> None:
             progress(min((done + more) / total, 1.0))
 
-        first = max(_FIRST_CHUNKS, at_once, int(_FIRST_SHARE * total))
+        first = max(at_once, ceil(_FIRST_SHARE * total))
         fixed, mended = self.fixed_rounds, False
         if fixed:
             count, first = fixed, total

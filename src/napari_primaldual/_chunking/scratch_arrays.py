@@ -37,6 +37,7 @@ class Stored:
         """The least and the greatest value, so that `np.min` and `np.max` read no file."""
         self._path = path.absolute()
         self._block = self.shape[: -len(block)] + tuple(block)
+        self._first_axis = len(self.shape) - len(block)
         self._verify = not fresh
         """What an earlier run wrote may not have reached the disk before a power cut."""
         if fresh:
@@ -49,7 +50,11 @@ class Stored:
         box = self._box(index)
         values = np.empty(box.shape, self.dtype)
         for file, block, shared in self._blocks(box):
-            values[shared.within(box)] = self._read(file, block)[shared.within(block)]
+            if self._verify:
+                values[shared.within(box)] = self._read(file, block)[shared.within(block)]
+            else:
+                rows, found = self._read_rows(file, block, shared)
+                values[shared.within(box)] = found[shared.within(rows)]
         return values
 
     def __setitem__(self, index: Index, values: Array) -> None:
@@ -108,6 +113,27 @@ class Stored:
         if self._verify and checksum != self._checksum(pixels, block):
             raise MissingChunkError(file)
         return np.frombuffer(pixels, self.dtype).reshape(block.shape)
+
+    def _read_rows(self, file: Path, block: Window, wanted: Window) -> tuple[Window, Array]:
+        """A block, cut to `wanted` along the first spatial axis. A halo needs little of it."""
+        axis, starts, stops = self._first_axis, list(block.starts), list(block.stops)
+        starts[axis], stops[axis] = wanted.starts[axis], wanted.stops[axis]
+        rows = Window(tuple(starts), tuple(stops), self.shape)
+        values = np.empty(rows.shape, self.dtype)
+        row_bytes = prod(block.shape[axis + 1 :]) * self.dtype.itemsize
+        size = prod(block.shape) * self.dtype.itemsize + _CHECKSUM_BYTES
+        try:
+            with file.open("rb") as opened:
+                if opened.seek(0, os.SEEK_END) != size:
+                    raise MissingChunkError(file)
+                for i, component in enumerate(values.reshape(prod(rows.shape[:axis]), -1)):
+                    first = i * block.shape[axis] + starts[axis] - block.starts[axis]
+                    opened.seek(first * row_bytes)
+                    if opened.readinto(component.data) != component.nbytes:
+                        raise MissingChunkError(file)
+        except FileNotFoundError:
+            raise MissingChunkError(file) from None
+        return rows, values
 
     def _write(self, file: Path, block: Window, values: Array) -> None:
         """At one stroke, since a task of a lost worker is repeated while others read."""

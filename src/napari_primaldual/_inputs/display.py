@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 from math import isqrt
 
 import numpy as np
@@ -16,6 +17,7 @@ _OVERLAY = ((255, 0, 255), (0, 255, 0), (0, 255, 255), (255, 255, 0), (255, 0, 0
 _SAMPLED_PLANES = 5
 _SAMPLED_PIXELS = 2**22
 """The most that are read from one plane."""
+_ROWS_AT_ONCE = 512
 _JITTER = 0.1
 """Frames are evenly spaced if no interval differs from the mean by more than this share."""
 
@@ -88,12 +90,14 @@ def _value_range(stack: Stack, channel: int) -> tuple[float, float]:
     """The least and the greatest value in the middle of a few planes. They always differ."""
     depth, side = stack.length("Z"), isqrt(_SAMPLED_PIXELS)
     starts = {a: max(0, (stack.length(a) - side) // 2) for a in "YX"}
-    middle = {a: slice(start, start + side) for a, start in starts.items()}
+    columns = slice(starts["X"], starts["X"] + side)
+    tops = range(starts["Y"], min(starts["Y"] + side, stack.length("Y")), _ROWS_AT_ONCE)
     shares = np.linspace(0, 1, _SAMPLED_PLANES)
     planes = {(round(s * (stack.length("T") - 1)), round(s * (depth - 1))) for s in shares}
     ends: list[float] = []
-    for t, z in sorted(planes):
-        values = stack.read({"T": t, "Z": z, "C": channel, **middle}, "YX")
+    for (t, z), top in product(sorted(planes), tops):
+        rows = slice(top, top + _ROWS_AT_ONCE)
+        values = stack.read({"T": t, "Z": z, "C": channel, "Y": rows, "X": columns}, "YX")
         values = values[np.isfinite(values)]
         ends += [float(values.min()), float(values.max())] if values.size else []
     low, high = min(ends, default=0.0), max(ends, default=0.0)
