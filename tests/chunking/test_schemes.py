@@ -64,6 +64,17 @@ def test_one_pass_stores_little_more_than_the_result(monkeypatch, schemes):
     assert sum(sizes) < 3 * IMAGE.size
 
 
+def test_each_chunk_has_its_own_share_of_the_gap(monkeypatch):
+    """So a few of them tell how far the whole solve is."""
+    found, solve = [], checked_pass._ChunkSolver.solve
+    monkeypatch.setattr(
+        checked_pass._ChunkSolver, "solve", lambda *a: found.append(solve(*a)) or found[-1]
+    )
+    difference(weight=0.05)
+    gaps = np.array([chunk.measures[0].gap for chunk in found])
+    assert 0 < gaps.max() < 4 * gaps.min()
+
+
 @pytest.mark.usefixtures("narrow_halo")
 def test_seams_are_found_and_mended(monkeypatch, schemes):
     assert difference(weight=0.05) < SAME

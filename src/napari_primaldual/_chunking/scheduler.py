@@ -105,6 +105,9 @@ def _on_threads(
     function: Callable[[int], _Answer], indices: range, workers: int
 ) -> Generator[dict[int, _Answer], None, None]:
     """Each answer by its index. When this ends, for whatever reason, no task is running."""
+    if workers == 1:  # Another thread would keep freed memory of its own.
+        yield from ({index: function(index)} for index in indices)
+        return
     pool = ThreadPoolExecutor(workers, "primaldual-chunk")
     # In a copy of our context, a thread still knows which Dask worker and GPU it belongs to.
     submitted = (pool.submit(copy_context().run, function, index) for index in indices)

@@ -71,7 +71,9 @@ def sums_and_maxima(
     """The fields of `Measures`. On symbols they run over one pixel's components only.
 
     The residuals are zero exactly at a saddle point, and need no earlier iterate. Pixels at which
-    `counted` is zero, such as a chunk's halo, are left out.
+    `counted` is zero, such as a chunk's halo, are left out. The gap then takes in
+    ⟨x, Kᵀy⟩ − ⟨Kx, y⟩. Over the whole image that is zero, but without it a chunk's gap would mostly
+    be what flows across its border.
     """
 
     def only_counted(values: Values, elsewhere: float) -> Values:
@@ -86,12 +88,16 @@ def sums_and_maxima(
     adjoint = adjoint_sum(blocks, y)
     energy = total(g.value(x))
     conjugates = total(g.conjugate(-adjoint))
+    if counted is not None:
+        conjugates = conjugates + total(x * adjoint)
     primal_residual = total((x - g.prox(x - step.tau * adjoint, step.tau)) ** 2) / step.tau**2
     dual_residual: Values = 0.0
     for (f, k), part in zip(blocks, y, strict=True):
         image = k.forward(x)
         energy = energy + total(f.value(image))
         conjugates = conjugates + total(f.conjugate(part))
+        if counted is not None:
+            conjugates = conjugates - total(part * image)
         change = part - f.prox_conjugate(part + step.sigma * image, step.sigma)
         dual_residual = dual_residual + total(change**2) / step.sigma**2
 
