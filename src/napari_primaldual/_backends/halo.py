@@ -8,7 +8,7 @@ import numpy as np
 from .._convex.arrays import Array, Integers, Shape
 from .._convex.fields import map_fields
 from .._convex.operators.base import WideOperator
-from .._convex.operators.convolution import Convolution, light_reach
+from .._convex.operators.convolution import Convolution, core_width
 from .._convex.problem import Saddle
 from .._convex.stencil import is_local
 from .cpu.runner import Cpu
@@ -17,8 +17,6 @@ from .tracing.binding import Binding
 from .tracing.stages import Formula, trace_formula
 
 _Value = TypeVar("_Value")
-_BEYOND_CORE = 0.25
-"""So much of a blur's light lies to either side of its core."""
 _CORES_OF_ONE_STEP = 6
 
 
@@ -41,7 +39,7 @@ def fourier_step_reach(kernel: Array, reach: Shape) -> tuple[Integers, Integers]
     Its step is global, so no halo is exact. But the step's kernel dies away within a few widths of
     the blur's core, and what a window's border does to the result spreads about two widths a step.
     """
-    core = np.array([1 + light_reach(kernel, axis, _BEYOND_CORE) for axis in range(kernel.ndim)])
+    core = np.array([core_width(kernel, axis) for axis in range(kernel.ndim)])
     return 2 * core, np.add(reach, _CORES_OF_ONE_STEP * core)
 
 

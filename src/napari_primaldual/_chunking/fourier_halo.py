@@ -20,7 +20,7 @@ from .stretch import Stretch
 _AMPLE_WIDTH, _STEP = 4.0, 1 / 8
 """Taken where that is cheap, or a trial is too small. Gaussian blurs of 1.2 and 2 pixels needed
 from 1 to 2.5 within the image, and up to 4 along its borders."""
-_SHORTEST_TRIAL, _LONGEST_TRIAL, _TRIAL_RIM = 4.0, 8.0, 0.5
+_SHORTEST_TRIAL, _LONGEST_TRIAL, _TRIAL_RIM, _FAR_END = 5.5, 8.0, 0.5, 1.5
 _SMALL_TRIAL = 2**15
 """A trial may always have so many pixels."""
 _TRIAL_SHARE, _MOST_PLACES = 0.05, 4
@@ -64,7 +64,8 @@ def _times(width: float, least: Shape, space: Shape) -> Shape:
 def _measured_width(plan: Plan, stretch: Stretch, limit: float) -> float:
     """From boxes that are solved twice, the second time without their first layers.
 
-    The first is in the image's last corner, since errors run furthest along its borders.
+    The first is in the image's last corner, since in a long solve errors run furthest along its
+    borders. After few steps the far end is left out: it feels the cut around the periodic grid.
     """
     space, least = plan.space, stretch.exact_halo(1)
     affordable = max(_TRIAL_SHARE * prod(space), _SMALL_TRIAL)
@@ -83,11 +84,13 @@ def _measured_width(plan: Plan, stretch: Stretch, limit: float) -> float:
         cut = Window.clipped(box.starts + rim, box.stops, space)
         whole = stretch.result_in(box)
         errors = abs(stretch.result_in(cut) - whole[cut.within(box)])
+        stops = np.where(np.less(box.stops, space), cut.shape - rim, cut.shape)
+        if stretch.anchor is None:
+            stops = cut.shape - (_FAR_END * across).astype(int)
         for width in np.arange(1, side, _STEP):
             starts = np.ceil(width * across).astype(int)
-            if any(starts + across > cut.shape):  # What is left is too near the other end.
+            if any(starts + rim > stops):
                 break
-            stops = np.where(np.less(box.stops, space), cut.shape - rim, cut.shape)
             if Window.clipped(starts, stops, cut.shape).read(errors).max() <= limit:
                 return float(width)
         return max(float(width), _AMPLE_WIDTH)

@@ -15,6 +15,12 @@ WHOLE_AXIS = 2**20
 """A reach that no chunk's halo ends within."""
 _WIDTHS_APART = 3
 """The zeros between opposite borders are this many times as wide as the kernel's peak."""
+_LONG_AXIS, _CORES_APART = 512, 16
+"""Along a longer axis, where it costs little, they grow to so many times its core. The haze of a
+wide-field PSF otherwise ties opposite borders by up to 0.5% of the range, and a chunk has other
+borders than the image."""
+_BEYOND_CORE = 0.25
+"""So much of a blur's light lies to either side of its core."""
 
 
 def fast_length(length: int) -> int:
@@ -31,6 +37,10 @@ def light_reach(kernel: Array, axis: int, share: float) -> int:
     center = len(profile) // 2
     sides = (profile[:center], profile[:center:-1])
     return max(int(np.count_nonzero(np.cumsum(side) > share)) for side in sides)
+
+
+def core_width(kernel: Array, axis: int) -> int:
+    return 1 + light_reach(kernel, axis, _BEYOND_CORE)
 
 
 def peak_widths(kernel: Array) -> Shape:
@@ -83,10 +93,16 @@ class Convolution(WideOperator):
 
     def fft_shape(self, space: Shape) -> Shape:
         """With zeros between opposite borders, so that not even an inverse filter ties them."""
-        sides = zip(space, self.periodic, peak_widths(self.kernel), strict=True)
+
+        def gap(axis: int, width: int) -> int:
+            affordable = (space[axis] - _LONG_AXIS) // 4
+            haze = _CORES_APART * core_width(self.kernel, axis) if affordable > 0 else 0
+            return max(_WIDTHS_APART * width, min(haze, affordable))
+
+        sides = enumerate(zip(space, self.periodic, peak_widths(self.kernel), strict=True))
         return tuple(
-            n if periodic else fast_length(n + _WIDTHS_APART * width)
-            for n, periodic, width in sides
+            n if periodic else fast_length(n + gap(axis, width))
+            for axis, (n, periodic, width) in sides
         )
 
     def response(self, shape: Shape, like: Array) -> Array:
