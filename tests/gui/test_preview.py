@@ -48,6 +48,20 @@ def test_a_ripple_is_named_and_removed_as_in_the_whole_image(app):
     np.testing.assert_allclose(preview.data, under(preview, npd.denoise(image).image), atol=0.6)
 
 
+def test_a_movie_is_offered_its_neighbours_and_previews_them_on_one_frame(app):
+    movie = rng().poisson([60 * blocks((90, 100), 0)] * 3).astype(np.uint16)
+    app.viewer.add_image(movie, axis_labels=("t", "y", "x"))
+    panel = app.open("Denoise")
+    preview = app.preview()
+    assert "tick 'Use the neighbouring frames'" in panel.status.message.value
+    panel.neighbors.value = True
+    app.settle()
+    whole = npd.denoise(movie, axes="TYX", smooth_time="auto").image
+    np.testing.assert_allclose(preview.data, under(preview, whole), atol=0.4)
+    app.set(smooth_time="0.5")
+    assert not panel.neighbors.value
+
+
 @pytest.mark.binding
 def test_the_newest_request_wins_and_before_flips(app):
     app.viewer.add_image(IMAGE)

@@ -54,6 +54,7 @@ NUMBERS = {
     "edges": [0.0],
     "tol": [0.0],
     "channel": [0],
+    "smooth_time": [1, "auto"],
     "reference": [1, "running"],
 }
 CAMERA = npd.Camera(gain=1.0, offset=0.0, read_noise=0.5, level=10.0)

@@ -116,6 +116,10 @@ class ChunkedWorkspace(Workspace):
         finally:
             self._on_demand = before
 
+    def ticker(self) -> Callable[[], None]:
+        """It may be sent to a worker, and there is a chance to cancel after each window."""
+        return lambda: None
+
     def set_aside(self, field: Array) -> Array:
         if not (self._plan.on_disk and isinstance(field, np.ndarray)):
             return field

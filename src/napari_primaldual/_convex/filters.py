@@ -17,6 +17,12 @@ def gaussian_taps(sigma: float, width: float = 2.5) -> Taps:
     return tuple(exp(-0.5 * (i / max(sigma, 1e-3)) ** 2) for i in range(ceil(width * sigma) + 1))
 
 
+def variance_passed(sigma: float) -> float:
+    """The share of white noise's variance that is left by a Gaussian along one axis."""
+    taps = np.array(gaussian_taps(sigma))
+    return float((2 * taps @ taps - 1) / (2 * taps.sum() - 1) ** 2)
+
+
 def smooth(u: Array, filters: tuple[tuple[int, Taps], ...], stride: int = 1) -> Array:
     """The weighted mean of those neighbours, `stride` apart, that are inside the image.
 

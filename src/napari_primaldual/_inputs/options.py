@@ -123,6 +123,30 @@ class Number(Option):
         return text
 
 
+@dataclass(frozen=True, kw_only=True)
+class NumberOrWord(Option):
+    """A finite number, not negative unless `signed`, or one of a few words."""
+
+    words: tuple[str, ...]
+    signed: bool = False
+
+    def check(self, value: object) -> object:
+        if isinstance(value, str) and value in self.words:
+            return value
+        try:
+            return Number(self.name, "", "", signed=self.signed).check(value)
+        except ValueError:
+            number = "a finite number" + ("" if self.signed else " of 0 or more")
+            raise self.refusal(value, f"{', '.join(map(repr, self.words))} or {number}") from None
+
+    def parse(self, text: str) -> object:
+        try:
+            number = float(text)
+        except ValueError:
+            return self.check(text.strip())
+        return self.check(number)
+
+
 _POWERS = {None: 0, "k": 1, "m": 2, "g": 3, "t": 4}
 
 

@@ -35,12 +35,6 @@ COUPLE_CHANNELS = Flag(
     "Treat the channels together, so that an edge in one keeps that edge in the others. "
     "Good for colour images; leave it off to measure colocalisation.",
 )
-SMOOTH_TIME = Number(
-    "smooth_time",
-    "Smooth along time",
-    "How closely neighbouring frames are tied: 0 treats each frame alone, 1 ties them like "
-    "neighbouring pixels.",
-)
 TOL = Number(
     "tol",
     "Tolerance",

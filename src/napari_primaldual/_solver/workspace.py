@@ -113,6 +113,10 @@ class Workspace:
         """Give the callback a turn, in which it may cancel, during long work that is no solve."""
         self._report_progress(self._done, None)
 
+    def ticker(self) -> Callable[[], None]:
+        """What a long `make` calls now and then, so that the caller can cancel it."""
+        return lambda: self._report_progress(self._done, None)
+
     def space_of(self, field: Field) -> Shape:
         """The shape of a field without its components."""
         return tuple(field.shape[-self.ndim :])

@@ -1,20 +1,20 @@
 """Denoising: the minimiser of data(u) + weight · R(u)."""
 
 from collections.abc import Sequence
-from typing import Unpack
+from typing import Literal, Unpack
 
 from ..._convex.arrays import ImageLike
 from ..._execution.execute import execute
 from ..._execution.job import Shared, task
 from ..._execution.results import ImageResult
-from ..._inputs.shared_options import AXES, COUPLE_CHANNELS, SMOOTH_TIME, SPACING, STRENGTH, WEIGHT
+from ..._inputs.shared_options import AXES, COUPLE_CHANNELS, SPACING, STRENGTH, WEIGHT
 from ..._inputs.stack import Stack
 from ..._models.data_terms import NoiseKeyword
 from ..._models.options import NOISE, REGULARIZER_OPTIONS, ModelOptions, PerChannel
 from ..._models.regularizers import RegularizerName
 from .job import denoising_job
 from .light import KeepLight
-from .options import KEEP_LIGHT
+from .options import KEEP_LIGHT, SMOOTH_TIME
 
 _OPTIONS = (
     AXES,
@@ -43,7 +43,7 @@ def denoise(
     spacing: float | Sequence[float] | None = None,
     couple_channels: bool = False,
     keep_light: KeepLight = "auto",
-    smooth_time: float = 0.0,
+    smooth_time: float | Literal["auto"] = 0.0,
     **shared: Unpack[Shared],
 ) -> ImageResult:
     """Remove noise from an image, a volume or a series.
@@ -67,8 +67,11 @@ def denoise(
         if None. `strength` multiplies it.
     axes, spacing
         One letter from TCZYX for each axis, and the voxel size along each of Z, Y and X.
-    couple_channels, smooth_time
-        Let the channels share their edges; tie each frame to the next, 1 being as close as pixels.
+    couple_channels
+        Let the channels share their edges.
+    smooth_time
+        "auto" first averages each frame with its neighbours along the optical flow, as far as they
+        agree. A number ties each frame to the next in R, 1 being as close as pixels.
     keep_light
         Afterwards give back the light that R moved, on the "specimen" or "everywhere", or leave the
         minimiser as it is with "off". "auto" is "specimen" if the whole model is automatic.

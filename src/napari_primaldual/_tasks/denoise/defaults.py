@@ -4,6 +4,8 @@ Those of the search were tuned on the twelve real fields and the simulated camer
 "Denoising" in docs/benchmarks.md. They only steer it: the weight itself is chosen on the image.
 """
 
+from typing import NamedTuple
+
 IMPULSE_WEIGHT = 0.7
 """From geometry, not from data: TV-L1 removes specks whose area over perimeter is below the weight,
 and so here those of up to 2 x 2 pixels."""
@@ -42,3 +44,48 @@ HALF_LIGHT, HALF_LIGHT_POWER = 0.4, 5
 Correlated noise leaves blobs that pass for structure, so its coarse gain counts to that power."""
 LIGHT_BLUR_EVERYWHERE = 1.2
 """The widest under which the means of regions of 24² move by less than 1% on the real fields."""
+
+# Movies. These were chosen on two frames each of four real movies and three crawling fields at 10
+# photons. docs/benchmarks.md uses other frames and other noise. Lengths are as above.
+
+MOVIE_NEIGHBORS = 8
+"""So many of the nearest frames are used."""
+GUIDE_BLUR = 1.0
+GUIDE_RANGE = (0.002, 0.998)
+"""The flow is found on frames under that blur, with the range between these quantiles as one."""
+FLOW_WEIGHT, LEAST_FLOW_WEIGHT = 0.6, 0.03
+"""Its weight is so many times the noise in that range, and at least that of clean images."""
+FLOW_FINEST = {2: 0, 3: 1}
+"""By the number of axes: the finest level on which it is solved."""
+FLOW_ITERATIONS, FLOW_BLUR = 16, 4.0
+"""Each level takes only so many, and the flow is blurred so much. An exact one fits the noise."""
+DIFFERENCE_BLUR, LEVEL_BLUR = 1.5, 2.0
+"""A neighbour's misfit is the square of its difference under the first blur, over the noise's
+variance. That is the camera's for the frame under the second."""
+
+
+class Doubt(NamedTuple):
+    """It is `fall` times the amount by which the misfit, under a `blur`, exceeds `start`."""
+
+    blur: float
+    start: float
+    fall: float
+
+
+NEAR, WIDE = Doubt(3.5, 1.2, 0.2), Doubt(10.0, 0.85, 1.5)
+"""A neighbour counts as 1 / (1 + both doubts)². The first is for a flash or a spot that the flow
+missed, and the second for a mismatch that is too faint to be seen in any one place."""
+COUNT_POWER = 0.6
+"""The weight falls as the count of frames to this power. The noise alone would give 0.5."""
+
+# These rest on the reasons given.
+
+OWN_BRIGHTNESS_BLUR = 20.0
+"""Under this blur a frame is left as it was, which keeps a 5000th of its noise's variance."""
+LARGEST_MISFIT = 1e6
+"""It leaves no weight to speak of, and cannot overflow."""
+LEAST_KNOWN = 0.99
+"""A warped pixel counts if known pixels give it this share of its value."""
+MOVIE_TILE_PIXELS = {2: 512**2, 3: 2**20}
+MOVIE_MARGIN = 24
+"""A tile's flow needs some 40 floats a pixel. Its margin holds what moves into it."""

@@ -3,15 +3,16 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from math import sqrt
+from typing import Literal
 
-from ..._convex.arrays import Field
+from ..._convex.arrays import Field, Values
+from ..._estimation.camera import estimate_camera
 from ..._estimation.camera_faults import describe_camera, without_faults
 from ..._execution.hooks import Preview
 from ..._execution.job import Job, like
 from ..._inputs.camera import Camera
-from ..._inputs.derived import Excerpt
 from ..._inputs.stack import Part, Stack
-from ..._models.data_terms import CameraNoise
+from ..._models.data_terms import CameraNoise, Impulse, Poisson
 from ..._models.options import Model, ModelOptions, merged
 from ..._models.problem import obstacles_of
 from ..._solver.parallel import Callback
@@ -19,7 +20,9 @@ from ..._solver.workspace import WindowFn, Workspace
 from .defaults import FRAMES_SAMPLED
 from .estimate import cameras_of, estimate_models
 from .light import KeepLight
+from .movie import Movie, neighbors
 from .problem import SolvedAxes, solve_denoising
+from .source import Source
 
 _FLOATS_TO_CORRECT = 4
 """The corrected pixels are kept, and finding them takes a little more than the solve does."""
@@ -44,18 +47,21 @@ def denoising_job(
     *,
     fused: bool = False,
     couple_channels: bool = False,
-    smooth_time: float = 0.0,
+    smooth_time: float | Literal["auto"] = 0.0,
     keep_light: KeepLight = "off",
     callback: Callback | None = None,
 ) -> Job:
     """`fused` makes the stack's frames observations of one image."""
-    axes = solved_axes(stack, couple_channels, smooth_time)
+    follows_motion = smooth_time == "auto"
+    axes = solved_axes(stack, couple_channels, 0.0 if smooth_time == "auto" else smooth_time)
     coupled = "C" in axes.joint
+    if follows_motion:
+        _check_following(options, coupled)
     models = estimate_models(stack, options, axes.smoothed, axes.spacing, fused, coupled)
-    cameras = cameras_of(models)
-    corrected = without_faults(stack, _of_one_frame(cameras, stack) if fused else cameras)
-    if isinstance(callback, Preview) and isinstance(whole := callback.learned, Stack):
-        corrected = Excerpt(whole, callback.corner, stack.shape(stack.axes)).as_stack()
+    if isinstance(callback, Preview) and isinstance(callback.learned, Source):
+        source = callback.learned.part(callback.corner, stack.shape(stack.axes))
+    else:
+        source = _source(stack, models, fused, follows_motion)
     parameters = {
         **merged([model.keywords for model in models]),
         "axes": stack.axes,
@@ -74,16 +80,22 @@ def denoising_job(
         output = like(stack, "image", axes.joint)
         read_axes = "_" + axes.joint
         parameters["smooth_time"] = smooth_time
-    if corrected is not stack:
+    is_as_given = source.stack is stack and not source.movie
+    if not is_as_given:
         floats += _FLOATS_TO_CORRECT
     if coupled:
         floats *= stack.length("C")
 
-    def solve(work: Workspace, place: dict[str, int], frames: Field) -> WindowFn:
-        if corrected is not stack:
-            part = Part(corrected, place, read_axes)
-            frames = work.build(lambda window: window.read(part), work.space_of(part))
-        return solve_denoising(work, place, frames, models[place.get("C", 0)], axes, keep_light)
+    def read(place: dict[str, int]) -> list[Part]:
+        others = neighbors(place["T"], stack.length("T")) if source.movie else []
+        return [Part(stack, at, read_axes) for at in (place, *(place | {"T": t} for t in others))]
+
+    def solve(work: Workspace, place: dict[str, int], frames: Field, *_: Field) -> WindowFn:
+        averaged: Values = 1.0
+        if not is_as_given:
+            frames, averaged = source.frames(work, place, read_axes)
+        model = models[place.get("C", 0)]
+        return solve_denoising(work, place, frames, model, axes, keep_light, averaged)
 
     independent = "".join(a for a in output.lengths if a in "TC" and a not in axes.joint)
     return Job(
@@ -92,15 +104,40 @@ def denoising_job(
         stack=stack,
         solved_axes=axes.smoothed,
         indices=stack.indices(independent),
-        read=lambda place: [Part(stack, place, read_axes)],
+        read=read,
         solve=solve,
         outputs=[output],
         floats_per_pixel=floats,
         unchunkable_reason=models[0].regularizer.unchunkable_reason,
         obstacles=obstacles_of(models),
-        notes=_notes(cameras, stack.length("C")),
-        learned=None if corrected is stack else corrected,
+        notes=source.notes,
+        learned=source,
+        fingerprint=repr(source.movie.cameras) if source.movie else "",
     )
+
+
+def _source(stack: Stack, models: list[Model], fused: bool, follows_motion: bool) -> Source:
+    cameras, channels = cameras_of(models), stack.length("C")
+    stack = without_faults(stack, _of_one_frame(cameras, stack) if fused else cameras)
+    notes, movie = _notes(cameras, channels), None
+    if follows_motion and stack.length("T") > 1:
+        movie = Movie(stack, [cameras.get(c) or estimate_camera(stack, c) for c in range(channels)])
+        count = len(neighbors(0, stack.length("T")))
+        notes.append(f"Each frame was averaged with up to {count} others, where they agree.")
+    elif follows_motion:
+        notes.append("There is only one frame, so smooth_time has no effect.")
+    return Source(stack, movie, tuple(notes))
+
+
+def _check_following(options: ModelOptions, coupled: bool) -> None:
+    """Refuse what cannot take a mean of warped frames."""
+    if coupled:
+        raise ValueError("smooth_time='auto' cannot work with couple_channels. Turn it off.")
+    if options.noise in (Poisson.name, Impulse.name):
+        raise ValueError(
+            f"smooth_time='auto' averages frames, which noise={options.noise!r} does not describe. "
+            "Use noise='auto', which allows for photons and hot pixels."
+        )
 
 
 def _resolved(keep_light: KeepLight, options: ModelOptions, models: list[Model]) -> KeepLight:

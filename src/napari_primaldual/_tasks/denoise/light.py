@@ -11,7 +11,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from ..._convex.arrays import Array, Spacing, Values
-from ..._convex.filters import gaussian_taps
+from ..._convex.filters import variance_passed
 from ..._convex.terms.base import TINY
 from ..._models.pyramid import blur
 from ..._solver.workspace import Workspace
@@ -40,17 +40,11 @@ def with_light_kept(
     fine = blur(work, image, defaults.STRUCTURE_BLURS[0], spacing)
     coarse = blur(work, fine, defaults.STRUCTURE_BLURS[1], spacing)
     passed = defaults.HALF_LIGHT * coarse_gain**defaults.HALF_LIGHT_POWER
-    passed *= prod(_variance_passed(defaults.LIGHT_BLUR / h) for h in spacing)
+    passed *= prod(variance_passed(defaults.LIGHT_BLUR / h) for h in spacing)
     powers = work.apply(_powers, fine, coarse, removed, passed)
     del fine, coarse, removed
     powers = blur(work, powers, defaults.STRUCTURE_REACH, spacing)
     return work.apply(_restored, image, moved, powers)
-
-
-def _variance_passed(sigma: float) -> float:
-    """The share of white noise's variance that a blur along one axis leaves."""
-    taps = np.array(gaussian_taps(sigma))
-    return float((2 * taps @ taps - 1) / (2 * taps.sum() - 1) ** 2)
 
 
 def _removed(data: Array, image: Array, count: Values) -> Array:

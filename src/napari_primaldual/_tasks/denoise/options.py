@@ -1,6 +1,6 @@
 """The options that only `denoise` and `fuse` have."""
 
-from ..._inputs.options import Choice
+from ..._inputs.options import Choice, NumberOrWord
 
 KEEP_LIGHT = Choice(
     "keep_light",
@@ -9,4 +9,11 @@ KEEP_LIGHT = Choice(
     "so everywhere also keeps the means of empty regions, and their coarse noise. Automatic does "
     "it on the specimen, unless a weight or a model is given.",
     {"auto": "Automatic", "specimen": "On the specimen", "everywhere": "Everywhere", "off": "Off"},
+)
+SMOOTH_TIME = NumberOrWord(
+    "smooth_time",
+    "Smooth along time",
+    "With auto, the neighbouring frames are used along the motion, as far as they agree. A number "
+    "ties each pixel to itself in the next frame: 0 not at all, 1 like neighbouring pixels.",
+    words=("auto",),
 )

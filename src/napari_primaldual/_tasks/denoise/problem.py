@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._convex.arrays import Array, Field, Spacing, Values
+from ..._convex.fields import is_field
 from ..._convex.terms.base import Bounded
 from ..._estimation.noise_correlation import coarse_gain
 from ..._inputs.stack import Place
@@ -20,7 +21,7 @@ from ..._models.problem import build_problem, local_weights, with_holes
 from ..._models.pyramid import fill_holes, widest_hole
 from ..._solver.window import Window
 from ..._solver.workspace import WindowFn, Workspace
-from .defaults import LARGEST_DUAL_SCALE, WIDEST_BOUNDS
+from .defaults import COUNT_POWER, LARGEST_DUAL_SCALE, WIDEST_BOUNDS
 from .light import KeepLight, with_light_kept
 
 
@@ -45,8 +46,12 @@ def solve_denoising(
     model: Model,
     axes: SolvedAxes,
     keep_light: KeepLight,
+    averaged: Values = 1.0,
 ) -> WindowFn:
-    """Minimise the energy for frames along the first axis, in which NaN is missing."""
+    """Minimise the energy for frames along the first axis, in which NaN is missing.
+
+    Where a frame is the mean of several that were `averaged`, it is smoothed less.
+    """
     data_term, regularizer, spacing = model.data_term, model.regularizer, axes.spacing
     intensities = data_term.checked_range(IntensityRange.of(work, frames, place), place)
     work.n_missing = intensities.n_missing
@@ -60,6 +65,8 @@ def solve_denoising(
         mean = fill_holes(work, mean, spacing)
     with work.on_demand():
         noise_scale = data_term.noise_scale(work, mean, intensities, spacing)
+        if is_field(averaged):
+            noise_scale = work.apply(_of_mean, averaged, noise_scale)
         weights = local_weights(work, regularizer, weight, noise_scale)
     measured = count
     if not regularizer.on_pixel_grid:
@@ -97,6 +104,10 @@ def solve_denoising(
         gain = coarse_gain(data_term.camera.correlation, data_term.camera.lag)
     image = with_light_kept(work, image, mean, measured, keep_light, axes.spacing_in_space, gain)
     return lambda window: intensities.from_unit(window.read(image))
+
+
+def _of_mean(averaged: Values, noise_scale: Values) -> Array:
+    return noise_scale * np.exp(-COUNT_POWER * np.log(averaged))
 
 
 def _mean_and_count(
