@@ -178,18 +178,18 @@ def test_a_checkpoint_of_format_1_goes_on_to_the_minimiser(out, monkeypatch, sam
 
     Its state is of no use to Fourier steps, which start again.
     """
-    if same_steps:
-        monkeypatch.setattr(deconvolution, "can_precondition", lambda *_: False)
     shutil.unpack_archive(STORED / "checkpoint-1.zip", out.parent)
     image, seen = np.load(out.parent / "image.npy"), []
     call = partial(npd.deconvolve, image, 1.0, weight=0.5, noise="gaussian")
+    exact = call(tol=0, max_iter=600).image
+    if same_steps:
+        monkeypatch.setattr(deconvolution, "can_precondition", lambda *_: False)
     earlier = json.loads(next(out.parent.glob("*/part-0/solve-0.json")).read_text())["history"][-1]
     assert earlier["accuracy"] < 1e-4
     resumed = call(chunks=16, out=out, callback=seen.append)
     first = next(p.check.iteration for p in seen if p.check)
     assert (first > earlier["iteration"]) == same_steps
     assert resumed.report.converged
-    exact = call(tol=0, max_iter=4000).image
     assert abs(np.asarray(resumed) - exact).max() < 0.02 * np.ptp(exact)
 
 

@@ -59,7 +59,8 @@ def workers_in(stream):
 
 @pytest.mark.parametrize("name", ["automatic", "inpaint", "deconvolve", "two classes", "stabilize"])
 def test_tasks_run_on_the_workers(cluster, name):
-    keywords = {"tol": 0, "max_iter": 4}
+    # Each worker would load the kernels of each task. One task shows that they can.
+    keywords = {"tol": 0, "max_iter": 4, "backend": "cpu" if name == "automatic" else "numpy"}
     if name == "stabilize":
         keywords["quality"] = "fast"
     with Client(cluster), get_task_stream() as stream:

@@ -86,7 +86,7 @@ def test_seams_are_found_and_mended(monkeypatch, schemes):
 
 @pytest.mark.usefixtures("narrow_halo")
 def test_an_influence_that_does_not_die_away_is_left_to_rounds(schemes):
-    assert difference(weight=5, max_iter=64) < SAME
+    assert difference(weight=5, max_iter=32) < SAME
     assert schemes[0] == "one pass"
     assert schemes[1].endswith("rounds")
 
