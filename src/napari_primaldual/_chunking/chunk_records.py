@@ -29,7 +29,7 @@ class ChunkRecords:
             return
         draft = self.folder / f"{uuid4().hex}.draft"
         with draft.open("wb") as file:
-            np.savez(file, allow_pickle=False, **record)
+            np.savez(file, **record)
         draft.replace(_path(self.folder, number))
 
     def read(self, number: int, *names: str) -> dict[str, Array]:
