@@ -4,6 +4,7 @@ import dask.array as da
 import numpy as np
 import pytest
 from phantoms import blocks, rng
+from qtpy.QtCore import Qt
 
 import napari_primaldual as npd
 from napari_primaldual._widgets import request
@@ -89,7 +90,7 @@ def test_errors_are_plain_text_in_the_widget(app):
     app.set(weight="<b>x</b>")
     assert app.run() == []
     assert "Weight must be a finite number" in app.message
-    assert app.panel.status.message.native.textFormat().name == "PlainText"
+    assert app.panel.status.message.native.textFormat() == Qt.TextFormat.PlainText
 
 
 def test_a_last_axis_of_three_is_not_taken_for_colour(app):

@@ -1,6 +1,7 @@
 """All that differs between the releases of napari from 0.6 on."""
 
 from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
 
 from napari import Viewer
 from napari.components import Camera
@@ -43,6 +44,11 @@ def renaming_events(viewer: Viewer) -> EventEmitter:
 
 def is_renaming(event: Event) -> bool:
     return event.type in ("renamed", "name")
+
+
+def batched(viewer: Viewer) -> AbstractContextManager[None]:
+    """Within it, the canvas follows changes to the layer list only once, where napari can."""
+    return getattr(viewer.layers, "batched_update", nullcontext)()
 
 
 def removal_events(viewer: Viewer) -> list[EventEmitter]:

@@ -56,7 +56,7 @@ def imagej_header(
     labels = description.kind == "labels"
     tables = [_label_colors() if labels else _ramp(channel) for channel in channels]
     if len(channels) > 1:
-        fields |= {"mode": _mode(stated), "Ranges": ranges, "LUTs": tables}
+        fields |= {"mode": _mode(stated), "Ranges": tuple(ranges), "LUTs": tables}
     elif channels:
         fields |= {"min": ranges[0], "max": ranges[1]}
         if labels or channels[0].color != WHITE:

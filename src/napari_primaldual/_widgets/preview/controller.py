@@ -14,6 +14,7 @@ from ..controls.pickers import PREVIEW
 from ..controls.status import Status
 from ..layers.inputs import unwrapped
 from ..layers.results import Planned, add_hidden, reveal
+from ..napari_versions import batched
 from ..request import Answer, Request
 from ..responsive import INTERPRETER
 from ..selection import keeping_selection
@@ -134,7 +135,7 @@ class LivePreview:
         layers = self._viewer.layers
         self._arranging = True
         try:
-            with keeping_selection(self._viewer), layers.batched_update():
+            with keeping_selection(self._viewer), batched(self._viewer):
                 for layer in ours:
                     if layer in layers:
                         layers.remove(layer)
