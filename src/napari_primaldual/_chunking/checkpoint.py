@@ -13,6 +13,7 @@ import numpy as np
 from .._convex.arrays import Field
 from .._solver.report import Check, Outcome
 from .._solver.window import Window
+from .._storage.systems import move
 from .plan import Plan
 
 FORMAT = 3
@@ -24,7 +25,7 @@ def save(path: Path, record: Mapping[str, object]) -> None:
     """Replace a record at one stroke, so that it is never found half written."""
     draft = path.with_suffix(f".{uuid4().hex}.draft")
     draft.write_text(json.dumps({"format": FORMAT, **record}, default=vars))
-    draft.replace(path)
+    move(draft, path)
 
 
 def load(path: Path) -> dict[str, Any] | None:

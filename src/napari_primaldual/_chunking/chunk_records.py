@@ -9,6 +9,7 @@ import numpy as np
 
 from .._convex.arrays import Array
 from .._storage.errors import MissingChunkError
+from .._storage.systems import delete, move
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class ChunkRecords:
 
     def forget(self, number: int) -> None:
         if self.folder:
-            _path(self.folder, number).unlink(missing_ok=True)
+            delete(_path(self.folder, number))
 
     def write(self, number: int, record: dict[str, Array]) -> None:
         """At one stroke, so that it is never found half written."""
@@ -30,7 +31,7 @@ class ChunkRecords:
         draft = self.folder / f"{uuid4().hex}.draft"
         with draft.open("wb") as file:
             np.savez(file, **record)
-        draft.replace(_path(self.folder, number))
+        move(draft, _path(self.folder, number))
 
     def read(self, number: int, *names: str) -> dict[str, Array]:
         """At least the arrays of those names, or all. Their checksums are verified."""

@@ -20,9 +20,9 @@ from .._inputs.dtypes import cast
 from .._inputs.stack import Stack, rearrange
 from .._solver.window import Window
 from .._storage.errors import MissingChunkError
+from .._storage.systems import delete
 from .blocks import AnyIndex, blocks_under, ranges_of
 from .scheduler import run_tasks
-from .scratch_arrays import remove_folder
 
 if TYPE_CHECKING:
     import dask.array
@@ -77,7 +77,7 @@ class Level:
             if (array.shape, array.dtype, array.chunks) == (shape, dtype, chunks):
                 writing = zarr.AsyncArray(array.metadata, array.store_path, _EVERY_CHUNK)
                 return cls(zarr.Array(writing), folder)
-        remove_folder(folder)
+        delete(folder)
         array = zarr.create_array(
             folder,
             shape=shape,
@@ -164,7 +164,7 @@ def finish_image(
     datasets = [_dataset(0, stated)]
     while max(level.shape[-2:]) > _COARSEST_SIDE:
         shape = (*level.shape[:-2], *(ceil_div(n, 2) for n in level.shape[-2:]))
-        remove_folder(folder / str(len(datasets)))
+        delete(folder / str(len(datasets)))
         coarse = Level.required(folder, len(datasets), axes, shape, level.dtype, level.chunks)
         left = 0.25 ** (len(datasets) - 1)
 

@@ -6,7 +6,6 @@ Each step here leaves a state that the next run knows, should the process be kil
 import json
 import os
 import re
-import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,6 +13,7 @@ from pathlib import Path
 from .._storage import guard, temporary
 from .._storage.errors import explaining_full_disk
 from .._storage.lock import OutputInUseError, check_held, hidden_beside
+from .._storage.systems import delete, move
 from .._storage.termination import tidy_on_sigterm
 from . import checkpoint
 from .ome_zarr import ATTRIBUTE, RECORD_ATTRIBUTE
@@ -91,15 +91,15 @@ def publish(folder: Path, out: Path) -> None:
     """Rename the finished result to `out`, and delete the working folder and any older output."""
     for file in _files_in(folder / RESULT):
         if file.suffix == ".partial":  # Zarr's draft of a chunk, from a run that was killed.
-            file.unlink()
+            delete(file)
         else:
             guard.flush(file)
     check_held(out)
     check_folder(out, (), overwrite=True)
     if os.path.lexists(out):
-        _remove(folder / _REPLACED)
-        out.rename(folder / _REPLACED)
-    (folder / RESULT).rename(out)
+        delete(folder / _REPLACED)
+        move(out, folder / _REPLACED)
+    move(folder / RESULT, out)
     with suppress(OSError):  # The result is whole, and the next run tries again.
         _clear_away(folder)
 
@@ -146,7 +146,7 @@ def _recover(out: Path) -> None:
     """Undo a publication that was cut short, and delete a working folder that holds no result."""
     hidden, draft = hidden_beside(out, "partial"), draft_of(out)
     _put_back(hidden, out)
-    _remove(hidden)
+    delete(hidden)
     if _is_working_folder(draft):
         _put_back(draft, out)
         if not (draft / RESULT).exists():
@@ -157,7 +157,7 @@ def _put_back(folder: Path, out: Path) -> None:
     """Restore the older output, if it made way for a result that never came."""
     half_way = os.path.lexists(folder / _REPLACED) and (folder / RESULT).exists()
     if half_way and not os.path.lexists(out):
-        (folder / _REPLACED).rename(out)
+        move(folder / _REPLACED, out)
 
 
 def _take_over(folder: Path, identities: Sequence[str]) -> Path:
@@ -189,15 +189,8 @@ def _is_working_folder(folder: Path) -> bool:
 
 def _clear_away(folder: Path) -> None:
     for path in sorted(folder.iterdir(), key=lambda path: path.name == _MARK):
-        _remove(path)
-    folder.rmdir()
-
-
-def _remove(path: Path) -> None:
-    if path.is_dir() and not path.is_symlink():
-        shutil.rmtree(path)
-    else:
-        path.unlink(missing_ok=True)
+        delete(path)
+    delete(folder)
 
 
 def _foreign_part(image: Path) -> Path | None:

@@ -16,6 +16,7 @@ from numpy.typing import DTypeLike
 from .._convex.arrays import Array, DType, Index, Shape
 from .._solver.window import Window
 from .._storage.errors import DiskFullError, MissingChunkError
+from .._storage.systems import delete, move, patiently
 from .blocks import blocks_under, ranges_of
 
 _CHECKSUM_BYTES = 4
@@ -41,7 +42,7 @@ class Stored:
         self._verify = not fresh
         """What an earlier run wrote may not have reached the disk before a power cut."""
         if fresh:
-            remove_folder(path)
+            delete(path)
             path.mkdir(parents=True)
         elif (path / "zarr.json").exists():
             self._convert_from_zarr()
@@ -104,7 +105,7 @@ class Stored:
 
     def _read(self, file: Path, block: Window) -> Array:
         try:
-            raw = memoryview(file.read_bytes())
+            raw = memoryview(patiently(file.read_bytes))
         except FileNotFoundError:
             raise MissingChunkError(file) from None
         pixels, checksum = raw[:-_CHECKSUM_BYTES], raw[-_CHECKSUM_BYTES:]
@@ -145,7 +146,7 @@ class Stored:
                 opened.write(self._checksum(pixels, block))
         except FileNotFoundError:
             raise MissingChunkError(self._path) from None
-        draft.replace(file)
+        move(draft, file)
 
     def _checksum(self, pixels: memoryview, block: Window) -> bytes:
         """It covers the block's place too, so that no block passes for another."""
@@ -165,13 +166,7 @@ class Stored:
         except ValueError as error:
             raise MissingChunkError(self._path) from error
         (self._path / "zarr.json").unlink()
-        remove_folder(self._path / "c")
-
-
-def remove_folder(path: Path) -> None:
-    """Delete it if it is there. Unlike `ignore_errors`, this never leaves stale files unseen."""
-    if os.path.lexists(path):
-        shutil.rmtree(path)
+        delete(self._path / "c")
 
 
 def remove_with(owner: object, path: Path) -> None:

@@ -18,6 +18,7 @@ from .._convex.arrays import Array, Shape
 from .._convex.problem import Saddle
 from .._solver.iterate import Settings, State, Watch, run
 from .._solver.report import Check, Outcome, Stopped
+from .._storage.systems import delete
 from . import checkpoint
 from .checked_pass import CheckedPass
 from .fourier_halo import plan_for_fourier_steps
@@ -26,7 +27,7 @@ from .halo_width import allowed_seam, cost_of, plan_for_bursts, plan_for_stretch
 from .one_pass import OnePass, first_round, has_fixed_steps
 from .plan import Plan
 from .scheduler import active_client
-from .scratch_arrays import Stored, remove_folder
+from .scratch_arrays import Stored
 from .stretch import Stretch
 
 _MOST_WORK = 5.0
@@ -139,7 +140,7 @@ class ChunkedSolve:
     def _save(self, scheme: _Scheme) -> _Scheme:
         """Start that scheme in an empty folder."""
         if self.folder:
-            remove_folder(self.folder)
+            delete(self.folder)
             self.folder.mkdir(parents=True)
             name, plan, rounds = scheme
             record = {"name": name, "tile": plan.tile, "halo": plan.halo, "rounds": rounds}
@@ -254,4 +255,4 @@ class ChunkedSolve:
         if self.folder:
             for path in self.folder.glob(pattern):
                 if path.name != kept:
-                    remove_folder(path)
+                    delete(path)

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._chunking import checkpoint
-from .._chunking.scratch_arrays import remove_folder
 from .._convex.arrays import Field
 from .._inputs.options import Keywords
 from .._inputs.recipe_format import as_recipe
@@ -17,6 +16,7 @@ from .._inputs.stack import Part, Stack
 from .._solver.report import Outcome
 from .._solver.workspace import Workspace
 from .._storage.errors import MissingChunkError
+from .._storage.systems import delete
 from .job import Job, Shared
 
 _FIRST_VERSION = "0.1.0"
@@ -80,7 +80,7 @@ def solve_or_resume(
         except MissingChunkError:
             work = workspace()
     if solved is None:
-        remove_folder(folder)
+        delete(folder)
         checkpoint.save(path, source)
         solved = solve(work)
     if all(outcome.stop_reason != "stopped" for outcome in solved.outcomes):

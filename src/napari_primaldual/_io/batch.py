@@ -10,6 +10,7 @@ from pathlib import Path
 from .._solver.report import Cancelled, Progress
 from .._storage.errors import explaining_full_disk
 from .._storage.guard import check_not_input
+from .._storage.systems import folded
 from .batch_on_cluster import process_on_workers
 from .earlier_results import is_result
 from .read import stem
@@ -154,12 +155,12 @@ def _among_outputs(
 
     A pattern such as *.tif takes in the results of an earlier run into the same folder.
     """
-    names = {stem(target).casefold() for target in targets}
+    names = {folded(stem(target)) for target in targets}
     further = "|".join(recipe.task.outputs)
 
     def named_as_output(path: Path) -> bool:
         real = path.resolve()
-        name = re.sub(rf"(_\d+)?(_({further}))?$", "", stem(real).casefold())
+        name = re.sub(rf"(_\d+)?(_({further}))?$", "", folded(stem(real)))
         return name in names and real.exists() and real.parent.samefile(targets[0].parent)
 
     results = {source for source in sources if named_as_output(source) and is_result(source)}
@@ -172,7 +173,7 @@ def _check_distinct(sources: Sequence[Path], targets: Sequence[Path]) -> None:
     """Refuse two sources with one target, also on a file system that ignores case."""
     owners: dict[str, Path] = {}
     for source, target in zip(sources, targets, strict=True):
-        owner = owners.setdefault(target.name.lower(), source)
+        owner = owners.setdefault(folded(target.name), source)
         if owner != source:
             raise ValueError(
                 f"{owner} and {source} would both be written to {target}. "

@@ -7,10 +7,12 @@ name only once it is whole and on the disk.
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 
 from .errors import explaining_full_disk
 from .lock import check_held, hidden_beside, locked
+from .systems import FileInUseError, check_not_in_use, delete, move, patiently
 from .termination import tidy_on_sigterm
 
 
@@ -24,17 +26,17 @@ def guarded(path: Path, inputs: Iterable[Path] = (), *, overwrite: bool = True) 
     with claimed(path, inputs):
         draft = hidden_beside(path, "partial")
         try:
-            draft.unlink(missing_ok=True)  # That of a run that was killed.
+            delete(draft)  # That of a run that was killed.
             _check_replaceable(path, overwrite)
             yield draft
             flush(draft)
             check_held(path)
             _check_replaceable(path, overwrite)
-            draft.replace(path)
+            _publish(draft, path)
         except BaseException:
             with suppress(OSError):
                 check_held(path)
-                draft.unlink()
+                delete(draft)
             raise
 
 
@@ -50,6 +52,7 @@ def check_file(path: Path, inputs: Iterable[Path] = (), *, overwrite: bool = Tru
     """Refuse what `guarded` would, before any time is spent on the content."""
     check_place(path, inputs)
     _check_replaceable(path, overwrite)
+    check_not_in_use(path)
 
 
 @contextmanager
@@ -85,8 +88,21 @@ def check_absent(path: Path, overwrite: bool) -> None:
 
 def flush(file: Path) -> None:
     """Wait until a file is on the disk. A network disk may only now say that it is full."""
-    with file.open("r+b") as opened:
+    with patiently(lambda: file.open("r+b")) as opened:
         os.fsync(opened.fileno())
+
+
+def _publish(draft: Path, path: Path) -> None:
+    """If the older file has been opened during the run, the work is kept under another name."""
+    try:
+        move(draft, path)
+    except FileInUseError as error:
+        names = (path.with_name(f"new{number}_{path.name}") for number in count(1))
+        spare = next(name for name in names if not os.path.lexists(name))
+        move(draft, spare)
+        raise FileInUseError(
+            f"{path} is open in a program, or is read-only, so this was saved as {spare.name}."
+        ) from error
 
 
 def _check_replaceable(path: Path, overwrite: bool) -> None:

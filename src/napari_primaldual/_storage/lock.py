@@ -12,7 +12,6 @@ import socket
 import sys
 import threading
 import time
-import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
@@ -20,6 +19,8 @@ from pathlib import Path
 from uuid import uuid4
 
 import psutil
+
+from .systems import folded, patiently
 
 _BEAT_SECONDS = 2.0
 _SILENT_BEATS = 8
@@ -40,8 +41,7 @@ class OutputInUseError(OSError):
 
 def hidden_beside(path: Path, ending: str) -> Path:
     """A short name that is the same in each run, and for each spelling of `path`."""
-    name = unicodedata.normalize("NFC", path.name).casefold()
-    digest = hashlib.sha256(name.encode(errors="replace")).hexdigest()[:16]
+    digest = hashlib.sha256(folded(path.name).encode(errors="replace")).hexdigest()[:16]
     return path.parent.resolve() / f".primaldual-{digest}.{ending}"
 
 
@@ -56,12 +56,22 @@ class Lock:
         self._released = threading.Event()
         self._file = self._open_when_free()
 
+    def _open(self) -> int:
+        """Windows denies a file that is just being deleted, and calls every folder writable."""
+        flags = os.O_RDWR | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_BINARY", 0)
+        try:
+            return patiently(lambda: os.open(self._path, flags, 0o666))
+        except PermissionError as error:
+            raise PermissionError(
+                f"You may not write {self._path.name} in {self._path.parent}, which guards "
+                f"{self._output.name} while it is made. Choose another folder."
+            ) from error
+
     def _open_when_free(self) -> int:
         """The locked file, which no living run holds."""
         silent = b""
         for _ in range(_ATTEMPTS):
-            flags = os.O_RDWR | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0)
-            file = os.open(self._path, flags | getattr(os, "O_BINARY", 0), 0o666)
+            file = self._open()
             try:
                 record = _record_in(file)
                 by_system = _system_lock(file)

@@ -26,6 +26,7 @@ from .._solver.parallel import Callback
 from .._solver.report import Progress
 from .._storage.guard import check_file, overlap
 from .._storage.sources import files_read_by
+from .._storage.systems import folded
 from .._tasks.registry import Input
 from .for_files import Fitted, depends_on_file, for_file, for_its_own_file, settings_of
 from .layers.psf import in_micrometers
@@ -189,7 +190,7 @@ def listing(summary: Summary, reword: Callable[[str], str]) -> str:
 def _check_names(files: Sequence[Path]) -> None:
     owners: dict[str, Path] = {}
     for file in files:
-        if (owner := owners.setdefault(stem(file).lower(), file)) != file:
+        if (owner := owners.setdefault(folded(stem(file)), file)) != file:
             raise ValueError(
                 f"{owner.name} and {file.name} would give results of the same name. Rename one."
             )

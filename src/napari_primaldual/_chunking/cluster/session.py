@@ -16,6 +16,7 @@ from uuid import uuid4
 from ..._inputs.stack import Stack
 from ..._solver.workspace import ProgressFn
 from ..._storage.sources import files_read_by
+from ..._storage.systems import delete
 from . import visit
 from .calls import PATIENCE_SECONDS, explaining_losses, on_each_worker
 from .capacity import is_held_back
@@ -96,7 +97,7 @@ class Session:
         parcel = self._packer.pack(function)
         with self._off_turn():
             yield from cast("Iterator[dict[int, _Answer]]", self._in_flight(parcel, indices))
-        parcel.path.unlink()
+        delete(parcel.path)
 
     @contextmanager
     def taking_turns(self, turns: Semaphore) -> Iterator[None]:
@@ -157,7 +158,7 @@ class Session:
         return on_each_worker(self._client, partial(function, invitation=self._invitation))
 
     def _close(self) -> None:
-        self._invitation.path.unlink(missing_ok=True)  # So that no task can begin a visit anew.
+        delete(self._invitation.path)  # So that no task can begin a visit anew.
         with suppress(Exception):  # If the cluster is gone, the error that said so matters more.
             self._tell_workers(visit.leave)
 
