@@ -30,7 +30,8 @@ class ChunkRecords:
             return
         draft = self.folder / f"{uuid4().hex}.draft"
         with draft.open("wb") as file:
-            np.savez(file, **record)
+            # NumPy before 2.2 would store allow_pickle as an array. `read` unpickles nothing.
+            np.savez(file, **record)  # type: ignore[arg-type]
         move(draft, _path(self.folder, number))
 
     def read(self, number: int, *names: str) -> dict[str, Array]:
