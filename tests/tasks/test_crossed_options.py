@@ -55,6 +55,8 @@ NUMBERS = {
     "tol": [0.0],
     "channel": [0],
     "smooth_time": [1, "auto"],
+    "stripes": ["rows"],
+    "line_shift": [-1],
     "reference": [1, "running"],
 }
 CAMERA = npd.Camera(gain=1.0, offset=0.0, read_noise=0.5, level=10.0)
@@ -96,7 +98,8 @@ def test_every_task_is_tried():
 @pytest.mark.parametrize("task", CALLS)
 def test_each_pair_works_or_is_refused_by_name(task, monkeypatch):
     monkeypatch.setattr(defaults, "TRIAL_MAX_ITER", 1)
-    monkeypatch.setattr(defaults, "WEIGHT_STEPS", 1)
+    for name in ("WEIGHT_STEPS", "FLOW_ITERATIONS", "STRIPE_ITERATIONS"):
+        monkeypatch.setattr(defaults, name, 1)
     # Estimation would compile a kernel for each model, and those have tests of their own.
     monkeypatch.setattr(dispatch, "FusedEngine", lambda device, *given: ArrayEngine(*given))
     faults, working = [], 0

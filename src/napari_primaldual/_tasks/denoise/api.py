@@ -14,7 +14,9 @@ from ..._models.options import NOISE, REGULARIZER_OPTIONS, ModelOptions, PerChan
 from ..._models.regularizers import RegularizerName
 from .job import denoising_job
 from .light import KeepLight
-from .options import KEEP_LIGHT, SMOOTH_TIME
+from .options import KEEP_LIGHT, LINE_SHIFT, SMOOTH_TIME, STRIPES
+from .scan_lines import LineShift
+from .stripes import Stripes
 
 _OPTIONS = (
     AXES,
@@ -28,7 +30,7 @@ _OPTIONS = (
 )
 
 
-@task(*_OPTIONS, SMOOTH_TIME, tol=5e-5, max_iter=5000)
+@task(*_OPTIONS, SMOOTH_TIME, STRIPES, LINE_SHIFT, tol=5e-5, max_iter=5000)
 def denoise(
     image: ImageLike,
     *,
@@ -44,6 +46,8 @@ def denoise(
     couple_channels: bool = False,
     keep_light: KeepLight = "auto",
     smooth_time: float | Literal["auto"] = 0.0,
+    stripes: Stripes = None,
+    line_shift: LineShift = 0.0,
     **shared: Unpack[Shared],
 ) -> ImageResult:
     """Remove noise from an image, a volume or a series.
@@ -72,6 +76,12 @@ def denoise(
     smooth_time
         "auto" first averages each frame with its neighbours along the optical flow, as far as they
         agree. A number ties each frame to the next in R, 1 being as close as pixels.
+    stripes
+        Also remove offsets or shadows that run along the "rows", the "columns", or at an angle in
+        degrees, anticlockwise from the rows.
+    line_shift
+        By how many pixels the odd rows of a bidirectional scan lie to the right. They are moved
+        back. "auto" measures it.
     keep_light
         Afterwards give back the light that R moved, on the "specimen" or "everywhere", or leave the
         minimiser as it is with "off". "auto" is "specimen" if the whole model is automatic.
@@ -107,6 +117,8 @@ def denoise(
         couple_channels=couple_channels,
         keep_light=keep_light,
         smooth_time=smooth_time,
+        stripes=stripes,
+        line_shift=line_shift,
         callback=shared["callback"],
     )
     return execute(job, shared, ImageResult)
@@ -132,7 +144,7 @@ def fuse(
     """Make one clean image from several noisy frames of a still scene.
 
     The result minimises Σₜ dataₜ(u) + weight · R(u), and has no T axis. The keywords are those of
-    `denoise`. A measured camera is that of the frames' mean.
+    `denoise` that do not concern time or lines. A measured camera is that of the frames' mean.
 
     Examples
     --------

@@ -89,3 +89,28 @@ LEAST_KNOWN = 0.99
 MOVIE_TILE_PIXELS = {2: 512**2, 3: 2**20}
 MOVIE_MARGIN = 24
 """A tile's flow needs some 40 floats a pixel. Its margin holds what moves into it."""
+
+# Stripes. These were chosen on simulated row offsets and shadows over three real fields.
+
+STRIPE_BIN = 8
+"""So many pixels along a stripe are averaged."""
+STRIPE_STIFFNESS = 3.0
+"""λ. A line counts as a stripe once it is about so many of those bins long."""
+OFFSET_COST, SHADOW_COST = 0.05, 0.04
+"""μ for each kind. Stripes that are wider than a few times its inverse stay."""
+STRIPE_ITERATIONS = 400
+"""Four times as many change the error by under 5%."""
+SHORTEST_STRIPE, STRIPED_SHARE = 64, 0.03
+"""Stripes are pointed out in images of that side, where the two halves of a line agree so well."""
+CLEARLY_SOFT = 1.5
+"""Stripes are shadows if a step across them tends to go on, by so many standard errors."""
+
+# These rest on the reasons given.
+
+STRIPE_TILE, STRIPE_MARGIN = 1024, 128
+"""A larger plane is solved in tiles of this side, which bounds the memory. Each takes in that
+margin, and fades into the next over half of it."""
+WIDEST_LINE_SHIFT = 16
+"""In pixels. A scanner that is further out than this is set right before anyone records."""
+CLEAR_LINE_MATCH = 3.0
+"""The rows must match so many standard errors better than by chance."""

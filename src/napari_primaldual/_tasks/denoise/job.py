@@ -22,7 +22,9 @@ from .estimate import cameras_of, estimate_models
 from .light import KeepLight
 from .movie import Movie, neighbors
 from .problem import SolvedAxes, solve_denoising
+from .scan_lines import LineShift, with_lines_aligned
 from .source import Source
+from .stripes import Stripes, stripe_hints, without_stripes
 
 _FLOATS_TO_CORRECT = 4
 """The corrected pixels are kept, and finding them takes a little more than the solve does."""
@@ -48,6 +50,8 @@ def denoising_job(
     fused: bool = False,
     couple_channels: bool = False,
     smooth_time: float | Literal["auto"] = 0.0,
+    stripes: Stripes = None,
+    line_shift: LineShift = 0.0,
     keep_light: KeepLight = "off",
     callback: Callback | None = None,
 ) -> Job:
@@ -57,11 +61,16 @@ def denoising_job(
     coupled = "C" in axes.joint
     if follows_motion:
         _check_following(options, coupled)
-    models = estimate_models(stack, options, axes.smoothed, axes.spacing, fused, coupled)
     if isinstance(callback, Preview) and isinstance(callback.learned, Source):
         source = callback.learned.part(callback.corner, stack.shape(stack.axes))
+        models = estimate_models(source.stack, options, axes.smoothed, axes.spacing, fused, coupled)
     else:
-        source = _source(stack, models, fused, follows_motion)
+        aligned, line_shift, of_lines = with_lines_aligned(stack, line_shift)
+        even, of_stripes = without_stripes(aligned, stripes)
+        models = estimate_models(even, options, axes.smoothed, axes.spacing, fused, coupled)
+        if stripes is None and cameras_of(models):
+            of_stripes = stripe_hints(aligned)
+        source = _source(even, models, fused, follows_motion, [*of_lines, *of_stripes])
     parameters = {
         **merged([model.keywords for model in models]),
         "axes": stack.axes,
@@ -69,8 +78,13 @@ def denoising_job(
         "couple_channels": couple_channels,
     }
     keep_light = _resolved(keep_light, options, models)
-    if keep_light != "off":  # Left out otherwise, so that earlier checkpoints are still known.
-        parameters["keep_light"] = keep_light
+    # These are left out where they do nothing, so that the checkpoints of old runs are still known.
+    later = [
+        ("keep_light", keep_light, "off"),
+        ("stripes", stripes, None),
+        ("line_shift", line_shift, 0),
+    ]
+    parameters |= {name: value for name, value, idle in later if value != idle}
     floats = max(_floats_per_pixel(model, len(axes.smoothed)) for model in models)
     if fused:
         output = like(stack, "image", axes.joint, without="T")
@@ -116,10 +130,12 @@ def denoising_job(
     )
 
 
-def _source(stack: Stack, models: list[Model], fused: bool, follows_motion: bool) -> Source:
+def _source(
+    stack: Stack, models: list[Model], fused: bool, follows_motion: bool, notes: list[str]
+) -> Source:
     cameras, channels = cameras_of(models), stack.length("C")
     stack = without_faults(stack, _of_one_frame(cameras, stack) if fused else cameras)
-    notes, movie = _notes(cameras, channels), None
+    notes, movie = [*notes, *_notes(cameras, channels)], None
     if follows_motion and stack.length("T") > 1:
         movie = Movie(stack, [cameras.get(c) or estimate_camera(stack, c) for c in range(channels)])
         count = len(neighbors(0, stack.length("T")))

@@ -6,17 +6,15 @@ wₖ falls where a neighbour differs from the frame by more than noise does. The
 that the image's shape alone decides, so a chunk or a preview gets the very values of the whole.
 """
 
-from collections import OrderedDict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from math import prod
-from threading import Lock
 
 import numpy as np
 
 from ..._backends.dispatch import Backend
-from ..._convex.arrays import Array, Shape, Spacing, ceil_div
+from ..._convex.arrays import Array, Spacing
 from ..._convex.filters import variance_passed
 from ..._estimation.noise_correlation import coarse_gain
 from ..._estimation.tiles import tile_sides
@@ -29,9 +27,7 @@ from ..._solver.window import Window
 from ..._solver.workspace import Workspace
 from . import defaults
 from .alignment import laid_over
-
-_KEPT_BYTES = 2**26
-"""So much of the latest tiles is kept, for the next chunk or the next move of a slider."""
+from .fixed_tiles import Recent, even_tiles
 
 
 def neighbors(frame: int, frames: int) -> list[int]:
@@ -41,52 +37,27 @@ def neighbors(frame: int, frames: int) -> list[int]:
     return [t for t in range(first, min(first + count + 1, frames)) if t != frame]
 
 
-class _Recent:
-    """The tiles that were made last. Threads share it, and another process starts with none."""
-
-    def __init__(self) -> None:
-        self._tiles: OrderedDict[object, Array] = OrderedDict()
-        self._lock = Lock()
-
-    def __reduce__(self) -> tuple[type["_Recent"], tuple[()]]:
-        return _Recent, ()
-
-    def get(self, key: object, make: Callable[[], Array]) -> Array:
-        with self._lock:
-            tile = self._tiles.pop(key, None)
-        tile = make() if tile is None else tile
-        with self._lock:
-            self._tiles[key] = tile
-            while sum(kept.nbytes for kept in self._tiles.values()) > _KEPT_BYTES:
-                self._tiles.popitem(last=False)
-        return tile
-
-
 @dataclass(frozen=True)
 class Movie:
     """A series, and the camera of each channel."""
 
     stack: Stack
     cameras: Sequence[Camera]
-    _recent: _Recent = field(default_factory=_Recent, repr=False, compare=False)
+    _recent: Recent = field(default_factory=Recent, repr=False, compare=False)
 
     def averaged(
         self, frame: int, channel: int, window: Window, backend: Backend, tick: Callable[[], None]
     ) -> Array:
         """The mean and the count, stacked, in a window of one frame. `tick` is called often."""
         result = np.empty((2, *window.shape), self.stack.dtype)
-        for tile in Window.whole(window.space).tiles(self._tile()):
+        space = self.stack.space
+        sides = tile_sides(self.stack, space, defaults.MOVIE_TILE_PIXELS[len(space)])
+        for tile in even_tiles(window.space, [sides[axis] for axis in space]):
             if part := tile.overlap(window):
                 make = partial(self._average, frame, channel, tile, backend, tick)
                 values = self._recent.get((frame, channel, tile), make)
                 result[part.within(window)] = values[part.within(tile)]
         return result
-
-    def _tile(self) -> Shape:
-        space = self.stack.space
-        sides = tile_sides(self.stack, space, defaults.MOVIE_TILE_PIXELS[len(space)])
-        lengths = zip(self.stack.shape(space), map(sides.__getitem__, space), strict=True)
-        return tuple(ceil_div(n, max(round(n / side), 1)) for n, side in lengths)
 
     def _average(
         self, frame: int, channel: int, tile: Window, backend: Backend, tick: Callable[[], None]

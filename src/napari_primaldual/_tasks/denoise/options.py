@@ -17,3 +17,19 @@ SMOOTH_TIME = NumberOrWord(
     "ties each pixel to itself in the next frame: 0 not at all, 1 like neighbouring pixels.",
     words=("auto",),
 )
+STRIPES = NumberOrWord(
+    "stripes",
+    "Remove stripes along",
+    "Remove offsets or shadows that run along the rows, the columns, or at an angle in degrees, "
+    "anticlockwise from the rows. Long lines of the specimen that run the same way go too.",
+    words=("rows", "columns"),
+    signed=True,
+)
+LINE_SHIFT = NumberOrWord(
+    "line_shift",
+    "Offset of odd rows",
+    "For a bidirectional scan: by how many pixels every other row lies to the right. With auto, "
+    "that is measured.",
+    words=("auto",),
+    signed=True,
+)
