@@ -17,7 +17,8 @@ from task_cases import COUNTS
 
 import napari_primaldual as npd
 from napari_primaldual._cli.main import main
-from napari_primaldual._io.recipes import load_recipe
+from napari_primaldual._io.recipe_files import load_recipe
+from napari_primaldual._io.workflows import Workflow
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -35,7 +36,7 @@ def test_examples_and_links(page, tmp_path, monkeypatch):
             exec(code, names)
         elif language == "json":
             Path("example.json").write_text(code)
-            assert load_recipe(Path("example.json")).parameters
+            assert Workflow.of(load_recipe(Path("example.json"))).steps[-1].recipe.parameters
         elif language == "sh":
             for line in re.findall(r"^napari-primaldual (?!demo)(.*)", code, re.M):
                 result = CliRunner().invoke(main, shlex.split(line, comments=True))

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ._estimation.classifier import Classifier
     from ._execution.results import DriftResult, FlowResult, ImageResult, LabelsResult, StableResult
     from ._inputs.camera import Camera
+    from ._io.api import run_recipe
     from ._solver.report import Cancelled, Progress, Report, Stopped
     from ._tasks.correct_drift.api import apply_motion, correct_drift
     from ._tasks.deconvolve.api import deconvolve, zoom
@@ -49,6 +50,7 @@ __all__ = [
     "optical_flow_series",
     "reconstruct_fourier",
     "refine_labels",
+    "run_recipe",
     "segment",
     "stabilize",
     "train_classifier",
@@ -64,6 +66,7 @@ _HOMES = {
         "StableResult",
     ),
     "._inputs.camera": ("Camera",),
+    "._io.api": ("run_recipe",),
     "._solver.report": ("Cancelled", "Progress", "Report", "Stopped"),
     "._tasks.correct_drift.api": ("apply_motion", "correct_drift"),
     "._tasks.deconvolve.api": ("deconvolve", "zoom"),

@@ -26,7 +26,7 @@ from napari_primaldual._cli.main import main
 from napari_primaldual._inputs.description import Description
 from napari_primaldual._io.formats import tiff_write
 from napari_primaldual._io.image_file import Picture
-from napari_primaldual._io.recipes import load_recipe
+from napari_primaldual._io.recipe_files import load_recipe
 from napari_primaldual._io.write import write_picture
 from napari_primaldual._storage import lock, temporary
 from napari_primaldual._storage.guard import guarded, write_text

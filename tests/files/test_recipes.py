@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from task_cases import CALLS
 
-from napari_primaldual._io.recipes import Recipe, load_recipe, save_recipe
+from napari_primaldual._io.recipe_files import load_recipe, save_recipe
+from napari_primaldual._io.recipes import Recipe
 from napari_primaldual._tasks.registry import TASKS
 
 PLAIN = {
@@ -46,7 +47,7 @@ def test_what_windows_editors_write(tmp_path, encoding):
         (PLAIN | {"parameters": {"wieght": 1}}, "'wieght'. Did you mean 'weight'"),
         (PLAIN | {"paramters": {}}, "Did you mean 'parameters'"),
         (PLAIN | {"task": "denoize"}, "Did you mean 'denoise'"),
-        (PLAIN | {"format": 2}, "newer.*Upgrade"),
+        (PLAIN | {"format": 3}, "newer.*Upgrade"),
         (PLAIN | {"parameters": {"weight": "1"}}, "weight must be"),
         (PLAIN | {"parameters": {"out": "elsewhere.zarr"}}, "no parameter 'out'"),
         (PLAIN | {"inputs": {"mask": 1}}, "name of a file"),

@@ -11,7 +11,8 @@ import click
 
 from .._inputs.recipe_format import VERSION
 from .._io.batch import explain, run_batch
-from .._io.recipes import Recipe, check_recipe_path, load_recipe, save_recipe
+from .._io.recipe_files import check_recipe_path, load_recipe, save_recipe
+from .._io.recipes import Recipe
 from .._io.run_recipe import input_files, process
 from .._storage.guard import overlap
 from .._storage.termination import tidy_on_sigterm

@@ -1,10 +1,12 @@
 """Carries the description of a task's input to each of its results."""
 
+import json
 from dataclasses import replace
 
 from .._inputs.axes import spatial
 from .._inputs.description import Channel, Description, Kind
 from .._inputs.display import are_uneven
+from .._inputs.recipe_format import as_recipe
 from .job import Job, Output
 
 
@@ -34,6 +36,10 @@ def describe_output(job: Job, output: Output, given: Description) -> Description
         channels=_channels(output, given, kind),
         objective=given.objective,
         name=given.name,
+        history=(
+            *given.history,
+            json.dumps(as_recipe(job.name, {**job.arguments, **job.parameters})),
+        ),
     )
 
 

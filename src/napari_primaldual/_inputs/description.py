@@ -58,6 +58,8 @@ class Description:
     objective: Objective | None = None
     name: str | None = None
     """That of the well, the position or the series, where a file holds several images."""
+    history: tuple[str, ...] = field(default=(), compare=False)
+    """Each task that led to the image, with the values that it used, as a recipe in JSON."""
     guesses: tuple[str, ...] = field(default=(), compare=False)
     """What had to be assumed, in sentences for the user. No file stores these."""
 

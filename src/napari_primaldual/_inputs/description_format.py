@@ -25,6 +25,7 @@ def as_plain(description: Description) -> dict[str, object]:
             "channels": [_known(asdict(channel)) for channel in description.channels],
             "objective": _known(asdict(objective)) if objective else None,
             "name": description.name,
+            "history": list(description.history),
         }
     )
 
@@ -45,7 +46,7 @@ def as_record(
             "format": FORMAT,
             "lengths": {a: int(n) for a, n in lengths.items() if n > 1},
             "description": as_plain(description),
-            "stated": as_plain(replace(stated, frame_times=())),
+            "stated": as_plain(replace(stated, frame_times=(), history=())),
             "made_by": made_by,
         }
     )
@@ -71,6 +72,7 @@ def from_plain(plain: object) -> Description:
         channels=tuple(map(_channel, _list(fields.get("channels")))),
         objective=_objective(fields["objective"]) if "objective" in fields else None,
         name=_text(fields.get("name")),
+        history=tuple(filter(None, map(_text, _list(fields.get("history"))))),
     )
 
 

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 from importlib.metadata import version
 
-FORMAT = 1
+FORMAT, STEPS_FORMAT = 1, 2
+"""Of a recipe of one task, and of one with a list of steps."""
 VERSION = version("napari-primaldual")
 LATER = {"later": True}
 """Marks a field that the first release lacks. It is stored only where it is set, so that recipes

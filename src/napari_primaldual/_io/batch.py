@@ -1,9 +1,9 @@
 """Runs a recipe on many files, and carries on past a bad one."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -12,38 +12,15 @@ from .._storage.errors import explaining_full_disk
 from .._storage.guard import check_not_input
 from .._storage.systems import folded
 from .batch_on_cluster import process_on_workers
+from .batch_report import report_paths, write_report
+from .batch_summary import Summary
 from .earlier_results import is_result
 from .read import stem
 from .recipes import Recipe
-from .run_recipe import Handling, as_part, check_classifier, further_files, process
-from .tables import has_tables, join_tables, joined_paths
-
-
-@dataclass
-class Summary:
-    """What became of each file of a batch. One that failed has its cause."""
-
-    done: list[Path] = field(default_factory=list)
-    skipped: list[Path] = field(default_factory=list)
-    failed: dict[Path, str] = field(default_factory=dict)
-    notes: dict[Path, list[str]] = field(default_factory=dict)
-    """What had to be assumed about a file."""
-
-    def __str__(self) -> str:
-        done, skipped, failed = map(len, (self.done, self.skipped, self.failed))
-        counts = f"{done} done, {skipped} skipped as finished, {failed} failed."
-        return "\n".join(
-            [counts, *(f"{path.name}: {cause}" for path, cause in self.failed.items())]
-        )
-
-    def listing(self) -> list[str]:
-        """A line for each file with what became of it and its notes. Failures come first."""
-        fates = {path: f"failed. {cause}" for path, cause in self.failed.items()}
-        fates |= dict.fromkeys(self.done, "done.") | dict.fromkeys(self.skipped, "skipped.")
-        return [
-            " ".join([f"{path.name}: {fate}", *self.notes.get(path, ())])
-            for path, fate in fates.items()
-        ]
+from .run_recipe import Handling, as_part, check_classifier, further_files
+from .run_workflow import Targets, process_workflow, result_paths, tabled_steps
+from .tables import join_tables, joined_paths
+from .workflows import Workflow
 
 
 def explain(error: BaseException) -> str:
@@ -56,40 +33,68 @@ def explain(error: BaseException) -> str:
 
 
 def run_batch(
-    recipe: Recipe, sources: Sequence[Path], folder: Path, ending: str, handling: Handling
+    recipe: Recipe | Workflow,
+    sources: Sequence[Path],
+    folder: Path,
+    ending: str,
+    handling: Handling,
+    report: bool = True,
 ) -> Summary:
-    """Write a result for each source into `folder`.
+    """Write each step's result for each source into `folder`, and then the `report` on them all.
 
     One whose result is up to date is skipped, and one whose result is stale is done again. If
     something else has that name, the source counts as failed, and that is left alone.
     """
     sources = list({source.resolve(): source for source in sources}.values())
-    targets = [folder / f"{stem(source)}_{recipe.task.suffix}{ending}" for source in sources]
-    _check_distinct(sources, targets)
-    check_classifier(recipe)
-    if len(sources) > 1 and "{stem}" not in str(recipe.inputs.get("seeds", "{stem}")):
+    workflow = Workflow.of(recipe)
+    targets = {source: result_paths(workflow, source, folder, ending) for source in sources}
+    _check_distinct(targets)
+    for step in workflow.steps:
+        check_classifier(step.recipe)
+    seeds = [str(step.recipe.inputs.get("seeds", "{stem}")) for step in workflow.steps]
+    if len(sources) > 1 and not all("{stem}" in name for name in seeds):
         handling.note(
             "The same strokes are laid on every image. If they were painted on one of them, train "
             "a classifier on that one, and name it in the recipe in place of the seeds."
         )
-    tabled = has_tables(recipe, handling.tables)
+    tabled = tabled_steps(workflow, handling)
     _make_folder(folder, sources)
-    results, spared = _among_outputs(recipe, sources, targets)
+    results, spared = _among_outputs(workflow, targets, folder)
     handling = replace(handling, skip_finished=True, spared=(*handling.spared, *spared))
     summary = Summary(skipped=[source for source in sources if source in results])
-    left = {s: target for s, target in zip(sources, targets, strict=True) if s not in results}
-    _process_all(recipe, left, handling, summary)
+    left = {source: paths for source, paths in targets.items() if source not in results}
+    _process_all(workflow, left, handling, summary)
     rank = {source: i for i, source in enumerate(sources)}
     summary.done.sort(key=rank.__getitem__)
     summary.skipped.sort(key=rank.__getitem__)
     if tabled:
-        failed = [t for source, t in zip(sources, targets, strict=True) if source in summary.failed]
+        failed = [path for source in summary.failed for path in targets[source]]
         _join(folder, failed, summary, handling)
+    if report:
+        end_with_report(workflow, list(left), folder, ending, summary, handling)
     return summary
 
 
+def end_with_report(
+    workflow: Workflow,
+    sources: Sequence[Path],
+    folder: Path,
+    ending: str,
+    summary: Summary,
+    handling: Handling,
+) -> None:
+    targets = {source: result_paths(workflow, source, folder, ending) for source in sources}
+    table, page = report_paths(folder)
+    try:
+        write_report(folder, summary, targets, [s.name for s in workflow.steps], handling.overwrite)
+    except (OSError, ValueError, RuntimeError) as error:
+        summary.failed[page] = explain(error)
+    else:
+        handling.say(f"Wrote {table} and {page}.")
+
+
 def _process_all(
-    recipe: Recipe, targets: Mapping[Path, Path], handling: Handling, summary: Summary
+    workflow: Workflow, targets: Targets, handling: Handling, summary: Summary
 ) -> None:
     """Each source into its target: on a cluster's workers if there are any, the rest in turn."""
     left = dict(targets)
@@ -100,11 +105,15 @@ def _process_all(
             notes.append(text)
             handling.note(f"{source.name}: {text}")
 
+    def finish(source: Path, reports: list[str]) -> None:
+        (summary.done if reports else summary.skipped).append(source)
+        summary.reports[source] = reports
+
     def show_progress() -> None:
         handling.progress(Progress((len(targets) - len(left)) / len(targets), None))
 
     failed_on_workers = {}
-    with closing(process_on_workers(recipe, targets, handling, show_progress)) as finished:
+    with closing(process_on_workers(workflow, targets, handling, show_progress)) as finished:
         for source, processed in finished:
             for text in processed.notes:
                 note(source, text)
@@ -113,14 +122,13 @@ def _process_all(
             if processed.failure:  # It may need more than its share of one worker.
                 failed_on_workers[source] = processed.failure
             else:
-                (summary.done if processed.written else summary.skipped).append(source)
+                finish(source, processed.reports)
                 del left[source]
     for i, (source, target) in enumerate(left.items(), len(targets) - len(left)):
         each = replace(as_part(handling, i, len(targets)), note=partial(note, source))
         try:
             each.progress(Progress(0.0, None))
-            written = process(recipe, source, target, each)
-            (summary.done if written else summary.skipped).append(source)
+            finish(source, list(map(str, process_workflow(workflow, source, target, each))))
             if failure := failed_on_workers.get(source):
                 note(source, f"It was run a second time, since it failed on a worker: {failure}")
         except Cancelled:
@@ -149,30 +157,36 @@ def _make_folder(folder: Path, sources: Sequence[Path]) -> None:
 
 
 def _among_outputs(
-    recipe: Recipe, sources: Sequence[Path], targets: Sequence[Path]
+    workflow: Workflow, targets: Targets, folder: Path
 ) -> tuple[set[Path], list[Path]]:
     """The sources that are this batch's own results, and the inputs that only have such a name.
 
     A pattern such as *.tif takes in the results of an earlier run into the same folder.
     """
-    names = {folded(stem(target)) for target in targets}
-    further = "|".join(recipe.task.outputs)
+    sources, recipes = list(targets), [step.recipe for step in workflow.steps]
+    names = {folded(stem(path)) for paths in targets.values() for path in paths}
+    further = "|".join(name for recipe in recipes for name in recipe.task.outputs)
 
     def named_as_output(path: Path) -> bool:
         real = path.resolve()
         name = re.sub(rf"(_\d+)?(_({further}))?$", "", folded(stem(real)))
-        return name in names and real.exists() and real.parent.samefile(targets[0].parent)
+        return name in names and real.exists() and real.parent.samefile(folder)
 
     results = {source for source in sources if named_as_output(source) and is_result(source)}
     others = (source for source in sources if source not in results)
-    read = {path for one in others for path in (one, *further_files(recipe, one).values())}
+    read = {
+        path
+        for source in others
+        for recipe in recipes
+        for path in (source, *further_files(recipe, source).values())
+    }
     return results, list(filter(named_as_output, read))
 
 
-def _check_distinct(sources: Sequence[Path], targets: Sequence[Path]) -> None:
+def _check_distinct(targets: Targets) -> None:
     """Refuse two sources with one target, also on a file system that ignores case."""
     owners: dict[str, Path] = {}
-    for source, target in zip(sources, targets, strict=True):
+    for source, target in ((s, path) for s, paths in targets.items() for path in paths):
         owner = owners.setdefault(folded(target.name), source)
         if owner != source:
             raise ValueError(

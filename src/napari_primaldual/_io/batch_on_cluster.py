@@ -2,7 +2,7 @@
 
 import shutil
 import tempfile
-from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from itertools import islice
@@ -17,7 +17,9 @@ from .._convex.arrays import ceil_div
 from .._solver.report import Cancelled
 from .._solver.workspace import ProgressFn
 from .recipes import Recipe
-from .run_recipe import Handling, further_files, process
+from .run_recipe import Handling, further_files
+from .run_workflow import Targets, process_workflow
+from .workflows import Workflow
 
 _SMALL_BYTES = 2**28
 """A file of this size is not worth sharing out among workers."""
@@ -31,14 +33,15 @@ _MEMORY_PER_BYTE = 40
 class Processed:
     """What a worker has to tell of one file."""
 
-    written: bool = False
+    reports: list[str] = field(default_factory=list)
+    """It is empty if the results were up to date."""
     failure: str | None = None
     said: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
 def process_on_workers(
-    recipe: Recipe, targets: Mapping[Path, Path], handling: Handling, waiting: Callable[[], object]
+    workflow: Workflow, targets: Targets, handling: Handling, waiting: Callable[[], object]
 ) -> Generator[tuple[Path, Processed], None, None]:
     """Each source of `targets` as it is finished. Without a cluster there are none.
 
@@ -59,9 +62,12 @@ def process_on_workers(
         1 if gpu else ceil_div(len(sources), len(cluster.workers)),
     )
     share = cluster.smallest.share(at_once)
-    task = _FileTask.of(recipe, [(source, targets[source]) for source in sources], handling, share)
-    inputs = [path for one in sources for path in (one, *further_files(recipe, one).values())]
-    folder = Path(tempfile.mkdtemp(prefix=".primaldual-", dir=targets[sources[0]].parent))
+    task = _FileTask.of(
+        workflow, [(source, targets[source]) for source in sources], handling, share
+    )
+    further = (further_files(step.recipe, one) for step in workflow.steps for one in sources)
+    inputs = [*sources, *(path for files in further for path in files.values())]
+    folder = Path(tempfile.mkdtemp(prefix=".primaldual-", dir=targets[sources[0]][0].parent))
     try:
         with (
             Session.opened(cluster, folder, inputs, share.memory, gpu) as session,
@@ -78,21 +84,25 @@ def process_on_workers(
 class _FileTask:
     """Processes one of several files, within a share of a worker."""
 
-    recipe: Recipe
-    files: Sequence[tuple[Path, Path]]
-    """Each source with its target."""
+    workflow: Workflow
+    files: Sequence[tuple[Path, Sequence[Path]]]
+    """Each source with its targets."""
     handling: Handling
     share: Capacity
 
     @classmethod
     def of(
-        cls, recipe: Recipe, files: Iterable[tuple[Path, Path]], handling: Handling, share: Capacity
+        cls,
+        workflow: Workflow,
+        files: Iterable[tuple[Path, Sequence[Path]]],
+        handling: Handling,
+        share: Capacity,
     ) -> "_FileTask":
         """With absolute paths, and without the caller's callbacks."""
         silent = Handling()
         return cls(
-            replace(recipe, inputs={name: path.absolute() for name, path in recipe.inputs.items()}),
-            [(source.absolute(), target.absolute()) for source, target in files],
+            Workflow([replace(step, recipe=_absolute(step.recipe)) for step in workflow.steps]),
+            [(source.absolute(), [path.absolute() for path in paths]) for source, paths in files],
             replace(
                 handling,
                 spared=[path.absolute() for path in handling.spared],
@@ -113,12 +123,19 @@ class _FileTask:
         )
         try:
             with allotted(self.share):
-                processed.written = bool(process(self.recipe, *self.files[index], handling))
+                reports = process_workflow(self.workflow, *self.files[index], handling)
+            processed.reports = list(map(str, reports))
         except Cancelled:
             raise
         except Exception as error:
             processed.failure = str(error) or type(error).__name__
         return processed
+
+
+def _absolute(recipe: Recipe) -> Recipe:
+    named = {name: str(path.absolute()) for name, path in recipe.named_files.items()}
+    inputs = {name: path.absolute() for name, path in recipe.inputs.items()}
+    return Recipe(recipe.task, {**recipe.parameters, **named}, inputs)
 
 
 def _fit_for_one_worker(sources: Iterable[Path], workers: int) -> dict[Path, float]:

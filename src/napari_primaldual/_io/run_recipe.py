@@ -25,7 +25,7 @@ from .._psf.from_file import completed
 from .._solver.report import Progress, Report
 from .._storage import temporary
 from .._storage.sources import files_read_by
-from .._tasks.registry import Task
+from .._tasks.registry import MEASURE, Task
 from .._tasks.segment.transfer import DescribedPath
 from .earlier_results import standing_of
 from .formats.png import check_fits_png
@@ -35,9 +35,10 @@ from .mask_files import as_mask
 from .motion_files import MotionFiles
 from .origin import Origin, files_behind, origin_of, place_of, stamp_of
 from .overrides import overridden, solved_spacing
+from .parts import Part
 from .read import read_pictures, stem
 from .recipes import Recipe
-from .tables import Tables, has_tables
+from .tables import Tables, has_tables, measurable
 from .write import beside, check_output, drafted, ending, fill_draft
 
 
@@ -83,28 +84,39 @@ class _Work:
     overwrite: bool
     tables: Tables | None
     motion: MotionFiles
+    input_type: DType
+    """In a workflow, that of the first step's input."""
 
 
-def process(recipe: Recipe, source: Path, target: Path, handling: Handling) -> list[Report]:
+def process(
+    recipe: Recipe, source: Path, target: Path, handling: Handling, part: Part | None = None
+) -> list[Report]:
     """A report for each image of the source that was solved. Several get numbered targets."""
+    given = recipe
     ending(target)
     check_classifier(recipe)
     files = further_files(recipe, source)
     inputs = [*input_files(recipe, source), *handling.spared]
     axes = recipe.parameters.get("axes") or ""
-    pictures = [_timed(one, handling.frame_interval) for one in read_pictures(source, axes)]
+
+    def read(path: Path) -> list[Picture]:
+        found = read_pictures(path, axes)
+        return part.among(found) if part else found
+
+    pictures = [_timed(one, handling.frame_interval) for one in read(source)]
     further = {
-        name: paired(read_pictures(path, axes), path, source, pictures, handling)
-        for name, path in files.items()
+        name: paired(read(path), path, source, pictures, handling) for name, path in files.items()
     }
     stamp, place = stamp_of(source, pictures), place_of(source, target)
     works = []
     for i, picture in enumerate(pictures):
         main = beside(target, str(i + 1)) if len(pictures) > 1 else target
         others = {name: found[i] for name, found in further.items()}
+        if part and part.channels:
+            recipe, picture = _for_channels(given, picture, part)
         origin = origin_of(recipe, picture, others, handling.keep_type, stamp=stamp, place=place)
         image = {"image": picture.description.name or str(i + 1)} if len(pictures) > 1 else {}
-        names = {"file": source.name, **image}
+        names = part.names if part else {"file": source.name, **image}
         tables = Tables(main, names) if has_tables(recipe, handling.tables) else None
         motion = MotionFiles.of(recipe, main, names, others, handling.tables)
         complete = motion.exist() and (tables is None or tables.are_current())
@@ -129,6 +141,7 @@ def process(recipe: Recipe, source: Path, target: Path, handling: Handling) -> l
                     overwrite,
                     tables,
                     motion,
+                    part.dtype if part else picture.data.dtype,
                 )
             )
     reports = []
@@ -138,6 +151,14 @@ def process(recipe: Recipe, source: Path, target: Path, handling: Handling) -> l
         written = next(iter(work.paths.values()))
         handling.say(f"Wrote {written}{f', which is {name}' if name else ''}. {reports[-1]}")
     return reports
+
+
+def _for_channels(recipe: Recipe, picture: Picture, part: Part) -> tuple[Recipe, Picture]:
+    """The recipe's axes are those of the file, so they are settled before channels are chosen."""
+    if axes := recipe.parameters.get("axes"):
+        picture = overridden(picture, replace(recipe, parameters={"axes": axes}), lambda _: None)
+    parameters = {name: value for name, value in recipe.parameters.items() if name != "axes"}
+    return replace(recipe, parameters=parameters), part.with_its_channels(picture)
 
 
 def further_files(recipe: Recipe, source: Path) -> dict[str, Path]:
@@ -241,12 +262,15 @@ def _solve(recipe: Recipe, work: _Work, handling: Handling) -> Report:
         keywords["psf_spacing"] = _psf_spacing(work, keywords["spacing"], handling.note)
     if keywords.get("classifier") is not None:
         keywords["classifier"] = DescribedPath.of(keywords["classifier"], given)
+    measured = work.others.get(MEASURE)
+    if measured:
+        measured = measurable(measured, picture)
     for name, other in work.others.items():
         painted = task.name == "inpaint" and keywords.get("labels") is None
         if painted and not _are_planes(other, work.picture, given):
             other = as_mask(other, work.further_files[name], handling.note)
         keywords[name] = lined_up(name, other, work.picture, given)
-    dtype = _kept_type(task, picture) if handling.keep_type or kind == ".png" else None
+    dtype = _kept_type(task, work.input_type) if handling.keep_type or kind == ".png" else None
 
     def check(job: Job) -> None:
         if kind == ".png":
@@ -271,7 +295,7 @@ def _solve(recipe: Recipe, work: _Work, handling: Handling) -> Report:
         keywords["overwrite"] = work.overwrite
         result, _ = task.call(picture.data, keywords, color)
         if work.tables:
-            handling.say(work.tables.save(work.tables.measure(result, picture)))
+            handling.say(work.tables.save(work.tables.measure(result, picture, measured)))
         write_motion_files(result)
         return result.report
     with ExitStack() as held:
@@ -286,7 +310,7 @@ def _solve(recipe: Recipe, work: _Work, handling: Handling) -> Report:
         on_disk = files_read_by(*(getattr(result, name) for name in outputs))
         held.callback(temporary.remove_holding, on_disk)
         write_motion_files(result)
-        table = work.tables.measure(result, picture) if work.tables else None
+        table = work.tables.measure(result, picture, measured) if work.tables else None
         arrays = [main, *(getattr(result, name) for name in outputs[1:])]
         if task.outputs[0] == "labels":  # ImageJ neither calibrates nor colours wider integers.
             arrays[0] = narrowed_labels(as_sliceable(main))
@@ -321,13 +345,13 @@ def _psf_spacing(work: _Work, spacing: object, say: Callable[[str], object]) -> 
     return None
 
 
-def _kept_type(task: Task, picture: Picture) -> DType | None:
+def _kept_type(task: Task, dtype: DType) -> DType | None:
     """The input's type as it can be written, or None where the result is no image."""
     if task.outputs[0] != "image":
         return None
-    if picture.data.dtype.kind == "b":
+    if dtype.kind == "b":
         return np.dtype(np.uint8)
-    return np.dtype(picture.data.dtype).newbyteorder("=")
+    return np.dtype(dtype).newbyteorder("=")
 
 
 def _painted(channels: Array) -> Array:

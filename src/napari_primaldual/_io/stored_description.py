@@ -100,6 +100,7 @@ def completed(own: Description, shape: Sequence[int], record: object) -> Descrip
         channels=channels if set(channels) != {Channel()} else (),
         objective=objective if objective != Objective() else None,
         name=_chosen(own.name, stated.name, kept.name),
+        history=kept.history,
     )
 
 

@@ -1,14 +1,16 @@
 """The tables beside a segmentation's file, and those of a whole folder of results."""
 
+import csv
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from .._execution.csv_file import header_of, join_csv
+from .._execution.csv_file import ENCODING, header_of, join_csv
 from .._execution.object_table import CLASS_COUNT, ObjectTable, save_columns, table_of
 from .._execution.results import LabelsResult, TaskResult
 from .._inputs.stack import Stack
 from .._storage.guard import check_file, guarded
+from .._tasks.registry import MEASURE
 from .image_file import Picture
 from .motion_files import FLOW_TASKS
 from .recipes import Recipe
@@ -24,11 +26,38 @@ def has_tables(recipe: Recipe, asked: bool) -> bool:
     if recipe.task.name in (*FLOW_TASKS, "correct_drift"):  # Theirs are `MotionFiles`.
         return False
     mode = recipe.parameters.get("mode") if recipe.task.name == "segment" else None
+    if MEASURE in recipe.inputs:
+        if mode not in ("objects", "instances"):
+            raise ValueError("--measure is for objects. Use it with --mode instances or objects.")
+        return True
     if asked and mode not in ("objects", "instances"):
         raise ValueError(
             "--tables measures objects or flow. Use it with segment --mode objects, or with a flow."
         )
     return asked or mode == "instances"
+
+
+def measurable(other: Picture, segmented: Picture) -> Picture:
+    """The image in which objects are measured, calibrated as the `segmented` one."""
+    own, wanted = _long_axes(other), _long_axes(segmented)
+    axes = other.description.axes
+    if set(own) != set(wanted) and list(own.values()) == list(wanted.values()):
+        # The recipe has said what the other's planes are, and this file does not.
+        axes = axes.translate(str.maketrans("".join(own), "".join(wanted)))
+    elif own != wanted:
+        first, second = (" × ".join(map(str, lengths.values())) for lengths in (own, wanted))
+        raise ValueError(
+            f"The image to measure in has {first} pixels, but the one that is segmented has "
+            f"{second}. They must lie over each other."
+        )
+    channels, kind = other.description.channels, other.description.kind
+    described = replace(segmented.description, axes=axes, channels=channels, kind=kind)
+    return Picture(other.data, described)
+
+
+def _long_axes(picture: Picture) -> dict[str, int]:
+    lengths = zip(picture.description.axes, picture.data.shape, strict=True)
+    return {axis: n for axis, n in lengths if axis != "C" and n > 1}
 
 
 @dataclass(frozen=True)
@@ -51,8 +80,9 @@ class Tables:
         for path in self.paths:
             check_file(path, inputs, overwrite=overwrite or (renew and _is_ours(path)))
 
-    def measure(self, result: TaskResult, picture: Picture) -> ObjectTable:
+    def measure(self, result: TaskResult, segmented: Picture, other: Picture | None) -> ObjectTable:
         assert isinstance(result, LabelsResult)
+        picture = other or segmented
         image = Stack(picture.data, picture.description.axes, ())
         parameters = result.report.parameters
         return table_of(
@@ -64,6 +94,17 @@ class Tables:
         for path, columns in zip(self.paths, (table.columns, table.summary), strict=True):
             save_columns(path, columns, overwrite=True)
         return f"Objects: {len(table)}, measured in {self.paths[0].name}."
+
+
+def counts_of(results: Sequence[Path]) -> int | None:
+    """The objects in the tables of these results together, or None if they have no tables."""
+    if not results or not all(map(_are_current, results)):
+        return None
+    total = 0
+    for result in results:
+        with _table_paths(result)[0].open(encoding=ENCODING, errors="replace", newline="") as file:
+            total += sum(1 for _ in csv.DictReader(file))
+    return total
 
 
 def joined_paths(folder: Path) -> list[Path]:

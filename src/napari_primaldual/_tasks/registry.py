@@ -101,6 +101,14 @@ _DOTS = Input(
     "Corrects split objects. Dots in one object part it, and a stroke across several joins them.",
     labels=True,
 )
+MEASURE = "measure"
+_MEASURED = Input(
+    MEASURE,
+    "Measure in",
+    "The image whose intensities go into the table, such as the raw one. Unset, it is the one "
+    "that is segmented.",
+    solved=False,
+)
 _GUIDE = Input("image", "Snap to", "An image whose edges the borders should follow.")
 _STEADYING = (
     Input("mask", "Measure within", "Painted over what is known to be still.", labels=True),
@@ -128,7 +136,7 @@ TASKS = {
         Task(optical_flow_series, "flow", (_REGIONS,), series=True, outputs=_FLOW),
         Task(correct_drift, "aligned", _STEADYING, series=True),
         Task(stabilize, "stabilised", _STEADYING, series=True, outputs=("image", "flow")),
-        Task(segment, "segmented", (_SEEDS, _PROBABILITIES, _DOTS), outputs=_LABELS),
+        Task(segment, "segmented", (_SEEDS, _PROBABILITIES, _DOTS, _MEASURED), outputs=_LABELS),
         Task(refine_labels, "refined", (_GUIDE,), outputs=_LABELS),
     )
 }

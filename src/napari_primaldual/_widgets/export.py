@@ -1,8 +1,7 @@
 """A request in the forms in which it can be repeated: a recipe, Python, and a batch."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from itertools import count
 from pathlib import Path
 
@@ -15,12 +14,15 @@ from .._inputs.axes import spatial
 from .._inputs.description import Description
 from .._inputs.options import Keywords
 from .._inputs.stack import Stack
-from .._io.batch import Summary, explain, run_batch
+from .._io.batch import end_with_report, explain, run_batch
+from .._io.batch_summary import Summary
 from .._io.earlier_results import maker_of
 from .._io.image_file import Picture
 from .._io.read import images_in, read_pictures, stem
-from .._io.recipes import Recipe, save_recipe
+from .._io.recipe_files import save_recipe
+from .._io.recipes import Recipe
 from .._io.run_recipe import Handling
+from .._io.workflows import Workflow
 from .._io.write import write_picture
 from .._solver.parallel import Callback
 from .._solver.report import Progress
@@ -28,18 +30,69 @@ from .._storage.guard import check_file, overlap
 from .._storage.sources import files_read_by
 from .._storage.systems import folded
 from .._tasks.registry import Input
+from .chains import first_request, is_chain, without_dots, workflow_of
 from .for_files import Fitted, depends_on_file, for_file, for_its_own_file, settings_of
 from .layers.psf import in_micrometers
 from .request import Request
 from .training import classifier_of, script_keywords, teaches_classifier
 
 
-def save(request: Request, path: Path, in_use: Sequence[Path] = ()) -> Recipe:
-    """Write the recipe, with its mask, PSF or strokes as TIFF files beside it."""
-    return _save(request, for_its_own_file(request), path, in_use)
+def save(request: Request, path: Path, in_use: Sequence[Path] = ()) -> Recipe | Workflow:
+    """Write the recipe, with each mask, PSF, strokes or classifier in a file beside it."""
+    taught = _Classifiers(path.with_name(f"{path.stem}_classifier.json"))
+    parameters = for_its_own_file(first_request(request))
+    return _save(request, parameters, path, in_use, taught if is_chain(request) else None)
 
 
-def _save(request: Request, parameters: Keywords, path: Path, in_use: Sequence[Path]) -> Recipe:
+def _save(
+    request: Request,
+    parameters: Keywords,
+    path: Path,
+    in_use: Sequence[Path],
+    taught: "_Classifiers | None",
+) -> Recipe | Workflow:
+    """With `taught`, it is for other images, to which strokes and dots do not carry over."""
+
+    def recipe_of(one: Request, parameters: Keywords, name: str = "") -> Recipe:
+        if taught is not None:
+            one = without_dots(one)
+            if teaches_classifier(one):
+                parameters = {**parameters, "classifier": str(taught.file_of(one))}
+                one = replace(one, arrays={})
+        return Recipe(one.task, parameters, _saved_arrays(one, path, name, in_use))
+
+    recipe: Recipe | Workflow
+    if is_chain(request):
+        recipe = workflow_of(request, parameters, recipe_of)
+    else:
+        recipe = recipe_of(request, parameters)
+    save_recipe(path, recipe)
+    return recipe
+
+
+@dataclass
+class _Classifiers:
+    """What strokes teach, each learnt and saved once."""
+
+    wanted: Path
+    files: dict[int, Path] = field(default_factory=dict)
+
+    def file_of(self, request: Request) -> Path:
+        if (key := id(request.source)) not in self.files:
+            path = next(name for name in _numbered(self.wanted) if not name.exists())
+            classifier_of(request).save(path)
+            self.files[key] = path
+        return self.files[key]
+
+    def remove(self) -> None:
+        for path in self.files.values():
+            path.unlink()
+
+
+def _saved_arrays(
+    request: Request, path: Path, step: str, in_use: Sequence[Path]
+) -> dict[str, Path]:
+    """Write its further arrays beside the recipe at `path`."""
     source = request.source
     whole = Stack(source.data(), source.axes, ())
     spared = [*in_use, *files_read_by(whole.data, *request.arrays.values())]
@@ -54,12 +107,11 @@ def _save(request: Request, parameters: Keywords, path: Path, in_use: Sequence[P
                 description = replace(description, sizes=dict(sides))
             picture = Picture(data, description)
             maker = f"recipe {path.name}"
-            file = _free_name(path.with_name(f"{path.stem}_{one.name}.tif"), maker, spared)
+            name = "_".join(filter(None, [path.stem, step, one.name]))
+            file = _free_name(path.with_name(f"{name}.tif"), maker, spared)
             write_picture(file, picture, _storable(data.dtype), made_by=maker)
             files[one.name] = file
-    recipe = Recipe(request.task, parameters, files)
-    save_recipe(path, recipe)
-    return recipe
+    return files
 
 
 def _free_name(wanted: Path, maker: str, spared: Sequence[Path]) -> Path:
@@ -133,17 +185,12 @@ def apply_to_folder(request: Request, source: Path, target: Path, progress: Call
             "Choose another folder for the results, so that they are not taken for inputs."
         )
     _check_names(files)
-    # Dots correct the objects of the one image on which they were put.
-    request = replace(request, arrays={k: v for k, v in request.arrays.items() if k != "dots"})
-    summary = Summary()
-    groups = _groups(request, files, summary, progress)
+    summary, taught = Summary(), _Classifiers(target / "classifier.json")
+    groups = _groups(first_request(request), files, summary, progress)
     target.mkdir(parents=True, exist_ok=True)
     keywords = {k: v for k, v in request.running.items() if k in ("backend", "chunks", "memory")}
-    before = 0
-    with (
-        _for_other_images(request, target, summary) as (request, shared),
-        connected(request.running.get("scheduler")),
-    ):
+    before, workflow = 0, None
+    with connected(request.running.get("scheduler")):
         for fitted, group in groups:
 
             def report(within: Progress, before: int = before, size: int = len(group)) -> None:
@@ -151,30 +198,19 @@ def apply_to_folder(request: Request, source: Path, target: Path, progress: Call
 
             names = _numbered(target / f"{request.task.name}.json")
             path = next(name for name in names if not name.exists())
-            recipe = _save(request, fitted.parameters | shared, path, ())
+            workflow = Workflow.of(_save(request, fitted.parameters, path, (), taught))
             handling = Handling(keywords, frame_interval=fitted.frame_interval, progress=report)
-            part = run_batch(recipe, group, target, ".tif", handling)
+            part = run_batch(workflow, group, target, ".tif", handling, report=False)
             if not part.done:  # It would be taken for the recipe of the results that are there.
-                for file in (path, *recipe.inputs.values()):
+                for file in (path, *(f for s in workflow.steps for f in s.recipe.inputs.values())):
                     file.unlink()
             _add(summary, part)
             before += len(group)
-    return summary
-
-
-@contextmanager
-def _for_other_images(
-    request: Request, target: Path, summary: Summary
-) -> Iterator[tuple[Request, dict[str, object]]]:
-    """The request and parameters with a classifier, saved in `target`, in place of any strokes."""
-    if not teaches_classifier(request):
-        yield request, {}
-        return
-    path = next(name for name in _numbered(target / "classifier.json") if not name.exists())
-    classifier_of(request).save(path)
-    yield replace(request, arrays={}), {"classifier": str(path)}
     if not summary.done:
-        path.unlink()
+        taught.remove()
+    if workflow:
+        end_with_report(workflow, files, target, ".tif", summary, Handling())
+    return summary
 
 
 def listing(summary: Summary, reword: Callable[[str], str]) -> str:
@@ -224,6 +260,7 @@ def _add(summary: Summary, part: Summary) -> None:
     summary.done += part.done
     summary.skipped += part.skipped
     summary.failed |= part.failed
+    summary.reports |= part.reports
     for file in part.failed:
         summary.notes.pop(file, None)
     for file, notes in part.notes.items():

@@ -18,7 +18,7 @@ from .._inputs.options import Keywords
 from .._inputs.stack import Stack
 from .._io.batch import explain
 from .._solver.parallel import Callback
-from .._tasks.registry import RUNNING, TASKS, Input
+from .._tasks.registry import MEASURE, RUNNING, TASKS, Input
 from .controls.fields import button, column, row, toggle
 from .controls.form import Form
 from .controls.pickers import Pickers
@@ -29,6 +29,7 @@ from .controls.status import Status
 from .export import layer_code
 from .layers.inputs import levels_of, lying_over, shape_of, unwrapped
 from .layers.results import Planned, add_hidden, restored, reveal
+from .lineage import lineage_of, remember
 from .preview.controller import LivePreview
 from .request import Answer, Request, solve
 from .responsive import INTERPRETER, keep_drawing
@@ -225,7 +226,7 @@ class Panel(Container[Widget]):
             layer = pickers.others[one.name].value
             if layer is None and (one.required or pickers.task.declaration.requires(one.name)):
                 raise ValueError(f"Choose a layer as '{one.label}'.")
-            if layer in chosen:
+            if layer in chosen and one.name != MEASURE:
                 raise ValueError(
                     f"'{layer.name}' is chosen as both '{pickers.image.label}' and '{one.label}'. "
                     "Choose another layer for one of them."
@@ -258,6 +259,7 @@ class Panel(Container[Widget]):
             code=code,
             running=running,
             revision=(self._events.revision, source.names, code),
+            lineage=lineage_of(self.pickers.chosen()),
         )
         return self.completed(request)
 
@@ -267,7 +269,7 @@ class Panel(Container[Widget]):
         arrays, code = {}, {}
         for one in filter(self.wants, task.inputs):
             layer = self.pickers.others[one.name].value
-            if layer is None:
+            if layer is None or one.name == MEASURE:  # That is no input of the solve.
                 continue
             if one.aligned:
                 arrays[one.name] = lying_over(layer, self.pickers.image.value)
@@ -306,6 +308,7 @@ class Panel(Container[Widget]):
         gpu = " Computed on the GPU." if answer.report.backend == "cupy" else ""
         self.status.report(answer.report, after=(self.remark(answer) + gpu).strip())
         self.answer = answer
+        remember(answer.request, added)
         self.finished(added)
 
     def paint_button(self, name: str) -> PushButton:

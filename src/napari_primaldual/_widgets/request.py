@@ -59,6 +59,24 @@ class Display:
 
 
 @dataclass(frozen=True)
+class Lineage:
+    """Where the pixels of some layers came from."""
+
+    maker: "Request | None" = None
+    """None for the pixels of a file."""
+    channels: tuple[int, ...] = ()
+    """Which channels of that result or file they are, unless they are all of them."""
+
+
+@dataclass(frozen=True)
+class Measured:
+    """The image in which objects are measured, where that is not the one that is segmented."""
+
+    source: Source
+    lineage: Lineage
+
+
+@dataclass(frozen=True)
 class Request:
     """What a widget's controls and layers said at one moment."""
 
@@ -77,6 +95,8 @@ class Request:
     """Its `repr` differs whenever the arrays do."""
     psf: Description | None = None
     """That of a measured PSF, where its voxel size comes from its layer and is no setting."""
+    lineage: Lineage = Lineage()
+    measured: Measured | None = None
 
     @property
     def own_spacing(self) -> bool:

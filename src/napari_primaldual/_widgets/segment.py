@@ -6,26 +6,32 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from napari.layers import Labels, Layer, Points
+from napari.layers import Image, Labels, Layer, Points
 
 from .._convex.arrays import Array
 from .._execution.object_table import table_of
 from .._inputs.dtypes import narrowed_labels
+from .._inputs.stack import Stack
+from .._io.image_file import Picture
+from .._io.tables import measurable
 from .._solver.parallel import Callback
 from .._solver.report import Progress, Stopped
-from .._tasks.registry import Input
+from .._tasks.registry import MEASURE, Input
 from .._tasks.segment.api import segment
 from .controls.classifier_buttons import ClassifierButtons
 from .controls.object_list import ObjectList, as_features
+from .layers.belief import Belief
 from .layers.dots import (
     NO_BACKGROUND,
     check_background,
     with_points_as_corrections,
     with_points_as_seeds,
 )
+from .layers.inputs import Source, lying_over, other_channels
 from .layers.results import LayerKind, Planned, planned
+from .lineage import lineage_of
 from .panel import Panel, is_blank
-from .request import Answer, Display, Request
+from .request import Answer, Display, Measured, Request
 from .training import with_described_classifier
 
 _CONFIDENCE_LOOK = {
@@ -111,6 +117,8 @@ class Segment(Panel):
         return points if used else None
 
     def wants(self, one: Input) -> bool:
+        if one.name == MEASURE:
+            return self._mode in _FINDS_OBJECTS
         if one.name == "dots":
             return self._mode == "instances"
         return one.name != "probabilities" or not self._objects
@@ -142,7 +150,7 @@ class Segment(Panel):
         return f"Nothing is painted in '{strokes.name}' yet." if is_blank(strokes) else ""
 
     def completed(self, request: Request) -> Request:
-        request = with_described_classifier(request)
+        request = replace(with_described_classifier(request), measured=self._to_measure())
         strokes, points = self.pickers.others["seeds"].value, self._points
         if self._mode == "instances":
             if points is None:
@@ -158,6 +166,20 @@ class Segment(Panel):
         request = replace(request, keywords={**request.keywords, "zero_background": True})
         return request if points is None else with_points_as_seeds(request, strokes, points)
 
+    def _to_measure(self) -> Measured | None:
+        """The layer under 'Measure in', with the other channels of its image."""
+        layer = self.pickers.others[MEASURE].value
+        if layer is None or self._mode not in _FINDS_OBJECTS:
+            return None
+        lying_over(layer, self.pickers.image.value)
+        belief = Belief.of(layer)
+        alike = other_channels(layer, self.pickers.layers(Image))
+        history = belief.description.history
+        layers = [each for each in alike if Belief.of(each).description.history == history]
+        if "C" in belief.description.axes:
+            layers = [layer]
+        return Measured(Source.of(layers, belief), lineage_of(layers))
+
     def measured(self, answer: Answer, callback: Callback) -> Answer:
         if answer.report.parameters.get("mode") not in _FINDS_OBJECTS:
             return answer
@@ -168,12 +190,16 @@ class Segment(Panel):
 
         source, classes = answer.request.source, answer.outputs.get("classes")
         path = source.belief.record.path if source.belief.record else ""
+        image = Picture(answer.given.data, replace(answer.request.description, axes=source.axes))
+        if other := answer.request.measured:
+            described = replace(other.source.description, axes=other.source.axes)
+            image = measurable(Picture(other.source.data(), described), image)
         table = table_of(
             answer.outputs["labels"].data,
             classes.data if classes else None,
             answer.report.parameters,
-            answer.given,
-            answer.request.description,
+            Stack(image.data, image.description.axes, ()),
+            image.description,
             {"file": Path(path).name or source.names[0]},
             report,
         )

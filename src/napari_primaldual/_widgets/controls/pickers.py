@@ -101,6 +101,9 @@ class Pickers:
     def task(self) -> Task:
         return self._tasks[self.task_box.value]
 
+    def has(self, task: Task) -> bool:
+        return task in self._tasks.values()
+
     def choose_task(self, task: Task) -> bool:
         """Choose `task`, and say whether this widget has it."""
         label = next((label for label, own in self._tasks.items() if own is task), None)

@@ -11,10 +11,12 @@ from qtpy.QtWidgets import QApplication, QFileDialog, QWidget
 
 from ..._inputs.options import Keywords
 from ..._inputs.stack import as_sliceable
-from ..._io.batch import Summary
+from ..._io.batch_summary import Summary
 from ..._io.image_file import Picture
+from ..._io.methods_text import methods_text
 from ..._io.read import read_pictures
-from ..._io.recipes import load_recipe
+from ..._io.recipe_files import load_recipe
+from ..._io.workflows import Workflow
 from ..._storage.guard import check_file
 from ..._tasks.registry import Input
 from .. import export
@@ -63,14 +65,14 @@ class RecipeButtons:
 
         save = make(
             "Save recipe",
-            "Write these settings to a file, for the command line or for later.",
+            "Write these settings to a file, with those of the steps that made the layer.",
             self._ask_save,
         )
         load = make("Load recipe", "Take the settings from a file.", self._ask_load)
         copy = make("Copy as Python", "Put the same call on the clipboard.", self.copy)
         apply = make(
             "Apply to a folder",
-            "Run these settings on each image file in a folder.",
+            "Run these settings, after the steps that made the layer, on each file in a folder.",
             self._ask_folders,
         )
         freeze = make(
@@ -78,7 +80,12 @@ class RecipeButtons:
             "Fill in what the last run chose by itself, to treat other images just the same.",
             self.freeze,
         )
-        self.widget = column(row(save, load), row(copy, apply), freeze, labels=False)
+        methods = make(
+            "Copy methods text",
+            "Put a paragraph for a paper on the clipboard, with the values of the last run.",
+            self.copy_methods,
+        )
+        self.widget = column(row(save, load), row(copy, apply), methods, freeze, labels=False)
 
     def _ask_save(self) -> None:
         name = f"{self._pickers.task.name}.json"
@@ -110,7 +117,8 @@ class RecipeButtons:
 
     def load(self, path: Path) -> None:
         """Set the controls from a recipe, and open the files that it names as layers."""
-        recipe = load_recipe(path)
+        recipes = [step.recipe for step in Workflow.of(load_recipe(path)).steps]
+        recipe = next((one for one in recipes[::-1] if self._pickers.has(one.task)), recipes[-1])
         files = {name: file for name, file in recipe.inputs.items() if "{stem}" not in file.name}
         pictures = with_progress(
             f"Opening the images of {path.name}…",
@@ -131,7 +139,8 @@ class RecipeButtons:
         if image:  # A new layer may have taken its place.
             self._pickers.image.value = image
         self._set_controls(recipe.parameters)
-        self._status.say(f"Loaded {path}.")
+        step = f"the step {recipe.task.name} of " if len(recipes) > 1 else ""
+        self._status.say(f"Loaded {step}{path}.")
 
     def _add_input(self, one: Input, picture: Picture, name: str, image: Layer | None) -> Layer:
         """A new layer of a recipe's mask, PSF or strokes. An aligned one lies over `image`."""
@@ -151,6 +160,15 @@ class RecipeButtons:
         assert clipboard
         clipboard.setText(export.as_python(self._request()))
         self._status.say("Copied. Paste it into napari's console, or into a script.")
+
+    def copy_methods(self) -> None:
+        """Of the last run, and of the steps that made its input."""
+        answer, clipboard = self._last_answer(), QApplication.clipboard()
+        if answer is None:
+            raise ValueError("Press Run first, so that there are values to state.")
+        assert clipboard
+        clipboard.setText(methods_text(next(iter(answer.descriptions.values())).history))
+        self._status.say("Copied. Paste it into your manuscript.")
 
     def freeze(self) -> None:
         """Set the controls to the values that the last run measured."""

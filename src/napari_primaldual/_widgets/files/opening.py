@@ -121,6 +121,7 @@ def _layers_of(
             traits=Traits.of_keywords(data, keywords),
             basis="file",
             guessed=axes_are_guessed(whole),
+            channel=(channel, count) if split and count > 1 else None,
             file_axes=whole.axes,
             component=component,
             name=keywords["name"],

@@ -81,7 +81,9 @@ def record_from_file(path: Path, data: Sliceable, traits: Traits) -> Record:
         description = replace(description, channels=())
     if any(other.origin != description.origin or other.name != description.name for other in found):
         description = replace(description, origin={}, name=None)
-    filed = pictures[first.image].description
+    filed, channel = pictures[first.image].description, None
+    if first.channel is not None and all(match.channel == first.channel for match in matches):
+        channel = first.channel, int(pictures[first.image].data.shape[filed.axes.index("C")])
     return replace(
         blank,
         description=description,
@@ -90,6 +92,7 @@ def record_from_file(path: Path, data: Sliceable, traits: Traits) -> Record:
         or axes_are_guessed(filed)
         or any(match.axes != first.axes for match in matches),
         image=first.image,
+        channel=channel,
         file_axes=filed.axes,
         colormap="gray",
     )

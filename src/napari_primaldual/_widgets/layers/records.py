@@ -37,6 +37,8 @@ class Record:
     path: str = ""
     image: int = 0
     """Which of the file's images it is."""
+    channel: tuple[int, int] | None = None
+    """Which of that image's channels it is, and of how many, if it is just one."""
     file_axes: str = ""
     """Those of that image, or of the flow behind arrows. The layer may have fewer."""
     repeated: str = ""

@@ -1,0 +1,162 @@
+"""What a batch ends with: a table and a page, each with an entry for each file."""
+
+import base64
+import csv
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from html import escape
+from itertools import count, takewhile
+from pathlib import Path
+from typing import NamedTuple
+
+from .._execution.csv_file import ENCODING, cell_text, header_of, write_csv
+from .._storage.guard import guarded
+from .batch_summary import Summary
+from .image_file import Picture
+from .methods_text import methods_text
+from .read import read_pictures
+from .run_workflow import Targets
+from .tables import counts_of
+from .thumbnails import SIDE, thumbnail
+from .write import beside
+
+_COLUMNS = ["file", "status", "results", "objects", "report", "notes", "methods"]
+_MARK = '<meta name="generator" content="napari-primaldual">'
+_HEAD = f"""<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8">{_MARK}
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<title>Results of the batch</title>
+<style>
+body {{ font: 15px/1.4 sans-serif; max-width: 70em; margin: 2em auto; padding: 0 1em }}
+section {{ border-top: 1px solid #bbb }} h2 {{ font-size: 1.1em; overflow-wrap: anywhere }}
+figure {{ display: inline-block; margin: 0 .6em .6em 0; vertical-align: top }}
+img {{ width: {SIDE}px; height: {SIDE}px; object-fit: contain; background: #222; image-rendering: pixelated }}
+.failed {{ color: #b00020 }} .notes {{ background: #fff4d6; padding: .4em .6em }}
+</style></head><body><h1>Results of the batch</h1>
+"""  # noqa: E501
+_MOST_SHOWN = 4
+"""Of the images in one file."""
+_QUALITY = 85
+
+
+class _Entry(NamedTuple):
+    """The texts of one file, in the order of the table's columns."""
+
+    file: str
+    status: str
+    results: str
+    objects: int | None
+    report: str
+    notes: str
+    methods: str
+
+
+def report_paths(folder: Path) -> tuple[Path, Path]:
+    return folder / "all_files.csv", folder / "all_report.html"
+
+
+def write_report(
+    folder: Path,
+    summary: Summary,
+    targets: Targets,
+    step_names: Sequence[str],
+    overwrite: bool,
+) -> None:
+    """`targets` has the result of each step, for each source. Failures come first."""
+    table, page = report_paths(folder)
+    earlier, entries = _earlier_rows(table), []
+    sources = sorted(targets, key=lambda source: source not in summary.failed)
+    with (
+        guarded(page, sources, overwrite=overwrite or _is_our_page(page)) as draft,
+        draft.open("w", encoding="utf-8", errors="backslashreplace") as file,
+    ):
+        file.write(f"{_HEAD}<p>{escape(summary.counts)} Each picture is the middle plane of the ")
+        file.write("middle frame, with its own contrast.</p>\n")
+        for source in sources:
+            results = [] if source in summary.failed else list(map(_written, targets[source]))
+            shown = [_pictures(paths[:_MOST_SHOWN]) for paths in ([source], *results)]
+            entries.append(_entry(source, results, shown[-1], summary, earlier))
+            file.write(_section(entries[-1], shown, ["input", *step_names]))
+        file.write("</body></html>\n")
+    with guarded(table, sources, overwrite=overwrite or header_of(table) == _COLUMNS) as draft:
+        write_csv(draft, _COLUMNS, entries)
+
+
+def _written(target: Path) -> list[Path]:
+    """The result, or one for each image of a file that holds several."""
+    numbered = (beside(target, str(number)) for number in count(1))
+    return [target] if target.exists() else list(takewhile(Path.exists, numbered))
+
+
+def _pictures(paths: Sequence[Path]) -> list[Picture]:
+    with suppress(ValueError, OSError):  # The entry says why.
+        return [picture for path in paths for picture in read_pictures(path)][:_MOST_SHOWN]
+    return []
+
+
+def _entry(
+    source: Path,
+    results: Sequence[Sequence[Path]],
+    last: Sequence[Picture],
+    summary: Summary,
+    earlier: Mapping[str, Mapping[str, str]],
+) -> _Entry:
+    if source in summary.failed:
+        return _Entry(source.name, "failed", "", None, summary.failed[source], "", "")
+    report, notes = (" ".join(texts.get(source, ())) for texts in (summary.reports, summary.notes))
+    if source in summary.skipped and (before := earlier.get(cell_text(source.name))):
+        report, notes = before["report"], " ".join(dict.fromkeys([before["notes"], notes])).strip()
+    counted = [counts for paths in results if (counts := counts_of(paths)) is not None]
+    return _Entry(
+        file=source.name,
+        status="skipped" if source in summary.skipped else "done",
+        results="; ".join(path.name for paths in results for path in paths),
+        objects=counted[-1] if counted else None,
+        report=report,
+        notes=notes,
+        methods=methods_text(last[0].description.history) if last else "",
+    )
+
+
+def _earlier_rows(table: Path) -> dict[str, Mapping[str, str]]:
+    """Those of files that went well. A file that is skipped keeps its report and its notes."""
+    with suppress(OSError, ValueError, csv.Error):
+        if header_of(table) == _COLUMNS:
+            with table.open(encoding=ENCODING, newline="") as file:
+                rows = csv.DictReader(file, restval="")
+                return {row["file"]: row for row in rows if row["status"] != "failed"}
+    return {}
+
+
+def _is_our_page(path: Path) -> bool:
+    with suppress(OSError), path.open("rb") as file:
+        return _MARK.encode() in file.read(len(_HEAD))
+    return False
+
+
+def _section(entry: _Entry, shown: Sequence[Sequence[Picture]], titles: Sequence[str]) -> str:
+    lines = [f'<section><h2 class="{entry.status}">{escape(entry.file)}: {entry.status}</h2>']
+    for i in range(len(shown[0])):
+        row = [(title, some[i]) for title, some in zip(titles, shown, strict=False) if some[i:]]
+        lines.append(f"<div>{''.join(_figures(row))}</div>")
+    if entry.objects is not None:
+        lines.append(f"<p>Objects, in all frames together: {entry.objects}</p>")
+    lines.append(f"<p>{escape(entry.report)}</p>")
+    if entry.notes:
+        lines.append(f'<p class="notes">{escape(entry.notes)}</p>')
+    if entry.methods:
+        lines.append(f"<details><summary>Methods</summary>{escape(entry.methods)}</details>")
+    return "\n".join([*lines, "</section>\n"])
+
+
+def _figures(row: Sequence[tuple[str, Picture]]) -> Iterator[str]:
+    from imagecodecs import jpeg8_encode
+
+    for title, picture in row:
+        with suppress(ValueError, OSError, RuntimeError):  # A damaged file has failed already.
+            data = base64.b64encode(jpeg8_encode(thumbnail(picture), _QUALITY)).decode()
+            caption = escape(" ".join(filter(None, [title, picture.description.name])))
+            yield (
+                f'<figure><img alt="{caption}" src="data:image/jpeg;base64,{data}">'
+                f"<figcaption>{caption}</figcaption></figure>"
+            )

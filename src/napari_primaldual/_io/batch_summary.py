@@ -1,0 +1,36 @@
+"""What became of the files of a batch."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+
+@dataclass
+class Summary:
+    """What became of each file of a batch. One that failed has its cause."""
+
+    done: list[Path] = field(default_factory=list)
+    skipped: list[Path] = field(default_factory=list)
+    failed: dict[Path, str] = field(default_factory=dict)
+    notes: dict[Path, list[str]] = field(default_factory=dict)
+    """What had to be assumed about a file."""
+    reports: dict[Path, list[str]] = field(default_factory=dict)
+    """How each of its solves went."""
+
+    @property
+    def counts(self) -> str:
+        done, skipped, failed = map(len, (self.done, self.skipped, self.failed))
+        return f"{done} done, {skipped} skipped as finished, {failed} failed."
+
+    def __str__(self) -> str:
+        return "\n".join(
+            [self.counts, *(f"{path.name}: {cause}" for path, cause in self.failed.items())]
+        )
+
+    def listing(self) -> list[str]:
+        """A line for each file with what became of it and its notes. Failures come first."""
+        fates = {path: f"failed. {cause}" for path, cause in self.failed.items()}
+        fates |= dict.fromkeys(self.done, "done.") | dict.fromkeys(self.skipped, "skipped.")
+        return [
+            " ".join([f"{path.name}: {fate}", *self.notes.get(path, ())])
+            for path, fate in fates.items()
+        ]

@@ -1,0 +1,58 @@
+"""The part of its files that one step of a workflow works on."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from .._convex.arrays import DType
+from .._inputs.stack import as_sliceable
+from .image_file import Picture
+
+
+@dataclass(frozen=True)
+class Part:
+    index: int
+    count: int
+    """It is this one of so many images in the workflow's `source`."""
+    names: Mapping[str, str]
+    """The first columns of its tables."""
+    source: Path
+    dtype: DType
+    """That of the source's image."""
+    channels: Sequence[int | str] = ()
+
+    def among(self, pictures: list[Picture]) -> list[Picture]:
+        """Its own, where a file has one for each image of the source."""
+        return [pictures[self.index]] if len(pictures) == self.count else pictures
+
+    def with_its_channels(self, picture: Picture) -> Picture:
+        """One channel alone has no axis of channels, as its layer has none."""
+        described = picture.description
+        numbers = [_number_of(channel, picture) for channel in self.channels]
+        if not numbers or "C" not in described.axes:
+            return picture
+        before, single = (slice(None),) * described.axes.index("C"), len(numbers) == 1
+        data = as_sliceable(picture.data)[(*before, numbers[0] if single else np.array(numbers))]
+        named = described.channels and described.kind != "rgb"
+        return Picture(data, described).changed(
+            axes=described.axes.replace("C", "") if single else described.axes,
+            kind="labels" if described.kind == "labels" else "intensity",
+            channels=tuple(described.channels[n] for n in numbers) if named else (),
+        )
+
+
+def _number_of(channel: int | str, picture: Picture) -> int:
+    described = picture.description
+    count = dict(zip(described.axes, picture.data.shape, strict=True)).get("C", 1)
+    names = [one.name for one in described.channels]
+    if isinstance(channel, int) and channel < count:
+        return channel
+    if isinstance(channel, str) and names.count(channel) == 1:
+        return names.index(channel)
+    known = f", named {', '.join(map(repr, names))}" if any(names) else ""
+    raise ValueError(
+        f"The recipe asks for the channel {channel!r}, but the image has {count}{known}. "
+        "They are numbered from 0."
+    )

@@ -1,0 +1,93 @@
+"""Runs the steps of a workflow on one file. Each result is a file, which later steps read.
+
+So a step is chunked, shared among workers, resumed and skipped just as a recipe of its own is.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeAlias
+
+from .._solver.report import Report
+from .._tasks.registry import MEASURE
+from .parts import Part
+from .read import read_pictures, stem
+from .run_recipe import Handling, as_part, further_files, input_files, process
+from .tables import has_tables
+from .workflows import INPUT, Step, Workflow
+from .write import beside
+
+Targets: TypeAlias = Mapping[Path, Sequence[Path]]
+"""For each source, the result of each step."""
+
+
+def result_paths(workflow: Workflow, source: Path, folder: Path, ending: str) -> list[Path]:
+    """That of each step. A result that is worked on further is never cut down to a PNG."""
+    return [
+        folder / f"{stem(source)}_{step.name}{'.tif' if ending == '.png' and taken else ending}"
+        for step, taken in ((step, workflow.is_taken(step)) for step in workflow.steps)
+    ]
+
+
+def step_handling(workflow: Workflow, step: Step, handling: Handling) -> Handling:
+    """What is asked of all steps, as far as it applies to this one."""
+    if len(workflow.steps) == 1:
+        return handling
+    measurable = step.gives == "flow" or step.recipe.parameters.get("mode") == "objects"
+    return replace(
+        handling,
+        keep_type=handling.keep_type and not workflow.is_taken(step),
+        tables=handling.tables and measurable,
+    )
+
+
+def tabled_steps(workflow: Workflow, handling: Handling) -> list[Step]:
+    """Those that measure objects."""
+    return [
+        step
+        for step in workflow.steps
+        if MEASURE in step.takes
+        or has_tables(step.recipe, step_handling(workflow, step, handling).tables)
+    ]
+
+
+def process_workflow(
+    workflow: Workflow, source: Path, targets: Sequence[Path], handling: Handling
+) -> list[Report]:
+    """A report for each step that had to be run, on each image of the source."""
+    first, *later = workflow.steps
+    if not (later or first.takes or first.channels):
+        return process(first.recipe, source, targets[0], handling)
+    read = [path for step in workflow.steps for path in input_files(step.recipe, source)]
+    if missing := [path for path in read if not path.exists()]:
+        raise FileNotFoundError(f"{missing[0]} does not exist. Check the name and the folder.")
+    handling = replace(handling, spared=[*handling.spared, *read])
+    axes = first.recipe.parameters.get("axes") or ""
+    images = [(one.description.name, one.data.dtype) for one in read_pictures(source, axes)]
+    reports = []
+    for i, (name, dtype) in enumerate(images):
+        part, paths = Part(i, len(images), {"file": source.name}, source, dtype), list(targets)
+        if len(images) > 1:
+            part = replace(part, names={**part.names, "image": name or str(i + 1)})
+            paths = [beside(target, str(i + 1)) for target in targets]
+        reports += _run_steps(workflow, part, paths, as_part(handling, i, len(images)))
+    return reports
+
+
+def _run_steps(
+    workflow: Workflow, part: Part, targets: Sequence[Path], handling: Handling
+) -> list[Report]:
+    steps, reports = workflow.steps, []
+    files = {INPUT: part.source} | {s.name: t for s, t in zip(steps, targets, strict=True)}
+    several_tables = len(tabled_steps(workflow, handling)) > 1
+    for number, step in enumerate(steps):
+        taken = {name: files[giver] for name, giver in step.takes.items()}
+        recipe = replace(step.recipe, inputs=further_files(step.recipe, part.source) | taken)
+        names = {**part.names, "step": step.name} if several_tables else part.names
+        own = replace(part, names=names, channels=step.channels)
+        each = as_part(step_handling(workflow, step, handling), number, len(steps))
+        try:
+            reports += process(recipe, files[step.image], files[step.name], each, own)
+        except (ValueError, TypeError) as error:
+            raise ValueError(f"In the step {step.name!r}: {error}") from error
+    return reports

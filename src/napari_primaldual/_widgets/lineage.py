@@ -1,0 +1,46 @@
+"""Which run made a layer, so that a recipe can hold all the steps that led to it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+from napari.layers import Layer
+
+from .layers.records import Record
+from .request import Lineage, Request
+
+
+class _Made(NamedTuple):
+    request: Request
+    channel: int
+    data: int
+    """The identity of the layer's array. A layer that is given another is no longer a result."""
+
+
+_MADE: WeakKeyDictionary[Layer, _Made] = WeakKeyDictionary()
+
+
+def remember(request: Request, added: Sequence[Layer]) -> None:
+    """The layers of a run's main result come first, with one for each layer of its source."""
+    output = request.task.outputs[0]
+    count = {"image": len(request.source.names), "labels": 1}.get(output, 0)
+    for channel, layer in enumerate(added[:count]):
+        _MADE[layer] = _Made(request, channel, id(layer.data))
+
+
+def lineage_of(layers: Sequence[Layer]) -> Lineage:
+    """That of one layer, or of several that are the channels of one image."""
+    made = [one for layer in layers if (one := _MADE.get(layer)) and one.data == id(layer.data)]
+    if len(made) == len(layers) and all(one.request is made[0].request for one in made):
+        request = made[0].request
+        count = len(request.source.names) if request.task.outputs[0] == "image" else 1
+        return Lineage(request, _unless_all([one.channel for one in made], count))
+    records = [Record.within(layer.metadata) for layer in layers]
+    places = [record.channel for record in records if record and record.channel]
+    if len(places) < len(layers):
+        return Lineage()
+    return Lineage(None, _unless_all([number for number, _ in places], places[0][1]))
+
+
+def _unless_all(numbers: list[int], count: int) -> tuple[int, ...]:
+    return () if numbers == list(range(count)) else tuple(numbers)

@@ -1,0 +1,161 @@
+"""Recipes of several steps give the numbers of the same calls, and say what they did."""
+
+import csv
+import json
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from click.testing import CliRunner
+from phantoms import balls, rng
+from scipy import ndimage
+from skimage.measure import regionprops_table
+
+import napari_primaldual as npd
+from napari_primaldual._cli.main import main
+from napari_primaldual._io.methods_text import methods_text
+from napari_primaldual._io.read import read_pictures
+from napari_primaldual._io.recipe_files import load_recipe, save_recipe
+
+STORED = Path(__file__).parent / "stored" / "recipe-2.json"
+NUCLEI = ndimage.gaussian_filter(80.0 * (balls((56, 60), [(16, 15), (38, 20), (25, 44)], 7) > 0), 1)
+MOVIE = rng().poisson(
+    [[np.roll(5 + f * NUCLEI, (t, -t), (0, 1)) for f in (0.3, 1)] for t in range(3)]
+)
+MOVIE = MOVIE.astype(np.uint16)
+DENOISE = {"task": "denoise", "parameters": {"weight": 5}}
+COUNT = {"task": "segment", "parameters": {"mode": "instances", "n_classes": 2}}
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_movie("a.tif")
+
+
+def write_movie(name, movie=MOVIE):
+    metadata = {"axes": "TCYX", "unit": "um"}
+    tifffile.imwrite(name, movie, imagej=True, resolution=(2, 2), metadata=metadata)
+
+
+def recipe(*steps):
+    Path("r.json").write_text(json.dumps({"format": 2, "steps": steps}), "utf-8")
+    return Path("r.json")
+
+
+def rows(path):
+    with Path(path).open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.mark.parametrize("keywords", [{}, {"format": "ome.zarr", "chunks": 40}])
+def test_the_stored_workflow_gives_the_numbers_of_its_calls(keywords):
+    (row,) = rows(npd.run_recipe(STORED, ["a.tif"], "out", **keywords))
+    aligned = npd.correct_drift(MOVIE, axes="TCYX", border="edge").image
+    clean = npd.denoise(aligned[:, 1], axes="TYX", weight=5).image
+    labels = npd.segment(clean, axes="TYX", mode="instances", n_classes=2).labels
+    (last,) = read_pictures(Path("out", row["results"].split("; ")[-1]))
+    assert np.array_equal(np.asarray(last.data) > 0, labels > 0)
+    assert (row["status"], row["objects"]) == ("done", "9")
+
+    wanted = regionprops_table(labels[2], aligned[2, 0], ["area", "intensity_mean"])
+    found = [one for one in rows("out/all_objects.csv") if one["frame"] == "2"]
+    assert {one["file"] for one in found} == {"a.tif"}
+    mean = next(column for column in found[0] if column.startswith("mean"))
+    for column, values in (("area_um2", wanted["area"] / 4), (mean, wanted["intensity_mean"])):
+        np.testing.assert_allclose(sorted(float(r[column]) for r in found), sorted(values), 1e-5)
+
+    tasks = [json.loads(step)["task"] for step in last.description.history]
+    assert tasks == ["correct_drift", "denoise", "segment"]
+    assert row["methods"] == methods_text(last.description.history)
+    assert all(words in row["methods"] for words in ("Drift", "weight 5", "Rudin", "Chambolle"))
+
+
+def test_only_the_steps_after_a_change_are_run_again():
+    def run(first, second):
+        steps = ({"task": "denoise", "parameters": {"weight": w}} for w in (first, second))
+        (row,) = rows(npd.run_recipe(recipe(*steps), "a.tif", "out"))
+        return row, [Path("out", name).stat().st_mtime_ns for name in row["results"].split("; ")]
+
+    (done, times), (skipped, same), (_, later), (_, both) = (
+        run(*weights) for weights in ((1, 2), (1, 2), (1, 3), (2, 3))
+    )
+    assert done["results"] == "a_denoised.tif; a_denoised-b.tif"
+    assert (skipped["status"], skipped["report"], same) == ("skipped", done["report"], times)
+    assert np.equal(later, times).tolist() == [True, False]
+    assert not np.equal(both, later).any()
+
+
+def test_each_image_of_a_file_goes_through_all_steps():
+    with tifffile.TiffWriter("two.ome.tif") as file:
+        for name, image in (("left", MOVIE[0, 1]), ("right", 2 * MOVIE[0, 1, ::-1])):
+            file.write(image, metadata={"axes": "YX", "Name": name})
+    npd.run_recipe(recipe(DENOISE, COUNT | {"takes": {"measure": "input"}}), "two.ome.tif", "out")
+    found = rows("out/all_objects.csv")
+    mean = next(column for column in found[0] if column.startswith("mean"))
+    left, right = ([float(r[mean]) for r in found if r["image"] == n] for n in ("left", "right"))
+    assert len(left) == len(right) == 3
+    assert sum(right) == pytest.approx(2 * sum(left), 0.05)
+
+
+def test_a_result_that_is_worked_on_further_is_not_rounded():
+    line = ["run", str(recipe(DENOISE, DENOISE)), "a.tif", "--output-dir", "out", "--keep-type"]
+    assert CliRunner().invoke(main, line).exit_code == 0
+    types = [tifffile.imread(f"out/a_denoised{end}.tif").dtype for end in ("", "-b")]
+    assert types == [np.float32, np.uint16]
+
+
+@pytest.mark.parametrize(
+    ("steps", "cause"),
+    [
+        ([], "from 1 to 32"),
+        ([DENOISE, {"task": "denoize"}], "Step 2.*Did you mean 'denoise'"),
+        ([DENOISE, DENOISE | {"image": "later"}], "no earlier step gives"),
+        ([DENOISE | {"name": "../up"}], "needs a name"),
+        ([DENOISE | {"name": "A"}, DENOISE | {"name": "a"}], "in use"),
+        ([DENOISE | {"channels": [-1]}], "numbers from 0"),
+        ([COUNT, DENOISE], "needs an image, but 'segmented' gives labels"),
+        ([DENOISE, {"task": "deconvolve"}], "lacks its psf"),
+        ([DENOISE, {"task": "inpaint", "takes": {"mask": "denoised"}}], "cannot take an image"),
+        ([{"task": "segment", "takes": {"measure": "input"}}], "no objects"),
+        ([{"task": "correct_drift"}, COUNT | {"takes": {"measure": "input"}}], "does not lie over"),
+    ],
+)
+def test_a_recipe_is_checked_whole_before_any_work(steps, cause):
+    with pytest.raises(ValueError, match=cause):
+        npd.run_recipe(recipe(*steps), "a.tif", "out")
+    assert not Path("out").exists()
+
+
+def test_a_workflow_is_saved_as_it_was_loaded():
+    save_recipe(Path("again.json"), load_recipe(STORED))
+    assert load_recipe(Path("again.json")) == load_recipe(STORED)
+
+
+def test_the_report_shows_each_file_and_keeps_its_name_as_text():
+    name = "=1&lt;'b' onload=x.tif"
+    write_movie(name, MOVIE[:2])
+    Path("bad.tif").write_bytes(b"II*\0")
+    with pytest.raises(RuntimeError, match="2 done, 0 skipped as finished, 1 failed"):
+        npd.run_recipe(recipe(DENOISE), ".", "out")
+    fates = {row["file"]: row["status"] for row in rows("out/all_files.csv")}
+    assert fates == {"bad.tif": "failed", f"'{name}": "done", "a.tif": "done"}
+
+    texts, tags = [], []
+    parser = HTMLParser()
+    parser.handle_data = texts.append
+    parser.handle_starttag = lambda tag, _: tags.append(tag)
+    parser.feed(Path("out/all_report.html").read_text("utf-8"))
+    assert f"{name}: done" in texts
+    assert tags.count("img") == 4
+
+
+def test_the_report_replaces_no_page_of_the_user():
+    Path("out").mkdir()
+    Path("out/all_report.html").write_text("mine", "utf-8")
+    with pytest.raises(RuntimeError, match=r"all_report\.html"):
+        npd.run_recipe(recipe(DENOISE), "a.tif", "out")
+    assert Path("out/all_report.html").read_text("utf-8") == "mine"
+    assert Path("out/a_denoised.tif").exists()
