@@ -194,7 +194,11 @@ def batch(*sources, ending=".tif", handling=None, **parameters):
 
 
 def stored():
-    return {path: path.read_bytes() for path in Path("out").rglob("*") if path.is_file()}
+    return {
+        path: path.read_bytes()
+        for path in Path("out").rglob("*")
+        if not path.name.startswith("all_") and path.is_file()
+    }
 
 
 def test_a_batch_takes_each_files_own_calibration_and_lists_the_files():

@@ -83,7 +83,7 @@ def test_only_the_steps_after_a_change_are_run_again():
         run(*weights) for weights in ((1, 2), (1, 2), (1, 3), (2, 3))
     )
     assert done["results"] == "a_denoised.tif; a_denoised-b.tif"
-    assert (skipped["status"], skipped["report"], same) == ("skipped", done["report"], times)
+    assert (skipped, same) == (done, times)
     assert np.equal(later, times).tolist() == [True, False]
     assert not np.equal(both, later).any()
 

@@ -65,6 +65,11 @@ def write_report(
     """`targets` has the result of each step, for each source. Failures come first."""
     table, page = report_paths(folder)
     earlier, entries = _earlier_rows(table), []
+    unchanged = {cell_text(source.name) for source in targets} == set(earlier) and not any(
+        row["status"] == "failed" for row in earlier.values()
+    )
+    if unchanged and not (summary.done or summary.failed) and _is_our_page(page):
+        return  # They say all that there is to say.
     sources = sorted(targets, key=lambda source: source not in summary.failed)
     with (
         guarded(page, sources, overwrite=overwrite or _is_our_page(page)) as draft,
@@ -104,7 +109,8 @@ def _entry(
     if source in summary.failed:
         return _Entry(source.name, "failed", "", None, summary.failed[source], "", "")
     report, notes = (" ".join(texts.get(source, ())) for texts in (summary.reports, summary.notes))
-    if source in summary.skipped and (before := earlier.get(cell_text(source.name))):
+    before = earlier.get(cell_text(source.name))
+    if source in summary.skipped and before and before["status"] != "failed":
         report, notes = before["report"], " ".join(dict.fromkeys([before["notes"], notes])).strip()
     counted = [counts for paths in results if (counts := counts_of(paths)) is not None]
     return _Entry(
@@ -119,12 +125,12 @@ def _entry(
 
 
 def _earlier_rows(table: Path) -> dict[str, Mapping[str, str]]:
-    """Those of files that went well. A file that is skipped keeps its report and its notes."""
+    """A file that is skipped keeps the report and the notes of the run that made its results."""
     with suppress(OSError, ValueError, csv.Error):
         if header_of(table) == _COLUMNS:
             with table.open(encoding=ENCODING, newline="") as file:
                 rows = csv.DictReader(file, restval="")
-                return {row["file"]: row for row in rows if row["status"] != "failed"}
+                return {row["file"]: row for row in rows}
     return {}
 
 
