@@ -1,8 +1,10 @@
 """Optical flow on the Middlebury pairs, and on real microscopy that is deformed by a known flow."""
 
 from functools import partial
+from itertools import product
 
 import cv2
+import deformations
 import numpy as np
 from common import seconds, table
 from scipy import ndimage
@@ -47,21 +49,31 @@ def middlebury(bench):
         yield name, *np.mean(errors, 0), 1000 * seconds(partial(method, *cases[0][:2]), repeats)
 
 
-def deformed(name, image, photons):
-    """A smooth flow of up to three pixels, and fresh shot noise. The error is on the specimen."""
-    rng, places = np.random.default_rng(0), np.indices(image.shape)
-    light = ndimage.gaussian_filter(image, 0.7)
-    light = photons * np.clip(
-        (light - light.min()) / (np.percentile(light, 99.5) - light.min()), 0, 2
-    )
-    truth = np.stack(
-        [ndimage.gaussian_filter(rng.standard_normal(image.shape), 25, mode="wrap") for _ in places]
-    )
-    truth *= 3 / abs(truth).max()
-    first = ndimage.map_coordinates(light, places + truth, mode="nearest").clip(0)
-    pair = [np.float32(rng.poisson(frame) / photons) for frame in (first, light)]
-    methods = (npd.optical_flow, FAST, optical_flow_tvl1, optical_flow_ilk, lambda *_: 0)
-    return name, photons, *(error(m(*pair), truth, first > np.median(first)) for m in methods)
+def in_bytes(method):
+    """OpenCV takes only 8 bits."""
+    return lambda *pair: method(*np.uint8(np.round(255 * np.divide(pair, np.max(pair)))))
+
+
+def deformed(lights, motions):
+    """The mean endpoint error of some scenes, and on how many of them no peer does better."""
+    methods = [npd.optical_flow, FAST, optical_flow_ilk]
+    if all(light.ndim == 2 for light in lights.values()):
+        methods.append(in_bytes(opencv(cv2.optflow.createOptFlow_DeepFlow())))
+    for motion, photons in product(motions, (20, 500)):
+        pairs = [deformations.photographed(*scene, motion, photons) for scene in lights.items()]
+        errors = np.array([[pair.error(m(*pair[:2])) for m in methods] for pair in pairs])
+        best = np.count_nonzero(errors[:, 0] < errors[:, 2:].min(axis=1))
+        still = np.mean([pair.error(0) for pair in pairs])
+        yield motion.__name__, photons, f"{best} of {len(pairs)}", still, *errors.mean(axis=0)
+
+
+def microscopy(bench):
+    head = ["Photons", "Best on", "No flow", "Accurate", "Fast", "iLK", "DeepFlow"]
+    lights = {name: deformations.scene(bench, name) for name in deformations.HELD_OUT}
+    table(["Held out", *head], deformed(lights, deformations.MOTIONS))
+    volume = bench.read("timelapse/stack3d_cells3d_nuclei.tif")[16:48, :128, :128]
+    lights = {"nuclei": deformations.light_of(volume)}
+    table(["Nuclei in 3D", *head[:-1]], deformed(lights, [deformations.smooth]))
 
 
 def steadied(name, series):
@@ -76,19 +88,9 @@ def steadied(name, series):
     )
 
 
-def scenes(bench):
-    names = ("cancer_cell_migration", "drosophila_gfp_histone", "golgi_bfa", "mitocheck")
-    found = {name: bench.read(f"timelapse/{name}.tif")[3] for name in names}
-    found["cells3d (3D)"] = bench.read("timelapse/stack3d_cells3d_nuclei.tif")[16:48, :128, :128]
-    return found
-
-
 def run(bench):
     table(["Middlebury", "Endpoint error", "Bleached", "ms at 640 × 480"], middlebury(bench))
-    head = ["Endpoint error", "Photons", "Accurate", "Fast", "scikit-image TV-L1", "iLK", "No flow"]
-    table(
-        head, (deformed(*case, photons) for case in scenes(bench).items() for photons in (20, 500))
-    )
+    microscopy(bench)
     movies = (
         (name, bench.read(f"timelapse/{name}.tif"))
         for name in ("pc12_unregistered", "calcium_2p_sima")

@@ -66,6 +66,7 @@ FAULTS = {
     "vignette": shot((400 + 150 * CLEAN) * np.exp(-(Y**2 + X**2) / 1800)),
     "field stop": shot((200 + 100 * CLEAN) * (np.hypot(Y, X) < 38)),
     "hot pixels": shot(60 * CLEAN) + 2000 * (rng(1).random(Y.shape) < 0.003),
+    "cosmic rays": shot(20 * CLEAN) + 60000 * (rng(1).random(CLEAN.shape) < 0.0005),
     "fixed noise": shot(60 * CLEAN) + rng(1).normal(0, 20, Y.shape),
     "missing": np.where((rng(1).random(CLEAN.shape) < 0.05) | (X > 30), np.nan, MOVIE),
     "tiny values": 1e-12 * MOVIE,
@@ -79,7 +80,38 @@ def test_faults_of_the_camera_do_not_hold_the_specimen(fault):
 
 def test_a_cell_that_crawls_over_a_still_background_is_no_drift():
     cell = np.array([np.exp(-((np.hypot(Y, X + 15 - 3 * t) / 8) ** 4)) for t in range(10)])
-    assert abs(npd.correct_drift(shot(100 * CLEAN[0] + 500 * cell)).shifts).max() < 0.2
+    result = npd.correct_drift(shot(100 * CLEAN[0] + 500 * cell))
+    assert abs(result.shifts).max() < 0.2
+    assert "was not taken for drift" in str(result.report)
+
+
+def test_hot_pixels_do_not_hold_a_short_series_and_narrow_beads_are_none():
+    hot = rng(1).random(Y.shape) < 0.003
+    hot[30, 0] = hot[50, 40:42] = hot[-1, 20] = True
+    assert miss(npd.correct_drift(MOVIE[:3] + 30000 * hot), SHIFTS[:3]) < 0.1
+    beads = [np.exp(-((Y - down) ** 2 + (X - on) ** 2) / 0.8) for down, on in SHIFTS.round()]
+    assert miss(npd.correct_drift(shot(1 + 900 * np.array(beads))), SHIFTS.round()) < 0.1
+
+
+def test_a_frame_of_loud_noise_throws_off_no_other():
+    movie = shot(20 * CLEAN)
+    movie[5] = rng().integers(0, 65535, Y.shape)
+    result = npd.correct_drift(movie)
+    assert np.flatnonzero(result.flagged).tolist() == [5]
+    assert miss(result, frames=~result.flagged) < 0.5
+
+
+@pytest.mark.parametrize("step", [(0, 52), (-50, 3), (0, -35)])
+def test_a_long_step_is_not_taken_the_other_way_round(step):
+    shifts = np.outer([0, 0, 1, 1], step)
+    movie = [texture((200, 200), 1.5)[55 - down :, 55 - on :][:90, :90] for down, on in shifts]
+    assert miss(npd.correct_drift(shot(200 * np.array(movie))), shifts) < 0.2
+
+
+def test_a_jump_to_another_field_is_flagged():
+    elsewhere = drifting(scene=texture((160, 160), 2, 7))
+    result = npd.correct_drift(shot(200 * np.concatenate([CLEAN[:6], elsewhere[6:]])))
+    assert np.flatnonzero(result.flagged).tolist() == [6]
 
 
 def test_a_lone_cell_in_the_middle_is_not_held_by_its_mirror_image():

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,8 @@ class Alignment(NamedTuple):
     found: Array
     """Whether it matched the others. If not, its transform means nothing."""
     clear: Array
-    """Whether it also shows about as much of their detail as its neighbours do."""
+    """Whether it also shows about as much of their detail as its neighbours do, and follows
+    on from the one before."""
     passes: int
     settled: bool
     """Whether the last pass moved the frames by less than the tolerance."""
@@ -64,7 +66,19 @@ class Aligner:
         usual = ndimage.median_filter(gains, defaults.NEIGHBOR_FRAMES, mode="mirror")
         clear = found.copy()
         clear[found] = gains > defaults.FAINT_SHARE * usual
+        clear[_after_breaks(template, np.flatnonzero(clear).tolist(), chance)] = False
         return Alignment(template.transforms, found, clear, passes, settled, reach >= len(found))
+
+
+def _after_breaks(template: Template, times: list[int], chance: float) -> list[int]:
+    """The frames that are unlike the one before, as after a jump out of the field.
+
+    Those that follow match them, so nothing else shows that the step between is unknown.
+    """
+    likeness = np.array([template.likeness(*pair) for pair in pairwise(times)])
+    if len(likeness) < 2 or (usual := np.median(likeness)) < chance:
+        return []
+    return [times[i + 1] for i in np.flatnonzero(likeness < defaults.BROKEN_LIKENESS * usual)]
 
 
 def _lifetime(template: Template, times: list[int]) -> float:

@@ -6,6 +6,7 @@ frame it is gone, and the specimen can be followed. Given that motion, the two c
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -18,11 +19,17 @@ from .template import Template
 from .transforms import center_of, shifts_of
 
 
-def camera_pattern(frames: Frames, align: Aligner, tick: Callable[[], None]) -> Floats | None:
+class Pattern(NamedTuple):
+    image: Floats | None = None
+    doubtful: bool = False
+    """Whether none was set aside only because what moves covers little of the field."""
+
+
+def camera_pattern(frames: Frames, align: Aligner, tick: Callable[[], None]) -> Pattern:
     """The pattern, if frames from all over a series are explained far better with one."""
     count = len(frames.images)
     if count < defaults.PILOT_FRAMES[0]:
-        return None
+        return Pattern()
 
     def without(pattern: Floats) -> Frames:
         return frames._replace(images=frames.images - pattern)
@@ -40,25 +47,27 @@ def camera_pattern(frames: Frames, align: Aligner, tick: Callable[[], None]) -> 
     still = frames.images - frames.images.mean(axis=0)
     before = np.minimum(_power_by_tile(left, frames), _power_by_tile(still, frames))
     if not before.any():
-        return None
+        return Pattern()
     if _moves(plain, frames) and not explains(left - left.mean(axis=0)):
-        return None
+        return Pattern()
     pattern = frames.images.mean(axis=0)
     freed = align(without(pattern), tick)
     for _ in range(2):
         if freed.found.mean() <= 0.5:
-            return None
+            return Pattern()
         for _ in range(defaults.PATTERN_ROUNDS):
             tick()
             pattern = pattern + _unexplained(without(pattern), freed, align).mean(axis=0)
         freed = align(without(pattern), tick)
     # Cells that change can be explained better by anything.
     if not freed.lasting or freed.found.mean() <= 0.5:
-        return None
+        return Pattern()
     left = _unexplained(without(pattern), freed, align)
     specimen = _power_by_tile((frames.images - pattern - left)[count // 2, None], frames)
     widespread = np.median(specimen[before > 0]) > defaults.LEAST_SPREAD * specimen.max()
-    return pattern if explains(left) and widespread else None
+    if not explains(left):
+        return Pattern()
+    return Pattern(pattern) if widespread else Pattern(doubtful=not _moves(plain, frames))
 
 
 def _moves(alignment: Alignment, frames: Frames) -> bool:

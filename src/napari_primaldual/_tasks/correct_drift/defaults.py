@@ -24,6 +24,16 @@ SHARED_PART = 8
 PILOT_FRAMES = (6, 16)
 """The fewest and the most frames in which a pattern of the camera is looked for."""
 
+# Outliers. These rest on the reasons given.
+
+SPIKE_IN_NOISE = 8.0
+SPIKE_WIDTH = 0.2
+"""A spike rises by so many standard deviations of the noise, and has under this share of its height
+in three pixels beside it. A spot with a sigma of 0.6 pixels has a quarter."""
+USUAL_RANK = 0.6
+LOUDEST_FRAME = 2.0
+"""No frame or pixel counts for more than this multiple of the frames' quantile at that rank."""
+
 # The filter.
 
 SHADING_DEGREE = 6
@@ -57,6 +67,10 @@ CHANCE_IN_SD = 5.0
 HIGHEST_CHANCE = 0.6
 """A correlation is a match from so many standard deviations of chance, or else from this value
 plus the share of the detail that is noise."""
+LONG_STEP = 0.25
+OTHER_WAY_ROUND = 2.0
+"""A step beyond this share of the field may have gone the other way round. It did, if the frames
+then match so many times better. These were not tuned."""
 SETTLING_FRAMES = 16
 SURE_MATCH = 3.0
 """Only so many first frames are searched again, if the rest matched by this multiple of chance."""
@@ -83,6 +97,8 @@ LONGEST_STEP = 1.5
 FAINT_SHARE = 0.6
 NEIGHBOR_FRAMES = 9
 """A frame is flagged if it shows under this share of the detail that so many around it show."""
+BROKEN_LIKENESS = 0.3
+"""It is also flagged if it is under this share as like the frame before as most frames are."""
 
 # What is fixed to the camera.
 

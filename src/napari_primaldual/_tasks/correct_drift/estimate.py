@@ -31,9 +31,11 @@ class Drift:
     found: Array
     """Whether it matched other frames. If not, its transform is interpolated from theirs."""
     clear: Array
-    """Whether it also was neither faint nor blurred."""
+    """Whether it also was not faint, blurred or unlike the frame before."""
     has_pattern: bool = False
     """Whether something that is fixed to the camera was set aside."""
+    maybe_held: bool = False
+    """Whether a small part of the field moves as one, and the rest stays with the camera."""
     lasting: bool = True
     """Whether the specimen kept its look for as long as a block lasts."""
     passes: int = 0
@@ -56,7 +58,7 @@ def measure_drift(
     align = replace(align, backend=replace(align.backend, threads=1))
     tick = partial(ProgressSum(1, callback).add, 0, 0.0, None)
     reader = _coarsest_enough(reader, align, tick)
-    pattern = camera_pattern(_sample(reader, tick), align, tick)
+    pattern, doubtful = camera_pattern(_sample(reader, tick), align, tick)
     count, length = reader.series.length("T"), _block_length(reader)
     shared = max(2, length // defaults.SHARED_PART)
     starts = range(0, max(count - shared, 1), length - shared)
@@ -85,7 +87,9 @@ def measure_drift(
     if not align.rigid:
         transforms[:, :-1, :-1] = np.eye(len(reader.space))
     transforms[reference] = np.eye(len(unbinning))
-    return replace(drift, transforms=transforms, has_pattern=pattern is not None)
+    return replace(
+        drift, transforms=transforms, has_pattern=pattern is not None, maybe_held=doubtful
+    )
 
 
 def _block_length(reader: FrameReader) -> int:

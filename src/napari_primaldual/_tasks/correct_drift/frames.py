@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from ..._convex.arrays import Array, Field, Floats, Shape, Spacing
+from ..._convex.arrays import Array, Field, Floats, Integers, Shape, Spacing
 from ..._convex.stencil import along
 from ..._estimation.noise_level import noise_and_contrast
 from ..._inputs.regions import PaintedFrames
@@ -17,6 +17,7 @@ from ..._inputs.stack import Part, Stack
 from ..._models.pyramid import halving
 from ..._solver.window import Window
 from . import defaults
+from .outliers import tame, without_spikes
 
 _PIXELS_AT_ONCE = 2**22
 """A larger frame is read and binned in slabs."""
@@ -79,41 +80,45 @@ class FrameReader:
         for image, t in zip(images, times, strict=True):
             tick()
             values = sum(
-                self._binned(self._channel(t, c)) * share for c, share in self._mix.items()
+                self._binned(self._channel(t, c), noise) * share
+                for c, (noise, share) in self._mix.items()
             )
             known = np.isfinite(values)
             weight = self._taper
             if self.mask:
                 axes = self.series.space
                 region = self.mask.field_at(t, axes, self.series.shape(axes))
-                weight = weight * self._faded(self._binned(region, painted=True))
+                weight = weight * self._faded(self._binned(region, None))
             if not known.all():
                 weight = weight * self._faded(known.astype(np.float32))
             if known.any():
                 image[...] = self._without_shading(_filled(np.asarray(values), known))
             weights.append(weight)
+        tame(images)
         return Frames(images, weights, self.spacing, max(self.factors))
 
     @cached_property
-    def _mix(self) -> dict[int, float]:
-        """The factor on each channel that counts. It brings any image to a usual range."""
+    def _mix(self) -> dict[int, tuple[float, float]]:
+        """The noise of each channel that counts, and a factor that brings it to a usual range."""
         mix = {}
         for c in range(self.series.length("C")) if self.channel is None else [self.channel]:
             noise, contrast = noise_and_contrast(self.series, c)
-            mix[c] = 1 / (hypot(noise, contrast / defaults.CLEAREST_CHANNEL) or 1.0)
+            mix[c] = noise, 1 / (hypot(noise, contrast / defaults.CLEAREST_CHANNEL) or 1.0)
         return mix
 
     def _channel(self, t: int, channel: int) -> Field:
         return Part(self.series, {"T": t, "C": channel}, "C" + self.series.space)
 
-    def _binned(self, field: Field, painted: bool = False) -> Floats:
-        """The mean in each bin of a field of one channel, or the share that is `painted`."""
+    def _binned(self, field: Field, noise: float | None) -> Floats:
+        """The mean in each bin of a field of one channel, or without `noise` the painted share."""
         binned = np.empty(self.space, self.series.dtype)
         rows = max(1, _PIXELS_AT_ONCE // (prod(self.factors) * prod(self.space[1:])))
         for slab in Window.whole(self.space).tiles((rows, *self.space[1:])):
             values = slab.finer(self.factors, field.shape[1:]).read(field)[0]
-            if painted:
+            if noise is None:
                 values = (values != 0).astype(np.float32)
+            else:
+                values = without_spikes(values, noise)
             with np.errstate(invalid="ignore"):  # Infinities of both signs are missing values too.
                 for axis, factor in enumerate(self.factors, -len(self.factors)):
                     parts = (values[along(axis, slice(i, None, factor))] for i in range(factor))
@@ -170,6 +175,12 @@ def _filled(image: Floats, known: Array) -> Floats:
 def dot(one: Floats, other: Floats) -> float:
     """The sum of the products. BLAS would wake its threads, while the cores are busy already."""
     return float(np.einsum("i,i", one.ravel(), other.ravel()))
+
+
+def overlap(image: Floats, apart: Integers) -> Floats:
+    """The part that another of its shape covers, whose corner is `apart` along the last axes."""
+    stops = image.shape[-len(apart) :] + apart.clip(None, 0)
+    return image[(..., *map(slice, apart.clip(0), stops.clip(0)))]
 
 
 def band_pass(space: Shape, spacing: Spacing) -> Floats:

@@ -128,9 +128,17 @@ def _notes(drift: Drift, series: Stack) -> list[str]:
             f"{_listed(~drift.found)}."
         )
     if (faint := drift.found & ~drift.clear).any():
-        notes.append(f"Frames that are faint or blurred, and less certain: {_listed(faint)}.")
+        notes.append(
+            "Frames that are faint, blurred or unlike the one before, and less certain: "
+            f"{_listed(faint)}."
+        )
     if drift.has_pattern:
         notes.append("A pattern that stays in its place was taken to be the camera's, and ignored.")
+    if drift.maybe_held:
+        notes.append(
+            "A small part of the field moves while the rest stays, and was not taken for drift. "
+            "If what stays is dirt on the camera, paint the specimen and measure on that."
+        )
     if not drift.lasting:
         notes.append(
             "Little in the field keeps its shape, so what the cells do together counts as drift. "

@@ -7,6 +7,7 @@ then backwards, so that the first frames are also compared with a good one.
 from collections.abc import Callable
 from copy import copy
 from functools import reduce
+from itertools import product
 from math import sqrt
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from scipy import fft, ndimage
 
 from ..._convex.arrays import Array, Floats
 from . import defaults
-from .frames import Frames, dot
+from .frames import Frames, dot, overlap
 from .transforms import center_of, planes, rotation, translation
 
 
@@ -86,6 +87,7 @@ class _Tracker:
         if self._rigid and match.correlation:
             match = self._best_turn(t, match)
         if match.correlation > self._chance:
+            match = match._replace(shift=self._unwrapped(match))
             self._template *= defaults.TEMPLATE_MEMORY
             self._last = match
         else:
@@ -96,6 +98,22 @@ class _Tracker:
         )
         self._template += match.spectrum * reduce(np.multiply.outer, ramps)
         return match
+
+    def _unwrapped(self, match: _Match) -> Floats:
+        """The shift, or the one a period away if the frame then fits the last one far better."""
+        step = np.round(match.shift - self._last.shift).astype(int)
+        ways = [
+            (by, by - np.sign(by) * n) if abs(by) > defaults.LONG_STEP * n else (by,)
+            for by, n in zip(step, self._padded, strict=True)
+        ]
+        steps = np.array(list(product(*ways)))
+        if len(steps) == 1:
+            return match.shift
+        last, frame = (fft.irfftn(one.spectrum, self._padded) for one in (self._last, match))
+        fits = [dot(overlap(last, -by), overlap(frame, by)) for by in steps]
+        if max(fits) <= defaults.OTHER_WAY_ROUND * abs(fits[0]):
+            return match.shift
+        return match.shift + steps[np.argmax(fits)] - step
 
     def _best_turn(self, t: int, start: _Match) -> _Match:
         """Climb to the best angle, from a wide scan if the match has become worse."""

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import ndimage
 
 from ..._backends.dispatch import Backend
-from ..._convex.arrays import Array, Floats, Index, Integers
+from ..._convex.arrays import Array, Floats, Index
 from ..._convex.stencil import along
 from . import defaults
-from .frames import Frames, dot
+from .frames import Frames, dot, overlap
 from .interpolation import resampled
 from .transforms import center_of, planes, rotation, shifts_of, translation
 
@@ -60,12 +60,8 @@ class Template:
         apart = self._corners[other] - self._corners[t]
         if (abs(apart) >= self._space).any():
             return 0.0
-
-        def overlap(frame: int, by: Integers) -> Floats:
-            index: Index = (..., *map(slice, by.clip(0), self._space + by.clip(None, 0)))
-            return self._placed[frame][index]
-
-        (first, weight), (second, other_weight) = overlap(t, apart), overlap(other, -apart)
+        first, weight = overlap(self._placed[t], apart)
+        second, other_weight = overlap(self._placed[other], -apart)
         weight = weight * other_weight
         norms = sqrt(dot(weight * first, first) * dot(weight * second, second))
         return dot(weight * first, second) / norms if norms else 0.0
