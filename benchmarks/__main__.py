@@ -13,7 +13,8 @@ from pathlib import Path
 from common import Bench
 
 SECTIONS = (
-    "speed kernels paper stopping denoising restoration volumes motion labels large cluster viewer"
+    "speed kernels paper stopping denoising restoration volumes motion drift labels large cluster "
+    "viewer"
 )
 
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
@@ -21,7 +22,7 @@ parser.add_argument("sections", nargs="+", choices=SECTIONS.split())
 parser.add_argument("--data", type=Path, help="the public data; see docs/benchmarks.md")
 parser.add_argument("--pictures", type=Path, help="where to write figures")
 parser.add_argument("--rows", nargs="+", default=(), help="large: only rows with these words")
-parser.add_argument("--scale", type=float, default=1.0, help="large: scales its limits and data")
+parser.add_argument("--scale", type=float, default=1.0, help="large, drift: scales limits and data")
 arguments = parser.parse_args()
 os.environ["CUPY_PYLOPS"] = "0"  # PyLops fails to import beside a CuPy that has no GPU.
 for section in arguments.sections:

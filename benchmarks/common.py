@@ -113,9 +113,11 @@ def status(name):
 {setup}
 open("/proc/self/clear_refs", "w").write("5")
 held, start = status("VmRSS"), time.perf_counter()
+cpu = time.process_time()
 {call}
 end = time.perf_counter()
-print(json.dumps(dict(seconds=end - start, all=end - started, held=held, peak=status("VmHWM"))))
+times = dict(seconds=end - start, all=end - started, cpu=time.process_time() - cpu)
+print(json.dumps(dict(times, held=held, peak=status("VmHWM"))))
 """
 
 

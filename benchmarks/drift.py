@@ -47,7 +47,9 @@ def faults(light, rng):
 def accuracy(bench):
     rng, rows = np.random.default_rng(0), {}
     for name in FIELDS:
-        field = ndimage.gaussian_filter(bench.read(f"denoise/fmd/{name}/gt.png")[128:384, 128:384], 0.6)
+        field = ndimage.gaussian_filter(
+            bench.read(f"denoise/fmd/{name}/gt.png")[128:384, 128:384], 0.6
+        )
         field = (field - field.min()) / np.ptp(field)
         shifts = np.cumsum(rng.normal(0.3, 0.8, (FRAMES, 2)), axis=0)
         light = np.array([ndimage.shift(field, by)[32:, 32:][:SIDE, :SIDE] for by in shifts])

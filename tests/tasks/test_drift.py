@@ -109,7 +109,7 @@ def test_a_long_step_is_not_taken_the_other_way_round(step):
 
 
 def test_a_jump_to_another_field_is_flagged():
-    elsewhere = drifting(scene=texture((160, 160), 2, 7))
+    elsewhere = drifting(scene=texture((160, 160), 2, 7)).clip(0)
     result = npd.correct_drift(shot(200 * np.concatenate([CLEAN[:6], elsewhere[6:]])))
     assert np.flatnonzero(result.flagged).tolist() == [6]
 
