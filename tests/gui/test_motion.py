@@ -4,6 +4,7 @@ import csv
 
 import numpy as np
 import pytest
+import tifffile
 from phantoms import texture
 
 import napari_primaldual as npd
@@ -46,6 +47,15 @@ def test_drift_comes_first_and_other_layers_follow_it(app, tmp_path):
     assert (moved_labels.data == labels.data[0, :50, 3:]).all()
     np.testing.assert_allclose(moved_labels.translate, steady.translate)
     np.testing.assert_allclose(moved_points.data, [[90, 10, 11.5]], atol=0.03)
+
+
+def test_the_channels_of_a_file_drift_together(app, tmp_path):
+    channels = np.stack([MOVIE, MOVIE**2], axis=1)
+    tifffile.imwrite(tmp_path / "m.tif", channels, imagej=True, metadata={"axes": "TCYX"})
+    app.viewer.open(tmp_path / "m.tif", plugin="napari-primaldual")
+    app.open("Optical flow")
+    _, second = app.run()
+    np.testing.assert_allclose(second.data[3, :48, 4:], channels[0, 1, :48, 4:], atol=0.01)
 
 
 def test_a_flow_gives_its_numbers_and_draws_only_arrows_with_confidence(app, tmp_path):

@@ -140,6 +140,15 @@ def test_speckle_is_not_taken_for_noise():
     assert finest(npd.optical_flow, speckle, speckle + 0.3 * other) == 1  # The camera's pattern.
 
 
+def test_the_empty_border_that_drift_leaves_is_no_motion_and_has_no_confidence():
+    pair = rng().poisson([300 * SCENE[:80, :90].clip(0)] * 2).astype(float)
+    pair[0, :, -10:] = pair[1, :, -14:] = np.nan
+    result = npd.optical_flow(*pair, confidence=True)
+    assert np.hypot(*result.flow)[:, -20:].mean() < 0.4
+    assert result.confidence[:, -14:].max() < 0.5
+    assert result.confidence[5:-5, 5:-24].mean() > 0.9
+
+
 def test_bad_input():
     with pytest.raises(ValueError, match="two frames or more"):
         npd.optical_flow_series(SCENE[None])

@@ -83,6 +83,8 @@ class Level:
             shape=shape,
             dtype=dtype,
             chunks=chunks,
+            # On noisy pixels, the default level takes four times as long and saves nothing.
+            compressors=zarr.codecs.ZstdCodec(level=1),
             dimension_names=list(axes.lower()),
             config=_EVERY_CHUNK,
         )

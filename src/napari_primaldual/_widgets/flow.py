@@ -14,7 +14,7 @@ from .._tasks.correct_drift.api import correct_drift
 from .._tasks.optical_flow.api import optical_flow
 from .._tasks.registry import Input
 from .layers.flow import arrows, flow_layers, wheel
-from .layers.inputs import KEY
+from .layers.inputs import KEY, channels_of_file
 from .layers.results import Planned, restored
 from .motion_results import MotionResults, drift_in_micrometers
 from .panel import Panel
@@ -73,6 +73,7 @@ class OpticalFlow(Panel):
         self.results = MotionResults(self)
         self.status.widget.append(self.results.widget)
         self._border_default = "nan"
+        self._joined_channels = False
         self.every.changed.connect(self._redraw)
         self.length.changed.connect(self._redraw)
 
@@ -81,6 +82,10 @@ class OpticalFlow(Panel):
         layer: Layer | None = pickers.image.value
         if layer and layer.ndim == 2 and pickers.task.series:
             pickers.task_box.value = "Motion between two images"
+        # Channels drift together. The box is ticked only once, so that it can be unticked.
+        channels = channels_of_file(layer, pickers.siblings()) if layer else []
+        if not self._joined_channels and 1 < len(channels) == len(pickers.siblings()):
+            pickers.together.value = self._joined_channels = True
         if layer and not pickers.task.series and pickers.others["moving"].value is None:
             others = [
                 other

@@ -10,7 +10,7 @@ import numpy as np
 from ..._backends.cpu.kernel_cache import compiled
 from ..._backends.dispatch import Backend
 from ..._convex.arrays import Floats, Shape
-from ..._convex.filters import cubic_weights, sample
+from ..._convex.filters import sample
 from ..._convex.stencil import Table
 from ..._solver.window import Window
 from .transforms import is_translation, places_read
@@ -25,11 +25,21 @@ def resampled(backend: Backend, images: Floats, transform: Floats, shape: Shape)
         before, after = images.shape[:axis], images.shape[axis + 1 :]
         source = np.require(images, requirements=["C", "W"]).reshape(prod(before), -1)
         images = np.empty((*before, length, *after), images.dtype)
-        weights = np.array(cubic_weights(shift - floor(shift)), images.dtype)
+        weights = np.array(_lagrange_weights(shift - floor(shift)), images.dtype)
         _filter_rows(
             source, images.reshape(len(source), -1), prod(after), floor(shift) - 1, weights
         )
     return images
+
+
+def _lagrange_weights(t: float) -> list[float]:
+    """Those of the cubic through the pixels −1, 0, 1 and 2, at `t`.
+
+    The cubic of Keys would move fine detail by a fiftieth of a pixel too much or too little, which
+    adds up over the blocks of a long series.
+    """
+    nodes = range(-1, 3)
+    return [prod((t - j) / (i - j) for j in nodes if j != i) for i in nodes]
 
 
 def interpolated(backend: Backend, images: Floats, places: Sequence[Floats]) -> Floats:

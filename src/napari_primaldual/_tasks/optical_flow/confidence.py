@@ -14,11 +14,16 @@ from ..._convex.stencil import inverse_root
 from ..._models.pyramid import blur
 from ..._solver.workspace import Workspace
 from . import defaults, pixelwise
-from .warp import warped
+from .warp import warped, without_holes
 
 
 def confidence_of(
-    work: Workspace, pair: Array, forward: Array, backward: Array, spacing: Spacing
+    work: Workspace,
+    pair: Array,
+    known: Array | None,
+    forward: Array,
+    backward: Array,
+    spacing: Spacing,
 ) -> Array:
     """From 0 to 1. The flows are in units of the shortest voxel side."""
     space = work.space_of(forward)
@@ -28,6 +33,7 @@ def confidence_of(
     seen, inside = work.build(
         partial(warped, work.backend, second, forward, spacing=spacing), space
     )
+    inside = without_holes(work, inside, known, forward, spacing)
     back, _ = work.build(partial(warped, work.backend, backward, forward, spacing=spacing), space)
     moments = work.apply(_moments, first, seen)
     moments = blur(work, moments, defaults.EVIDENCE_BLURS[1], spacing)

@@ -167,6 +167,8 @@ BORDER_SIGMAS = 4
 WIDEST_BORDER = 1 / 6
 WIDEST_COARSE_BORDER = 1 / 24
 """Of an axis, so that thin stacks and coarse levels keep most of their pixels."""
+KNOWN_BLUR = 3.0
+"""Missing pixels are felt over this distance, which is that of the texture's blurs."""
 LEVEL_NOISE = 0.33
 """The share of white noise that is left after halving two axes. The filter alone gives 5/16."""
 LEAST_DUAL_SCALE = 1e-3

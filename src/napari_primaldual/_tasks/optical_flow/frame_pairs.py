@@ -13,10 +13,10 @@ from ..._inputs.axes import spatial
 from ..._inputs.options import Keywords
 from ..._inputs.stack import Part, Stack
 from ..._models.normalization import IntensityRange
-from ..._models.pyramid import enlarged, fill_holes, pooled
+from ..._models.pyramid import count_missing, enlarged, fill_holes, pooled
 from ..._solver.window import Window
 from ..._solver.workspace import WindowFn, Workspace
-from . import defaults
+from . import defaults, pixelwise
 from .confidence import confidence_of
 from .defaults import Motion, resolve_motion, resolve_noise
 from .options import FlowOptions
@@ -100,6 +100,8 @@ def resolve_solver(
 class Found(NamedTuple):
     pair: Array
     """Both images, in the unit range of the first."""
+    known: Array | None
+    """Which of their pixels were not filled in, if any were."""
     intensity_ranges: list[IntensityRange]
     flow: Array
     """As `find_flow` gives it."""
@@ -120,12 +122,12 @@ class PairSolver:
     ) -> WindowFn:
         """What makes the flow, the illumination, and if it is asked for the `confidence`."""
         share = 0.5 if confidence else 1.0
-        pair, intensity_ranges, flow = self.find(work, place, first, second, share)
+        pair, known, intensity_ranges, flow = self.find(work, place, first, second, share)
         further = []
         if confidence:
-            swapped = work.build(lambda window: window.read(pair)[::-1].copy(), work.space_of(pair))
-            back = self._flow(work, swapped, intensity_ranges, share)
-            further.append(confidence_of(work, pair, flow, back, self.spacing))
+            known_back = None if known is None else _swapped(work, known)
+            back = self._flow(work, _swapped(work, pair), known_back, intensity_ranges, share)
+            further.append(confidence_of(work, pair, known, flow, back, self.spacing))
         illumination = self._illumination(work, pair, flow)
         spans = np.array([each.span for each in intensity_ranges], flow.dtype)
         spans = np.expand_dims(spans, tuple(range(1, work.ndim + 1)))
@@ -161,14 +163,25 @@ class PairSolver:
 
         pair = work.build(scaled, work.space_of(first))
         work.n_missing = sum(each.n_missing for each in intensity_ranges)
-        pair = fill_holes(work, pair, self.spacing)
-        return Found(pair, intensity_ranges, self._flow(work, pair, intensity_ranges, share))
+        known = None
+        if count_missing(work, holed := pair):
+            known = work.build(
+                lambda window: pixelwise.known_pixels(window.read(holed)), work.space_of(pair)
+            )
+            pair = fill_holes(work, pair, self.spacing)
+        flow = self._flow(work, pair, known, intensity_ranges, share)
+        return Found(pair, known, intensity_ranges, flow)
 
     def _flow(
-        self, work: Workspace, pair: Array, ranges: list[IntensityRange], share: float
+        self,
+        work: Workspace,
+        pair: Array,
+        known: Array | None,
+        ranges: list[IntensityRange],
+        share: float,
     ) -> Array:
         noise = tuple(sd / each.span for sd, each in zip(self.noise, ranges, strict=True))
-        return find_flow(work, pair, noise, self.motion, self.spacing, share)
+        return find_flow(work, pair, known, noise, self.motion, self.spacing, share)
 
     def _illumination(self, work: Workspace, pair: Array, flow: Array) -> Callable[[Window], Array]:
         """What makes the change in brightness, in the unit range.
@@ -213,6 +226,10 @@ class _Channel:
 
     def __getitem__(self, index: Index) -> Array:
         return self.field[index][self.channel]
+
+
+def _swapped(work: Workspace, pair: Array) -> Array:
+    return work.build(lambda window: window.read(pair)[::-1].copy(), work.space_of(pair))
 
 
 def _moving_image(work: Workspace, pair: Array) -> Array:

@@ -33,6 +33,19 @@ def both_images(pair: Array) -> tuple[Array, Array]:
     return pair[0], pair[1]
 
 
+def known_pixels(pair: Array) -> Array:
+    """For each image, as one channel: 1 where none of its channels is NaN, and else 0."""
+    return (~np.isnan(pair).any(axis=1, keepdims=True)).astype(pair.dtype)
+
+
+def where_known(inside: Array, start: Array, end: Array) -> Array:
+    """`inside`, faded by the shares of known pixels around the two ends of the flow.
+
+    With their fourth power, a pixel at the edge of a hole counts a sixteenth.
+    """
+    return inside * ((start[0] * end[0]) ** 2) ** 2
+
+
 def stretched(flow: Array, growth: float, ndim: int) -> Array:
     """The flow in the units of a finer level. A component beyond `ndim` is no length."""
     return np.stack([part * growth if i < ndim else part for i, part in enumerate(flow)])

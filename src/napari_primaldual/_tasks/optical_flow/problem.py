@@ -33,7 +33,7 @@ from .defaults import Effort, Motion
 from .matches import with_matches
 from .pixelwise import Numbers, Residual
 from .polish import polished
-from .warp import warped
+from .warp import warped, without_holes
 
 
 def _problem(
@@ -78,6 +78,7 @@ class _Level(NamedTuple):
     """One level of the pyramid."""
 
     pair: Array
+    known: Array | None
     spacing: Spacing
     factors: Shape
     """How it is halved to the next level."""
@@ -92,6 +93,7 @@ class _Level(NamedTuple):
 def find_flow(
     work: Workspace,
     pair: Array,
+    known: Array | None,
     noise: Numbers,
     motion: Motion,
     spacing: Spacing,
@@ -99,12 +101,12 @@ def find_flow(
 ) -> Array:
     """The flow in units of the shortest voxel side, and in the plain model then the field w.
 
-    `pair` has the shape (2, channels, *space). It is in the unit range, as is `noise`. The solves
-    are this `share` of the workspace's work.
+    `pair` has the shape (2, channels, *space). It is in the unit range, as is `noise`. `known`
+    is as in `without_holes`. The solves are this `share` of the workspace's work.
     """
     ndim = len(spacing)
     dtype = pair.dtype
-    levels = _pyramid(work, pair, spacing, noise, motion.effort.coarsest)
+    levels = _pyramid(work, pair, known, spacing, noise, motion.effort.coarsest)
     finest = min(motion.finest, len(levels) - 1)
     solved_pixels = sum(prod(work.space_of(level.pair)) for level in levels[finest:])
     has_illumination = not motion.robust and motion.beta > 0
@@ -137,7 +139,12 @@ def find_flow(
 
 
 def _pyramid(
-    work: Workspace, pair: Array, spacing: Spacing, noise: Numbers, coarsest: int
+    work: Workspace,
+    pair: Array,
+    known: Array | None,
+    spacing: Spacing,
+    noise: Numbers,
+    coarsest: int,
 ) -> list[_Level]:
     """The levels from the finest on, for as long as some axis stays `coarsest` long."""
     levels = []
@@ -148,10 +155,11 @@ def _pyramid(
             hypot(defaults.FLOOR_IN_NOISE * noise_left * sd, defaults.FLOOR_IN_RANGE) ** 2
             for sd in noise
         )
-        levels.append(_Level(pair, spacing, factors, floors))
+        levels.append(_Level(pair, known, spacing, factors, floors))
         if max(factors) == 1:
             return levels
         pair = halved(work, pair, factors)
+        known = None if known is None else halved(work, known, factors)
         wider = np.multiply(spacing, factors)
         spacing = tuple((wider / wider.min()).tolist())
         noise_left *= defaults.LEVEL_NOISE ** (factors.count(2) / 2)
@@ -215,6 +223,7 @@ def _linearizer(
     def linearized_at(flow: Array) -> Residual:
         warp = partial(sampling, work.backend, moving, flow)
         seen, inside = work.build(warp, work.space_of(flow))
+        inside = without_holes(work, inside, level.known, flow, level.spacing)
         parts = work.apply(
             pixelwise.linearized, reference, seen, inside, flow, level.inverse_spacing, motion.beta
         )

@@ -1,12 +1,17 @@
 """Reads an image where a flow points."""
 
+from functools import partial
+
 import numpy as np
 
 from ..._backends.dispatch import Backend
 from ..._convex.arrays import Array, Spacing
 from ..._convex.filters import sample
 from ..._convex.stencil import Table, position
+from ..._models.pyramid import blur
 from ..._solver.window import Window
+from ..._solver.workspace import Workspace
+from . import defaults, pixelwise
 
 _CUBIC_REACH = 2
 """A cubic reads so many pixels to each side."""
@@ -49,6 +54,23 @@ def warped(
     return backend.evaluate(
         _warp, ndim, here, table, inverse_spacing, origin, low, high, borders, cubic
     )
+
+
+def without_holes(
+    work: Workspace, inside: Array, known: Array | None, flow: Array, spacing: Spacing
+) -> Array:
+    """`inside`, faded where the flow starts or ends near pixels that were filled in.
+
+    `known` is as `pixelwise.known_pixels` gives it, or None if all are.
+    """
+    if known is None:
+        return inside
+    shares = blur(work, known, defaults.KNOWN_BLUR, spacing)
+    start, end = work.apply(pixelwise.both_images, shares)
+    end, _ = work.build(
+        partial(warped, work.backend, end, flow, spacing=spacing, cubic=False), work.space_of(flow)
+    )
+    return work.apply(pixelwise.where_known, inside, start, end)
 
 
 def _floats(values: Array) -> tuple[float, ...]:
