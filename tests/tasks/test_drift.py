@@ -111,7 +111,9 @@ def test_a_long_step_is_not_taken_the_other_way_round(step):
 def test_a_jump_to_another_field_is_flagged():
     elsewhere = drifting(scene=texture((160, 160), 2, 7)).clip(0)
     result = npd.correct_drift(shot(200 * np.concatenate([CLEAN[:6], elsewhere[6:]])))
-    assert np.flatnonzero(result.flagged).tolist() == [6]
+    assert result.flagged[6]
+    assert miss(result, frames=slice(6, None)) < 0.2
+    assert not result.flagged[7:].any()
 
 
 def test_a_lone_cell_in_the_middle_is_not_held_by_its_mirror_image():

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from ..._convex.arrays import Array, Field, Floats, Integers, Shape, Spacing
+from ..._convex.arrays import Array, Field, Floats, Index, Integers, Shape, Spacing
 from ..._convex.stencil import along
 from ..._estimation.noise_level import noise_and_contrast
 from ..._inputs.regions import PaintedFrames
@@ -180,7 +180,8 @@ def dot(one: Floats, other: Floats) -> float:
 def overlap(image: Floats, apart: Integers) -> Floats:
     """The part that another of its shape covers, whose corner is `apart` along the last axes."""
     stops = image.shape[-len(apart) :] + apart.clip(None, 0)
-    return image[(..., *map(slice, apart.clip(0), stops.clip(0)))]
+    index: Index = (..., *map(slice, apart.clip(0), stops.clip(0)))
+    return image[index]
 
 
 def band_pass(space: Shape, spacing: Spacing) -> Floats:

@@ -108,8 +108,9 @@ def optical_flow(
     ----------
     model
         "robust" compares local texture, uses a Huber penalty, and takes a weighted median after
-        each warp. "plain" compares intensities less `beta` times an illumination field, which has
-        a TV penalty of its own.
+        each warp. At the accurate quality it ends with least-squares steps, and matches small spots
+        that jump. "plain" compares intensities less `beta` times an illumination field, which has a
+        TV penalty of its own.
     warps, finest, noise_sd
         The linearisations on each level; the last level that is solved, 0 being the image; and
         the noise, below which contrast does not count. Unset, they follow `quality` and the image.

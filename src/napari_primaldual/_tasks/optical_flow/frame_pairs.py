@@ -181,7 +181,7 @@ class PairSolver:
         share: float,
     ) -> Array:
         noise = tuple(sd / each.span for sd, each in zip(self.noise, ranges, strict=True))
-        return find_flow(work, pair, known, noise, self.motion, self.spacing, share)
+        return find_flow(work, pair, noise, self.motion, self.spacing, share, known)
 
     def _illumination(self, work: Workspace, pair: Array, flow: Array) -> Callable[[Window], Array]:
         """What makes the change in brightness, in the unit range.

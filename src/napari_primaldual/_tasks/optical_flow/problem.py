@@ -93,11 +93,11 @@ class _Level(NamedTuple):
 def find_flow(
     work: Workspace,
     pair: Array,
-    known: Array | None,
     noise: Numbers,
     motion: Motion,
     spacing: Spacing,
     share: float = 1.0,
+    known: Array | None = None,
 ) -> Array:
     """The flow in units of the shortest voxel side, and in the plain model then the field w.
 
