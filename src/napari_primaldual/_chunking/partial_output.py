@@ -39,10 +39,14 @@ def check_not_input(out: Path, inputs: Sequence[Path]) -> None:
         guard.check_not_input(path, inputs)
 
 
-def check_folder(out: Path, inputs: Sequence[Path], overwrite: bool) -> None:
-    """Refuse an OME-Zarr output before any time is spent on it."""
+def _check_name(out: Path) -> None:
     if out.suffix.lower() != ".zarr":
         raise ValueError(f"out must be an OME-Zarr path that ends in .zarr, but is {str(out)!r}.")
+
+
+def check_folder(out: Path, inputs: Sequence[Path], overwrite: bool) -> None:
+    """Refuse an OME-Zarr output before any time is spent on it."""
+    _check_name(out)
     guard.check_place(out, ())
     check_not_input(out, inputs)
     if not out.is_dir():
@@ -67,6 +71,7 @@ def working_folder(out: Path | None, identities: Sequence[str], overwrite: bool)
         with _temporary_folder() as folder:
             yield folder
         return
+    _check_name(out)
     with guard.claimed(out, ()):
         _recover(out)
         check_folder(out, (), overwrite)
