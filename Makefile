@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # Without a display, windows open on a virtual one.
 SCREEN := $(if $(DISPLAY),,$(if $(filter Linux,$(shell uname)),xvfb-run -a -s "-screen 0 1366x768x24"))
 
-.PHONY: run test check pictures
+.PHONY: run test check pictures oldest wheels arm64 conda
 
 run: $(VENV)/.qt
 	@if [ -n "$$DISPLAY$$WAYLAND_DISPLAY" ]; then sh tools/system-packages window; fi
@@ -24,6 +24,31 @@ check: $(VENV)/.test
 pictures: $(VENV)/.test
 	@sh tools/system-packages tests
 	QT_API=pyqt6 $(SCREEN) $(BIN)/python tools/screenshots.py
+
+# The other environments, which docs/install.md describes. `.ci/run` has no time for them.
+OTHERS ?= build
+UV := $(BIN)/uv
+TESTS ?= tests
+
+oldest: $(UV)
+	@sh tools/system-packages tests
+	$(UV) venv -q --clear --python $(BIN)/python $(OTHERS)/oldest
+	$(BIN)/python tools/floors.py | $(UV) pip install -q --python $(OTHERS)/oldest -r - -e . \
+		--exclude-newer 2025-12-31 PyQt5 build cvxpy dask-jobqueue hatchling ome-types \
+		ome-zarr-models pytest pytest-qt pytest-xdist xarray
+	QT_API=pyqt5 $(SCREEN) $(OTHERS)/oldest/bin/python -m pytest -q $(TESTS)
+
+wheels: $(UV)
+	$(BIN)/python tools/wheels.py
+
+arm64:
+	sh tools/arm64 $(OTHERS)/arm64 -q tests/backends/test_cpu.py tests/convex/test_solver.py
+
+conda:
+	rattler-build build --recipe conda/recipe.yaml --output-dir $(OTHERS)/conda
+
+$(UV): | $(BIN)/pip
+	$(BIN)/pip install -q uv
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV) || { sh tools/system-packages venv && $(PYTHON) -m venv $(VENV); }

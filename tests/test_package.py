@@ -1,6 +1,7 @@
 import ast
 import doctest
 import os
+import re
 import subprocess
 import sys
 import tomllib
@@ -84,6 +85,17 @@ def test_the_metadata():
     )
     assert "Framework :: napari" in project["classifiers"]
     assert (ROOT / "napari.yaml").resolve() == (PACKAGE / "napari.yaml").resolve()
+
+
+def test_the_conda_recipe_asks_for_what_pip_does():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    recipe = (ROOT / "conda" / "recipe.yaml").read_text()
+    floors = re.findall(r"^([\w-]+)\S*>=(\S+)$", "\n".join(project["dependencies"]).lower(), re.M)
+    for name, floor in floors:
+        for known_as in {"dask": ["dask-core", "distributed"], "curvelets": []}.get(name, [name]):
+            assert f"- {known_as} >={floor}\n" in recipe
+    assert len(floors) == len([one for one in project["dependencies"] if ";" not in one])
+    assert f'version: "{project["version"]}"' in recipe
 
 
 def test_the_wheel_works_outside_the_checkout_with_nowhere_to_write(tmp_path):
