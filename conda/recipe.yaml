@@ -36,7 +36,7 @@ requirements:
     - pywavelets >=1.6
     - qtpy >=2.4.1
     - scikit-image >=0.23.2
-    - scipy >=1.13
+    - scipy >=1.15
     - threadpoolctl >=3.1
     - tifffile >=2025.5.21
     - tqdm >=4.64
