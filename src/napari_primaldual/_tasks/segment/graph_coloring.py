@@ -22,7 +22,7 @@ from . import defaults
 from .features import along_components
 from .problem import MOST_LABELS
 
-_BLUR_REACH = 2.5
+BLUR_REACH = 2.5
 """In sigmas: where `blur` cuts off its Gaussian."""
 
 
@@ -91,7 +91,7 @@ class Coloring:
         """For each pixel, the nearest label of the colour that was chosen for it."""
         if len(self.values) <= defaults.FEWEST_COLORS:
             return self.values[np.minimum(chosen, len(self.values) - 1)]
-        radii = [ceil(_BLUR_REACH * self.sigma / side) for side in self.spacing]
+        radii = [ceil(BLUR_REACH * self.sigma / side) for side in self.spacing]
         outer = window.grown(radii)
         owners = outer.read(self.owners)
         colors = self.colors_of(owners)

@@ -16,6 +16,7 @@ from .class_costs import ClassifierCosts, MeanCosts
 from .class_features import FIELDS_PER_CHANNEL
 from .features import Scaling
 from .fingerprint import fingerprint
+from .graph_coloring import BLUR_REACH
 from .learning import Learned, learn
 from .modes import Labeler
 from .object_costs import Objects
@@ -145,7 +146,13 @@ def refining_job(
     ) -> WindowFn:
         return labeler.refined(work, marks, pixels)
 
-    colors = defaults.TYPICAL_COLORS
+    colors, widest = defaults.TYPICAL_COLORS, defaults.REFINING_BLURS[1]
+    notes: tuple[str, ...] = ()
+    if potts.weight > widest:
+        notes = (
+            f"Among more than {defaults.FEWEST_COLORS} labels, a border moves at most "
+            f"{BLUR_REACH * widest:g} pixels, whatever the weight. Run again to move it further.",
+        )
     return Job(
         name="refine_labels",
         parameters={
@@ -163,6 +170,7 @@ def refining_job(
         outputs=_outputs(stack, label_type(stack)),
         floats_per_pixel=potts.floats_per_pixel(colors, len(solved_axes)) + 2 * colors,
         unchunkable_reason=potts.unchunkable_reason(colors),
+        notes=notes,
         learned=scaling,
         early_note=defaults.EARLY_NOTE,
         solved_in=np.dtype(np.float32),
