@@ -9,7 +9,7 @@ import napari_primaldual as npd
 from napari_primaldual._estimation.classifier import training_of
 from napari_primaldual._estimation.network import Network
 from napari_primaldual._execution.hooks import Preview, survey
-from napari_primaldual._tasks.segment.class_features import _extreme_curvatures
+from napari_primaldual._tasks.segment.class_features import _Hessian
 
 CENTERS = np.array([(20, 20), (20, 48), (55, 25), (62, 70), (25, 75), (46, 52)])
 BALLS = balls((80, 96), CENTERS, 9)
@@ -119,17 +119,17 @@ def test_scales_follow_the_pixel_size():
     """Narrow and wide stripes, of which the narrow look like the wide in pixels half the size."""
 
     def stripes(pixel):
-        y, x = np.indices((int(48 / pixel), int(96 / pixel))) * pixel
+        y, x = np.indices((int(72 / pixel), int(96 / pixel))) * pixel
         return np.sin(2 * np.pi * y / np.where(x < 48, 6, 12)) + rng().normal(0, 0.05, y.shape)
 
-    seeds = np.zeros((48, 96), int)
-    seeds[4:44, 18:21], seeds[4:44, 74:77] = 1, 2
+    seeds = np.zeros((72, 96), int)
+    seeds[4:68, 18:21], seeds[4:68, 74:77] = 1, 2
     trained = npd.train_classifier([stripes(1)], [seeds], spacing=0.2)
     wanted = np.kron(npd.segment(stripes(1), classifier=trained).labels == 2, np.ones((2, 2), bool))
     assert overlap(wanted, np.indices(wanted.shape)[1] >= 96) > 0.85
     adapted = npd.segment(stripes(0.5), classifier=trained, spacing=0.1)
     unknown = npd.segment(stripes(0.5), classifier=trained)
-    inside = np.s_[10:-10]  # The two grids cut the stripes at different phases.
+    inside = np.s_[24:-24]  # The two grids cut the stripes at different phases.
     assert overlap(adapted.labels[inside] == 2, wanted[inside]) > 0.97
     assert overlap(unknown.labels[inside] == 2, wanted[inside]) < 0.7
     assert "0.5 times the size" in " ".join(adapted.report.notes)
@@ -249,10 +249,18 @@ def test_ridge_features_are_the_extreme_eigenvalues_of_the_hessian(spacing):
     turn = np.linalg.qr(rng().normal(size=(n, n)))[0]
     hessian = turn @ np.diag([0.5, -2, -2][:n]) @ turn.T
     x = np.moveaxis(np.indices((5,) * n), 0, -1) * spacing
-    high, low = _extreme_curvatures(0.5 * np.einsum("...i,ij,...j", x, hessian, x), spacing)
+    high, low = _Hessian.of(0.5 * np.einsum("...i,ij,...j", x, hessian, x), 1, spacing).extremes()
     assert high[(2,) * n] == pytest.approx(0.5)
     assert low[(2,) * n] <= -2 + 1e-9
     assert n == 3 or low[2, 2] == pytest.approx(-2)
+
+
+def test_the_line_feature_is_the_cosine_of_twice_the_angle_between_two_ridges():
+    y, x = np.indices((5, 5), float)
+    upright = _Hessian.of(x**2, 1, (1, 1))
+    for angle in (0, 0.4, np.pi / 2):
+        slanted = _Hessian.of(3 * (x * np.cos(angle) + y * np.sin(angle)) ** 2, 1, (1, 1))
+        assert slanted.along(upright)[2, 2] == pytest.approx(3 * np.cos(2 * angle), rel=2e-3)
 
 
 def test_the_network_learns_what_no_line_parts():

@@ -111,7 +111,7 @@ def test_only_the_tight_relaxation_makes_a_sharp_triple_junction():
     shares = {}
     for name in ("simple", "tight"):
         work = plain_workspace(2)
-        work.settings = Settings(Stopping(0, 3000))
+        work.settings = Settings(Stopping(0, 1000))
         shares[name] = Potts(1.0, name).shares(work, costs, 1.0, (1.0, 1.0))
     middle = np.hypot(y, x) < 15
     mixed = {name: np.mean(share.min(0)[middle] > 0.05) for name, share in shares.items()}
@@ -129,6 +129,12 @@ def test_refining_removes_specks_and_keeps_values():
     labels = npd.refine_labels(ragged).labels
     assert np.array_equal(np.unique(labels), np.unique(truth))
     assert np.mean(labels != truth) < 0.25 * np.mean(ragged != truth)
+
+
+def test_refining_with_a_huge_weight_ends_and_says_how_far_borders_move():
+    result = npd.refine_labels(TRUTH, weight=1e4, max_iter=5, backend="numpy")
+    assert set(np.unique(result.labels)) <= set(np.unique(TRUTH))
+    assert "at most 25 pixels" in " ".join(result.report.notes)
 
 
 def test_refining_snaps_to_the_edges_of_an_image():

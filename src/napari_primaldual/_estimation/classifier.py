@@ -45,7 +45,7 @@ class Training:
     network: Network
     painted: Examples
     rims: Examples
-    """Pixels near outlines, labelled by the image. Both kinds are kept, for strokes to add to."""
+    """Unpainted pixels, most near outlines. Both kinds are kept, for strokes to add to."""
 
 
 class Classifier:

@@ -15,7 +15,7 @@ from .._inputs.recipe_format import VERSION
 
 KIND = "napari-primaldual classifier"
 FORMAT = 1
-FEATURES_PER_CHANNEL = 17
+FEATURES_PER_CHANNEL = 20
 """The format also fixes what each feature is: see `_tasks/segment/class_features.py`."""
 _LARGEST_BYTES = 64 * 2**20
 _TOO_LARGE = f"larger than the {_LARGEST_BYTES >> 20} MiB that a classifier may have"

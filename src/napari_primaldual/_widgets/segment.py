@@ -27,7 +27,7 @@ from .layers.dots import (
     with_points_as_corrections,
     with_points_as_seeds,
 )
-from .layers.inputs import Source, lying_over, other_channels
+from .layers.inputs import Source, channels_of_file, lying_over, other_channels
 from .layers.results import LayerKind, Planned, planned
 from .lineage import lineage_of
 from .panel import Panel, is_blank
@@ -65,6 +65,7 @@ class Segment(Panel):
 
     def build(self) -> None:
         pickers = self.pickers
+        self._has_channels = False
         pickers.add(
             "points",
             "Dots",
@@ -123,7 +124,15 @@ class Segment(Panel):
             return self._mode == "instances"
         return one.name != "probabilities" or not self._objects
 
+    def _follow_channels(self) -> None:
+        """A file's channels go together unless the user parts them, as they do in a batch."""
+        siblings = self.pickers.siblings()
+        of_one_file = bool(siblings) and siblings == channels_of_file(siblings[0], siblings)
+        if of_one_file != self._has_channels:
+            self._has_channels = self.pickers.together.value = of_one_file
+
     def show_own_controls(self) -> None:
+        self._follow_channels()
         self.pickers.others["points"].visible = self._mode in _FINDS_OBJECTS
         self.new_dots.visible = self._mode == "instances"
         self.form.fields["zero_background"].widget.visible = False  # Here it always holds.

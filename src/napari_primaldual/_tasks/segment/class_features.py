@@ -1,4 +1,4 @@
-"""The features by which classes are told apart: intensity, spots, edges, ridges and texture.
+"""The features by which classes are told apart: intensity, spots, edges, lines and texture.
 
 Stored classifiers depend on each of them, on their order and on the blurs. A change to any of these
 needs a new format in `_estimation/classifier_format.py`, with the old features kept for old files.
@@ -6,6 +6,7 @@ needs a new format in `_estimation/classifier_format.py`, with the old features 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -25,6 +26,8 @@ _REACH = 2
 """How far `_gathered` looks, in pixels."""
 _RIDGE_SCALES = (1.5, 3.0, 6.0)
 """The total blur of the three fields whose curvature is taken."""
+_LEAST_RADIUS = 1e-3
+"""Of the unit range. A fainter bend has no direction."""
 _PIECE_PIXELS = 2**16
 """The features of about so many pixels are held at once."""
 
@@ -100,31 +103,60 @@ def _gathered(
     """One channel's features, in the order of `defaults.CLASS_IMPORTANCE`."""
     blurs = (blur_0, blur_1, blur_2, blur_3, blur_4)
     bands = [finer - coarser for finer, coarser in pairwise(blurs)]
-    ridges = [
-        scale * scale * curvature
+    hessians = [
+        _Hessian.of(field, scale, spacing)
         for scale, field in zip(_RIDGE_SCALES, blurs[1:4], strict=True)
-        for curvature in _extreme_curvatures(field, spacing)
     ]
+    ridges = [curvature for hessian in hessians for curvature in hessian.extremes()]
+    finer, widest = hessians[:-1], hessians[-1]
+    lines = [*(hessian.along(widest) for hessian in finer), widest.radius]
     textures = [near, far, fine_grain, coarse_grain]
-    return np.stack([blur_0, blur_1, *bands, *textures, steepness(blur_1, spacing), *ridges])
+    slope = steepness(blur_1, spacing)
+    return np.stack([blur_0, blur_1, *bands, *textures, slope, *ridges, *lines])
 
 
-def _extreme_curvatures(u: Array, spacing: Spacing) -> tuple[Array, Array]:
-    """mean ± √((n − 1) / n) · |H − mean · I|, where mean is the trace of the Hessian H over n.
+@dataclass(frozen=True)
+class _Hessian:
+    """H = mean · I + D, times the square of its scale, where D has no trace."""
 
-    In 2D these are its eigenvalues. In 3D they bound them, and one is exact on a tube or a sheet.
-    """
-    n, sides = len(spacing), dict(enumerate(spacing, -len(spacing)))
+    mean: Array
+    diagonal: list[Array]
+    mixed: list[Array]
+    """These two are the entries of D."""
 
-    def across(v: Array, axis: int) -> Array:
-        return (nearest(v, axis, 1) - nearest(v, axis, -1)) * (0.5 / sides[axis])
+    @classmethod
+    def of(cls, u: Array, scale: float, spacing: Spacing) -> "_Hessian":
+        sides = dict(enumerate((side / scale for side in spacing), -len(spacing)))
 
-    def bend(axis: int) -> Array:
-        return (nearest(u, axis, 1) + nearest(u, axis, -1) - 2 * u) * (1 / sides[axis] ** 2)
+        def across(v: Array, axis: int) -> Array:
+            return (nearest(v, axis, 1) - nearest(v, axis, -1)) * (0.5 / sides[axis])
 
-    pure = list(map(bend, sides))
-    mixed = [across(across(u, a), b) for a, b in combinations(sides, 2)]
-    mean = sum(pure[1:], pure[0]) * (1 / n)
-    squares = sum((d - mean) ** 2 for d in pure) + 2 * sum(d**2 for d in mixed)
-    radius = np.sqrt(squares * ((n - 1) / n))
-    return mean + radius, mean - radius
+        def bend(axis: int) -> Array:
+            return (nearest(u, axis, 1) + nearest(u, axis, -1) - 2 * u) * (1 / sides[axis] ** 2)
+
+        pure = list(map(bend, sides))
+        mean = sum(pure[1:], pure[0]) * (1 / len(pure))
+        mixed = [across(across(u, a), b) for a, b in combinations(sides, 2)]
+        return cls(mean, [d - mean for d in pure], mixed)
+
+    @cached_property
+    def radius(self) -> Array:
+        """√((n − 1) / n) · |D|, in n dimensions."""
+        return np.sqrt(self._times(self))
+
+    def extremes(self) -> tuple[Array, Array]:
+        """In 2D the eigenvalues. In 3D they bound them, and one is exact on a tube or a sheet."""
+        return self.mean + self.radius, self.mean - self.radius
+
+    def along(self, other: "_Hessian") -> Array:
+        """The part of the radius that points as the other's does.
+
+        A membrane or a fibre runs the same way on all scales. A vesicle or a grain does not.
+        """
+        return self._times(other) / (other.radius + _LEAST_RADIUS)
+
+    def _times(self, other: "_Hessian") -> Array:
+        n = len(self.diagonal)
+        diagonal = [a * b for a, b in zip(self.diagonal, other.diagonal, strict=True)]
+        mixed = [2 * a * b for a, b in zip(self.mixed, other.mixed, strict=True)]
+        return sum(diagonal[1:] + mixed, diagonal[0]) * ((n - 1) / n)

@@ -70,9 +70,9 @@ STROKE_IMPORTANCE = Importance(
 MAX_LOG_ODDS = 5.0
 """No cost exceeds the least by more: a few strokes cannot show odds above e⁵."""
 
-# Classes from strokes. These were chosen with simulated strokes on 288² crops: nine of nuclei, two
-# of histology, three EM slices, and two groups of fluorescence images with strokes on two of each.
-# The other images of docs/benchmarks.md had no say.
+# Classes from strokes. These were chosen with simulated strokes on crops of the single images of
+# nuclei, on the first three images of each experiment, and on three EM slices. The other images of
+# docs/benchmarks.md had no say.
 
 CLASS_IMPORTANCE = (
     *(1.0, 1.0),  # Two intensities.
@@ -80,9 +80,10 @@ CLASS_IMPORTANCE = (
     *(0.15, 0.15, 0.2, 0.2),  # Texture.
     0.3,  # The steepness.
     *(0.3,) * 6,  # Ridges and valleys, on three scales.
+    *(0.3, 0.5, 0.5),  # Lines.
 )
 """Of each feature of a channel. One of less importance needs more evidence."""
-RIDGE = 1e-3
+RIDGE = 3e-3
 RIDGE_PIXELS = 0.3
 """A network's ridge is the first, plus the second over the painted pixels of the rarest class."""
 LINEAR_ENOUGH = 0.88
@@ -97,13 +98,15 @@ FRINGE_PRESENCE = 0.01
 """A class is beside a pixel if it makes up this much of its blurred surroundings."""
 INSIDE_POWER = 4
 """The higher, the more a class's local mean is that of its inside, and not of its edge."""
+RARITY_COST = 0.7
+"""A class that covers little of the image needs more evidence: at most this, in log-odds."""
 RIM_SHARE = 1.0
-"""How much the pixels near outlines count, beside all the strokes."""
-CONTRAST_SPREAD = 0.3
+"""How much the unpainted pixels count, beside all the strokes. Half of them lie near outlines."""
+CONTRAST_SPREAD = 0.65
 """They are learned at contrasts whose logarithm has this standard deviation."""
 WEIGHT_FACTORS = (1.0, 0.5, 2.0, 0.2)
 """Held-out strokes choose among these multiples of the usual weight, the earliest if in doubt."""
-CLEAR_GAIN = 0.03
+CLEAR_GAIN = 0.015
 """A weight is ruled out if another finds this much more of the held-out strokes."""
 PIECE_PIXELS = 2**10
 """Strokes are held out in blocks of about this size."""
@@ -162,7 +165,7 @@ SPLIT_COST = 3.0
 
 LEAST_SPREAD = 0.02
 """Classes are taken to vary by at least this share of the intensity range."""
-K_MEANS_STARTS = 3
+K_MEANS_STARTS = 6
 """The best of so many runs of k-means is kept."""
 ALTERNATIONS = 3
 """So many times the sample is then segmented, and the means are taken again."""
@@ -224,7 +227,7 @@ PIXELS_PER_CLASS = 1500
 """So many painted pixels of each class are learned from."""
 PAINTED_EXAMPLES = 12000
 RIM_EXAMPLES = 3000
-"""A classifier keeps at most so many painted pixels, and so many from near outlines."""
+"""A classifier keeps at most so many painted pixels, and so many that the image labelled."""
 TRAINING_TILES = 48
 KEPT_TILES = 2
 """It learns from the strokes of so many tiles, and holds the features of so many at once."""

@@ -56,25 +56,28 @@ class FrameScalings:
     def notes(self) -> tuple[str, ...]:
         """What was made of the first, the middle and the last frame, where they differ much."""
         count = self.meter.image.length("T")
-        gains, ranges = [], []
-        for frame in {0, count // 2, count - 1}:
-            for wanted, own, match in zip(
-                self.reference, self.meter[frame], self._matches(frame), strict=True
-            ):
-                gains.append(match.span / wanted.span)
-                ranges.append(own.span / match.span)
-        what = "Some frames have" if count > 1 else "The image has"
-        notes = []
-        if gain := _notable(gains):
-            notes.append(
-                f"{what} {gain:.2g} times the brightness that the classes were learned at, which "
-                "was evened out. If brightness itself tells them apart, set match_exposure=False."
-            )
-        if share := _notable(ranges):
-            notes.append(
-                f"{what} {share:.2g} times the range that the classes were learned on. That was "
-                "put down to the specimen, and not to the exposure."
-            )
+        frames = {0, count // 2, count - 1}
+        notes: list[str] = []
+        evened = False
+        for channel, wanted in enumerate(self.reference):
+            spans = [self._matches(frame)[channel].span for frame in frames]
+            own = [self.meter[frame][channel].span for frame in frames]
+            what = "Some frames have" if count > 1 else "The image has"
+            if len(self.reference) > 1:
+                what = f"In channel {channel + 1}, {what.lower()}"
+            if gain := _notable([span / wanted.span for span in spans]):
+                notes.append(
+                    f"{what} {gain:.2g} times the brightness that the classes were learned at, "
+                    "which was evened out."
+                )
+            if share := _notable([a / b for a, b in zip(own, spans, strict=True)]):
+                notes.append(
+                    f"{what} {share:.2g} times the range that the classes were learned on. That "
+                    "was put down to the specimen, and not to the exposure."
+                )
+            evened |= bool(gain)
+        if evened:
+            notes.append("If brightness itself tells them apart, run with match_exposure=False.")
         return tuple(notes)
 
     def _matches(self, frame: int) -> list[Match]:

@@ -21,7 +21,9 @@ def k_means(points: Floats, count: int) -> Floats:
     least = np.inf
     for seed in range(defaults.K_MEANS_STARTS):
         first = vq.kmeans2(points, count, 1, minit="++", rng=seed, missing="warn")[0]
-        centers, distortion = vq.kmeans(points, first)
+        centers = vq.kmeans(points, first)[0]
+        # SciPy's own is not squared, and would rather split a common class than find a rare one.
+        distortion = np.mean(vq.vq(points, centers)[1] ** 2)
         if len(centers) == count and distortion < least:
             best, least = centers, distortion
     return best

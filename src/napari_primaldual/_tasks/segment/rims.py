@@ -9,14 +9,18 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import softmax
 
 from ..._convex.arrays import Array, Floats, Spacing
 from ..._models.pyramid import blur
 from . import defaults
-from .features import plain_workspace
+from .features import along_components, plain_workspace
 
 _LEAST_WEIGHT = 1e-20
 """Keeps a local mean finite far from its class, where it is not used."""
+_SHARE_PIXELS = 2**14
+_SHARE_ROUNDS = 3
+"""The classes' shares of a tile are estimated from about so many pixels, in so many rounds."""
 
 
 def outline_classes(
@@ -34,6 +38,7 @@ def outline_classes(
         return blur(work, field, sigma, spacing)
 
     smooth = np.array([blurred(one, slight) for one in logs])
+    smooth -= along_components(_rarities(smooth), len(spacing))
     first = smooth.argmax(0)
     if len(logs) > 2:
         fringes = _fringes(first, painted, lambda mask: blurred(mask.astype(np.float32), wide))
@@ -52,6 +57,21 @@ def outline_classes(
         classes[nearer] = number
         least = np.where(nearer, distance, least)
     return classes, near_outline
+
+
+def _rarities(logs: Floats) -> Floats:
+    """−log of each class's share of the pixels, relative to the commonest, and bounded.
+
+    Among the strokes all classes count alike, so a first classifier finds too much of a rare one.
+    The rounds are those of Saerens, Latinne and Decaestecker, Neural Computation 14 (2002).
+    """
+    flat = logs.reshape(len(logs), -1)
+    some = flat[:, :: (flat.shape[1] // _SHARE_PIXELS) | 1]
+    rarities = np.zeros(len(logs), np.float32)
+    for _ in range(_SHARE_ROUNDS):
+        shares = softmax(some - rarities[:, None], 0).mean(1)
+        rarities = -np.log(np.maximum(shares / shares.max(), np.exp(-defaults.RARITY_COST)))
+    return rarities.astype(np.float32)
 
 
 def _fringes(

@@ -55,7 +55,9 @@ class Shading:
             classes = vq.vq(around - shading, fit.means)[0]
             return float(np.mean(np.sum((pixels - shading - fit.means[classes]) ** 2, 1)))
 
-        plain = _Fit(k_means(around, n_classes), np.zeros((basis.shape[1], around.shape[1])))
+        # Along borders the neighbours' means are mixtures, which may take a rare class's place.
+        level = np.zeros((basis.shape[1], around.shape[1]))
+        plain = min((_Fit(k_means(one, n_classes), level) for one in (around, pixels)), key=misfit)
         with_level = np.column_stack([basis, np.ones(len(basis))])
         trend = np.linalg.lstsq(with_level, around)[0][:-1]
         flattened = _Fit(k_means(around - basis @ trend, n_classes), trend)

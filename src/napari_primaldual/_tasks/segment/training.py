@@ -200,10 +200,12 @@ def _other_half(painted: Examples, halves: Integers, half: int) -> Examples:
 
 
 def _rim_examples(seen: _Seen, first: Network, labels: Integers, source: int) -> Examples:
+    """Unpainted pixels near outlines, and as many from all over, which show what is common."""
     intensities = seen.features[::FEATURES_PER_CHANNEL]
     painted = np.equal.outer(labels, seen.marks)
     classes, near = outline_classes(first.logs(seen.features), intensities, painted, seen.spacing)
-    where = subsample(near & (seen.marks == 0), defaults.RIM_EXAMPLES)
+    unpainted, half = seen.marks == 0, defaults.RIM_EXAMPLES // 2
+    where = np.union1d(subsample(near & unpainted, half), subsample(unpainted, half))
     return Examples.of(_columns(seen.features, where), labels[classes.flat[where]], source)
 
 

@@ -10,7 +10,7 @@ from napari import Viewer
 from napari.layers import Labels
 from napari.utils.events import Event
 from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
-from qtpy.QtWidgets import QAbstractItemView, QFileDialog, QSizePolicy, QTableView
+from qtpy.QtWidgets import QAbstractItemView, QFileDialog, QLayout, QSizePolicy, QTableView
 
 from ..._execution.object_table import Columns, ObjectTable
 from ..._inputs.axes import spatial
@@ -22,7 +22,7 @@ from ..napari_versions import camera_of, canvas_size
 from .fields import button, column, row
 from .status import Status
 
-_LEAST_HEIGHT = 130
+_HEIGHT = 130
 _ROW_HEIGHT = 20
 _WIDTHS_IN_VIEW = 6
 """An object is shown with so many of its widths across the canvas."""
@@ -109,8 +109,8 @@ class ObjectList:
         self.view.setModel(self._rows)
         self.view.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.view.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
-        self.view.setMinimumHeight(_LEAST_HEIGHT)
-        self.view.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        self.view.setFixedHeight(_HEIGHT)
+        self.view.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.view.setToolTip("Click a row to see its object, and a heading to sort.")
         self.view.verticalHeader().hide()
         self.view.verticalHeader().setDefaultSectionSize(_ROW_HEIGHT)
@@ -127,6 +127,8 @@ class ObjectList:
         heading.native.layout().setStretch(0, 1)
         self.widget = column(heading, labels=False)
         self.widget.native.layout().addWidget(self.view)
+        # Or else a long message below it would squeeze it, where it should scroll.
+        self.widget.native.layout().setSizeConstraint(QLayout.SizeConstraint.SetMinimumSize)
         self.widget.visible = False
 
     def show(

@@ -206,6 +206,8 @@ class Pickers:
         found = other_channels(
             layer, [each for each in self.layers(Image) if each is layer or each not in taken]
         )
+        if len(own := channels_of_file(layer, found)) > 1:  # Another file's are another image.
+            return [each for each in found if each in own]
         return found if len(found) > 1 else []
 
     def chosen(self) -> list[Layer]:
