@@ -52,6 +52,7 @@ def expected_engines(name, backend):
     """What `with_engines` should find for a case of `CALLS`."""
     fast = FourierEngine if name == "deconvolve" else FusedEngine
     engines = {(backend, ArrayEngine if (backend, fast) == ("numpy", FusedEngine) else fast)}
-    if name in ("automatic", "deconvolve"):  # A weight is searched for on the CPU, always.
+    # A weight is searched for on the CPU, always.
+    if name in ("automatic", "deconvolve", "two classes", "tight", "classes 3D"):
         engines.add(("cpu", fast))
     return engines

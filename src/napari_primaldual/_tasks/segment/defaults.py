@@ -172,9 +172,9 @@ ALTERNATIONS = 3
 REFINING_WEIGHT = 1.0
 SNAPPING_WEIGHT = 1.5
 """The weights of `refine_labels`, without an image and with one."""
-REFINING_BLURS = (2.0, 40.0)
+REFINING_BLURS = (2.0, 10.0)
 """Labels may spread as far as a blur by the weight reaches, within these limits. The second
-bounds the time, and was not tuned."""
+bounds the time: the kernel of a blur by 30 took tens of seconds to compile."""
 KEPT_AT_BORDER = 0.25
 """With an image to snap to, this share of a pixel's hold on its label remains at a border."""
 
