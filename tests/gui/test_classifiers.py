@@ -51,6 +51,19 @@ def test_a_classifier_is_saved_taught_more_and_loaded(app, tmp_path):
     assert panel.request().keywords["classifier"] == str(path)
 
 
+def test_each_file_is_run_with_its_own_channels(app, tmp_path):
+    for name, data in {"a": FIRST, "b": OTHER}.items():
+        path = tmp_path / f"{name}.ome.tif"
+        tifffile.imwrite(path, np.stack([data, data // 2]), metadata={"axes": "CYX"})
+        layers = app.viewer.open(path, plugin="napari-primaldual")
+    pickers = app.open("Segment").pickers
+    app.settle()
+    assert [layer.name for layer in pickers.chosen()] == [layer.name for layer in layers]
+    pickers.together.value = False
+    pickers.refresh()
+    assert len(pickers.chosen()) == 1
+
+
 def test_a_folder_gets_what_the_strokes_teach_and_not_the_strokes(app, tmp_path):
     (folder := tmp_path / "in").mkdir()
     tifffile.imwrite(folder / "a.tif", OTHER)

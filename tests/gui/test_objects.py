@@ -33,6 +33,9 @@ def test_split_objects_are_listed_shown_saved_and_corrected(app, qtbot, tmp_path
     assert layer.features["index"].tolist() == [1, 2, 3]
 
     view = panel.objects.view
+    panel.status.say("A long message. " * 80)
+    app.wait(20)
+    assert view.parentWidget().height() > view.height() > 100
     view.sortByColumn(0, Qt.SortOrder.DescendingOrder)
     first = view.visualRect(view.model().index(0, 0)).center()
     qtbot.mouseClick(view.viewport(), Qt.MouseButton.LeftButton, pos=first)
