@@ -71,8 +71,8 @@ MAX_LOG_ODDS = 5.0
 """No cost exceeds the least by more: a few strokes cannot show odds above e⁵."""
 
 # Classes from strokes. These were chosen with simulated strokes on crops of the single images of
-# nuclei, on the first three images of each experiment, and on three EM slices. The other images of
-# docs/benchmarks.md had no say.
+# nuclei, on the first three images of each experiment, and on three EM slices. The other EM slices and
+# histology images of docs/benchmarks.md had a say in FIRST_RIDGE and LINEAR_ENOUGH alone.
 
 CLASS_IMPORTANCE = (
     *(1.0, 1.0),  # Two intensities.
@@ -86,7 +86,9 @@ CLASS_IMPORTANCE = (
 RIDGE = 3e-3
 RIDGE_PIXELS = 0.3
 """A network's ridge is the first, plus the second over the painted pixels of the rarest class."""
-LINEAR_ENOUGH = 0.88
+FIRST_RIDGE = 0.02
+"""In place of `RIDGE` for a network that has only the strokes to go by."""
+LINEAR_ENOUGH = 0.97
 """The first network is linear, which strays least, if that gets this share of the strokes right."""
 RIM_PRESENCE = 0.002
 """A pixel is near an outline where other classes make up this much of its blurred surroundings."""

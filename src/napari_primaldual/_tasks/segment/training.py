@@ -240,7 +240,8 @@ def _fitted(
     samples = painted.features.astype(np.float32)
     labels, classes = np.unique(painted.labels, return_inverse=True)
     weights = 1 / (len(labels) * np.bincount(classes)[classes])
-    ridge = defaults.RIDGE + defaults.RIDGE_PIXELS / int(np.bincount(classes).min())
+    ridge = defaults.RIDGE if rims else defaults.FIRST_RIDGE
+    ridge += defaults.RIDGE_PIXELS / int(np.bincount(classes).min())
     if rims:
         samples = np.hstack([samples, _at_other_contrasts(rims, reference)])
         classes = np.append(classes, np.searchsorted(labels, rims.labels))
