@@ -71,8 +71,8 @@ MAX_LOG_ODDS = 5.0
 """No cost exceeds the least by more: a few strokes cannot show odds above e⁵."""
 
 # Classes from strokes. These were chosen with simulated strokes on crops of the single images of
-# nuclei, on the first three images of each experiment, and on three EM slices. The other EM slices and
-# histology images of docs/benchmarks.md had a say in FIRST_RIDGE and LINEAR_ENOUGH alone.
+# nuclei, on the first three images of each experiment, and on three EM slices. The other EM slices
+# and histology images of docs/benchmarks.md had a say in FIRST_RIDGE and LINEAR_ENOUGH alone.
 
 CLASS_IMPORTANCE = (
     *(1.0, 1.0),  # Two intensities.
@@ -83,7 +83,7 @@ CLASS_IMPORTANCE = (
     *(0.3, 0.5, 0.5),  # Lines.
 )
 """Of each feature of a channel. One of less importance needs more evidence."""
-RIDGE = 3e-3
+RIDGE = 1.5e-3
 RIDGE_PIXELS = 0.3
 """A network's ridge is the first, plus the second over the painted pixels of the rarest class."""
 FIRST_RIDGE = 0.02
