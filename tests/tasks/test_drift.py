@@ -244,6 +244,16 @@ def test_stabilize_takes_out_wobble_on_top_of_a_drift_and_others_follow():
     np.testing.assert_allclose(npd.apply_motion([[1, *seen]], result), [[1, 30, 25]], atol=0.01)
 
 
+def test_stabilize_does_not_take_one_flashing_cell_for_another():
+    random = rng()
+    cells = [
+        np.exp(-((np.hypot(Y - y, X - x) / 4) ** 4)) for y, x in random.uniform(-34, 34, (20, 2))
+    ]
+    brightness = 4 + 30 * (random.random((8, 20)) < 0.2)
+    flow = npd.stabilize(shot(0.5 + np.tensordot(brightness, cells, 1))).flow
+    assert np.hypot(*flow.swapaxes(0, 1)).mean() < 0.5
+
+
 def test_stabilize_does_not_warp_cells_onto_others():
     looks = np.array([texture((64, 64), 2, seed) for seed in range(4)])
     changing = ndimage.zoom(looks, (3, 1, 1), order=1)

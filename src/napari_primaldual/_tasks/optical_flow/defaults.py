@@ -5,7 +5,7 @@ TUNING, on the Middlebury pairs, and on photographs that slide over each other. 
 level's shortest voxel side, and intensities in the unit range.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -178,6 +178,8 @@ LEAST_DUAL_SCALE = 1e-3
 
 COMPARED_SIDES = (5, 15)
 """Steadiness is judged by the correlation of the difference of box means with these sides."""
+WOBBLE_COARSEST = 24
+"""The `coarsest` of `stabilize`, chosen on simulated cells that flash."""
 CLOSER_MATCH = 0.97
 LARGER_JUMP = 1.1
 """A frame gets a flow of its own if that cuts its misfit to this share, and leaves it at most so
@@ -229,6 +231,15 @@ class Motion:
     @property
     def polishes(self) -> int:
         return self.effort.polishes if self.robust else 0
+
+
+@dataclass(frozen=True)
+class Wobble(Motion):
+    """The short motion that the drift leaves. A far match would join two cells that flash."""
+
+    @property
+    def effort(self) -> Effort:
+        return replace(super().effort, coarsest=WOBBLE_COARSEST, matched_levels=0)
 
 
 def resolve_noise(stack: Stack, options: FlowOptions) -> tuple[tuple[float, ...], float]:

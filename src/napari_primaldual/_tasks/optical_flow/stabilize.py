@@ -4,7 +4,7 @@ Frames are taken outwards from the reference. Each either gets a flow of its own
 that its neighbour has. So a flow between frames that have little in common never shows as a jump.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -40,6 +40,7 @@ def stabilizing_job(
     if options.weight is None:
         options = replace(options, strength=options.strength * defaults.STABILIZE_STIFFNESS)
     solver, parameters = resolve_solver(stack, options)
+    solver = replace(solver, motion=defaults.Wobble(**asdict(solver.motion)))
     if measured.channel is not None:
         solver = replace(solver, noise=(solver.noise[measured.channel],))
     steadier = _Steadier(measured, drift, kept, solver, running, border)
