@@ -140,8 +140,8 @@ def test_a_folder_takes_each_files_own_calibration(app, tmp_path):
     assert "a.tif: skipped." in app.message
     app.set(strength="4")
     folder(app, source, tmp_path / "own")
-    assert "0 done, 0 skipped" in app.message
-    assert len(list((tmp_path / "own").glob("*.json"))) == 1
+    assert "4 done, 0 skipped" in app.message
+    assert len(list((tmp_path / "own").glob("*.json"))) == 2
 
     shown.voxel.value = "2, 1, 1"
     results = folder(app, source, tmp_path / "corrected")
