@@ -3,7 +3,7 @@
 from functools import partial
 
 import numpy as np
-from common import fitted_psnr, psnr, read, seconds, table
+from common import fitted_psnr, psnr, read, table
 from scipy import ndimage
 from skimage import data
 from skimage.restoration import denoise_tv_chambolle
@@ -28,16 +28,19 @@ def real(folder):
     result = npd.denoise(noisy).image
     tv = max(score(denoise_tv_chambolle(noisy, w)) for w in np.geomspace(3, 130, 9))
     fused = score(npd.fuse(frames).image) - score(frames.mean(0))
-    moved = 100 * abs(region_means(result) / region_means(noisy) - 1)
-    took = seconds(partial(npd.denoise, noisy), 2)
+    everywhere = npd.denoise(noisy, keep_light="everywhere").image
+    moved = (
+        np.percentile(100 * abs(region_means(u) / region_means(noisy) - 1), 95)
+        for u in (result, everywhere)
+    )
     return (
         folder.name,
         score(result),
         tuned_blur(noisy, score),
         tv,
         fused,
-        *np.percentile(moved, [50, 95]),
-        took,
+        *moved,
+        score(everywhere),
     )
 
 
@@ -67,15 +70,10 @@ def run(bench):
     rows = [real(folder) for folder in bench.find("denoise/*/*")]
     rows.append(("Mean", *np.mean([row[1:] for row in rows], 0)))
     head = ["Field", "PSNR", "Tuned blur", "Tuned TV", "`fuse` over the mean, dB"]
-    table([*head, "Means of 24² move, %: median", "95th centile", "Seconds"], rows)
+    table([*head, "Means of 24² move, %", "With the light kept everywhere", "PSNR then"], rows)
     tissue = 255.0 - data.immunohistochemistry()[:256, :256, 2]
     scenes = {f"Tissue, PSF σ {s}": ndimage.gaussian_filter(tissue, s) ** 3 for s in (0.7, 1.5, 3)}
     scenes |= {"Sharp edges": data.camera()[60:316, 150:406] * 1.0}
     head = ["dB over the tuned blur, at a peak of", "1 photon", "10", "100", "1000"]
     table(head, map(simulated, scenes, scenes.values()))
     table(["Spot's peak, photons", "Peak kept", "Integral kept"], map(spots, (10, 30, 100, 1000)))
-    field = read(bench.find("denoise/*/*")[0] / "noisy_1.png")
-    times = (
-        (512 * n, seconds(partial(npd.denoise, np.tile(field, (n, n))), 1)) for n in (1, 2, 4, 8)
-    )
-    table(["Side", "Seconds"], times)

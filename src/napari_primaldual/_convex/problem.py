@@ -81,6 +81,10 @@ class Saddle:
     preconditioned: bool = False
     """G is zero, the last operator is a `Convolution`, and the others are the same at each pixel.
     The primal step is then solved in Fourier space, and `norm` is measured in that metric."""
+    gap_factor: float = 1.0
+    distance_factor: float = 1.0
+    """The gap and the estimate of the way left count with these, where they are known to
+    overstate how far the result is from the minimiser."""
     slowest_change: float = 0.0
     """The iterations that the slowest change of x is known to take, as across a wide hole."""
     result: ResultPart = field(default_factory=ResultPart)

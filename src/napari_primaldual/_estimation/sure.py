@@ -18,10 +18,9 @@ from .noise_correlation import imitate
 from .tiles import read_tiles, tile_places, tile_sides
 
 # These are empirical. No record says what data chose them.
-_SAMPLE_PIXELS = 2**16
-_TILE_PIXELS_2D = 64**2
-_TILE_PIXELS_3D = 28**3
-"""In the whole sample, and in each of its tiles."""
+_PIXELS_2D = (2**17, 64**2)
+_PIXELS_3D = (2**16, 28**3)
+"""In the whole sample, and in each of its tiles. A voxel costs three times what a pixel does."""
 _PILOT_WIDTH = 5
 """The noise's variance is taken at the mean intensity of a square this wide."""
 _FLAT_WIDTH = 3
@@ -54,8 +53,9 @@ class Trial:
 
     @classmethod
     def of(cls, stack: Stack, channel: int, letters: str, camera: Camera) -> "Trial":
-        sides = tile_sides(stack, letters, _TILE_PIXELS_2D if len(letters) < 3 else _TILE_PIXELS_3D)
-        tiles = read_tiles(stack, tile_places(stack, channel, sides, _SAMPLE_PIXELS), letters)
+        in_all, in_tile = _PIXELS_2D if len(letters) < 3 else _PIXELS_3D
+        sides = tile_sides(stack, letters, in_tile)
+        tiles = read_tiles(stack, tile_places(stack, channel, sides, in_all), letters)
         zero = camera.offset
         span = camera.sd / NOISE
         counted = ~np.isnan(tiles)

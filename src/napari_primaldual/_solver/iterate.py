@@ -86,6 +86,8 @@ def rounds(
     shortest = _LARGE_ROUND if prod(problem.start.shape) > _LARGE else _SHORTEST_ROUND
     while state.iteration < stopping.limit:
         count = min(max(shortest, state.iteration // _ROUND_SHARE), _LONGEST_ROUND)
+        if stopping.needs_anchor:  # A solve cannot end before its second check.
+            count = min(count, max(2 * state.iteration, _SHORTEST_ROUND))
         count = min(count, stopping.limit - state.iteration)
         steps, tau = rule.steps(state.tau or rule.tau, state.iteration, count)
         found = engine.round(steps)

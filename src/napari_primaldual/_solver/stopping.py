@@ -83,11 +83,13 @@ class Stopping:
             )
         has_gap = isfinite(found.gap)
         if has_gap:
-            accuracy = found.gap / (entries * problem.scale * problem.dual_scale)
+            accuracy = (
+                problem.gap_factor * found.gap / (entries * problem.scale * problem.dual_scale)
+            )
         else:
             accuracy = self.residual_factor * max(primal, dual)
         if self.needs_anchor:
-            distance = _SAFETY * way_left * _movement(problem, found)
+            distance = _SAFETY * problem.distance_factor * way_left * _movement(problem, found)
             accuracy = max(accuracy, _USUAL_TOL * distance**2)
         accuracy = max(accuracy, finest_tolerance(problem.start.dtype))
         energy = found.energy * problem.energy_unit

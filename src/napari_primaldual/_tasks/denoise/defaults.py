@@ -18,6 +18,9 @@ is that of the images under "Speed" in docs/benchmarks.md, as a share of their r
 WIDEST_BOUNDS = 20
 """In spans. The gap's rounding error grows with the bounds on u: one saturated pixel in a dim image
 put them 2000 spans apart, and kept the gap at 1e-3 in float32. Beyond this, residuals serve."""
+VOLUME_DISTANCE_FACTOR = 0.5
+"""Without it, band-limited solves of simulated nuclei and spots in 3D ended three times nearer to
+the minimiser than the tolerance asks."""
 
 SHAPES = ((0.0, 0.0), (0.7, 0.4), (1.2, 1.0), (1.6, 4.0))
 """The blurs and curvatures that are tried, for specimens from sharp-edged to well oversampled."""
@@ -30,6 +33,8 @@ WEIGHT_FACTOR, WEIGHT_STEPS = 1.6, 6
 """The search moves the weight by this factor, at most so many times."""
 TRIAL_TOL, TRIAL_MAX_ITER = 3e-4, 80
 """Each trial of a weight is solved only so far, since only the order of their errors matters."""
+TRIAL_MAX_ITER_IN_3D = 32
+"""Volumes take less weight, and settle sooner. On three of them this chose as well as 80 did."""
 
 # Keeping the light. These were chosen on simulated faint spots, so that the real fields and cameras
 # of docs/benchmarks.md lose no PSNR on average. All are in the shortest voxel side.

@@ -19,9 +19,10 @@ from ..._models.normalization import IntensityRange
 from ..._models.options import Model
 from ..._models.problem import build_problem, local_weights, with_holes
 from ..._models.pyramid import fill_holes, widest_hole
+from ..._models.regularizers import TV, Bandlimited
 from ..._solver.window import Window
 from ..._solver.workspace import WindowFn, Workspace
-from .defaults import COUNT_POWER, LARGEST_DUAL_SCALE, WIDEST_BOUNDS
+from .defaults import COUNT_POWER, LARGEST_DUAL_SCALE, VOLUME_DISTANCE_FACTOR, WIDEST_BOUNDS
 from .light import KeepLight, with_light_kept
 
 
@@ -90,6 +91,11 @@ def solve_denoising(
         dual_scale=dual_scale,
         span=intensities.span,
     )
+    if type(regularizer) is Bandlimited and data.convexity and not regularizer.huber:
+        # Its gap is mostly of the finest ripples, which it charges far more for than TV does.
+        factor = VOLUME_DISTANCE_FACTOR if len(spacing) > 2 else 1.0
+        gap_factor = (factor * regularizer.typical_weight / TV().typical_weight) ** 2
+        problem = replace(problem, gap_factor=gap_factor, distance_factor=factor)
     problem = with_holes(problem, regularizer, hole_width, spacing)
     x = work.minimize(
         replace(problem, bulk=intensities.bulk, energy_unit=unit * intensities.span)

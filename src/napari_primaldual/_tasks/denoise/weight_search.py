@@ -31,7 +31,10 @@ class WeightSearch:
 
     def __init__(self, trial: Trial, camera: Camera, data_term: DataTerm, spacing: Spacing) -> None:
         self._trial, self._spacing = trial, spacing
-        settings = Settings(Stopping(defaults.TRIAL_TOL, defaults.TRIAL_MAX_ITER, rough=True))
+        limit = defaults.TRIAL_MAX_ITER
+        if len(spacing) > 2:
+            limit = min(limit, defaults.TRIAL_MAX_ITER_IN_3D)
+        settings = Settings(Stopping(defaults.TRIAL_TOL, limit, rough=True))
         self._work = Workspace(len(spacing), settings)
         self._states: dict[tuple[Shape, ...], State] = {}
         self._risks: dict[Candidate, float] = {}
