@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # Without a display, windows open on a virtual one.
 SCREEN := $(if $(DISPLAY),,$(if $(filter Linux,$(shell uname)),xvfb-run -a -s "-screen 0 1366x768x24"))
 
-.PHONY: run test check pictures oldest wheels arm64 conda
+.PHONY: run test check manual pictures oldest wheels arm64 conda
 
 run: $(VENV)/.qt
 	@if [ -n "$$DISPLAY$$WAYLAND_DISPLAY" ]; then sh tools/system-packages window; fi
@@ -21,9 +21,13 @@ check: $(VENV)/.test
 	$(BIN)/mypy
 	$(BIN)/npe2 validate napari.yaml
 
+manual: $(VENV)/.test
+	$(BIN)/mkdocs build --quiet
+
 pictures: $(VENV)/.test
 	@sh tools/system-packages tests
 	QT_API=pyqt6 $(SCREEN) $(BIN)/python tools/screenshots.py
+	QT_API=pyqt6 $(SCREEN) $(BIN)/python tools/lessons.py
 
 # The other environments, which docs/install.md describes. `.ci/run` has no time for them.
 OTHERS ?= build

@@ -1,5 +1,6 @@
 """The examples in the manual run, and its links lead somewhere."""
 
+import inspect
 import os
 import re
 import runpy
@@ -9,6 +10,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import docstring_parser
 import numpy as np
 import pytest
 import tifffile
@@ -47,6 +49,15 @@ def test_examples_and_links(page, tmp_path, monkeypatch):
         assert (
             not heading or f"# {heading.replace('-', ' ')}\n" in linked.read_text("utf-8").lower()
         )
+
+
+@pytest.mark.parametrize("name", [n for n in npd.__all__ if inspect.isfunction(getattr(npd, n))])
+def test_each_parameter_is_described_once(name):
+    function = getattr(npd, name)
+    parsed = docstring_parser.parse(inspect.getdoc(function), docstring_parser.Style.NUMPYDOC)
+    described = [one for entry in parsed.params for one in entry.arg_name.split(", ")]
+    assert sorted(described) == sorted(inspect.signature(function).parameters)
+    assert all(entry.description for entry in parsed.params)
 
 
 def test_every_public_name_is_documented():

@@ -25,6 +25,11 @@ def wait(busy=lambda: False):
         time.sleep(0.01)
 
 
+def save_picture(viewer, name):
+    shot = Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)[..., :3])
+    shot.save(FOLDER / f"{name}.png", optimize=True)
+
+
 def shoot(name, sample, widget, theme):
     viewer = napari.Viewer()
     viewer.theme = theme
@@ -42,8 +47,7 @@ def shoot(name, sample, widget, theme):
         result.data, result.translate = result.data[:, column:], (0, column)
         viewer.scene.camera.center, viewer.scene.camera.zoom = (0, row, column), 2.9
     wait()
-    shot = Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)[..., :3])
-    shot.save(FOLDER / f"{name}.png", optimize=True)
+    save_picture(viewer, name)
     viewer.close()
 
 

@@ -46,6 +46,12 @@ contributions:
     - id: napari-primaldual.sample_movie
       title: Open the movie sample
       python_name: napari_primaldual._samples.layers:movie
+    - id: napari-primaldual.sample_dim_movie
+      title: Open the dim movie sample
+      python_name: napari_primaldual._samples.layers:dim_movie
+    - id: napari-primaldual.sample_beads
+      title: Open the stack and beads sample
+      python_name: napari_primaldual._samples.layers:beads
     - id: napari-primaldual.sample_nuclei
       title: Open the nuclei sample
       python_name: napari_primaldual._samples.layers:nuclei
@@ -123,3 +129,9 @@ contributions:
     - key: nuclei
       display_name: "Segment: simulated nuclei with strokes"
       command: napari-primaldual.sample_nuclei
+    - key: dim_movie
+      display_name: "Lesson: dim movie"
+      command: napari-primaldual.sample_dim_movie
+    - key: beads
+      display_name: "Lesson: stack and beads"
+      command: napari-primaldual.sample_beads

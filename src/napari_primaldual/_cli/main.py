@@ -1,4 +1,4 @@
-"""`napari-primaldual`: a command for each task, and `run`, `demo` and `doctor`."""
+"""`napari-primaldual`: a command for each task, `run` for batches, and a few helpers."""
 
 import io
 import sys
@@ -21,6 +21,7 @@ from .demo import demo
 from .distill import distill
 from .doctor import doctor
 from .flags import FILE_SPACING, flag, handling_flags, handling_from, matching
+from .samples import samples
 from .train import train
 
 _PATH = click.Path(path_type=Path)
@@ -48,7 +49,9 @@ class _Commands(click.Group):
             raise click.ClickException(explain(error)) from error
 
 
-@click.group(cls=_Commands, commands=[demo, doctor], context_settings={"max_content_width": 100})
+@click.group(
+    cls=_Commands, commands=[demo, doctor, samples], context_settings={"max_content_width": 100}
+)
 @click.version_option(VERSION)
 def main() -> None:
     """Restore, register and segment microscopy images."""

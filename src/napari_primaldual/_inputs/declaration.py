@@ -7,6 +7,7 @@ from difflib import get_close_matches
 from functools import cached_property, wraps
 from typing import Any, ParamSpec, TypeVar
 
+from .docstrings import with_parameters
 from .options import Keywords, Option
 
 _P = ParamSpec("_P")
@@ -73,6 +74,8 @@ def declare(*options: Option, **shared: object) -> Callable[[Callable[_P, _R]], 
 
         vars(checked)["__signature__"] = _spelled_out(inspect.signature(function), shared)
         _DECLARED[checked] = Declaration(checked, {option.name: option for option in options})
+        names = inspect.signature(checked).parameters
+        checked.__doc__ = with_parameters(function.__doc__ or "", names, _DECLARED[checked].options)
         return checked
 
     return decorate

@@ -7,6 +7,8 @@ from . import scenes
 
 LayerData = tuple[Array, dict[str, object], str]
 """napari's form of a layer: its data, its keywords and its kind."""
+_STACK = {"scale": scenes.VOXEL, "units": ("um",) * 3, "colormap": "magma"}
+_MOVIE = {"scale": (30, 0.4, 0.4), "units": ("s", "um", "um"), "axis_labels": ("t", "y", "x")}
 
 
 def _image(data: Array, name: str, axes: str, **more: object) -> LayerData:
@@ -34,16 +36,24 @@ def scratches() -> list[LayerData]:
 
 def fibres() -> list[LayerData]:
     image, psf = scenes.blurred_fibres()
-    grid = {"scale": scenes.VOXEL, "units": ("um",) * 3, "colormap": "magma"}
     return [
-        _image(image, "fibres (simulated)", "ZYX", **grid),
-        _image(psf, "PSF (computed)", "ZYX", visible=False, **grid),
+        _image(image, "fibres (simulated)", "ZYX", **_STACK),
+        _image(psf, "PSF (computed)", "ZYX", visible=False, **_STACK),
     ]
 
 
+def beads() -> list[LayerData]:
+    field = _image(scenes.blurred_beads(), "beads (simulated)", "ZYX", visible=False, **_STACK)
+    return [field, fibres()[0]]
+
+
 def movie() -> list[LayerData]:
-    grid = {"scale": (30, 0.4, 0.4), "units": ("s", "um", "um"), "axis_labels": ("t", "y", "x")}
-    return [_image(scenes.moving_cells(), "moving nuclei (simulated)", "TYX", **grid)]
+    return [_image(scenes.moving_cells(), "moving nuclei (simulated)", "TYX", **_MOVIE)]
+
+
+def dim_movie() -> list[LayerData]:
+    frames = scenes.moving_cells(photons=12, turn=0.005)
+    return [_image(frames, "dim movie (simulated)", "TYX", **_MOVIE)]
 
 
 def nuclei() -> list[LayerData]:

@@ -1,5 +1,7 @@
 """The samples' pixels: two pictures that come with scikit-image, and drawn scenes."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, signal
@@ -64,23 +66,36 @@ def _fibres() -> NDArray[np.float64]:
     return volume
 
 
-def blurred_fibres() -> tuple[NDArray[np.uint16], NDArray[np.float32]]:
-    """A confocal stack, and its PSF."""
+def _confocal_psf() -> Floats:
     optics = {"model": "confocal", "na": 0.9, "wavelength": 0.52, "index": 1.33, "pinhole": 2.0}
     psf = compute(optics | {"voxel": VOXEL}, "ZYX")
     radii = zip(psf.shape, (6, 8, 8), strict=True)
     psf = psf[tuple(slice(n // 2 - r, n // 2 + r + 1) for n, r in radii)]
-    psf /= psf.sum()
+    return psf / psf.sum()
+
+
+def blurred_beads() -> NDArray[np.uint16]:
+    """A field of beads in the microscope of `blurred_fibres`."""
+    rng = np.random.default_rng(3)
+    rows, columns = np.mgrid[22:128:42, 22:128:42].reshape(2, -1) + rng.integers(-6, 7, (2, 9))
+    beads = np.zeros((20, 128, 128))
+    beads[rng.integers(9, 12, 9), rows, columns] = rng.uniform(3e4, 6e4, 9)
+    return photographed(2 + signal.fftconvolve(beads, _confocal_psf(), "same"))
+
+
+def blurred_fibres() -> tuple[NDArray[np.uint16], NDArray[np.float32]]:
+    """A confocal stack, and its PSF."""
+    psf = _confocal_psf()
     blurred = signal.fftconvolve(_fibres(), psf, "same")
     return photographed(2 + 2000 * blurred), psf.astype(np.float32)
 
 
-def _nuclei() -> tuple[NDArray[np.float64], NDArray[np.intp]]:
-    """Their brightness, and their centres."""
-    rng = np.random.default_rng(2)
+def _nuclei(seed: int = 2, filled: float = 0.8) -> tuple[NDArray[np.float64], NDArray[np.intp]]:
+    """Their brightness, and their centres. A share of the places on a loose grid is `filled`."""
+    rng = np.random.default_rng(seed)
     side = 256
     grid = np.mgrid[25:side:42, 25:side:42].reshape(2, -1).T
-    centers = (grid + rng.integers(-11, 12, grid.shape))[rng.random(len(grid)) < 0.8]
+    centers = (grid + rng.integers(-11, 12, grid.shape))[rng.random(len(grid)) < filled]
     y, x = np.indices((side, side))
     bodies = np.zeros((side, side))
     for row, column in centers:
@@ -102,15 +117,22 @@ def painted_nuclei() -> tuple[NDArray[np.uint16], NDArray[np.uint8]]:
     return photographed(4 + 25 * light), seeds
 
 
-def moving_cells() -> NDArray[np.uint16]:
-    """Nuclei that swirl, drift and bleach."""
+def wells() -> Iterator[tuple[NDArray[np.uint16], int]]:
+    """Pictures of different density and exposure, each with its number of nuclei."""
+    for seed, filled, exposure in ((2, 0.8, 1.0), (5, 0.4, 0.6), (6, 0.6, 1.8), (7, 0.9, 1.2)):
+        light, centers = _nuclei(seed, filled)
+        yield photographed(exposure * (4 + 25 * light)), len(centers)
+
+
+def moving_cells(photons: float = 150, turn: float = 0.035) -> NDArray[np.uint16]:
+    """Nuclei that drift, bleach, and swirl by up to `turn` radians a frame."""
     light = _nuclei()[0]
     y, x = np.indices(light.shape) - len(light) / 2
     frames = []
     for t in range(12):
-        swirl = np.exp(0.035j * t * np.exp(-(x * x + y * y) / 110**2))
+        swirl = np.exp(1j * turn * t * np.exp(-(x * x + y * y) / 110**2))
         drift = t * (0.8 + 0.3j)
         turned = (x + 1j * y) * swirl - drift
         positions = np.array([turned.imag, turned.real]) + len(light) / 2
         frames.append(0.97**t * ndimage.map_coordinates(light, positions, order=3, mode="mirror"))
-    return photographed(5 + 150 * np.array(frames))
+    return photographed(5 + photons * np.array(frames))
