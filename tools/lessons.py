@@ -55,6 +55,7 @@ def movie():
     lesson.open("Optical flow")
     lesson.choose("Crop to the shared part")
     lesson.press("Run")
+    lesson.viewer.layers[0].visible = False
     lesson.show("drift")
     lesson.open("Denoise")
     for text in ("Use the neighbouring frames", "Preview", "Advanced"):
@@ -77,6 +78,7 @@ def beads():
     lesson.press("Distil beads")
     lesson.show("psf")
     lesson.press("Run")
+    lesson.viewer.layers[-1].reset_contrast_limits()
     lesson.show("deconvolve")
     lesson.viewer.close()
 

@@ -26,6 +26,7 @@ def wait(busy=lambda: False):
 
 
 def save_picture(viewer, name):
+    wait()
     shot = Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)[..., :3])
     shot.save(FOLDER / f"{name}.png", optimize=True)
 
@@ -46,7 +47,6 @@ def shoot(name, sample, widget, theme):
         result, (row, column) = viewer.layers[-1], (375, 425)
         result.data, result.translate = result.data[:, column:], (0, column)
         viewer.scene.camera.center, viewer.scene.camera.zoom = (0, row, column), 2.9
-    wait()
     save_picture(viewer, name)
     viewer.close()
 

@@ -42,5 +42,13 @@ def lineage_of(layers: Sequence[Layer]) -> Lineage:
     return Lineage(None, _unless_all([number for number, _ in places], places[0][1]))
 
 
+def made_with(layer: Layer, layers: Sequence[Layer]) -> list[Layer]:
+    """The channels of the result that a layer is one of, in order, if it is a result."""
+    if layer not in _MADE:
+        return []
+    ours = [one for one in layers if one in _MADE and _MADE[one].request is _MADE[layer].request]
+    return sorted(ours, key=lambda one: _MADE[one].channel)
+
+
 def _unless_all(numbers: list[int], count: int) -> tuple[int, ...]:
     return () if numbers == list(range(count)) else tuple(numbers)

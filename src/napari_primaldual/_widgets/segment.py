@@ -27,9 +27,9 @@ from .layers.dots import (
     with_points_as_corrections,
     with_points_as_seeds,
 )
-from .layers.inputs import Source, channels_of_file, lying_over, other_channels
+from .layers.inputs import Source, channels_of_file, lying_over
 from .layers.results import LayerKind, Planned, planned
-from .lineage import lineage_of
+from .lineage import lineage_of, made_with
 from .panel import Panel, is_blank
 from .request import Answer, Display, Measured, Request
 from .training import with_described_classifier
@@ -181,12 +181,9 @@ class Segment(Panel):
         if layer is None or self._mode not in _FINDS_OBJECTS:
             return None
         lying_over(layer, self.pickers.image.value)
-        belief = Belief.of(layer)
-        alike = other_channels(layer, self.pickers.layers(Image))
-        history = belief.description.history
-        layers = [each for each in alike if Belief.of(each).description.history == history]
-        if "C" in belief.description.axes:
-            layers = [layer]
+        belief, images = Belief.of(layer), self.pickers.layers(Image)
+        of_file = channels_of_file(layer, images)
+        layers = made_with(layer, images) or [one for one in images if one in of_file]
         return Measured(Source.of(layers, belief), lineage_of(layers))
 
     def measured(self, answer: Answer, callback: Callback) -> Answer:
