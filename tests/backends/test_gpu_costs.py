@@ -42,7 +42,10 @@ def test_only_a_check_waits_for_the_device():
     assert counted("rof", 64)[0]["waits"] - counted("rof", 16)[0]["waits"] == 3
 
 
-@pytest.mark.parametrize(("name", "uploads", "downloads"), [("rof", 1, 1), ("deconvolve", 2, 1)])
+@pytest.mark.parametrize(
+    ("name", "uploads", "downloads"),
+    [("rof", 1, 1), ("automatic", 1, 1), ("flow plain", 2, 1), ("deconvolve", 2, 1)],
+)
 def test_images_stay_on_the_device(name, uploads, downloads):
     counts, _ = counted(name, 2)
     assert (counts["uploads"], counts["downloads"]) == (uploads, downloads)

@@ -70,11 +70,12 @@ class Network:
 
     def logs(self, features: Floats) -> Floats:
         """For (features, *space), the log-probabilities (classes, *space), up to a constant."""
-        x, units = features.reshape(len(features), -1), len(self.hidden)
-        active = self.hidden[:, :-1] @ x
-        active += self.hidden[:, -1:]
+        hidden, output = (np.asarray(one, like=features) for one in (self.hidden, self.output))
+        x, units = features.reshape(len(features), -1), len(hidden)
+        active = hidden[:, :-1] @ x
+        active += hidden[:, -1:]
         np.maximum(active, 0, out=active)
-        logs = self.output[:, :units] @ active + self.output[:, units:-1] @ x + self.output[:, -1:]
+        logs = output[:, :units] @ active + output[:, units:-1] @ x + output[:, -1:]
         return logs.reshape(-1, *features.shape[1:])
 
 

@@ -79,8 +79,7 @@ def halved(work: Workspace, field: Array, factors: Shape) -> Array:
         every_other: Index = (..., *(slice(None, None, f) for f in factors))
         return smooth[inner.within(outer)][every_other].copy()
 
-    with work.portable():
-        return work.build(make, tuple(map(ceil_div, fine, factors)))
+    return work.build_portable(make, tuple(map(ceil_div, fine, factors)))
 
 
 def pooled(

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import TypeVar, TypeVarTuple
 
 from .._backends.cuda.context import on_device
-from .._backends.cuda.resident import as_resident, present_side, staying_on, to_device
+from .._backends.cuda.resident import as_resident, staying_on, to_device
 from .._convex.arrays import Shape
 from .._convex.problem import Saddle
 from .iterate import Settings, State, Watch
@@ -19,22 +19,26 @@ _Arguments = TypeVarTuple("_Arguments")
 
 
 class DeviceWorkspace(Workspace):
-    """Formulas and solves run on the device. So do `build` and `collect` within `portable`."""
+    """Formulas, solves and `build_portable` run on the device, and the rest on the host."""
 
     def build(self, make: Callable[[Window], Made], space: Shape) -> Made:
-        with staying_on(present_side() or "host"):
+        with staying_on("host"):
+            return as_resident(super().build(make, space))
+
+    def build_portable(self, make: Callable[[Window], Made], space: Shape) -> Made:
+        with self._on_device():
             return as_resident(super().build(make, space))
 
     def collect(self, look: Callable[[Window], _Answer], space: Shape) -> list[_Answer]:
-        with staying_on(present_side() or "host"):
+        with staying_on("host"):
             return super().collect(look, space)
 
     def apply(self, formula: Callable[[*_Arguments], Made], *arguments: *_Arguments) -> Made:
-        with self.portable():
+        with self._on_device():
             return as_resident(super().apply(formula, *arguments))
 
     @contextmanager
-    def portable(self) -> Iterator[None]:
+    def _on_device(self) -> Iterator[None]:
         with on_device(self.backend.device), staying_on("device"):
             yield
 

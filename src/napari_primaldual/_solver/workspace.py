@@ -59,6 +59,10 @@ class Workspace:
         """The field, or the tuple of fields, that `make` gives window by window."""
         return make(Window.whole(space))
 
+    def build_portable(self, make: Callable[[Window], Made], space: Shape) -> Made:
+        """The same for a function that works on CuPy's arrays too, and so may run on a GPU."""
+        return self.build(make, space)
+
     def collect(self, look: Callable[[Window], _Answer], space: Shape) -> list[_Answer]:
         """What `look` finds in each window. The windows cover the image once."""
         return [look(Window.whole(space))]
@@ -69,10 +73,6 @@ class Workspace:
 
     def on_demand(self) -> AbstractContextManager[None]:
         """A context for fields that are cheaper to work out where they are read than to store."""
-        return nullcontext()
-
-    def portable(self) -> AbstractContextManager[None]:
-        """A context for `build` and `collect` whose functions work on CuPy's arrays too."""
         return nullcontext()
 
     def set_aside(self, field: Array) -> Array:

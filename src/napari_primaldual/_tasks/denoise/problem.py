@@ -104,7 +104,9 @@ def solve_denoising(
         return lambda window: intensities.from_unit(regularizer.image(window.read(x)))
     del problem, data, weights, noise_scale
     with work.on_demand():
-        image = work.build(lambda window: regularizer.image(window.read(x)), work.space_of(x))
+        image = work.build_portable(
+            lambda window: regularizer.image(window.read(x)), work.space_of(x)
+        )
     gain = 1.0
     if isinstance(data_term, CameraNoise):
         gain = coarse_gain(data_term.camera.correlation, data_term.camera.lag)

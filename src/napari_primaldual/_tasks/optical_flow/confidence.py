@@ -30,11 +30,13 @@ def confidence_of(
     fine = blur(work, pair, defaults.EVIDENCE_BLURS[0], spacing)
     coarse = blur(work, fine, defaults.EVIDENCE_BLURS[1], spacing, stride=2)
     first, second = work.apply(_details, fine, coarse)
-    seen, inside = work.build(
+    seen, inside = work.build_portable(
         partial(warped, work.backend, second, forward, spacing=spacing), space
     )
     inside = without_holes(work, inside, known, forward, spacing)
-    back, _ = work.build(partial(warped, work.backend, backward, forward, spacing=spacing), space)
+    back, _ = work.build_portable(
+        partial(warped, work.backend, backward, forward, spacing=spacing), space
+    )
     moments = work.apply(_moments, first, seen)
     moments = blur(work, moments, defaults.EVIDENCE_BLURS[1], spacing)
     return work.apply(_confidence, forward, back, inside, moments, len(spacing))

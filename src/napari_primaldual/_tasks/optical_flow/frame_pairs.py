@@ -194,7 +194,7 @@ class PairSolver:
             return lambda window: beta * window.read(flow)[ndim:]
         moving = _moving_image(work, pair)
         warp = partial(warped, work.backend, moving, flow, spacing=self.spacing, cubic=False)
-        seen, inside = work.build(warp, work.space_of(flow))
+        seen, inside = work.build_portable(warp, work.space_of(flow))
         change = work.apply(_change, pair, seen, inside)
         change, factors = pooled(
             work, change, self.spacing, defaults.ILLUMINATION_HALVINGS, defaults.ILLUMINATION_BLUR
@@ -229,11 +229,11 @@ class _Channel:
 
 
 def _swapped(work: Workspace, pair: Array) -> Array:
-    return work.build(lambda window: window.read(pair)[::-1].copy(), work.space_of(pair))
+    return work.build_portable(lambda window: window.read(pair)[::-1].copy(), work.space_of(pair))
 
 
 def _moving_image(work: Workspace, pair: Array) -> Array:
-    return work.build(lambda window: window.read(pair)[1], work.space_of(pair))
+    return work.build_portable(lambda window: window.read(pair)[1], work.space_of(pair))
 
 
 def _change(pair: Array, seen: Array, inside: Array) -> Array:

@@ -29,7 +29,9 @@ def polished(
     flow, sums = work.apply(_smoothed, flow, smooth, misfits, min(stiffness, 1.0), *residual)
     sums, factors = pooled(work, sums, spacing, *defaults.POLISH_WINDOW)
     step = work.apply(_step, sums, max(stiffness, 1.0) ** -2, ndim)
-    step = work.build(partial(enlarged, work.backend, step, factors=factors), work.space_of(flow))
+    step = work.build_portable(
+        partial(enlarged, work.backend, step, factors=factors), work.space_of(flow)
+    )
     return work.apply(_added, flow, step)
 
 

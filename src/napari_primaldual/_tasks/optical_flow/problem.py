@@ -121,7 +121,9 @@ def find_flow(
         if number < coarsest:
             growth = float(min(np.multiply(level.spacing, level.factors)))
             flow = work.apply(pixelwise.stretched, flow, growth, ndim)
-            flow = work.build(partial(enlarged, work.backend, flow, factors=level.factors), space)
+            flow = work.build_portable(
+                partial(enlarged, work.backend, flow, factors=level.factors), space
+            )
         if number >= finest:
             flow = _refine(
                 work,
@@ -222,7 +224,7 @@ def _linearizer(
 
     def linearized_at(flow: Array) -> Residual:
         warp = partial(sampling, work.backend, moving, flow)
-        seen, inside = work.build(warp, work.space_of(flow))
+        seen, inside = work.build_portable(warp, work.space_of(flow))
         inside = without_holes(work, inside, level.known, flow, level.spacing)
         parts = work.apply(
             pixelwise.linearized, reference, seen, inside, flow, level.inverse_spacing, motion.beta
@@ -240,7 +242,7 @@ def _weight_for_misfit(
     sizes, factors = pooled(work, sizes, level.spacing, *defaults.NOISE_WINDOW)
     weights = work.apply(pixelwise.stiffened_weight, sizes, weight)
     enlarge = partial(enlarged, work.backend, weights, factors=factors)
-    return work.build(enlarge, work.space_of(flow))
+    return work.build_portable(enlarge, work.space_of(flow))
 
 
 def _regularizer(

@@ -67,7 +67,7 @@ def without_holes(
         return inside
     shares = blur(work, known, defaults.KNOWN_BLUR, spacing)
     start, end = work.apply(pixelwise.both_images, shares)
-    end, _ = work.build(
+    end, _ = work.build_portable(
         partial(warped, work.backend, end, flow, spacing=spacing, cubic=False), work.space_of(flow)
     )
     return work.apply(pixelwise.where_known, inside, start, end)

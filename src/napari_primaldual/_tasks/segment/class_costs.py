@@ -44,12 +44,13 @@ class ClassifierCosts:
         blurs = ScaleSpace.of(work, unit, tuple(self.pixel_ratio * side for side in spacing))
 
         def make(window: Window) -> Array:
-            costs = np.empty((len(network.output), *window.shape), np.float32)
+            shape = (len(network.output), *window.shape)
+            costs = np.empty_like(window.read(blurs.channels[0][0]), np.float32, shape=shape)
             for piece, features in blurs.pieces(window):
                 costs[piece.within(window)] = costs_from_logs(network.logs(features))
             return costs
 
-        return work.build(make, work.space_of(unit))
+        return work.build_portable(make, work.space_of(unit))
 
 
 def costs_from_logs(logs: Array) -> Array:

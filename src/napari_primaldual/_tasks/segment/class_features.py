@@ -13,6 +13,7 @@ import numpy as np
 
 from ..._backends.dispatch import Backend
 from ..._convex.arrays import Array, Floats, Spacing
+from ..._convex.device import is_on_device
 from ..._convex.stencil import nearest
 from ..._estimation.classifier_format import FEATURES_PER_CHANNEL
 from ..._models.pyramid import blur
@@ -28,6 +29,7 @@ _RIDGE_SCALES = (1.5, 3.0, 6.0)
 """The total blur of the three fields whose curvature is taken."""
 _LEAST_RADIUS = 1e-3
 """Of the unit range. A fainter bend has no direction."""
+_GPU_PIECE_PIXELS = 2**20
 _PIECE_PIXELS = 2**16
 """The features of about so many pixels are held at once."""
 
@@ -66,9 +68,12 @@ class ScaleSpace:
         """Windows that cover this one, each with its features, of shape (features, *space)."""
         ndim, outer = len(self.spacing), window.grown(_REACH)
         channels = [[outer.read(field) for field in fields] for fields in self.channels]
-        for piece in window.tiles([round(_PIECE_PIXELS ** (1 / ndim))] * ndim):
+        like = channels[0][0]
+        pixels = _GPU_PIECE_PIXELS if is_on_device(like) else _PIECE_PIXELS
+        for piece in window.tiles([round(pixels ** (1 / ndim))] * ndim):
             around = piece.grown(_REACH)
-            features = np.empty((len(channels), FEATURES_PER_CHANNEL, *piece.shape), np.float32)
+            shape = (len(channels), FEATURES_PER_CHANNEL, *piece.shape)
+            features = np.empty_like(like, np.float32, shape=shape)
             for own, fields in zip(features, channels, strict=True):
                 parts = [field[around.within(outer)] for field in fields]
                 found = self.backend.evaluate(_gathered, ndim, *parts, self.spacing)

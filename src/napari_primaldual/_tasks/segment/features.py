@@ -122,7 +122,7 @@ def features(work: Workspace, unit: Array, spacing: Spacing) -> Iterator[Array]:
 
 
 def one_channel(work: Workspace, image: Array, channel: int) -> Array:
-    return work.build(lambda window: window.read(image)[channel], work.space_of(image))
+    return work.build_portable(lambda window: window.read(image)[channel], work.space_of(image))
 
 
 def steepness(image: Array, spacing: Spacing) -> Array:
