@@ -22,7 +22,7 @@ check: $(VENV)/.test
 	$(BIN)/npe2 validate napari.yaml
 
 manual: $(VENV)/.test
-	$(BIN)/mkdocs build --quiet
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 pictures: $(VENV)/.test
 	@sh tools/system-packages tests

@@ -53,6 +53,6 @@ def expected_engines(name, backend):
     fast = FourierEngine if name == "deconvolve" else FusedEngine
     engines = {(backend, ArrayEngine if (backend, fast) == ("numpy", FusedEngine) else fast)}
     # A weight is searched for on the CPU, always.
-    if name in ("automatic", "deconvolve", "two classes", "tight", "classes 3D"):
+    if name in ("automatic", "inpaint", "deconvolve", "two classes", "tight", "classes 3D"):
         engines.add(("cpu", fast))
     return engines

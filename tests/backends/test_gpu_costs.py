@@ -44,8 +44,15 @@ def test_only_a_check_waits_for_the_device():
 
 @pytest.mark.parametrize(
     ("name", "uploads", "downloads"),
-    [("rof", 1, 1), ("automatic", 1, 1), ("flow plain", 2, 1), ("deconvolve", 2, 1)],
+    [("rof", 1, 1), ("automatic", 1, 1), ("deconvolve", 2, 1)],
 )
 def test_images_stay_on_the_device(name, uploads, downloads):
     counts, _ = counted(name, 2)
     assert (counts["uploads"], counts["downloads"]) == (uploads, downloads)
+
+
+def test_a_flow_stays_on_the_device_through_its_warps():
+    """Only the matching of spots, which is done once on each of the finest levels, leaves it."""
+    counts, _ = counted("flow", 2)
+    assert counts["uploads"] <= 5
+    assert counts["downloads"] <= 10
