@@ -62,10 +62,10 @@ def read_pictures(path: Path, axes: str = "") -> list[Picture]:
     except Refused as error:
         raise _UnreadableError(f"{path} cannot be read. {error}") from error
     except ModuleNotFoundError as error:
-        where = ", on Python 3.13 or older" if str(error.name).startswith("pylibCZIrw") else ""
-        raise _UnreadableError(
-            f"{path} needs {error.name}. Install napari-primaldual with its 'formats' extra{where}."
-        ) from error
+        text = f"{path} needs {error.name}. Install napari-primaldual with its 'formats' extra."
+        if str(error.name).startswith("pylibCZIrw"):
+            text += " Intel Macs and Python 3.14 lack it: there, export the file as OME-TIFF."
+        raise _UnreadableError(text) from error
     except Exception as error:  # Decoders raise all kinds on a damaged file.
         cause = " ".join(str(error).split())[:200] or type(error).__name__
         raise _UnreadableError(
