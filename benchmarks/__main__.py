@@ -13,7 +13,7 @@ from pathlib import Path
 from common import Bench
 
 SECTIONS = (
-    "speed kernels paper stopping denoising cameras denoising_time restoration volumes "
+    "speed kernels paper stopping denoising cameras denoising_time restoration inpainting volumes "
     "motion drift labels classifiers large cluster viewer"
 )
 

@@ -28,8 +28,8 @@ STRONGLY_STEERED_BALANCE = 2.0
 """Waves across an edge settle slowly then. This factor on √(τ / σ) halves the longest solves."""
 EVIDENCE = 1.0
 """A step is taken if it gains so many standard errors."""
-PATCH_GAIN = 0.01
-"""Patches are slow, so they must also remove this share of the squared error."""
+PATCH_GAIN = 0.005
+"""Patches seldom do harm, but are slow. So they must remove this share of the squared error."""
 PATCH, PATCH_STEP, SEARCH = 6, 3, 8
 """The side of a patch, the distance between patches, and how far off similar ones are sought."""
 ALIKE = 30

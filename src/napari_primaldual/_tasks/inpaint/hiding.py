@@ -25,16 +25,12 @@ class Sample:
     """Tiles side by side along the last axis."""
 
     truth: Floats
-    """In the unit range, with NaN in the real holes."""
+    """With NaN in the real holes."""
     hidden: NDArray[np.bool_]
     counted: NDArray[np.bool_]
     """The hidden pixels that are not beside the border of a tile."""
     depth: float
     """How far a real hole's pixel is from a known one at most, in pixels."""
-
-    @property
-    def known(self) -> Floats:
-        return np.where(self.hidden, np.nan, self.truth)
 
 
 class _Rim(NamedTuple):
@@ -67,11 +63,9 @@ def draw_sample(masked: Masked, channel: int) -> Sample | None:
     ends = (slice(seam, -seam) if sides[axis] > 6 * seam else slice(None) for axis in axes)
     inner[tuple(ends)] = True
     truth, counted = np.concatenate(tiles, -1), np.concatenate([h & inner for h in hidden], -1)
-    low, high = np.nanmin(truth), np.nanmax(truth)
-    if low == high or counted.sum() < defaults.LEAST_HIDDEN:
+    if counted.sum() < defaults.LEAST_HIDDEN:
         return None
-    unit = ((truth - low) / (high - low)).astype(np.float32)
-    return Sample(unit, np.concatenate(hidden, -1), counted, depth)
+    return Sample(truth, np.concatenate(hidden, -1), counted, depth)
 
 
 def _places(

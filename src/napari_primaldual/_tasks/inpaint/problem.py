@@ -27,6 +27,8 @@ from .splines import Spline, SteeredSpline
 
 _OWN_SHARE = 0.7
 """Of the work on one level and all coarser ones, that level takes about this much."""
+_LEAST_SMOOTHING = 0.01
+"""Less changes nothing, and its weight would overflow."""
 
 
 def _problem(
@@ -49,7 +51,8 @@ def _problem(
     smoothing = regularizer.rim_smoothing if isinstance(regularizer, Spline) else 0.0
     fixed: Term
     if isinstance(regularizer, Spline) and smoothing:
-        trust = regularizer.stiffness(1 / smoothing) ** 2  # Halves a wave of that frequency.
+        # A wave of that frequency is halved.
+        trust = regularizer.stiffness(1 / max(smoothing, _LEAST_SMOOTHING)) ** 2
         fixed = SquaredDistance(*work.build(lambda w: _trusted(w.read(known), trust), space))
     else:
         fixed = Bounded(Zero(), *work.build(bounds, space))

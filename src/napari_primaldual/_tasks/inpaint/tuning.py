@@ -42,10 +42,19 @@ class _Test:
     """Fills one sample in many ways, and compares them on its hidden pixels."""
 
     def __init__(self, sample: Sample, spacing: Spacing) -> None:
-        self._sample, self._known, self._spacing = sample, sample.known, spacing
+        # Always on the CPU and in memory, so that the choice is the same wherever the job runs.
+        settings = Settings(Stopping(defaults.TRIAL_TOL, defaults.TRIAL_MAX_ITER))
+        self._work, self._spacing = Workspace(len(spacing), settings), spacing
+        intensities = IntensityRange.of(self._work, sample.truth, {})
+        self._truth = intensities.to_unit(sample.truth).astype(np.float32)
+        self._known, self._counted = np.where(sample.hidden, np.nan, self._truth), sample.counted
+        self._missing = np.isnan(self._known)
+        self._intensities = replace(intensities, n_missing=int(self._missing.sum()))
         self._fills: dict[SteeredSpline, Floats] = {}
         blocks = np.argwhere(sample.counted) // _BLOCK
         self._blocks = np.ravel_multi_index(tuple(blocks.T), blocks.max(0) + 1)
+        self._unsettled = defaults.TRIAL_ERROR**2 * len(blocks)
+        """A gain below this may be the solver's error."""
 
     def climb(self, start: SteeredSpline, name: str, ladder: tuple[float, ...]) -> SteeredSpline:
         """The spline after as many steps of one constant, up or else down, as each gain."""
@@ -62,27 +71,23 @@ class _Test:
 
     def best_patches(self, spline: SteeredSpline) -> float:
         """The share of the correction by similar patches that leaves the least error."""
-        counted, before = self._sample.counted, self._errors(spline)
-        change = patch_correction(self._fill(spline), np.isnan(self._known), counted)[counted]
+        counted, before = self._counted, self._errors(spline)
+        change = patch_correction(self._fill(spline), self._missing, counted)[counted]
         share = min((0.5, 1.0), key=lambda share: np.sum((before + share * change) ** 2))
-        return share if self._gains(before + share * change, before, defaults.PATCH_GAIN) else 0.0
+        left = np.sum((before + share * change) ** 2) + self._unsettled
+        return share if left < (1 - defaults.PATCH_GAIN) * np.sum(before**2) else 0.0
 
-    def _gains(self, errors: Floats, rival: Floats, share: float = 0.0) -> bool:
-        """Whether the errors are smaller than the rival's by more than chance and this share."""
+    def _gains(self, errors: Floats, rival: Floats) -> bool:
+        """Whether the errors are smaller than the rival's by more than chance."""
         gains = np.bincount(self._blocks, rival**2 - errors**2)
         chance = defaults.EVIDENCE * np.sqrt(np.sum((gains - gains.mean()) ** 2))
-        unsettled = defaults.TRIAL_ERROR**2 * len(errors)
-        return bool(gains.sum() > max(chance, unsettled, share * np.sum(rival**2)))
+        return bool(gains.sum() > max(chance, self._unsettled))
 
     def _errors(self, spline: SteeredSpline) -> Floats:
-        return (self._fill(spline) - self._sample.truth)[self._sample.counted]
+        return (self._fill(spline) - self._truth)[self._counted]
 
     def _fill(self, spline: SteeredSpline) -> Floats:
         if spline not in self._fills:
-            # Always on the CPU and in memory, so that the choice is the same wherever the job runs.
-            settings = Settings(Stopping(defaults.TRIAL_TOL, defaults.TRIAL_MAX_ITER))
-            work, missing = Workspace(len(self._spacing), settings), np.isnan(self._known)
-            unit = IntensityRange(low=0, high=1, span=1, n_missing=int(missing.sum()), zero=0)
-            x = minimize_box(work, self._known, unit, spline, self._spacing, 1.0)
-            self._fills[spline] = np.where(missing, x, self._known)
+            x = minimize_box(self._work, self._known, self._intensities, spline, self._spacing, 1.0)
+            self._fills[spline] = np.where(self._missing, x, self._known)
         return self._fills[spline]
