@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from phantoms import decibels, rmse, rng, specimen
+from phantoms import decibels, rmse, rng
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
@@ -96,9 +96,11 @@ def test_the_choice_reads_a_bounded_part_of_a_huge_image(monkeypatch):
     assert sum(read) < 3 * defaults.BLOCK_PIXELS
 
 
-def test_no_slack_spline_is_chosen_for_a_hole_too_wide_to_test():
-    image, hole = specimen((96, 96)), np.pad(np.ones((50, 50), bool), 23)
-    assert chosen(image, hole, steering=0, patches=0)["tension"] >= 0.7
+def test_no_slow_or_slack_spline_is_chosen_for_a_hole_too_wide_to_test():
+    fibres = np.sin((X + 0.4 * Y) / 3)
+    narrow, wide = (chosen(fibres, abs(Y - 32) < n, patches=0) for n in (4, 18))
+    assert narrow["tension"] < 0.7 <= wide["tension"]
+    assert narrow["steering"] > 0.9 >= wide["steering"]
 
 
 @pytest.mark.parametrize(

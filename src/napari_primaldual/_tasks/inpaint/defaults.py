@@ -24,6 +24,8 @@ LADDERS = {
     "steering_scale": (2.0, NEIGHBORHOOD, 8.0),
 }
 """The values that are tried, one constant after the other."""
+DEEP_LADDERS = LADDERS | {"tension": (TENSION, 1.4, 2.8), "steering": (0.0, 0.6, STEERING)}
+"""In a deep hole a slack spline may overshoot, and a strongly steered one hardly settles."""
 STRONGLY_STEERED_BALANCE = 2.0
 """Waves across an edge settle slowly then. This factor on √(τ / σ) halves the longest solves."""
 EVIDENCE = 1.0
@@ -56,7 +58,7 @@ MOST_SHIFTS, LARGEST_PIECE = 12, 0.4
 SEAM, LEAST_HIDDEN = 4, 30
 """Pixels so near a tile's border do not count. With fewer that do, nothing is tuned."""
 DEEPEST_TESTED = 14
-"""No tile can hide a hole that is deeper. A slack spline may overshoot in one, so is not tried."""
+"""No tile can hide a hole that reaches further than so many pixels from its rim."""
 TRIAL_TOL, TRIAL_MAX_ITER, TRIAL_ERROR = 1e-3, 400, 1e-3
 """How the sample is solved, and the error in the unit range that this leaves."""
 COARSEST_SIDE = 8

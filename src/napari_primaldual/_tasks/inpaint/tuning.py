@@ -28,9 +28,8 @@ def tuned_spline(masked: Masked, channel: int, given: Mapping[str, float]) -> St
         return best
     stack = masked.stack
     test = _Test(sample, stack.spacing_along(stack.space))
-    for name, ladder in defaults.LADDERS.items():
-        if name == "tension" and sample.depth > defaults.DEEPEST_TESTED:
-            ladder = ladder[ladder.index(defaults.TENSION) :]
+    deep = sample.depth > defaults.DEEPEST_TESTED
+    for name, ladder in (defaults.DEEP_LADDERS if deep else defaults.LADDERS).items():
         if name not in given and (best.steering or name != "steering_scale"):
             best = test.climb(best, name, ladder)
     if "patches" not in given and fits_patches(stack.shape(stack.space)):
