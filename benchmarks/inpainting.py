@@ -3,7 +3,7 @@
 from functools import partial
 
 import numpy as np
-from common import psnr, read, table
+from common import psnr, read, seconds, table
 from scipy import ndimage
 from skimage import data, draw
 from skimage.restoration import inpaint_biharmonic
@@ -67,3 +67,7 @@ def run(bench):
         ["Gain in dB", *lost],
         [(name, *(f"{a:.2f} ({b:.2f})" for a, b in row)) for name, row in rows.items()],
     )
+    image, mask = data.camera(), np.random.default_rng(0).random((512, 512)) < 0.7
+    fill = partial(npd.inpaint, image, mask, regularizer="steered")
+    plain, mended = (seconds(partial(fill, patches=share)) for share in (0, 1))
+    print(f"\nWith 70% of 512² missing, patches take {mended / plain:.0f} times as long.")

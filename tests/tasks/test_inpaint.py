@@ -63,7 +63,8 @@ def test_a_lost_plane_and_a_mask_for_all_colours():
     volume = specimen((9, 30, 30))
     holed = volume.copy()
     holed[4] = np.nan
-    assert rmse(npd.inpaint(holed).image[4], volume[4]) < rmse(volume[[3, 5]].mean(0), volume[4])
+    filled = npd.inpaint(holed, regularizer="steered").image
+    assert rmse(filled[4], volume[4]) < rmse(volume[[3, 5]].mean(0), volume[4])
     colour = npd.inpaint(np.dstack([IMAGE, 2 * IMAGE, IMAGE + 3]), SCATTERED, axes="YXC").image
     np.testing.assert_allclose(colour[..., 1] / 2, colour[..., 2] - 3, atol=1e-3)
 

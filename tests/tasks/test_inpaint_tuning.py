@@ -80,6 +80,14 @@ def test_what_is_hidden_is_a_little_of_the_known_in_the_shape_of_the_holes(hole)
     assert (sample.hidden[:, :64].all(1).any()) == (hole is ROWS)
 
 
+def test_a_lost_plane_is_tested_by_hiding_other_planes():
+    volume = np.stack([NOISY[:30, :30]] * 9)
+    volume[4] = np.nan
+    hidden = draw_sample(Masked(Stack.of(volume, "ZYX", None), *[None] * 5), 0).hidden
+    assert hidden.any()
+    assert np.array_equal(hidden[..., 0].any(1), hidden[..., 0].all(1))
+
+
 def test_the_choice_reads_a_bounded_part_of_a_huge_image(monkeypatch):
     monkeypatch.setattr(defaults, "MOST_BLOCKS", 2)
     read = []
