@@ -16,6 +16,7 @@ from napari_primaldual._backends.numpy_engine import ArrayEngine
 from napari_primaldual._inputs.declaration import declaration_of
 from napari_primaldual._inputs.options import Choice, Flag, Number
 from napari_primaldual._tasks.denoise import defaults
+from napari_primaldual._tasks.inpaint import defaults as inpaint_defaults
 from napari_primaldual._tasks.registry import TASKS
 
 MOVIE = rng().poisson(40 * blocks((2, 2, 24, 26), 0) ** 2).astype(np.float32)
@@ -52,6 +53,7 @@ NUMBERS = {
     "strength": [2.0],
     "curvature": [0.0, 1.0],
     "edges": [0.0],
+    "steering": [0.95],
     "tol": [0.0],
     "channel": [0],
     "smooth_time": [1, "auto"],
@@ -100,6 +102,8 @@ def test_each_pair_works_or_is_refused_by_name(task, monkeypatch):
     monkeypatch.setattr(defaults, "TRIAL_MAX_ITER", 1)
     for name in ("WEIGHT_STEPS", "FLOW_ITERATIONS", "STRIPE_ITERATIONS"):
         monkeypatch.setattr(defaults, name, 1)
+    monkeypatch.setattr(inpaint_defaults, "TRIAL_MAX_ITER", 1)
+    monkeypatch.setattr(inpaint_defaults, "LADDERS", {"rim_smoothing": (0.0, 1.0)})
     # Estimation would compile a kernel for each model, and those have tests of their own.
     monkeypatch.setattr(dispatch, "FusedEngine", lambda device, *given: ArrayEngine(*given))
     faults, working = [], 0

@@ -1,7 +1,7 @@
 """The keywords that shape the splines."""
 
 from ..._inputs.options import Keywords, Number
-from ..._models.options import ModelOptions, PerChannel, per_channel
+from ..._models.options import SHAPE_OPTIONS, ModelOptions, PerChannel, per_channel
 from ..._models.regularizers import Regularizer
 from .splines import SPLINES
 
@@ -68,8 +68,10 @@ def spline_constants(
             )
         fitting = [own for own, kind in SPLINES.items() if keyword in kind.option_names()]
         if name not in ("auto", *fitting):
+            others = (one.name for one in SHAPE_OPTIONS if getattr(options, one.name) is not None)
+            cause = f"{next(others)} makes that" if options.regularizer == "auto" else "that is"
             raise ValueError(
-                f"{keyword} goes with regularizer={' or '.join(map(repr, fitting))}, but that is "
+                f"{keyword} goes with regularizer={' or '.join(map(repr, fitting))}, but {cause} "
                 f"{name!r}. Leave it unset."
             )
     columns = {keyword: per_channel(keyword, value, channels) for keyword, value in given.items()}
