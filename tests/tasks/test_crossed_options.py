@@ -102,8 +102,9 @@ def test_each_pair_works_or_is_refused_by_name(task, monkeypatch):
     monkeypatch.setattr(defaults, "TRIAL_MAX_ITER", 1)
     for name in ("WEIGHT_STEPS", "FLOW_ITERATIONS", "STRIPE_ITERATIONS"):
         monkeypatch.setattr(defaults, name, 1)
-    monkeypatch.setattr(inpaint_defaults, "TRIAL_MAX_ITER", 1)
-    monkeypatch.setattr(inpaint_defaults, "LADDERS", {"rim_smoothing": (0.0, 1.0)})
+    for name in ("TRIAL_MAX_ITER", "SAMPLE_PIXELS", "MOST_SHIFTS"):
+        monkeypatch.setattr(inpaint_defaults, name, 1)
+    monkeypatch.setattr(inpaint_defaults, "LADDERS", {})
     # Estimation would compile a kernel for each model, and those have tests of their own.
     monkeypatch.setattr(dispatch, "FusedEngine", lambda device, *given: ArrayEngine(*given))
     faults, working = [], 0
