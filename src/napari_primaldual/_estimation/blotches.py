@@ -14,19 +14,21 @@ from .noise_correlation import BLOCK, DCT, FINE, line_power
 # Chosen on the three wide-field images of docs/benchmarks.md, and on two confocal ones with
 # simulated noise that has no blotches.
 _LEAST_CORRELATION = 0.5
-_BINS = (2, 6)
+_BINS = (2, 6, 12)
 """The noise is compared with its model in copies that are binned by these factors."""
 _FEWEST_PIXELS = 2**16
 _LEAST_EXCESS = 1.3
-"""The coarser copy must have so many times more than the finer one leads one to expect."""
+"""The second copy must have so many times more than the first leads one to expect."""
 _QUANTILES, _UNEVEN = (0.15, 0.5), 1.3
 """These quantiles of the excess are within this factor, unless it is the specimen."""
+_MOST_GROWTH = 2.0
+"""From there to the third it grows by less than this, whereas a specimen's goes on growing."""
 _LAGS = np.linspace(0, 0.5, 11)
 
 
 def blotch_lag(tiles: Floats, camera: Camera) -> float:
     """The `lag` along both axes that accounts for the blotches in these tiles, or 0."""
-    too_small = tiles.size < _FEWEST_PIXELS or min(tiles.shape[1:]) < BLOCK * _BINS[1]
+    too_small = tiles.size < _FEWEST_PIXELS or min(tiles.shape[1:]) < BLOCK * _BINS[-1]
     if too_small or min(camera.correlation) < _LEAST_CORRELATION or any(camera.lag):
         return 0.0
 
@@ -35,9 +37,9 @@ def blotch_lag(tiles: Floats, camera: Camera) -> float:
             np.outer(*(line_power(c, lag, factor) for c in camera.correlation))[FINE].mean()
         )
 
-    fine, coarse = (_quantiles(tiles, camera, n) / expected(n, 0.0) for n in _BINS)
+    fine, coarse, coarsest = (_quantiles(tiles, camera, n) / expected(n, 0.0) for n in _BINS)
     low, high = coarse / fine
-    if not (low > _LEAST_EXCESS and high < _UNEVEN * low):
+    if not (low > _LEAST_EXCESS and high < _UNEVEN * low and coarsest[0] < _MOST_GROWTH * coarse[0]):
         return 0.0
     gains = [expected(_BINS[1], lag) / expected(_BINS[1], 0.0) for lag in _LAGS]
     return float(np.interp(low, gains, _LAGS))
