@@ -39,7 +39,9 @@ def blotch_lag(tiles: Floats, camera: Camera) -> float:
 
     fine, coarse, coarsest = (_quantiles(tiles, camera, n) / expected(n, 0.0) for n in _BINS)
     low, high = coarse / fine
-    if not (low > _LEAST_EXCESS and high < _UNEVEN * low and coarsest[0] < _MOST_GROWTH * coarse[0]):
+    if not (
+        low > _LEAST_EXCESS and high < _UNEVEN * low and coarsest[0] < _MOST_GROWTH * coarse[0]
+    ):
         return 0.0
     gains = [expected(_BINS[1], lag) / expected(_BINS[1], 0.0) for lag in _LAGS]
     return float(np.interp(low, gains, _LAGS))

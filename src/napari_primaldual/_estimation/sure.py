@@ -18,9 +18,9 @@ from .noise_correlation import imitate
 from .tiles import read_tiles, tile_places, tile_sides
 
 # These are empirical. No record says what data chose them.
-_PIXELS_2D = (2**17, 64**2)
+_PIXELS_2D = (2**16, 64**2)
 _PIXELS_3D = (2**16, 28**3)
-"""In the whole sample, and in each of its tiles. A voxel costs three times what a pixel does."""
+"""In the whole sample, and in each of its tiles."""
 _PILOT_WIDTH = 5
 """The noise's variance is taken at the mean intensity of a square this wide."""
 _FLAT_WIDTH = 3

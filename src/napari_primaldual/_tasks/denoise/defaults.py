@@ -44,7 +44,7 @@ LIGHT_BLUR = 2.0
 STRUCTURE_BLURS = (1.0, 2.0)
 STRUCTURE_REACH = 2.0
 """Structure is what lies between those two blurs, and counts over this one."""
-HALF_LIGHT, HALF_LIGHT_POWER = 0.4, 5
+HALF_LIGHT, HALF_LIGHT_POWER = 0.45, 5
 """Half comes back where the structure has this times the power of the noise that would come too.
 Correlated noise leaves blobs that pass for structure, so its coarse gain counts to that power."""
 LIGHT_BLUR_EVERYWHERE = 1.2
