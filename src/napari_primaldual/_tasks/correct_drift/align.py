@@ -63,7 +63,8 @@ class Aligner:
             left = np.median(steps) * (0.1 + 1 / len(times))
             passes, settled = passes + 1, bool(left < self.tol / frames.bin_side)
             settled = settled and steps.max() < defaults.LONGEST_STEP / 3
-        usual = ndimage.median_filter(gains, defaults.NEIGHBOR_FRAMES, mode="mirror")
+        # On one axis, SciPy's filter is wrong for short series, and in 1.15.0 corrupts memory.
+        usual = ndimage.median_filter(gains[None], (1, defaults.NEIGHBOR_FRAMES), mode="mirror")[0]
         clear = found.copy()
         clear[found] = gains > defaults.FAINT_SHARE * usual
         clear[_after_breaks(template, np.flatnonzero(clear).tolist(), chance)] = False
