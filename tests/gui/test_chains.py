@@ -10,6 +10,8 @@ from qtpy.QtWidgets import QApplication
 from scipy import ndimage
 
 import napari_primaldual as npd
+from napari_primaldual._tasks.registry import TASKS
+from napari_primaldual._widgets.layers.belief import correct_sizes
 
 NUCLEI = ndimage.gaussian_filter(80.0 * (balls((56, 60), [(16, 15), (38, 20), (25, 44)], 7) > 0), 1)
 IMAGE = rng().poisson([5 + 0.3 * NUCLEI[::-1], 5 + NUCLEI]).astype(np.uint16)
@@ -46,3 +48,61 @@ def test_denoise_count_one_channel_and_measure_the_raw_image(app, tmp_path):
             table = [[v for k, v in row.items() if "mean" in k] for row in csv.DictReader(file)]
         np.testing.assert_allclose(np.array(table, float), means, 1e-6)
         assert (out / "all_report.html").exists()
+
+
+def opened(app, folder, name, image):
+    folder.mkdir(exist_ok=True)
+    metadata = {"axes": "CYX"[-image.ndim :]}
+    tifffile.imwrite(folder / name, image, imagej=True, metadata=metadata)
+    return app.viewer.open(folder / name, plugin="napari-primaldual")
+
+
+def steps_in(path):
+    return json.loads(path.read_text("utf-8"))["steps"]
+
+
+def test_further_inputs_from_the_same_file_are_taken_from_each(app, tmp_path):
+    (other,) = opened(app, tmp_path, "b.tif", IMAGE[0])
+    (raw,) = opened(app, tmp_path, "a.tif", IMAGE[1])
+    panel = app.open("Segment")
+    panel.pickers.image.value = raw
+    panel.load({"mode": "instances", "n_classes": 2})
+    panel.pickers.others["measure"].value = raw
+    request = panel.request()
+    assert request.source.names == request.measured.source.names == (raw.name,)
+    labels = app.run()[0]
+
+    panel.pickers.choose_task(TASKS["refine_labels"])
+    panel.pickers.image.value, panel.pickers.others["image"].value = labels, raw
+    panel.recipes.save(tmp_path / "r.json")
+    last = steps_in(tmp_path / "r.json")[-1]
+    assert (last["takes"], last.get("inputs")) == ({"image": "input"}, None)
+    panel.pickers.others["image"].value = other
+    panel.recipes.save(tmp_path / "r.json")
+    assert "'Snap to' is used as it is, for every file" in app.message
+
+    panel = app.open("Inpaint")
+    panel.pickers.image.value, panel.pickers.others["mask"].value = raw, labels
+    panel.recipes.save(tmp_path / "r.json")
+    last = steps_in(tmp_path / "r.json")[-1]
+    assert (last["image"], last["takes"]) == ("input", {"mask": "segmented"})
+
+
+def test_what_is_set_on_a_result_is_in_the_recipe(app, tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", IMAGE[[0, 1, 1, 0, 1], :20, :20])
+    app.viewer.open(tmp_path / "a.tif", plugin="napari-primaldual")
+    panel = app.open("Denoise")
+    panel.load({"weight": 5})
+    panel.pickers.image.value = clean = app.run()[0]
+    panel.pickers.choose_axes("TYX")
+    correct_sizes(clean, {"Y": 0.2, "X": 0.1})
+    again = app.run()[0]
+    panel.pickers.image.value = clean
+    panel.recipes.save(tmp_path / "r.json")
+    npd.run_recipe(tmp_path / "r.json", tmp_path / "a.tif", tmp_path / "out")
+    repeated = tifffile.imread(tmp_path / "out" / "a_denoised-b.tif")
+    np.testing.assert_allclose(repeated, again.data, 1e-5)
+
+    clean.data = clean.data + 1
+    panel.recipes.save(tmp_path / "r.json")
+    assert f"lacks the steps that made '{clean.name}'" in app.message

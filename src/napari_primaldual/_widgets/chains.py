@@ -1,16 +1,17 @@
 """A request, together with those that made its layers, as the steps of a recipe."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 
 from .._inputs.options import Keywords
 from .._io.recipes import Recipe
 from .._io.workflows import INPUT, Step, Workflow, free_name
 from .._tasks.registry import MEASURE
-from .for_files import settings_of
-from .request import Request
+from .for_files import for_a_result
+from .request import Lineage, Request
 
 _OF_THE_FILE = ("axes", "spacing")
+_TEACHING = ("seeds", "dots", "probabilities")
 RecipeFn = Callable[[Request, Keywords, str], Recipe]
 """Stores the further arrays of a request under a step's name, and gives its recipe."""
 
@@ -26,7 +27,7 @@ def is_chain(request: Request) -> bool:
     Restoring one channel is repeated on each. What is segmented in one channel is only there.
     """
     some_channels = request.lineage.channels and request.task.name == "segment"
-    return bool(request.lineage.maker or request.measured or some_channels)
+    return bool(request.lineage.maker or request.measured or some_channels or _taken(request))
 
 
 def workflow_of(request: Request, first: Keywords, recipe_of: RecipeFn) -> Workflow:
@@ -38,15 +39,17 @@ def workflow_of(request: Request, first: Keywords, recipe_of: RecipeFn) -> Workf
         if one is None:
             return INPUT
         if id(one) not in names:
-            image, takes = name_of(one.lineage.maker), {}
+            image = name_of(one.lineage.maker)
+            takes = {key: name_of(lineage.maker) for key, lineage in _taken(one).items()}
             if one.measured:
                 takes[MEASURE] = name_of(one.measured.lineage.maker)
                 _check_same_image(one, root)
-            parameters = first if one is root else _later_settings(one)
+            parameters = first if one is root else for_a_result(one)
             if image == INPUT:
                 parameters = {**parameters, **{k: first[k] for k in _OF_THE_FILE if k in first}}
             names[id(one)] = name = free_name(one.task.suffix, steps)
-            recipe = recipe_of(one, parameters, name)
+            arrays = {key: array for key, array in one.arrays.items() if key not in takes}
+            recipe = recipe_of(replace(one, arrays=arrays), parameters, name)
             steps.append(Step(name, recipe, image, takes, one.lineage.channels))
         return names[id(one)]
 
@@ -54,12 +57,29 @@ def workflow_of(request: Request, first: Keywords, recipe_of: RecipeFn) -> Workf
     return Workflow(steps)
 
 
-def _later_settings(request: Request) -> Keywords:
-    """An earlier result brings its own voxel size, also for a PSF."""
-    settings = settings_of(request)
-    if isinstance(psf := settings.get("psf"), Mapping):
-        settings["psf"] = {name: value for name, value in psf.items() if name != "voxel"}
-    return settings
+def caveats(request: Request) -> list[str]:
+    """Where a recipe does not do to another file what was done to this one."""
+    found, taken = [], _taken(request)
+    if name := request.lineage.untraced:
+        found.append(
+            f"The recipe lacks the steps that made '{name}', so it is for files like that result. "
+            "To include them, run each step on all channels at once, and not on a copy of a layer."
+        )
+    for one in request.task.inputs:
+        lineage = request.lineages.get(one.name)
+        if lineage and one.name not in taken and (lineage.maker or not one.labels):
+            found.append(f"The layer under '{one.label}' is used as it is, for every file.")
+    earlier = (lineage.maker for lineage in (request.lineage, *taken.values()))
+    return list(dict.fromkeys([*found, *(text for one in earlier if one for text in caveats(one))]))
+
+
+def _taken(request: Request) -> dict[str, Lineage]:
+    """The further inputs that come from the same image, and so differ from file to file."""
+    return {
+        name: lineage
+        for name, lineage in request.lineages.items()
+        if name not in _TEACHING and lineage.roots & request.lineage.roots and not lineage.channels
+    }
 
 
 def _check_same_image(request: Request, root: Request) -> None:

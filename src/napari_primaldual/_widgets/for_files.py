@@ -36,6 +36,33 @@ def settings_of(request: Request, measured: Keywords | None = None) -> dict[str,
     return settings
 
 
+def for_a_result(request: Request) -> dict[str, object]:
+    """The parameters for the file of the step that made the layer.
+
+    That file brings its axes and voxel size, also for a PSF, unless they were set on the layer.
+    """
+    source, believed = request.source, request.description
+    parameters, space = settings_of(request), spatial(source.axes)
+    if isinstance(psf := parameters.get("psf"), Mapping):
+        parameters["psf"] = {name: value for name, value in psf.items() if name != "voxel"}
+    record = source.belief.record
+    made_as = record.description.axes if record and record.description else ""
+    if source.belief.axes_basis != "guess" and made_as not in ("", source.belief.description.axes):
+        if "C" in source.axes + made_as:  # Where its file has them depends on the format.
+            raise ValueError(
+                f"The axes of '{source.names[0]}' were changed after it was made, which a recipe "
+                "cannot repeat. Set them on the first layer, and run the steps again."
+            )
+        parameters["axes"] = source.axes
+    corrected = set(source.belief.corrected) & set(space) and not request.own_spacing
+    if corrected and (spacing := _spacing(believed, believed.sizes, space)):
+        parameters["spacing"] = spacing
+    if "spacing" in parameters and request.psf and "psf_spacing" in request.keywords:
+        sizes = believed.sizes
+        parameters["psf_spacing"] = _psf_spacing(request, parameters["spacing"], sizes, space)
+    return parameters
+
+
 def for_its_own_file(request: Request) -> dict[str, object]:
     """The parameters with which the layer's file gives the result that the layer does."""
     source = request.source

@@ -6,7 +6,8 @@ from weakref import WeakKeyDictionary
 
 from napari.layers import Layer
 
-from .layers.records import Record
+from .layers.inputs import file_of
+from .layers.records import KEY, Record
 from .request import Lineage, Request
 
 
@@ -34,12 +35,19 @@ def lineage_of(layers: Sequence[Layer]) -> Lineage:
     if len(made) == len(layers) and all(one.request is made[0].request for one in made):
         request = made[0].request
         count = len(request.source.names) if request.task.outputs[0] == "image" else 1
-        return Lineage(request, _unless_all([one.channel for one in made], count))
+        channels = _unless_all([one.channel for one in made], count)
+        return Lineage(request, channels, request.lineage.roots)
     records = [Record.within(layer.metadata) for layer in layers]
     places = [record.channel for record in records if record and record.channel]
+    roots = frozenset(map(_root, layers, records))
     if len(places) < len(layers):
-        return Lineage()
-    return Lineage(None, _unless_all([number for number, _ in places], places[0][1]))
+        results = (layer.name for layer in layers if KEY in layer.metadata and not file_of(layer))
+        return Lineage(roots=roots, untraced=next(results, ""))
+    return Lineage(None, _unless_all([number for number, _ in places], places[0][1]), roots)
+
+
+def _root(layer: Layer, record: Record | None) -> object:
+    return (record.path, record.image) if record and record.path else layer.unique_id
 
 
 def made_with(layer: Layer, layers: Sequence[Layer]) -> list[Layer]:

@@ -260,6 +260,11 @@ class Panel(Container[Widget]):
             running=running,
             revision=(self._events.revision, source.names, code),
             lineage=lineage_of(self.pickers.chosen()),
+            lineages={
+                one.name: lineage_of([self.pickers.others[one.name].value])
+                for one in self.pickers.task.inputs
+                if one.aligned and one.name in arrays
+            },
         )
         return self.completed(request)
 

@@ -66,6 +66,10 @@ class Lineage:
     """None for the pixels of a file."""
     channels: tuple[int, ...] = ()
     """Which channels of that result or file they are, unless they are all of them."""
+    roots: frozenset[object] = frozenset()
+    """The images, in files or in layers, that the first step was run on."""
+    untraced: str = ""
+    """The name of the layer, if it is a result but no one run is known to have made it."""
 
 
 @dataclass(frozen=True)
@@ -96,6 +100,8 @@ class Request:
     psf: Description | None = None
     """That of a measured PSF, where its voxel size comes from its layer and is no setting."""
     lineage: Lineage = Lineage()
+    lineages: Mapping[str, Lineage] = field(default_factory=dict)
+    """Those of the `arrays` that lie over the source."""
     measured: Measured | None = None
 
     @property

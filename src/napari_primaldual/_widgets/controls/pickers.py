@@ -8,7 +8,7 @@ from napari import Viewer
 from napari.layers import Image, Labels, Layer
 
 from ..._convex.arrays import Shape
-from ..._tasks.registry import Task
+from ..._tasks.registry import MEASURE, Task
 from ..layers.belief import Belief, correct_axes
 from ..layers.inputs import (
     KEY,
@@ -83,7 +83,8 @@ class Pickers:
         self.others[name] = box = combo(
             label=label, name=f"{name}_layer", choices=choices, tooltip=tooltip
         )
-        box.changed.connect(self._input_chosen)
+        # The image itself may be the one to measure in.
+        box.changed.connect((lambda *_: self._changed()) if name == MEASURE else self._input_chosen)
         self.widget.insert(self.widget.index(self.axes), box)
 
     def _input_chosen(self, layer: Layer | None) -> None:
@@ -202,7 +203,7 @@ class Pickers:
             or self.task.name == "optical_flow"
         ):
             return []
-        taken = [box.value for box in self.others.values()]
+        taken = [box.value for name, box in self.others.items() if name != MEASURE]
         found = other_channels(
             layer, [each for each in self.layers(Image) if each is layer or each not in taken]
         )

@@ -20,6 +20,7 @@ from ..._io.workflows import Workflow
 from ..._storage.guard import check_file
 from ..._tasks.registry import Input
 from .. import export
+from ..chains import caveats
 from ..files.in_use import files_in_use, files_of_layers
 from ..files.waiting import with_progress
 from ..for_files import settings_of
@@ -113,7 +114,7 @@ class RecipeButtons:
         with_progress(
             f"Saving {path.name}…", lambda _: export.save(request, path, in_use), cancellable=False
         )
-        self._status.say(f"Saved {path}.")
+        self._status.say(" ".join([f"Saved {path}.", *caveats(request)]))
 
     def load(self, path: Path) -> None:
         """Set the controls from a recipe, and open the files that it names as layers."""
@@ -189,7 +190,8 @@ class RecipeButtons:
 
         def done(summary: Summary) -> None:
             listing = export.listing(summary, self._status.reword)
-            self._status.say(f"{target}: {listing}", error=bool(summary.failed))
+            lines = [f"{target}: {listing}", *caveats(request)]
+            self._status.say("\n".join(lines), error=bool(summary.failed))
             self._status.plot.draw((), 0)
 
         self._running.start(
