@@ -159,3 +159,35 @@ def test_the_report_replaces_no_page_of_the_user():
         npd.run_recipe(recipe(DENOISE), "a.tif", "out")
     assert Path("out/all_report.html").read_text("utf-8") == "mine"
     assert Path("out/a_denoised.tif").exists()
+
+
+def test_a_changed_workflow_counts_no_object_twice_and_keeps_the_notes_of_kept_steps():
+    tifffile.imwrite("=b.tif", MOVIE[:, 1], imagej=True, metadata={"axes": "ZYX"})
+    drift = {"task": "correct_drift"}
+    (first,) = rows(npd.run_recipe(recipe(drift, DENOISE, COUNT), "=b.tif", "out"))
+    (second,) = rows(npd.run_recipe(recipe(drift, COUNT), "=b.tif", "out"))
+    assert second["status"] == "done"
+    (third,) = rows(npd.run_recipe(recipe(drift, COUNT | {"name": "cells"}), "=b.tif", "out"))
+    assert len(rows("out/all_objects.csv")) == int(third["objects"]) == 9
+    assert "=b_segmented.tif is from another recipe" in third["notes"]
+    assert "taken as frames" in third["notes"]
+    kept, new = third["report"].splitlines()
+    assert kept == first["report"].splitlines()[0]
+    assert new.startswith("=b_cells.tif: ")
+
+
+def test_masks_go_with_the_images_of_their_names():
+    left, right = MOVIE[0, 1, :16, :16], np.eye(16, dtype=np.uint8)
+    files = {
+        "two.ome.tif": {"A1": left, "B2": left},
+        "mask.ome.tif": {"B2": right, "A1": 0 * right},
+    }
+    for path, images in files.items():
+        with tifffile.TiffWriter(path) as file:
+            for name, image in images.items():
+                file.write(image, metadata={"axes": "YX", "Name": name})
+    step = {"task": "inpaint", "channels": [0], "inputs": {"mask": "mask.ome.tif"}}
+    step["parameters"] = {"regularizer": "tv", "max_iter": 8}
+    npd.run_recipe(recipe(step), "two.ome.tif", "out")
+    same = [np.array_equal(tifffile.imread(f"out/two_inpainted_{i}.tif"), left) for i in (1, 2)]
+    assert same == [True, False]

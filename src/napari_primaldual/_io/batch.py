@@ -19,7 +19,7 @@ from .read import stem
 from .recipes import Recipe
 from .run_recipe import Handling, as_part, check_classifier, further_files
 from .run_workflow import Targets, process_workflow, result_paths, tabled_steps
-from .tables import join_tables, joined_paths
+from .tables import join_tables, joined_paths, superseded
 from .workflows import Workflow
 
 
@@ -68,8 +68,7 @@ def run_batch(
     summary.done.sort(key=rank.__getitem__)
     summary.skipped.sort(key=rank.__getitem__)
     if tabled:
-        failed = [path for source in summary.failed for path in targets[source]]
-        _join(folder, failed, summary, handling)
+        _join(folder, left, summary, handling)
     if report:
         end_with_report(workflow, list(left), folder, ending, summary, handling)
     return summary
@@ -128,7 +127,7 @@ def _process_all(
         each = replace(as_part(handling, i, len(targets)), note=partial(note, source))
         try:
             each.progress(Progress(0.0, None))
-            finish(source, list(map(str, process_workflow(workflow, source, target, each))))
+            finish(source, process_workflow(workflow, source, target, each))
             if failure := failed_on_workers.get(source):
                 note(source, f"It was run a second time, since it failed on a worker: {failure}")
         except Cancelled:
@@ -138,11 +137,17 @@ def _process_all(
             handling.say(f"Failed: {summary.failed[source]}")
 
 
-def _join(folder: Path, failed: Sequence[Path], summary: Summary, handling: Handling) -> None:
-    """Write the folder's tables. What an earlier run made of a file that has failed is left out."""
+def _join(folder: Path, targets: Targets, summary: Summary, handling: Handling) -> None:
+    """Write the folder's tables, without what earlier runs made of these files."""
     objects, counts = joined_paths(folder)
+    left_out = [path for source in summary.failed for path in targets[source]]
     try:
-        if join_tables(folder, failed, handling.overwrite):
+        for result, source in superseded(folder, targets).items():
+            left_out.append(result)
+            text = f"{result.name} is from another recipe, and is left out of {objects.name}."
+            summary.notes.setdefault(source, []).append(text)
+            handling.note(f"{source.name}: {text}")
+        if join_tables(folder, left_out, handling.overwrite):
             handling.say(f"Wrote {objects} and {counts}.")
     except (OSError, ValueError, RuntimeError) as error:
         summary.failed[objects] = explain(error)

@@ -123,8 +123,7 @@ class _FileTask:
         )
         try:
             with allotted(self.share):
-                reports = process_workflow(self.workflow, *self.files[index], handling)
-            processed.reports = list(map(str, reports))
+                processed.reports = process_workflow(self.workflow, *self.files[index], handling)
         except Cancelled:
             raise
         except Exception as error:

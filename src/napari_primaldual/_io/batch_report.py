@@ -15,7 +15,7 @@ from .batch_summary import Summary
 from .image_file import Picture
 from .methods_text import methods_text
 from .read import read_pictures
-from .run_workflow import Targets
+from .run_workflow import Targets, said_of
 from .tables import counts_of
 from .thumbnails import SIDE, thumbnail
 from .write import beside
@@ -31,7 +31,7 @@ body {{ font: 15px/1.4 sans-serif; max-width: 70em; margin: 2em auto; padding: 0
 section {{ border-top: 1px solid #bbb }} h2 {{ font-size: 1.1em; overflow-wrap: anywhere }}
 figure {{ display: inline-block; margin: 0 .6em .6em 0; vertical-align: top }}
 img {{ width: {SIDE}px; height: {SIDE}px; object-fit: contain; background: #222; image-rendering: pixelated }}
-.failed {{ color: #b00020 }} .notes {{ background: #fff4d6; padding: .4em .6em }}
+section p {{ white-space: pre-line }} .failed {{ color: #b00020 }} .notes {{ background: #fff4d6; padding: .4em .6em }}
 </style></head><body><h1>Results of the batch</h1>
 """  # noqa: E501
 _MOST_SHOWN = 4
@@ -108,24 +108,35 @@ def _entry(
 ) -> _Entry:
     if source in summary.failed:
         return _Entry(source.name, "failed", "", None, summary.failed[source], "", "")
-    report, notes = (" ".join(texts.get(source, ())) for texts in (summary.reports, summary.notes))
+    reports, notes = (texts.get(source, []) for texts in (summary.reports, summary.notes))
     before = earlier.get(cell_text(source.name))
-    if source in summary.skipped and before and before["status"] != "failed":
-        report, notes = before["report"], " ".join(dict.fromkeys([before["notes"], notes])).strip()
+    if before and before["status"] != "failed":
+        old_reports, old_notes = (_lines(before[key]) for key in ("report", "notes"))
+        if source not in summary.skipped:  # Some of its steps may have been.
+            starts = (said_of(path, "") for paths in results for path in paths)
+            kept = tuple(one for one in starts if not any(r.startswith(one) for r in reports))
+            old_reports = [line for line in old_reports if line.startswith(kept)]
+            old_notes = [line for line in old_notes if line.startswith(kept)]
+        reports, notes = [*old_reports, *reports], [*dict.fromkeys([*old_notes, *notes])]
     counted = [counts for paths in results if (counts := counts_of(paths)) is not None]
     return _Entry(
         file=source.name,
         status="skipped" if source in summary.skipped else "done",
         results="; ".join(path.name for paths in results for path in paths),
         objects=counted[-1] if counted else None,
-        report=report,
-        notes=notes,
+        report="\n".join(reports),
+        notes="\n".join(notes),
         methods=methods_text(last[0].description.history) if last else "",
     )
 
 
+def _lines(cell: str) -> list[str]:
+    """Without the mark that keeps a spreadsheet from taking a name for a formula."""
+    return (cell[1:] if cell and cell_text(cell[1:]) == cell else cell).splitlines()
+
+
 def _earlier_rows(table: Path) -> dict[str, Mapping[str, str]]:
-    """A file that is skipped keeps the report and the notes of the run that made its results."""
+    """A file or a step that is skipped keeps the report and the notes of the run that made it."""
     with suppress(OSError, ValueError, csv.Error):
         if header_of(table) == _COLUMNS:
             with table.open(encoding=ENCODING, newline="") as file:

@@ -55,6 +55,8 @@ def _sentence(task: str, used: Mapping[str, object]) -> str:
     if source := _SOURCES.get(str(stated.get("regularizer"))):
         stated["regularizer"] = f"{stated['regularizer']} [{source}]"
     done = _DONE.get(task, f"The step {task} was run")
+    if task == "deconvolve" and "psf" not in used:  # A model is among the values.
+        done += " with a point spread function that was given as an image"
     return f"{done} ({values})." if (values := _listed(stated)) else f"{done}."
 
 

@@ -14,8 +14,8 @@ from .image_file import Picture
 @dataclass(frozen=True)
 class Part:
     index: int
-    count: int
-    """It is this one of so many images in the workflow's `source`."""
+    images: Sequence[str | None]
+    """The names of the images in the workflow's `source`, of which it is the one at `index`."""
     names: Mapping[str, str]
     """The first columns of its tables."""
     source: Path
@@ -25,28 +25,44 @@ class Part:
 
     def among(self, pictures: list[Picture]) -> list[Picture]:
         """Its own, where a file has one for each image of the source."""
-        return [pictures[self.index]] if len(pictures) == self.count else pictures
+        if len(pictures) != len(self.images):
+            return pictures
+        return [in_order_of(self.images, pictures)[self.index]]
 
-    def with_its_channels(self, picture: Picture) -> Picture:
-        """One channel alone has no axis of channels, as its layer has none."""
-        described = picture.description
-        numbers = [_number_of(channel, picture) for channel in self.channels]
-        if not numbers or "C" not in described.axes:
-            return picture
-        before, single = (slice(None),) * described.axes.index("C"), len(numbers) == 1
-        data = as_sliceable(picture.data)[(*before, numbers[0] if single else np.array(numbers))]
-        named = described.channels and described.kind != "rgb"
-        return Picture(data, described).changed(
-            axes=described.axes.replace("C", "") if single else described.axes,
-            kind="labels" if described.kind == "labels" else "intensity",
-            channels=tuple(described.channels[n] for n in numbers) if named else (),
-        )
+    def channel_numbers(self, picture: Picture) -> list[int]:
+        return [_number_of(channel, picture) for channel in self.channels]
+
+
+def in_order_of(names: Sequence[str | None], pictures: list[Picture]) -> list[Picture]:
+    """As they are, unless they have just these names."""
+    by_name = {one.description.name: one for one in pictures}
+    if len(by_name) == len(pictures) and set(by_name) == set(names):
+        return [by_name[name] for name in names]
+    return pictures
+
+
+def channel_count(picture: Picture) -> int:
+    return dict(zip(picture.description.axes, picture.data.shape, strict=True)).get("C", 1)
+
+
+def only_channels(picture: Picture, numbers: Sequence[int]) -> Picture:
+    """One channel alone has no axis of channels, as its layer has none."""
+    described = picture.description
+    if not numbers or "C" not in described.axes:
+        return picture
+    before, single = (slice(None),) * described.axes.index("C"), len(numbers) == 1
+    data = as_sliceable(picture.data)[(*before, numbers[0] if single else np.array(numbers))]
+    named = described.channels and described.kind != "rgb"
+    return Picture(data, described).changed(
+        axes=described.axes.replace("C", "") if single else described.axes,
+        kind="labels" if described.kind == "labels" else "intensity",
+        channels=tuple(described.channels[n] for n in numbers) if named else (),
+    )
 
 
 def _number_of(channel: int | str, picture: Picture) -> int:
-    described = picture.description
-    count = dict(zip(described.axes, picture.data.shape, strict=True)).get("C", 1)
-    names = [one.name for one in described.channels]
+    count = channel_count(picture)
+    names = [one.name for one in picture.description.channels]
     if isinstance(channel, int) and channel < count:
         return channel
     if isinstance(channel, str) and names.count(channel) == 1:

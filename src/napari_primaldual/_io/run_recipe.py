@@ -35,7 +35,8 @@ from .mask_files import as_mask
 from .motion_files import MotionFiles
 from .origin import Origin, files_behind, origin_of, place_of, stamp_of
 from .overrides import overridden, solved_spacing
-from .parts import Part
+from .parts import Part, in_order_of, only_channels
+from .psf_files import psf_for
 from .read import read_pictures, stem
 from .recipes import Recipe
 from .tables import Tables, has_tables, measurable
@@ -107,13 +108,18 @@ def process(
     further = {
         name: paired(read(path), path, source, pictures, handling) for name, path in files.items()
     }
-    stamp, place = stamp_of(source, pictures), place_of(source, target)
+    stamp, place = stamp_of(source, pictures), place_of(part.source if part else source, target)
     works = []
     for i, picture in enumerate(pictures):
         main = beside(target, str(i + 1)) if len(pictures) > 1 else target
         others = {name: found[i] for name, found in further.items()}
         if part and part.channels:
-            recipe, picture = _for_channels(given, picture, part)
+            recipe, picture = _with_settled_axes(given, picture)
+        chosen = part.channel_numbers(picture) if part else []
+        as_filed = recipe.parameters.get("axes") in (None, picture.description.axes)
+        if "psf" in others and as_filed:
+            others["psf"] = psf_for(others["psf"], picture, chosen, handling.note)
+        picture = only_channels(picture, chosen)
         origin = origin_of(recipe, picture, others, handling.keep_type, stamp=stamp, place=place)
         image = {"image": picture.description.name or str(i + 1)} if len(pictures) > 1 else {}
         names = part.names if part else {"file": source.name, **image}
@@ -153,12 +159,12 @@ def process(
     return reports
 
 
-def _for_channels(recipe: Recipe, picture: Picture, part: Part) -> tuple[Recipe, Picture]:
+def _with_settled_axes(recipe: Recipe, picture: Picture) -> tuple[Recipe, Picture]:
     """The recipe's axes are those of the file, so they are settled before channels are chosen."""
     if axes := recipe.parameters.get("axes"):
         picture = overridden(picture, replace(recipe, parameters={"axes": axes}), lambda _: None)
     parameters = {name: value for name, value in recipe.parameters.items() if name != "axes"}
-    return replace(recipe, parameters=parameters), part.with_its_channels(picture)
+    return replace(recipe, parameters=parameters), picture
 
 
 def further_files(recipe: Recipe, source: Path) -> dict[str, Path]:
@@ -205,11 +211,7 @@ def paired(
             f"{path} holds {len(found)} images, but {source} holds {len(pictures)}. "
             "Give a file with one for each, or with a single one for all."
         )
-    by_name = {one.description.name: one for one in found}
-    names = [one.description.name for one in pictures]
-    if len(by_name) == len(found) and set(by_name) == set(names):
-        return [by_name[name] for name in names]
-    return found
+    return in_order_of([one.description.name for one in pictures], found)
 
 
 def _to_write(

@@ -3,12 +3,12 @@
 So a step is chunked, shared among workers, resumed and skipped just as a recipe of its own is.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
-from .._solver.report import Report
 from .._tasks.registry import MEASURE
 from .parts import Part
 from .read import read_pictures, stem
@@ -53,20 +53,23 @@ def tabled_steps(workflow: Workflow, handling: Handling) -> list[Step]:
 
 def process_workflow(
     workflow: Workflow, source: Path, targets: Sequence[Path], handling: Handling
-) -> list[Report]:
-    """A report for each step that had to be run, on each image of the source."""
+) -> list[str]:
+    """A report for each step that had to be run, on each image of the source.
+
+    Of several steps, each report and each note begins with the name of its result.
+    """
     first, *later = workflow.steps
     if not (later or first.takes or first.channels):
-        return process(first.recipe, source, targets[0], handling)
+        return list(map(str, process(first.recipe, source, targets[0], handling)))
     read = [path for step in workflow.steps for path in input_files(step.recipe, source)]
     if missing := [path for path in read if not path.exists()]:
         raise FileNotFoundError(f"{missing[0]} does not exist. Check the name and the folder.")
     handling = replace(handling, spared=[*handling.spared, *read])
     axes = first.recipe.parameters.get("axes") or ""
     images = [(one.description.name, one.data.dtype) for one in read_pictures(source, axes)]
-    reports = []
+    reports, every_name = [], [name for name, _ in images]
     for i, (name, dtype) in enumerate(images):
-        part, paths = Part(i, len(images), {"file": source.name}, source, dtype), list(targets)
+        part, paths = Part(i, every_name, {"file": source.name}, source, dtype), list(targets)
         if len(images) > 1:
             part = replace(part, names={**part.names, "image": name or str(i + 1)})
             paths = [beside(target, str(i + 1)) for target in targets]
@@ -76,7 +79,7 @@ def process_workflow(
 
 def _run_steps(
     workflow: Workflow, part: Part, targets: Sequence[Path], handling: Handling
-) -> list[Report]:
+) -> list[str]:
     steps, reports = workflow.steps, []
     files = {INPUT: part.source} | {s.name: t for s, t in zip(steps, targets, strict=True)}
     several_tables = len(tabled_steps(workflow, handling)) > 1
@@ -86,8 +89,19 @@ def _run_steps(
         names = {**part.names, "step": step.name} if several_tables else part.names
         own = replace(part, names=names, channels=step.channels)
         each = as_part(step_handling(workflow, step, handling), number, len(steps))
+        target = files[step.name]
+        each = replace(each, note=partial(_note_on, target, handling.note))
         try:
-            reports += process(recipe, files[step.image], files[step.name], each, own)
+            solved = process(recipe, files[step.image], target, each, own)
         except (ValueError, TypeError) as error:
             raise ValueError(f"In the step {step.name!r}: {error}") from error
+        reports += [said_of(target, str(report)) for report in solved]
     return reports
+
+
+def said_of(result: Path, text: str) -> str:
+    return f"{result.name}: {text}"
+
+
+def _note_on(result: Path, note: Callable[[str], object], text: str) -> None:
+    note(text if text.startswith(result.name) else said_of(result, text))

@@ -1,11 +1,11 @@
 """The tables beside a segmentation's file, and those of a whole folder of results."""
 
 import csv
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from .._execution.csv_file import ENCODING, header_of, join_csv
+from .._execution.csv_file import ENCODING, cell_text, header_of, join_csv
 from .._execution.object_table import CLASS_COUNT, ObjectTable, save_columns, table_of
 from .._execution.results import LabelsResult, TaskResult
 from .._inputs.stack import Stack
@@ -113,17 +113,8 @@ def joined_paths(folder: Path) -> list[Path]:
 
 def join_tables(folder: Path, left_out: Iterable[Path], overwrite: bool) -> bool:
     """Join the tables of all results in a folder but those `left_out`. False if there are none."""
-    barred = tuple(_name_of(result) for result in left_out)
-    results = {
-        _name_of(path): path
-        for path in sorted(folder.iterdir())
-        if path.name.lower().endswith(ENDINGS) and _are_current(path)
-    }
-    parts = [
-        _table_paths(path)
-        for name, path in results.items()
-        if name not in barred and name.rpartition("_")[0] not in barred  # That of several images.
-    ]
+    barred = set(map(_name_of, left_out))
+    parts = [_table_paths(path) for path in _measured_in(folder) if not _is_among(path, barred)]
     if not parts:
         return False
     for path, sources in zip(joined_paths(folder), zip(*parts, strict=True), strict=True):
@@ -134,6 +125,37 @@ def join_tables(folder: Path, left_out: Iterable[Path], overwrite: bool) -> bool
         with guarded(path, sources, overwrite=overwrite or _is_ours(path)) as draft:
             join_csv(draft, sources, lambda column: "0" if column.startswith(CLASS_COUNT) else "")
     return True
+
+
+def superseded(folder: Path, targets: Mapping[Path, Sequence[Path]]) -> dict[Path, Path]:
+    """The results with tables that these sources have beside their targets, each with its source.
+
+    Joined with those of the targets, their rows would count each object twice.
+    """
+    sources = {cell_text(source.name): source for source in targets}
+    wanted = {_name_of(path) for paths in targets.values() for path in paths}
+    found = {}
+    for result in _measured_in(folder):
+        if not _is_among(result, wanted):
+            summary = _table_paths(result)[1]
+            with summary.open(encoding=ENCODING, errors="replace", newline="") as file:
+                name = next(csv.DictReader(file), {}).get("file")
+            if name in sources:
+                found[result] = sources[name]
+    return found
+
+
+def _measured_in(folder: Path) -> Iterable[Path]:
+    """A result for each pair of tables that is up to date."""
+    results = (path for path in sorted(folder.iterdir()) if path.name.lower().endswith(ENDINGS))
+    return {_name_of(path): path for path in results if _are_current(path)}.values()
+
+
+def _is_among(result: Path, names: Container[str]) -> bool:
+    """The results of a file with several images have a number after the name."""
+    name = _name_of(result)
+    before, _, number = name.rpartition("_")
+    return name in names or (number.isdigit() and before in names)
 
 
 def _name_of(result: Path) -> str:

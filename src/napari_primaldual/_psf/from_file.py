@@ -3,6 +3,8 @@
 import re
 from collections.abc import Callable
 
+import numpy as np
+
 from .._inputs.axes import spatial
 from .._inputs.description import Description, Objective
 from .._inputs.options import Keywords
@@ -10,6 +12,8 @@ from .models import MICROSCOPES, missing_from
 
 _IMMERSIONS = {"oil": 1.515, "glyc": 1.46, "sil": 1.406, "water": 1.333}
 """The index of each medium, by the word in an objective's name."""
+_ROUNDING = 0.03
+"""By so much, a voxel size that was typed may differ from the file's."""
 _WORDS = {"na": "NA", "index": "immersion index", "wavelength": "emission", "voxel": "voxel size"}
 
 
@@ -42,13 +46,22 @@ def completed(
     say: Callable[[str], object],
 ) -> Keywords:
     """A microscope's model with the numbers that it lacks, for pixels `factor` times finer."""
-    if model["model"] not in MICROSCOPES or not (missing := missing_from(model)):
+    if model["model"] not in MICROSCOPES:
         return model
+    missing = missing_from(model)
     stated, space = stated_optics(description), spatial(description.axes)
     if set(space) <= set(description.sizes):
         factors = factor if isinstance(factor, tuple) else (factor,) * len(space)
         sides = zip(space, factors, strict=False)  # The task refuses a wrong number of factors.
         stated["voxel"] = tuple(description.sizes[a] / finer for a, finer in sides)
+        if "voxel" not in missing and _differ(model["voxel"], stated["voxel"]):
+            say(
+                f"The PSF was computed for voxel={_as_typed(model['voxel'])}, but the image has "
+                f"{_as_typed(stated['voxel'])} µm along {', '.join(space)}. Leave the voxel out of "
+                "the model to use the image's."
+            )
+    if not missing:
+        return model
     if unknown := [name for name in missing if name not in stated]:
         example = " ".join(f"{name}=..." for name in unknown)
         raise ValueError(
@@ -58,6 +71,12 @@ def completed(
     taken = " ".join(f"{name}={_as_typed(stated[name])}" for name in missing)
     say(f"The PSF was given these numbers from the file, with lengths in µm: {taken}.")
     return {**model, **{name: stated[name] for name in missing}}
+
+
+def _differ(typed: float | tuple[float, ...], own: float | tuple[float, ...]) -> bool:
+    """The task refuses a wrong number of sides."""
+    fits = np.size(typed) in (1, np.size(own))
+    return fits and not np.allclose(typed, own, rtol=_ROUNDING, atol=0)
 
 
 def _as_typed(value: float | tuple[float, ...]) -> str:

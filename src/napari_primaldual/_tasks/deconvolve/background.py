@@ -29,6 +29,17 @@ def estimate_background(tiles: Floats, camera: Camera) -> float:
     return float(max(estimates))
 
 
+def doubts_about_background(tiles: Floats, camera: Camera, background: float) -> list[str]:
+    """A note if a given background is above most of the image, which then comes out flat."""
+    known = tiles[~np.isnan(tiles)]
+    if not known.size or background <= (median := float(np.median(known))) + camera.sd:
+        return []
+    return [
+        f"The background of {background:.4g} is above most of the image, whose median is "
+        f"{median:.4g}, so all that is fainter is lost. Lower it, or leave it to be found."
+    ]
+
+
 def checked_background(work: Workspace, image: Field, background: float, noise: float) -> float:
     """The background that was found on a sample, or less if this image has a darker region.
 

@@ -13,7 +13,7 @@ from ..._models.data_terms import CameraNoise, DataTerm, Gaussian
 from ..._models.options import ChannelOptions, Model
 from ..._models.regularizers import TV, Bandlimited, Regularizer
 from . import defaults
-from .background import estimate_background
+from .background import doubts_about_background, estimate_background
 from .imaging import Imaging
 from .problem import can_precondition
 from .sample import read_sample, without_rare_lights
@@ -29,6 +29,7 @@ def estimate_model(
     nonnegative: bool,
     axes: str,
     spacing: Spacing,
+    notes: list[str],
 ) -> tuple[Model, Imaging]:
     """The model of one channel, and its imaging with the specimen's floor and contrast."""
     data_term = asked.data_term
@@ -48,6 +49,8 @@ def estimate_model(
         if asked.weight is None and imaging.blurs:
             floor = estimate_background(tiles, camera)
             imaging = replace(imaging, floor=floor, floor_noise=camera.read_noise)
+    elif imaging.floor is not None:
+        notes += doubts_about_background(tiles, camera, imaging.floor)
     tiles = without_rare_lights(tiles, camera, imaging.blur)
     contrast = specimen_contrast(tiles, camera, imaging.blur, axes, imaging.factors, spacing)
     imaging = replace(imaging, contrast=contrast, noise=camera.sd)

@@ -70,7 +70,7 @@ def deconvolution_job(stack: Stack, options: ImagingOptions, model_options: Mode
     for c, asked in enumerate(model_options.by_channel(channels)):
         imaging = Imaging(psfs[c], grid.factors, floors[c], options.form == "fourier")
         model, imaging = estimate_model(
-            stack, c, asked, imaging, options.nonnegative, grid.solved_axes, grid.spacing
+            stack, c, asked, imaging, options.nonnegative, grid.solved_axes, grid.spacing, notes
         )
         models.append(replace(model, weight=model_options.strength * model.weight))
         imagings.append(imaging)
