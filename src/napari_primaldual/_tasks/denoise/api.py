@@ -118,6 +118,8 @@ def denoise(
         keep_light=keep_light,
         smooth_time=smooth_time,
         stripes=stripes,
+        offers_stripes=True,
+        backend=shared["backend"],
         line_shift=line_shift,
         callback=shared["callback"],
     )

@@ -51,7 +51,7 @@ LIGHT_BLUR_EVERYWHERE = 1.2
 """The widest under which the means of regions of 24² move by less than 1% on the real fields."""
 
 # Movies. These were chosen on two frames each of four real movies and three crawling fields at 10
-# photons. docs/benchmarks.md uses other frames and other noise. Lengths are as above.
+# photons. docs/benchmarks.md uses other crops and other noise. Lengths are as above.
 
 MOVIE_NEIGHBORS = 8
 """So many of the nearest frames are used."""

@@ -5,6 +5,7 @@ from dataclasses import replace
 from math import sqrt
 from typing import Literal
 
+from ..._backends.dispatch import BackendName
 from ..._convex.arrays import Field, Values
 from ..._estimation.camera import estimate_camera
 from ..._estimation.camera_faults import describe_camera, without_faults
@@ -51,11 +52,16 @@ def denoising_job(
     couple_channels: bool = False,
     smooth_time: float | Literal["auto"] = 0.0,
     stripes: Stripes = None,
+    offers_stripes: bool = False,
     line_shift: LineShift = 0.0,
     keep_light: KeepLight = "off",
+    backend: BackendName = "auto",
     callback: Callback | None = None,
 ) -> Job:
-    """`fused` makes the stack's frames observations of one image."""
+    """`fused` makes the stack's frames observations of one image.
+
+    The report points out stripes only for a call that `offers_stripes`, and so can remove them.
+    """
     follows_motion = smooth_time == "auto"
     axes = solved_axes(stack, couple_channels, 0.0 if smooth_time == "auto" else smooth_time)
     coupled = "C" in axes.joint
@@ -66,9 +72,9 @@ def denoising_job(
         models = estimate_models(source.stack, options, axes.smoothed, axes.spacing, fused, coupled)
     else:
         aligned, line_shift, of_lines = with_lines_aligned(stack, line_shift)
-        even, of_stripes = without_stripes(aligned, stripes)
+        even, of_stripes = without_stripes(aligned, stripes, backend)
         models = estimate_models(even, options, axes.smoothed, axes.spacing, fused, coupled)
-        if stripes is None and cameras_of(models):
+        if offers_stripes and stripes is None and cameras_of(models):
             of_stripes = stripe_hints(aligned)
         source = _source(even, models, fused, follows_motion, [*of_lines, *of_stripes])
     parameters = {

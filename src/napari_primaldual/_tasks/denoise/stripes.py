@@ -16,7 +16,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from scipy import ndimage
 
-from ..._backends.dispatch import Backend
+from ..._backends.dispatch import Backend, BackendName
 from ..._convex.arrays import Floats
 from ..._convex.operators.gradient import Gradient
 from ..._convex.problem import Block, Saddle
@@ -178,14 +178,14 @@ class _Destriped(PlaneWise):
         )
 
 
-def without_stripes(stack: Stack, stripes: Stripes) -> tuple[Stack, list[str]]:
+def without_stripes(stack: Stack, stripes: Stripes, asked: BackendName) -> tuple[Stack, list[str]]:
     """The stack less its stripes, which is worked out where it is read, and what to say of that."""
     if stripes is None:
         return stack, []
     if min(stack.shape(stack.space[-2:])) < 2:
         raise ValueError("stripes needs an image with rows and columns, but this is one line.")
     angle = _ANGLES[stripes] if isinstance(stripes, str) else stripes
-    backend = Backend()
+    backend = Backend.choose(asked, pixels=0)  # The binned planes are small.
     kinds = [_kind_of(stack, c, angle) for c in range(stack.length("C"))]
     what = " and ".join(sorted({"shadows" if kind.is_shadow else "offsets" for kind in kinds}))
     way = f"along the {stripes}" if isinstance(stripes, str) else f"at {stripes:g} degrees"
