@@ -10,6 +10,7 @@ from qtpy.QtWidgets import QApplication
 from scipy import ndimage
 
 import napari_primaldual as npd
+from napari_primaldual._io.read import read_pictures
 from napari_primaldual._tasks.registry import TASKS
 from napari_primaldual._widgets.layers.belief import correct_sizes
 
@@ -98,8 +99,12 @@ def test_what_is_set_on_a_result_is_in_the_recipe(app, tmp_path):
     correct_sizes(clean, {"Y": 0.2, "X": 0.1})
     again = app.run()[0]
     panel.pickers.image.value = clean
-    panel.recipes.save(tmp_path / "r.json")
-    npd.run_recipe(tmp_path / "r.json", tmp_path / "a.tif", tmp_path / "out")
+    metadata = {"axes": "YX", "PhysicalSizeX": 0.5, "PhysicalSizeY": 0.5}
+    tifffile.imwrite(tmp_path / "b.ome.tif", IMAGE[0, :20, :20], metadata=metadata)
+    panel.recipes.apply(tmp_path, tmp_path / "out")
+    app.settle()
+    (calibrated,) = read_pictures(tmp_path / "out" / "b_denoised-b.tif")
+    assert calibrated.description.sizes == {"Y": 0.5, "X": 0.5}
     repeated = tifffile.imread(tmp_path / "out" / "a_denoised-b.tif")
     np.testing.assert_allclose(repeated, again.data, 1e-5)
 

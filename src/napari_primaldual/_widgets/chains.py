@@ -1,13 +1,13 @@
 """A request, together with those that made its layers, as the steps of a recipe."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from .._inputs.options import Keywords
 from .._io.recipes import Recipe
 from .._io.workflows import INPUT, Step, Workflow, free_name
 from .._tasks.registry import MEASURE
-from .for_files import for_a_result
+from .for_files import Fitted, for_a_result, set_on_result
 from .request import Lineage, Request
 
 _OF_THE_FILE = ("axes", "spacing")
@@ -30,9 +30,9 @@ def is_chain(request: Request) -> bool:
     return bool(request.lineage.maker or request.measured or some_channels or _taken(request))
 
 
-def workflow_of(request: Request, first: Keywords, recipe_of: RecipeFn) -> Workflow:
-    """`first` are the parameters of the `first_request`, as they hold for the files in question."""
-    root, steps = first_request(request), list[Step]()
+def workflow_of(request: Request, fitted: Fitted, recipe_of: RecipeFn) -> Workflow:
+    """`fitted` has the parameters of the `first_request`, for the files in question."""
+    root, first, steps = first_request(request), fitted.parameters, list[Step]()
     names: dict[int, str] = {}
 
     def name_of(one: Request | None) -> str:
@@ -44,7 +44,7 @@ def workflow_of(request: Request, first: Keywords, recipe_of: RecipeFn) -> Workf
             if one.measured:
                 takes[MEASURE] = name_of(one.measured.lineage.maker)
                 _check_same_image(one, root)
-            parameters = first if one is root else for_a_result(one)
+            parameters = first if one is root else for_a_result(one, fitted.stated)
             if image == INPUT:
                 parameters = {**parameters, **{k: first[k] for k in _OF_THE_FILE if k in first}}
             names[id(one)] = name = free_name(one.task.suffix, steps)
@@ -59,6 +59,23 @@ def workflow_of(request: Request, first: Keywords, recipe_of: RecipeFn) -> Workf
 
 def caveats(request: Request) -> list[str]:
     """Where a recipe does not do to another file what was done to this one."""
+    return list(dict.fromkeys(text for one in _requests(request) for text in _caveats(one)))
+
+
+def set_on_results(request: Request) -> set[str]:
+    return {name for one in _requests(request) for name in set_on_result(one)}
+
+
+def _requests(request: Request) -> Iterator[Request]:
+    """It, and all that made its layers."""
+    yield request
+    measured = [request.measured.lineage] if request.measured else []
+    for lineage in (request.lineage, *measured, *_taken(request).values()):
+        if lineage.maker:
+            yield from _requests(lineage.maker)
+
+
+def _caveats(request: Request) -> list[str]:
     found, taken = [], _taken(request)
     if name := request.lineage.untraced:
         found.append(
@@ -69,8 +86,7 @@ def caveats(request: Request) -> list[str]:
         lineage = request.lineages.get(one.name)
         if lineage and one.name not in taken and (lineage.maker or not one.labels):
             found.append(f"The layer under '{one.label}' is used as it is, for every file.")
-    earlier = (lineage.maker for lineage in (request.lineage, *taken.values()))
-    return list(dict.fromkeys([*found, *(text for one in earlier if one for text in caveats(one))]))
+    return found
 
 
 def _taken(request: Request) -> dict[str, Lineage]:

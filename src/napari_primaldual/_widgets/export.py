@@ -30,8 +30,15 @@ from .._storage.guard import check_file, overlap
 from .._storage.sources import files_read_by
 from .._storage.systems import folded
 from .._tasks.registry import Input
-from .chains import first_request, is_chain, without_dots, workflow_of
-from .for_files import Fitted, depends_on_file, for_file, for_its_own_file, settings_of
+from .chains import first_request, is_chain, set_on_results, without_dots, workflow_of
+from .for_files import (
+    Fitted,
+    depends_on_file,
+    for_file,
+    for_its_own_file,
+    settings_of,
+    stated_otherwise,
+)
 from .layers.psf import in_micrometers
 from .request import Request
 from .training import classifier_of, script_keywords, teaches_classifier
@@ -40,13 +47,13 @@ from .training import classifier_of, script_keywords, teaches_classifier
 def save(request: Request, path: Path, in_use: Sequence[Path] = ()) -> Recipe | Workflow:
     """Write the recipe, with each mask, PSF, strokes or classifier in a file beside it."""
     taught = _Classifiers(path.with_name(f"{path.stem}_classifier.json"))
-    parameters = for_its_own_file(first_request(request))
-    return _save(request, parameters, path, in_use, taught if is_chain(request) else None)
+    fitted = Fitted(for_its_own_file(first_request(request)))
+    return _save(request, fitted, path, in_use, taught if is_chain(request) else None)
 
 
 def _save(
     request: Request,
-    parameters: Keywords,
+    fitted: Fitted,
     path: Path,
     in_use: Sequence[Path],
     taught: "_Classifiers | None",
@@ -63,9 +70,9 @@ def _save(
 
     recipe: Recipe | Workflow
     if is_chain(request):
-        recipe = workflow_of(request, parameters, recipe_of)
+        recipe = workflow_of(request, fitted, recipe_of)
     else:
-        recipe = recipe_of(request, parameters)
+        recipe = recipe_of(request, fitted.parameters)
     save_recipe(path, recipe)
     return recipe
 
@@ -186,7 +193,7 @@ def apply_to_folder(request: Request, source: Path, target: Path, progress: Call
         )
     _check_names(files)
     summary, taught = Summary(), _Classifiers(target / "classifier.json")
-    groups = _groups(first_request(request), files, summary, progress)
+    groups = _groups(request, files, summary, progress)
     target.mkdir(parents=True, exist_ok=True)
     keywords = {k: v for k, v in request.running.items() if k in ("backend", "chunks", "memory")}
     before, workflow = 0, None
@@ -198,7 +205,7 @@ def apply_to_folder(request: Request, source: Path, target: Path, progress: Call
 
             names = _numbered(target / f"{request.task.name}.json")
             path = next(name for name in names if not name.exists())
-            workflow = Workflow.of(_save(request, fitted.parameters, path, (), taught))
+            workflow = Workflow.of(_save(request, fitted, path, (), taught))
             handling = Handling(keywords, frame_interval=fitted.frame_interval, progress=report)
             part = run_batch(workflow, group, target, ".tif", handling, report=False)
             if not part.done:  # It would be taken for the recipe of the results that are there.
@@ -236,13 +243,19 @@ def _groups(
     request: Request, files: Sequence[Path], summary: Summary, progress: Callback
 ) -> list[tuple[Fitted, list[Path]]]:
     """The files by the parameters that they need. `summary` gets those for which there are none."""
-    if not depends_on_file(request):
-        return [(Fitted(settings_of(request)), list(files))]
+    root, set_later = first_request(request), set_on_results(request)
+    if not (depends_on_file(root) or set_later):
+        return [(Fitted(settings_of(root)), list(files))]
+
+    def fitted(filed: Description) -> Fitted:
+        stated = frozenset(set_later & stated_otherwise(root, filed))
+        return replace(for_file(root, filed), stated=stated)
+
     groups: dict[str, tuple[Fitted, list[Path]]] = {}
     for file in files:
         progress(Progress(0.0, None))
         try:
-            first, *rest = (for_file(request, one.description) for one in read_pictures(file))
+            first, *rest = (fitted(one.description) for one in read_pictures(file))
             if any(other != first for other in rest):
                 raise ValueError(
                     "Its images differ in their axes or voxel size. Open it, and run each there."
@@ -251,7 +264,7 @@ def _groups(
             summary.failed[file] = explain(error)
             continue
         summary.notes[file] = first.notes
-        key = repr((first.parameters, first.frame_interval))
+        key = repr((first.parameters, first.frame_interval, sorted(first.stated)))
         groups.setdefault(key, (first, []))[1].append(file)
     return list(groups.values())
 

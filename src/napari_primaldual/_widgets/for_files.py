@@ -1,6 +1,6 @@
 """A request's settings as they hold for a file, which brings its own axes and voxel size."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field, replace
 from math import isclose, nextafter
 
@@ -23,6 +23,8 @@ class Fitted:
     """The one that the user has set, if the file needs it."""
     notes: list[str] = field(default_factory=list, compare=False)
     """What the user should know of how the file is run."""
+    stated: frozenset[str] = frozenset()
+    """Of "axes" and "spacing", those in which the file overrules what was set on a later layer."""
 
 
 def settings_of(request: Request, measured: Keywords | None = None) -> dict[str, object]:
@@ -36,31 +38,50 @@ def settings_of(request: Request, measured: Keywords | None = None) -> dict[str,
     return settings
 
 
-def for_a_result(request: Request) -> dict[str, object]:
+def for_a_result(request: Request, stated: Container[str] = ()) -> dict[str, object]:
     """The parameters for the file of the step that made the layer.
 
-    That file brings its axes and voxel size, also for a PSF, unless they were set on the layer.
+    That file brings its axes and voxel size, also for a PSF, unless they were set on the layer
+    and are not `stated`.
     """
     source, believed = request.source, request.description
     parameters, space = settings_of(request), spatial(source.axes)
     if isinstance(psf := parameters.get("psf"), Mapping):
         parameters["psf"] = {name: value for name, value in psf.items() if name != "voxel"}
-    record = source.belief.record
-    made_as = record.description.axes if record and record.description else ""
-    if source.belief.axes_basis != "guess" and made_as not in ("", source.belief.description.axes):
-        if "C" in source.axes + made_as:  # Where its file has them depends on the format.
+    corrected = {name for name in set_on_result(request) if name not in stated}
+    if "axes" in corrected:
+        if "C" in source.axes:  # Where its file has them depends on the format.
             raise ValueError(
                 f"The axes of '{source.names[0]}' were changed after it was made, which a recipe "
                 "cannot repeat. Set them on the first layer, and run the steps again."
             )
         parameters["axes"] = source.axes
-    corrected = set(source.belief.corrected) & set(space) and not request.own_spacing
-    if corrected and (spacing := _spacing(believed, believed.sizes, space)):
+    if "spacing" in corrected and (spacing := _spacing(believed, believed.sizes, space)):
         parameters["spacing"] = spacing
     if "spacing" in parameters and request.psf and "psf_spacing" in request.keywords:
         sizes = believed.sizes
         parameters["psf_spacing"] = _psf_spacing(request, parameters["spacing"], sizes, space)
     return parameters
+
+
+def set_on_result(request: Request) -> set[str]:
+    """Of "axes" and "spacing", those that the user has set on a layer that a run made."""
+    belief, found = request.source.belief, set[str]()
+    if request.lineage.maker and belief.record and (made := belief.record.description):
+        if belief.axes_basis != "guess" and made.axes != belief.description.axes:
+            found.add("axes")
+        if set(belief.corrected) & set(SPACE) and not request.own_spacing:
+            found.add("spacing")
+    return found
+
+
+def stated_otherwise(request: Request, filed: Description) -> set[str]:
+    """Of "axes" and "spacing", those that a file states, and not as the layer's file did."""
+    takes = {
+        "axes": _takes_axes(request, filed),
+        "spacing": _needs_correction(request, filed, SPACE),
+    }
+    return {name for name, correctable in takes.items() if not correctable}
 
 
 def for_its_own_file(request: Request) -> dict[str, object]:
@@ -136,9 +157,14 @@ def _axes(request: Request, filed: Description) -> str:
     if record and record.description:
         letters = str.maketrans(record.description.axes, source.belief.description.axes)
         axes = record.file_axes.translate(letters)
-    says_the_same = record and not record.guessed and filed.axes == record.file_axes
     fits = len(axes) == len(set(axes)) == len(filed.axes)
-    return axes if fits and (says_the_same or axes_are_guessed(filed)) else filed.axes
+    return axes if fits and _takes_axes(request, filed) else filed.axes
+
+
+def _takes_axes(request: Request, filed: Description) -> bool:
+    record = _filed(request)
+    says_the_same = record and not record.guessed and filed.axes == record.file_axes
+    return bool(says_the_same or axes_are_guessed(filed))
 
 
 def _needs_correction(request: Request, filed: Description, letters: str) -> bool:

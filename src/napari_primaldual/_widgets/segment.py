@@ -92,7 +92,7 @@ class Segment(Panel):
             running=self.running,
             request=self.request,
         )
-        pickers.widget.append(self.classifiers.widget)
+        pickers.calibration.widget.append(self.classifiers.widget)
 
     def suggest(self) -> None:
         strokes, dots = (self.pickers.others[name] for name in ("seeds", "dots"))
