@@ -253,5 +253,6 @@ def test_what_is_typed_reaches_the_other_channels_and_a_folder(app, tmp_path):
     results = folder(app, source, tmp_path / "out")
     assert [results[name].description.sizes["T"] for name in "abc"] == [30, 30, 9]
     shown.interval.value = "20"
-    folder(app, source, tmp_path / "out")
-    assert "0 done, 1 skipped as finished, 2 failed" in app.message
+    results = folder(app, source, tmp_path / "out")
+    assert "2 done, 1 skipped as finished, 0 failed" in app.message
+    assert [results[name].description.sizes["T"] for name in "abc"] == [20, 20, 9]

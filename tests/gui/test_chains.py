@@ -43,6 +43,7 @@ def test_denoise_count_one_channel_and_measure_the_raw_image(app, tmp_path):
     npd.run_recipe(tmp_path / "r.json", folder, tmp_path / "python")
     panel.recipes.apply(folder, tmp_path / "viewer")
     app.settle()
+    assert not panel.status.message.native.visibleRegion().isEmpty()
     for out in (tmp_path / "python", tmp_path / "viewer"):
         assert np.array_equal(tifffile.imread(out / "a_segmented.tif"), labels.data)
         with (out / "all_objects.csv").open(encoding="utf-8-sig") as file:

@@ -57,7 +57,7 @@ def run_batch(
             "The same strokes are laid on every image. If they were painted on one of them, train "
             "a classifier on that one, and name it in the recipe in place of the seeds."
         )
-    tabled = tabled_steps(workflow, handling)
+    tabled_steps(workflow, handling)  # It refuses tables that no step can give.
     _make_folder(folder, sources)
     results, spared = _among_outputs(workflow, targets, folder)
     handling = replace(handling, skip_finished=True, spared=(*handling.spared, *spared))
@@ -67,8 +67,6 @@ def run_batch(
     rank = {source: i for i, source in enumerate(sources)}
     summary.done.sort(key=rank.__getitem__)
     summary.skipped.sort(key=rank.__getitem__)
-    if tabled:
-        _join(folder, left, summary, handling)
     if report:
         end_with_report(workflow, list(left), folder, ending, summary, handling)
     return summary
@@ -82,7 +80,10 @@ def end_with_report(
     summary: Summary,
     handling: Handling,
 ) -> None:
+    """Join the tables of objects, if there are any, and write the report."""
     targets = {source: result_paths(workflow, source, folder, ending) for source in sources}
+    if tabled_steps(workflow, handling):
+        _join(folder, targets, summary, handling)
     table, page = report_paths(folder)
     try:
         write_report(folder, summary, targets, [s.name for s in workflow.steps], handling.overwrite)

@@ -114,7 +114,7 @@ class RecipeButtons:
         with_progress(
             f"Saving {path.name}…", lambda _: export.save(request, path, in_use), cancellable=False
         )
-        self._status.say(" ".join([f"Saved {path}.", *caveats(request)]))
+        self._status.answer(" ".join([f"Saved {path}.", *caveats(request)]))
 
     def load(self, path: Path) -> None:
         """Set the controls from a recipe, and open the files that it names as layers."""
@@ -191,7 +191,7 @@ class RecipeButtons:
         def done(summary: Summary) -> None:
             listing = export.listing(summary, self._status.reword)
             lines = [f"{target}: {listing}", *caveats(request)]
-            self._status.say("\n".join(lines), error=bool(summary.failed))
+            self._status.answer("\n".join(lines), error=bool(summary.failed))
             self._status.plot.draw((), 0)
 
         self._running.start(

@@ -1,6 +1,6 @@
 """Parts of a widget that scroll when their dock is short."""
 
-from qtpy.QtCore import QEvent, QObject, QSize, Qt
+from qtpy.QtCore import QEvent, QObject, QPoint, QSize, Qt
 from qtpy.QtWidgets import (
     QAbstractSlider,
     QAbstractSpinBox,
@@ -37,6 +37,15 @@ class Scrolled(QScrollArea):
     def minimumSizeHint(self) -> QSize:  # noqa: N802
         bar = self.verticalScrollBar().sizeHint().width()
         return QSize(self.widget().minimumSizeHint().width() + bar, _LEAST_HEIGHT)
+
+
+def scroll_to(widget: QWidget) -> None:
+    """Bring its top as high as the scrolled part that it is in allows."""
+    area = widget.parentWidget()
+    while area and not isinstance(area, Scrolled):
+        area = area.parentWidget()
+    if area:
+        area.verticalScrollBar().setValue(widget.mapTo(area.widget(), QPoint()).y())
 
 
 class ScrolledSettings(Scrolled):

@@ -10,6 +10,7 @@ from ..._io.batch import explain
 from ..._solver.report import Report
 from .fields import column
 from .plot import Plot
+from .scrolling import scroll_to
 
 _BAR_STEPS = 1000
 _ERROR = "#e8590c"
@@ -38,6 +39,13 @@ class Status:
             text, error = self._caution, True
         self.message.value = text
         self.message.native.setStyleSheet(f"color: {_ERROR}" if error else "")
+        if error and text:
+            scroll_to(self.message.native)
+
+    def answer(self, text: str, error: bool = False) -> None:
+        """Say what a button has done, and scroll past any table above the message."""
+        self.say(text, error)
+        scroll_to(self.message.native)
 
     def fail(self, error: Exception) -> None:
         self.say(self.reword(explain(error)), error=True)
@@ -47,6 +55,7 @@ class Status:
         """Say how a solve went, between two remarks, and plot it."""
         self.say(" ".join(filter(None, [before, self.reword(str(report)), after])))
         self.plot.draw(report.history, report.parameters["tol"])
+        scroll_to(self.widget.native)
 
     def caution(self, text: str, show: bool) -> None:
         """Keep what is wrong with the controls, if anything. `show` says it now, if it is news."""
