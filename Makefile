@@ -39,7 +39,8 @@ oldest: $(UV)
 	$(UV) venv -q --clear --python $(BIN)/python $(OTHERS)/oldest
 	$(BIN)/python tools/floors.py | $(UV) pip install -q --python $(OTHERS)/oldest -r - -e . \
 		--exclude-newer 2025-12-31 --exclude-newer-package pylibCZIrw=2026-08-01 \
-		PyQt5 build cvxpy dask-jobqueue hatchling ome-types \
+		--exclude-newer-package liffile=2026-08-01 \
+		PyQt5 build cvxpy dask-jobqueue hatchling lxml ome-types \
 		ome-zarr-models pytest pytest-qt pytest-xdist xarray
 	QT_API=pyqt5 $(SCREEN) $(OTHERS)/oldest/bin/python -m pytest -q $(TESTS)
 

@@ -150,3 +150,18 @@ def test_a_hundred_previews_leak_neither_memory_nor_threads(app):
         tracemalloc.stop()
     assert later - memory < 5 * 4 * IMAGE.size
     assert more <= threads
+
+
+def test_a_new_name_and_a_larger_canvas_are_noticed(app):
+    """Each release of napari announces these in its own way."""
+    layer = app.viewer.add_image(IMAGE, name="a")
+    app.viewer.window.resize(900, 600)
+    picker = app.open("Denoise").pickers.image
+    app.set(weight="5", max_iter="4", backend="numpy")
+    layer.name = "b"
+    assert picker.native.currentText() == "b"
+    preview = app.preview()
+    look_at(app, (0, 100, 130), 14)
+    width = preview.data.shape[1]
+    app.viewer.window.resize(1300, 600)
+    app.until(lambda: preview.data.shape[1] > width)

@@ -31,7 +31,8 @@ class _Parsed(click.ParamType):  # type: ignore[type-arg]
         self._option = option
         self.name = "|".join(option.choices) if isinstance(option, Choice) else "value"
 
-    def get_metavar(self, param: click.Parameter, ctx: click.Context) -> str:
+    def get_metavar(self, param: click.Parameter, ctx: click.Context | None = None) -> str:
+        """click 8.1 passes no context."""
         return f"[{self.name}]" if "|" in self.name else "VALUE"
 
     def convert(
