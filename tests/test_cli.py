@@ -54,7 +54,7 @@ def test_each_command_and_its_recipe_give_what_the_call_gives(line, call):
     wanted = np.squeeze(call())
     assert np.array_equal(tifffile.imread("out.tif"), wanted)
     run(f"run r.json {line.split()[1]} --output-dir all --format ome.zarr")
-    (stored,) = Path("all").iterdir()
+    (stored,) = Path("all").glob("*.zarr")
     assert np.array_equal(np.squeeze(zarr.open_array(stored / "0")), wanted)
 
 

@@ -116,7 +116,8 @@ def test_the_files_of_a_batch_go_to_all_workers(cluster):
     assert "6 done, 0 skipped as finished, 1 failed.\nbad.tif: " in first.output
     assert (len(stream.data), len(workers_in(stream))) == (7, 2)
     assert "0 done, 6 skipped as finished, 1 failed." in CliRunner().invoke(main, words).output
-    assert sorted(os.listdir("out")) == [f"{i}_denoised.tif" for i in range(6)]
+    results = [f"{i}_denoised.tif" for i in range(6)]
+    assert sorted(os.listdir("out")) == [*results, "all_files.csv", "all_report.html"]
     wanted = npd.denoise(IMAGE + 5, weight=0.3).image
     np.testing.assert_allclose(tifffile.imread("out/5_denoised.tif"), wanted, atol=1e-6)
 
