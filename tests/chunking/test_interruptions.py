@@ -31,6 +31,7 @@ ALL = bool(os.environ.get("PRIMALDUAL_ALL_FAULTS"))
 SAMPLES = 4
 IMAGE = blocks((40, 64)).astype(np.float32)
 SERIES = np.stack([IMAGE, np.roll(IMAGE, 1, 1), np.roll(IMAGE, 2, 1)])[:, :20, :32]
+REPORT = ("all_files.csv", "all_report.html")
 QUICK = {"tol": 0, "max_iter": 32, "backend": "numpy"}
 
 
@@ -63,8 +64,11 @@ def batch(ending):
         if not (source := folder.parent / "a.tif").exists():
             tifffile.imwrite(source, SERIES[0])
         recipe = Recipe(TASKS["denoise"], {"weight": weight, **QUICK})
-        for cause in run_batch(recipe, [source], folder, ending, Handling()).failed.values():
-            raise OSError(cause)
+        failed = run_batch(recipe, [source], folder, ending, Handling()).failed
+        if source in failed:
+            raise OSError(failed[source])
+        assert all("is full" in cause for cause in failed.values())
+        assert failed or all(f"weight {weight}" in (folder / n).read_text("utf-8") for n in REPORT)
 
     return Case(run, f"a_denoised{ending}")
 
@@ -120,7 +124,7 @@ class Trial:
     def check_repeated(self, run, wanted):
         run()
         assert pixels(self.out) == wanted
-        assert list(self.folder.iterdir()) == [self.out]
+        assert [path for path in self.folder.iterdir() if path.name not in REPORT] == [self.out]
 
 
 @pytest.fixture

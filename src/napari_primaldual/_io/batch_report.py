@@ -2,13 +2,14 @@
 
 import base64
 import csv
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from contextlib import suppress
 from html import escape
 from itertools import count, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
+from .._chunking.partial_output import tidy
 from .._execution.csv_file import ENCODING, cell_text, header_of, write_csv
 from .._storage.guard import guarded
 from .batch_summary import Summary
@@ -64,11 +65,19 @@ def write_report(
 ) -> None:
     """`targets` has the result of each step, for each source. Failures come first."""
     table, page = report_paths(folder)
+    tidy(table)
+    tidy(page)
     earlier, entries = _earlier_rows(table), []
+    newer = _newer_than(table, targets)  # A run may have been stopped before its report.
+    for source in filter(targets.__contains__, summary.skipped):  # A copy has other dates.
+        paths = [path for target in targets[source] for path in _written(target)]
+        stated = earlier.get(cell_text(source.name), {}).get("methods")
+        if stated != _methods(_pictures(_written(targets[source][-1])[:1])):
+            newer.update(paths)
     unchanged = {cell_text(source.name) for source in targets} == set(earlier) and not any(
         row["status"] == "failed" for row in earlier.values()
     )
-    if unchanged and not (summary.done or summary.failed) and _is_our_page(page):
+    if unchanged and not (newer or summary.done or summary.failed) and _is_our_page(page):
         return  # They say all that there is to say.
     sources = sorted(targets, key=lambda source: source not in summary.failed)
     with (
@@ -80,7 +89,7 @@ def write_report(
         for source in sources:
             results = [] if source in summary.failed else list(map(_written, targets[source]))
             shown = [_pictures(paths[:_MOST_SHOWN]) for paths in ([source], *results)]
-            entries.append(_entry(source, results, shown[-1], summary, earlier))
+            entries.append(_entry(source, results, shown[-1], summary, earlier, newer))
             file.write(_section(entries[-1], shown, ["input", *step_names]))
         file.write("</body></html>\n")
     with guarded(table, sources, overwrite=overwrite or header_of(table) == _COLUMNS) as draft:
@@ -91,6 +100,13 @@ def _written(target: Path) -> list[Path]:
     """The result, or one for each image of a file that holds several."""
     numbered = (beside(target, str(number)) for number in count(1))
     return [target] if target.exists() else list(takewhile(Path.exists, numbered))
+
+
+def _newer_than(table: Path, targets: Targets) -> set[Path]:
+    """The results of which the table knows nothing."""
+    written = table.stat().st_mtime_ns if table.exists() else 0
+    results = (path for paths in targets.values() for one in paths for path in _written(one))
+    return {path for path in results if path.stat().st_mtime_ns > written}
 
 
 def _pictures(paths: Sequence[Path]) -> list[Picture]:
@@ -105,6 +121,7 @@ def _entry(
     last: Sequence[Picture],
     summary: Summary,
     earlier: Mapping[str, Mapping[str, str]],
+    newer: Set[Path],
 ) -> _Entry:
     if source in summary.failed:
         return _Entry(source.name, "failed", "", None, summary.failed[source], "", "")
@@ -112,8 +129,9 @@ def _entry(
     before = earlier.get(cell_text(source.name))
     if before and before["status"] != "failed":
         old_reports, old_notes = (_lines(before[key]) for key in ("report", "notes"))
-        if source not in summary.skipped:  # Some of its steps may have been.
-            starts = (said_of(path, "") for paths in results for path in paths)
+        every = [path for paths in results for path in paths]
+        if source not in summary.skipped or not newer.isdisjoint(every):
+            starts = (said_of(path, "") for path in every if path not in newer)
             kept = tuple(one for one in starts if not any(r.startswith(one) for r in reports))
             old_reports = [line for line in old_reports if line.startswith(kept)]
             old_notes = [line for line in old_notes if line.startswith(kept)]
@@ -126,8 +144,12 @@ def _entry(
         objects=counted[-1] if counted else None,
         report="\n".join(reports),
         notes="\n".join(notes),
-        methods=methods_text(last[0].description.history) if last else "",
+        methods=_methods(last),
     )
+
+
+def _methods(last: Sequence[Picture]) -> str:
+    return methods_text(last[0].description.history) if last else ""
 
 
 def _lines(cell: str) -> list[str]:
