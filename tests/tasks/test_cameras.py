@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from phantoms import camera, decibels, rmse, rng, specimen
-from scipy import ndimage, signal
+from scipy import ndimage, signal, special
 
 import napari_primaldual as npd
 from napari_primaldual._estimation.camera_faults import examine_camera, without_faults
@@ -54,11 +54,23 @@ def test_noisy_pixels_leave_no_specks():
     )
 
 
-@pytest.mark.parametrize("kind", ["plain", "spots", "fringes", "lines", "rows", "8 bits", "sparse"])
+def undersampled_spots():
+    """Most of the light of each falls on one pixel, and the rest on one or two beside it."""
+    centres = rng(6).uniform(4, 124, (2, 30, 1))
+    down, across = np.diff(special.ndtr((np.arange(129) - centres) / 0.2))
+    return 1000 * down.T @ across
+
+
+@pytest.mark.parametrize(
+    "kind",
+    ["plain", "spots", "tiny spots", "fringes", "grating", "lines", "rows", "8 bits", "sparse"],
+)
 def test_a_specimen_is_no_fault(kind):
     image = {
         "plain": SHOT,
         "spots": camera(3 + ndimage.gaussian_filter(300.0 * HOT, 0.55)),
+        "tiny spots": camera(10 + undersampled_spots()),
+        "grating": camera((200 + LIGHT) * (1 + 0.2 * WAVE)),
         "fringes": camera(LIGHT * (1 + 0.6 * WAVE)),
         "lines": camera(LIGHT + 40 * (X % 7 == 0)),
         "rows": SHOT + rng().normal(0, 10, (128, 1)),

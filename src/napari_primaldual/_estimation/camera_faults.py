@@ -27,7 +27,7 @@ def examine_camera(stack: Stack, channel: int) -> Camera:
     # Relative to the noise, float32 holds any image.
     tiles = ((tiles - camera.offset) / (camera.sd or 1)).astype(np.float32)
     scaled = _in_units_of_noise(camera)
-    ripples = ripple.find_ripples(tiles, scaled)
+    ripples = ripple.find_ripples(tiles, scaled, -camera.offset / (camera.sd or 1))
     limit = outliers.outlier_limit(tiles, scaled)
     lag = blotch_lag(tiles, scaled) if camera.sd else 0.0
     if ripples:

@@ -51,10 +51,13 @@ class _Surroundings:
         padded = np.pad(image, [(0, 0)] * (image.ndim - 2) + [(REACH, REACH)] * 2, "reflect")
         rows, columns = image.shape[-2:]
 
-        def middle_two(y: int, x: int) -> tuple[Floats, Floats]:
-            """Of the four pixels at this offset, turned by right angles."""
+        def four(y: int, x: int) -> list[Floats]:
+            """The pixels at this offset, turned by right angles."""
             offsets = np.add([(y, x), (-y, -x), (x, -y), (-x, y)], REACH)
-            a, b, c, d = (padded[..., i : i + rows, j : j + columns] for i, j in offsets)
+            return [padded[..., i : i + rows, j : j + columns] for i, j in offsets]
+
+        def middle_two(y: int, x: int) -> tuple[Floats, Floats]:
+            a, b, c, d = four(y, x)
             low = np.maximum(np.minimum(a, b), np.minimum(c, d))
             return low, np.minimum(np.maximum(a, b), np.maximum(c, d))
 
@@ -71,7 +74,12 @@ class _Surroundings:
         lift = np.maximum(self.lift, sign * (diagonal - ground)) - _LIFT_NOISE * self._sd
         edge = abs(pairs[0][0] - self.expected)  # On an edge, two neighbours are like the pixel.
         self._unexplained = abs(self.excess) - edge - _SHARPEST * np.maximum(lift, 0)
-        self._gain = camera.gain
+        self._gain, self._nearest = camera.gain, four(0, 1)
+
+    def mean_lift(self, found: NDArray[np.bool_]) -> Floats:
+        """The `lift` of these by the mean, which also sees a spot that spills to one side only."""
+        mean = np.mean([side[found] for side in self._nearest], axis=0)
+        return self.lift[found] + np.sign(self.excess[found]) * (mean - self.expected[found])
 
     def beyond(self, limit: float) -> NDArray[np.bool_]:
         """The outliers. Missing pixels, and those beside them, are none."""
@@ -103,7 +111,7 @@ def outlier_limit(tiles: Floats, camera: Camera) -> float:
 
     def lone(found: NDArray[np.bool_]) -> bool:
         """Whether they leave their neighbours be. The sum shows this better than any one pixel."""
-        return bool(around.lift[found].sum() < _MOST_LIFT * abs(around.excess[found]).sum())
+        return bool(around.mean_lift(found).sum() < _MOST_LIFT * abs(around.excess[found]).sum())
 
     low = around.beyond(_TAIL) & (around.excess < 0)
     hot = around.beyond(HOT)

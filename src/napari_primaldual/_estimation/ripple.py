@@ -51,15 +51,18 @@ def without_ripples(image: Floats, camera: Camera) -> Floats:
     return image
 
 
-def find_ripples(tiles: Floats, camera: Camera) -> tuple[Frequency, ...]:
-    """The `ripples` of a camera that took these tiles, of shape (tiles, rows, columns)."""
+def find_ripples(tiles: Floats, camera: Camera, zero: float) -> tuple[Frequency, ...]:
+    """The `ripples` of a camera that took these tiles, of shape (tiles, rows, columns).
+
+    `zero` is the value in the tiles of a pixel that the camera gave as 0.
+    """
     if min(tiles.shape[1:]) < _SHORTEST_SIDE or not camera.sd:
         return ()
     detail = _detail(tiles, camera).astype(np.float32)
     peaks = _peaks(detail)
     if len(peaks) > _MOST_PEAKS or any(np.hypot(*f) < 1 / _LONGEST_PERIOD for f in peaks):
         return ()
-    return tuple(f for f in peaks if _is_added(tiles, detail, f, camera))
+    return tuple(f for f in peaks if _is_added(tiles, detail, f, camera, zero))
 
 
 def _mean(image: Floats, side: int) -> Floats:
@@ -113,7 +116,9 @@ def _peaks(detail: Floats) -> list[Frequency]:
     return found
 
 
-def _is_added(tiles: Floats, detail: Floats, frequency: Frequency, camera: Camera) -> bool:
+def _is_added(
+    tiles: Floats, detail: Floats, frequency: Frequency, camera: Camera, zero: float
+) -> bool:
     """Whether the wave is as high in the dark parts of the image as in the bright ones."""
     baseband = detail * _carrier(frequency, tiles.shape).conj()
     envelope = _mean(_mean(baseband, _BOX), _BOX)
@@ -123,8 +128,16 @@ def _is_added(tiles: Floats, detail: Floats, frequency: Frequency, camera: Camer
     height, level = height[known], level[known]
     low, high = np.quantile(level, (1 / 3, 2 / 3))
     dark, bright = level <= low, level >= high
-    if level[bright].mean() - level[dark].mean() < _LEAST_CONTRAST * camera.sd:
+    low, high = level[dark].mean(), level[bright].mean()
+    if high - low < _LEAST_CONTRAST * camera.sd:
         return False
-    weaker, stronger = sorted(height[part].mean() for part in (dark, bright))
+    in_dark, in_bright = height[dark].mean(), height[bright].mean()
     error = height.std() * np.sqrt(2 / dark.sum())
+    if low > zero:
+        # A wave of the specimen grows as the light does, which may be little in a bright field.
+        # The light grows at least as the values do, and as the variance of their noise.
+        growth = max((high - zero) / (low - zero), camera.variance(high) / camera.variance(low))
+        if in_bright + error > np.sqrt(growth) * in_dark:
+            return False
+    weaker, stronger = sorted((in_dark, in_bright))
     return bool(stronger < _MOST_MODULATION * weaker + min(2 * error, weaker / 2))
