@@ -82,7 +82,9 @@ def test_the_norm_of_each_task_bounds_its_operators(name, monkeypatch):
         return minimize(work, problem, *arguments, **keywords)
 
     monkeypatch.setattr(Workspace, "minimize", record)
-    (CALLS | WHOLE)[name](max_iter=1, backend="numpy")
+    # The norm of the Fourier step holds in its own metric: see test_preconditioner.py.
+    plain = {"algorithm": "basic"} if name == "deconvolve" else {}
+    (CALLS | WHOLE)[name](max_iter=1, backend="numpy", **plain)
     problem = problems[-1]
     x = rng().standard_normal(problem.start.shape)
     for _ in range(60):

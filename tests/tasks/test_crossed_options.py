@@ -64,6 +64,11 @@ NUMBERS = {
 CAMERA = npd.Camera(gain=1.0, offset=0.0, read_noise=0.5, level=10.0)
 
 
+@cache
+def trained():
+    return npd.train_classifier([PLANE], [SEEDS])
+
+
 def settings_of(call):
     """Each option with each value to try, other than its default."""
     declared = declaration_of(call.func)
@@ -74,6 +79,8 @@ def settings_of(call):
             values = [*option.choices, CAMERA] if name == "noise" else list(option.choices)
         elif isinstance(option, Flag):
             values = [True, False]
+        elif name == "classifier":
+            values = [trained()]
         else:
             assert name in NUMBERS or isinstance(option, Number), f"Say how to try {name}."
             values = NUMBERS.get(name, [1])

@@ -50,6 +50,9 @@ def _step(text: str) -> tuple[str, str, Mapping[str, object]] | None:
 
 def _sentence(task: str, used: Mapping[str, object]) -> str:
     stated = {name: value for name, value in used.items() if name not in _UNSTATED}
+    sides = stated.pop("spacing", None)
+    if isinstance(sides, list) and len(set(sides)) > 1:
+        stated["voxel_proportions"] = sides
     if "classifier" in stated:  # A paper has no use for its folder.
         stated["classifier"] = PureWindowsPath(str(stated["classifier"])).name
     if source := _SOURCES.get(str(stated.get("regularizer"))):
