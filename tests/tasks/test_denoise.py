@@ -60,6 +60,13 @@ def test_frames_tell_noise_from_fine_texture():
     assert measured(series, axes="TYX").sd == pytest.approx(1, 0.1)
 
 
+@pytest.mark.parametrize("width", [0.6, 1.3])
+def test_frames_tell_a_strong_texture_from_correlated_noise(width):
+    texture = ndimage.gaussian_filter(rng(1).standard_normal((96, 96)), width)
+    series = 12 * texture / texture.std() + rng().standard_normal((3, 96, 96))
+    assert measured(series, axes="TYX").sd == pytest.approx(1, 0.1)
+
+
 def test_a_series_gets_one_weight_and_each_channel_its_own():
     noise = rng().standard_normal((3, 2, 96, 96)) * np.reshape([0.02, 0.2], (2, 1, 1))
     quiet, loud = npd.denoise(SCENE[:96, :96] + noise, axes="TCYX").report.parameters["weight"]

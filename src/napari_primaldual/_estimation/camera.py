@@ -66,6 +66,9 @@ _LEAST_PATTERN = 0.15
 """A fixed pattern counts from this share of the variance that differs between frames."""
 _WHITE_PATTERN = 1.6
 """It has at most so many times the power at middle frequencies that it has at the finest."""
+_WHITER = 0.25
+"""Fine shares that are so far apart are of different spectra. This is not tuned: simulated fields
+of dense spots gave 0.4 or more."""
 
 
 class _Fit(NamedTuple):
@@ -128,7 +131,7 @@ def estimate_camera(
             across = _fit(means, (first - second) / np.sqrt(2), black)
             if pattern := _fixed_pattern(first, second):
                 pattern = min(pattern, fit.variance**0.5)
-            elif across.variance > _LEAST_SHARE_ACROSS * fit.fine_share * fit.variance:
+            elif _is_believed(across, fit):
                 fit = across
     return Camera(
         gain=fit.gain * span,
@@ -139,6 +142,16 @@ def estimate_camera(
         lag=fit.spectrum.lag,
         pattern=pattern * span,
     )
+
+
+def _is_believed(across: _Fit, within: _Fit) -> bool:
+    """Whether the differences of frames show the noise better than one frame does.
+
+    A filter along time lowers the noise but leaves its spectrum. So where the differences are much
+    whiter, what passed for correlated noise within a frame is a texture that fills the field.
+    """
+    is_enough = across.variance > _LEAST_SHARE_ACROSS * within.fine_share * within.variance
+    return is_enough or (across.variance > 0 and across.fine_share > within.fine_share + _WHITER)
 
 
 def _fixed_pattern(first: Floats, second: Floats) -> float:

@@ -106,4 +106,6 @@ def describe_camera(camera: Camera) -> list[str]:
             else f"along the {'columns' if down else 'rows'}"
         )
         found.append(f"The noise is smeared {way}, which was allowed for.")
+    if down and across:
+        found.append("A dense, fine texture looks the same, so check what was removed.")
     return found
