@@ -106,3 +106,12 @@ def test_a_bright_spot_gains_no_light_from_stopping_early(monkeypatch):
     image = rng().poisson(ndimage.gaussian_filter(scene, 1.65) + 10)
     result = npd.deconvolve(image, SIGMA).image
     assert (result - 10)[6:19, 6:19, 6:19].sum() == pytest.approx(1e5, 0.04)
+
+
+def test_a_saturated_bead_has_no_dip_after_stopping_early(monkeypatch):
+    monkeypatch.setattr(defaults, "LARGE_STACK", 0)
+    scene = np.zeros((24, 40, 40))
+    scene[12, 20, 20] = 2e6
+    image = np.minimum(rng().poisson(ndimage.gaussian_filter(scene, 1.65) + 10), 3000)
+    result = npd.deconvolve(image, SIGMA).image
+    assert (np.diff(result[12, 20, 20:24]) < 0).all()

@@ -116,6 +116,8 @@ convergence takes brought the result no nearer to the truth.
 """
 LARGE_STACK_ITERATIONS = 10
 """It takes so many Fourier steps. Eight lose up to 0.9 dB on sparse fibres and beads."""
+SATURATED_ITERATIONS = 40
+"""With twenty, a bead that was ten times too bright for the camera still had a dip in it."""
 FAINT_LIGHT, LEAST_LIGHT = 0.2, 1e-5
 """Its light is then put right, where that is above so many deviations of the noise, and above this
 share of the range, which is near to an FFT's rounding."""

@@ -67,7 +67,9 @@ def _problem_and_settings(
     early = large_stack and settings.stopping.tol >= defaults.TOL
     if takes_fourier_steps(model, observation.imaging, settings.algorithm):
         if early:
-            settings = settings.stopping_after(defaults.LARGE_STACK_ITERATIONS)
+            clipped = observation.saturation is not None
+            count = defaults.SATURATED_ITERATIONS if clipped else defaults.LARGE_STACK_ITERATIONS
+            settings = settings.stopping_after(count)
         return energy.preconditioned(spacing), settings
     if early:
         settings = settings.stopping_early(defaults.early_residual_factor(energy.data_gain))
