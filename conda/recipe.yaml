@@ -1,7 +1,7 @@
 # `make conda` builds this from the checkout, with rattler-build.
 package:
   name: napari-primaldual
-  version: "0.1.0"
+  version: "0.2.0"
 
 source:
   path: ..

@@ -55,6 +55,18 @@ def run_recipe(
     ------
     RuntimeError
         If a file failed. That is raised at the end, once all others are done.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, tifffile
+    >>> from skimage import data
+    >>> with tempfile.TemporaryDirectory() as name:
+    ...     folder = pathlib.Path(name)
+    ...     tifffile.imwrite(folder / "cell.tif", data.cell()[310:374, 360:424])
+    ...     _ = (folder / "clean.json").write_text('{"format": 1, "task": "denoise"}')
+    ...     table = run_recipe(folder / "clean.json", folder, folder / "results")
+    ...     sorted(path.name for path in table.parent.iterdir())
+    ['all_files.csv', 'all_report.html', 'cell_denoised.tif']
     """
     if format not in _FORMATS:
         raise ValueError(f"format must be one of {', '.join(_FORMATS)}, but got {format!r}.")

@@ -98,8 +98,10 @@ def denoise(
     Examples
     --------
     >>> import numpy as np
-    >>> noisy = np.random.default_rng(0).poisson(20, (64, 64))
-    >>> bool(denoise(noisy).image.std() < 0.2 * noisy.std())
+    >>> from skimage import data
+    >>> cell = data.cell()[310:438, 360:488] / 6
+    >>> noisy = np.random.default_rng(0).poisson(cell)
+    >>> bool(np.std(denoise(noisy).image - cell) < 0.25 * np.std(noisy - cell))
     True
     """
     options = ModelOptions(
@@ -151,8 +153,11 @@ def fuse(
     Examples
     --------
     >>> import numpy as np
-    >>> fuse(np.random.default_rng(0).poisson(20, (4, 32, 48))).image.shape
-    (32, 48)
+    >>> from skimage import data
+    >>> cell = data.cell()[310:374, 360:424] / 6
+    >>> frames = np.random.default_rng(0).poisson([cell] * 4)
+    >>> bool(np.std(fuse(frames).image - cell) < 0.5 * np.std(frames.mean(0) - cell))
+    True
     """
     options = ModelOptions(
         noise=noise,

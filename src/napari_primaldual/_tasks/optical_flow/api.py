@@ -179,8 +179,10 @@ def optical_flow_series(
     Examples
     --------
     >>> import numpy as np
-    >>> optical_flow_series(np.random.default_rng(0).random((4, 20, 30))).flow.shape
-    (3, 2, 20, 30)
+    >>> from skimage import data
+    >>> movie = [data.cell()[310:374, 360 - 2 * t : 424 - 2 * t] for t in range(3)]
+    >>> np.median(optical_flow_series(movie).flow[:, 1], axis=(1, 2)).round().tolist()
+    [2.0, 2.0]
     """
     options = FlowOptions(
         quality=quality,
