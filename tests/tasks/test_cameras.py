@@ -141,3 +141,11 @@ def test_faults_are_removed_alike_in_chunks_and_by_a_recipe():
 def test_a_ripple_is_a_pair_of_frequencies(ripples):
     with pytest.raises(ValueError, match="ripples must be pairs"):
         replace(npd.Camera(1, 0, 1, 5), ripples=ripples)
+
+
+@pytest.mark.parametrize(("sigma", "shading"), [(0.9, 0), (1.3, 0), (1.3, 1)])
+def test_a_texture_that_fills_the_field_is_no_noise(sigma, shading):
+    light = ndimage.gaussian_filter(1e4 * (rng().random(LIGHT.shape) < 0.1), sigma)
+    light += shading * 12 * X
+    image = rng(1).poisson(light)
+    assert rmse(npd.denoise(image).image, light) < 1.1 * rmse(image, light)

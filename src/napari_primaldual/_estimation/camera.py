@@ -29,6 +29,7 @@ from .noise_correlation import (
     line_power,
 )
 from .noise_level import white_noise
+from .texture import noise_beneath_texture
 from .tiles import read_tiles, tile_places, tile_sides
 
 # These are empirical. No record says what data chose them.
@@ -122,6 +123,7 @@ def estimate_camera(
     blocks = blocks[usable]
     black = (blocks <= 0).mean(axis=(1, 2))
     fit, pattern = _fit(blocks.mean(axis=(1, 2)), blocks, black), 0.0
+    within = fit
     if stack.length("T") > 1:
         # The specimen cancels between frames. A filtered or repeated frame cancels the noise too.
         pairs = _frame_pairs(stack, places, plane, low, span)
@@ -133,6 +135,10 @@ def estimate_camera(
                 pattern = min(pattern, fit.variance**0.5)
             elif _is_believed(across, fit):
                 fit = across
+    if fit is within:
+        white = noise_beneath_texture((tiles - low) / span, fit.variance, fit.spectrum)
+        if white is not None:
+            fit = fit._replace(gain=0.0, read_variance=white, spectrum=Spectrum())
     return Camera(
         gain=fit.gain * span,
         offset=low + fit.offset * span,
