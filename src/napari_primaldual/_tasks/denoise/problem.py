@@ -110,7 +110,10 @@ def solve_denoising(
     gain = 1.0
     if isinstance(data_term, CameraNoise):
         gain = coarse_gain(data_term.camera.correlation, data_term.camera.lag)
-    image = with_light_kept(work, image, mean, measured, keep_light, axes.spacing_in_space, gain)
+    with work.on_demand():
+        image = with_light_kept(
+            work, image, mean, measured, keep_light, axes.spacing_in_space, gain
+        )
     return lambda window: intensities.from_unit(window.read(image))
 
 
