@@ -30,10 +30,10 @@ class Moves:
 
     def move(self, step: Step) -> None:
         def move(*columns: Array) -> None:
-            iterate, sharp, blurred, _, _ = columns
+            iterate, sharp, blurred, response, inverse = columns
             self._grid.transform_columns(sharp)
             self._grid.transform_columns(blurred)
-            iterate[...], x_bar = spectral_step(*Spectra(*columns), step)
+            iterate[...], x_bar = spectral_step(iterate, sharp, blurred, response, inverse, step)
             self._spread(x_bar, *columns[1:])
 
         self._grid.for_columns(move, *self._spectra)

@@ -30,7 +30,7 @@ from .noise_correlation import (
 )
 from .noise_level import white_noise
 from .texture import noise_beneath_texture
-from .tiles import read_tiles, tile_places, tile_sides
+from .tiles import read_tiles, tile_places, tile_sides, whole_blocks
 
 # These are empirical. No record says what data chose them.
 _TILE_PIXELS = 128**2
@@ -114,7 +114,7 @@ def estimate_camera(
         return Camera(gain=0, offset=0, read_noise=0, level=0)
     low, high = float(np.nanmin(tiles)), float(np.nanmax(tiles))
     span = high - low or 1.0
-    blocks = (_blocks(tiles) - low) / span
+    blocks = (whole_blocks(tiles, BLOCK) - low) / span
     usable = _usable(blocks)
     if usable.sum() < _FEWEST_BLOCKS:
         level = float(np.nanmean(tiles))
@@ -188,20 +188,13 @@ def _frame_pairs(
         start = min(frames.start, last)
         twice.append({**place, "T": slice(start, start + 2)})
     first, second = (
-        (_blocks(t) - low) / span for t in read_tiles(stack, twice, "T" + plane).swapaxes(0, 1)
+        (whole_blocks(t, BLOCK) - low) / span
+        for t in read_tiles(stack, twice, "T" + plane).swapaxes(0, 1)
     )
     usable = _usable(first) & _usable(second) & (first != second).any(axis=(1, 2))
     if usable.sum() < _FEWEST_BLOCKS:
         return None
     return first[usable], second[usable]
-
-
-def _blocks(tiles: Floats) -> Floats:
-    """The tiles cut into whole blocks, of shape (blocks, BLOCK, BLOCK)."""
-    rows, columns = (n // BLOCK for n in tiles.shape[1:])
-    cut = tiles[:, : rows * BLOCK, : columns * BLOCK]
-    cut = cut.reshape(len(tiles), rows, BLOCK, columns, BLOCK).swapaxes(2, 3)
-    return cut.reshape(-1, BLOCK, BLOCK)
 
 
 def _usable(blocks: Floats) -> NDArray[np.bool_]:

@@ -9,6 +9,7 @@ from scipy import fft
 
 from .._convex.arrays import Floats
 from .noise_correlation import Spectrum, coarse_gain, mixing
+from .tiles import whole_blocks
 
 # These were chosen on simulated textures, so that the real cameras of docs/benchmarks.md have none.
 _LEAST_CORRELATION = 0.35
@@ -28,11 +29,7 @@ def noise_beneath_texture(tiles: Floats, variance: float, spectrum: Spectrum) ->
     """The variance of white noise, if what passed for noise of this kind is a texture."""
     if min(spectrum.correlation) < _LEAST_CORRELATION:
         return None
-    rows, columns = (n // _SIDE for n in tiles.shape[1:])
-    cut = tiles[:, : rows * _SIDE, : columns * _SIDE].reshape(
-        len(tiles), rows, _SIDE, columns, _SIDE
-    )
-    blocks = cut.swapaxes(2, 3).reshape(-1, _SIDE, _SIDE)
+    blocks = whole_blocks(tiles, _SIDE)
     blocks = blocks[np.isfinite(blocks).all(axis=(1, 2))].astype(float)
     blocks = blocks[np.ptp(blocks, axis=(1, 2)) > 0]
     if len(blocks) < 2:

@@ -71,3 +71,11 @@ def read_tiles(stack: Stack, places: Sequence[Place], order: str) -> Floats:
     distinct = np.array(list({tile.tobytes(): tile for tile in tiles}.values()))
     distinct[np.isinf(distinct)] = np.nan
     return distinct
+
+
+def whole_blocks(tiles: Floats, side: int) -> Floats:
+    """Plane tiles cut into squares, of shape (blocks, side, side). What is left over is dropped."""
+    rows, columns = (n // side for n in tiles.shape[1:])
+    cut = tiles[:, : rows * side, : columns * side]
+    cut = cut.reshape(len(tiles), rows, side, columns, side).swapaxes(2, 3)
+    return cut.reshape(-1, side, side)

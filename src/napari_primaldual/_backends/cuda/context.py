@@ -45,7 +45,7 @@ def device_number() -> int:
     import cupy
 
     current = int(cupy.cuda.runtime.getDevice())
-    if current or "distributed" not in sys.modules or "dask_cuda" in sys.modules:
+    if current or "distributed" not in sys.modules:
         return current
     try:
         name = sys.modules["distributed"].get_worker().name
