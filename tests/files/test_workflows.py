@@ -15,7 +15,7 @@ from skimage.measure import regionprops_table
 
 import napari_primaldual as npd
 from napari_primaldual._cli.main import main
-from napari_primaldual._io.methods_text import methods_text
+from napari_primaldual._io.methods.text import methods_text
 from napari_primaldual._io.read import read_pictures
 from napari_primaldual._io.recipe_files import load_recipe, save_recipe
 
@@ -70,7 +70,7 @@ def test_the_stored_workflow_gives_the_numbers_of_its_calls(keywords):
     tasks = [json.loads(step)["task"] for step in last.description.history]
     assert tasks == ["correct_drift", "denoise", "segment"]
     assert row["methods"] == methods_text(last.description.history)
-    assert all(words in row["methods"] for words in ("Drift", "weight 5", "Rudin", "Chambolle"))
+    assert all(words in row["methods"] for words in ("drift", "weight 5", "Rudin", "Chambolle"))
 
 
 def test_only_the_steps_after_a_change_are_run_again():

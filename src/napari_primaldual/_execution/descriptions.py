@@ -36,11 +36,22 @@ def describe_output(job: Job, output: Output, given: Description) -> Description
         channels=_channels(output, given, kind),
         objective=given.objective,
         name=given.name,
-        history=(
-            *given.history,
-            json.dumps(as_recipe(job.name, {**job.arguments, **job.parameters})),
-        ),
+        history=(*given.history, _as_step(job, given)),
     )
+
+
+def _as_step(job: Job, given: Description) -> str:
+    """The recipe with the values that were used, and what a paper says of the image."""
+    step = as_recipe(job.name, {**job.arguments, **job.parameters, **job.solver})
+    space = [a for a in spatial(job.stack.axes) if job.stack.length(a) > 1]
+    names = [channel.name for channel in given.channels]
+    facts = {
+        "voxel": {a: float(given.sizes[a]) for a in space if a in given.sizes},
+        "channels": names if all(names) else [],
+        "volume": len(space) > 2,
+        "procedure": job.procedure,
+    }
+    return json.dumps(step | {name: fact for name, fact in facts.items() if fact})
 
 
 def _between_frames(given: Description, count: int) -> Description:

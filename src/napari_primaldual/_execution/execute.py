@@ -45,15 +45,17 @@ def execute(job: Job, shared: Shared, result: Callable[..., _Result]) -> _Result
 
 def _execute(job: Job, shared: Shared, result: Callable[..., _Result]) -> _Result:
     check_algorithm(shared["algorithm"], job.obstacles)
+    solver: dict[str, object] = {"tol": shared["tol"], "max_iter": shared["max_iter"]}
+    if shared["algorithm"] != "auto":
+        solver["algorithm"] = shared["algorithm"]
+    job = replace(job, solver=solver)
     if isinstance(shared["callback"], JobObserver):
         shared["callback"].see(job)
     on_gpu = job.on_device or is_on_device(job.stack.data)
     progress = ProgressSum(len(job.indices), shared["callback"])
     backend, layout, cluster = place(job, shared, on_gpu, progress.wait)
     settings = Settings(Stopping(shared["tol"], shared["max_iter"]), shared["algorithm"], backend)
-    parameters = {**job.parameters, "tol": shared["tol"], "max_iter": shared["max_iter"]}
-    if settings.algorithm != "auto":
-        parameters["algorithm"] = settings.algorithm
+    parameters = {**job.parameters, **solver}
     for retries_left in range(_RETRIES, -1, -1):
         try:
             solved, arrays = _attempt(job, shared, settings, layout, cluster, parameters, progress)

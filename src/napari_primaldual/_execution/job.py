@@ -120,6 +120,10 @@ class Job:
     notes: Sequence[str] = ()
     early_note: str = ""
     """What the report adds where the solves stop early on purpose."""
+    procedure: str = ""
+    """What the methods of a paper must say of the solve, where the parameters do not show it."""
+    solver: Keywords = field(default_factory=dict)
+    """The tolerance, the limit of iterations and a chosen algorithm, which `execute` fills in."""
     arguments: Keywords = field(default_factory=dict)
     """Positional arguments that are not arrays, and so belong in the recipe."""
     learned: object = None

@@ -14,7 +14,7 @@ from .._execution.csv_file import ENCODING, cell_text, header_of, write_csv
 from .._storage.guard import guarded
 from .batch_summary import Summary
 from .image_file import Picture
-from .methods_text import methods_text
+from .methods.text import methods_text
 from .read import read_pictures
 from .run_workflow import Targets, said_of
 from .tables import counts_of

@@ -136,7 +136,7 @@ def deconvolve(
         background=background,
         form=form,
     )
-    job = deconvolution_job(Stack.of(image, axes, spacing), imaging, options)
+    job = deconvolution_job(Stack.of(image, axes, spacing), imaging, options, shared)
     return execute(replace(job, parameters={**job.parameters, "form": form}), shared, ImageResult)
 
 
@@ -190,6 +190,6 @@ def zoom(
         nonnegative=nonnegative,
         background=background,
     )
-    job = deconvolution_job(Stack.of(image, axes, spacing), imaging, options)
+    job = deconvolution_job(Stack.of(image, axes, spacing), imaging, options, shared)
     arguments = {**job.arguments, "factor": imaging.factor}
     return execute(replace(job, name="zoom", arguments=arguments), shared, ImageResult)

@@ -11,7 +11,7 @@ import numpy as np
 from ..._backends.halo import fourier_step_reach
 from ..._convex.arrays import Field, Floats, ImageLike, Shape, Spacing
 from ..._convex.operators.convolution import Convolution
-from ..._execution.job import Job, Output
+from ..._execution.job import Job, Output, Shared
 from ..._inputs.axes import spatial
 from ..._inputs.options import Keywords
 from ..._inputs.stack import Part, Stack
@@ -20,10 +20,10 @@ from ..._psf.distilled import own_spacing
 from ..._psf.per_channel import kernels_for
 from ..._solver.algorithms import Trait
 from ..._solver.workspace import WindowFn, Workspace
-from .defaults import EARLY_NOTE
+from .defaults import EARLY_NOTE, LARGE_STACK_ITERATIONS, SATURATED_ITERATIONS
 from .estimate import estimate_model
 from .imaging import Imaging
-from .solve import solve_deconvolution, takes_fourier_steps
+from .solve import corrects_light, solve_deconvolution, stops_early, takes_fourier_steps
 
 _Number = TypeVar("_Number", int, float)
 Form: TypeAlias = Literal["dual", "fourier"]
@@ -59,7 +59,9 @@ class _FineGrid(NamedTuple):
         return tuple(self.lengths.get(a, 1) for a in self.solved_axes)
 
 
-def deconvolution_job(stack: Stack, options: ImagingOptions, model_options: ModelOptions) -> Job:
+def deconvolution_job(
+    stack: Stack, options: ImagingOptions, model_options: ModelOptions, shared: Shared
+) -> Job:
     carried = own_spacing(options.psf, options.spacing, stack.axes)
     options = replace(options, psf_spacing=options.psf_spacing or carried)
     grid, channels = _fine_grid(stack, options.factor), stack.length("C")
@@ -88,6 +90,8 @@ def deconvolution_job(stack: Stack, options: ImagingOptions, model_options: Mode
     unchunkable_reason = models[0].regularizer.unchunkable_reason
     if options.form == "fourier":
         unchunkable_reason = "form='fourier' cannot be chunked."
+    is_image = options.psf is not None and not isinstance(options.psf, Mapping)
+    psf_text = "The point spread function was given as an image." if is_image else ""
     return Job(
         name="deconvolve",
         parameters={
@@ -111,9 +115,26 @@ def deconvolution_job(stack: Stack, options: ImagingOptions, model_options: Mode
         obstacles=dict.fromkeys(Trait, "a blur or a zoom"),
         notes=list(dict.fromkeys(notes)),
         early_note=EARLY_NOTE,
+        procedure=" ".join(filter(None, [psf_text, _early_stop(pairs, grid.shape, shared)])),
         arguments={"psf": options.psf} if isinstance(options.psf, Mapping) else {},
         fingerprint=repr([zlib.crc32(np.asarray(psf, float).tobytes()) for psf in psfs]),
     )
+
+
+def _early_stop(channels: Sequence[tuple[Model, Imaging]], shape: Shape, shared: Shared) -> str:
+    if not stops_early(shape, shared["tol"]):
+        return ""
+    if not all(takes_fourier_steps(*pair, shared["algorithm"]) for pair in channels):
+        return "The iteration was stopped before convergence, at a relaxed tolerance."
+    steps = min(LARGE_STACK_ITERATIONS, shared["max_iter"])
+    saturated = min(SATURATED_ITERATIONS, shared["max_iter"])
+    text = (
+        f"The iteration was stopped before convergence, after at most {steps} preconditioned "
+        f"steps ({saturated} if pixels were saturated)"
+    )
+    if any(corrects_light(*pair) for pair in channels):
+        text += ", and one Richardson-Lucy step followed"
+    return f"{text}."
 
 
 def _background(options: ImagingOptions, imaging: Imaging) -> PerChannel:

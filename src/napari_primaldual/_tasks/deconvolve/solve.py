@@ -5,7 +5,7 @@ from math import prod
 
 import numpy as np
 
-from ..._convex.arrays import Array, Field, Spacing
+from ..._convex.arrays import Array, Field, Shape, Spacing
 from ..._convex.problem import Saddle
 from ..._inputs.stack import Place
 from ..._models.normalization import IntensityRange
@@ -26,6 +26,16 @@ def takes_fourier_steps(model: Model, imaging: Imaging, algorithm: str) -> bool:
     """Whether the preconditioned rule is used, which "auto" does wherever it can."""
     free = algorithm == "auto" and not imaging.fourier
     return free and can_precondition(model.regularizer, imaging)
+
+
+def stops_early(shape: Shape, tol: float) -> bool:
+    """Whether a result of this shape is a large stack, of which no more than usual is asked."""
+    return len(shape) > 2 and prod(shape) > defaults.LARGE_STACK and tol >= defaults.TOL
+
+
+def corrects_light(model: Model, imaging: Imaging) -> bool:
+    """Whether a Richardson-Lucy step follows Fourier steps that stop early."""
+    return imaging.floor is not None and model.data_term.has_variance
 
 
 def observe(
@@ -63,8 +73,7 @@ def _problem_and_settings(
 ) -> tuple[Saddle, Settings]:
     energy = Deconvolution.of(work, observation, model, spacing)
     settings = work.settings
-    large_stack = work.ndim > 2 and prod(observation.seen.shape) > defaults.LARGE_STACK
-    early = large_stack and settings.stopping.tol >= defaults.TOL
+    early = stops_early(observation.seen.shape, settings.stopping.tol)
     if takes_fourier_steps(model, observation.imaging, settings.algorithm):
         if early:
             clipped = observation.saturation is not None
@@ -91,7 +100,7 @@ def solve_deconvolution(
     regularizer, imaging = model.regularizer, observation.imaging
 
     def specimen(window: Window) -> Array:
-        if settings.stopping.enough and imaging.floor is not None and model.data_term.has_variance:
+        if settings.stopping.enough and corrects_light(model, imaging):
             return with_true_light(x, window, observation)
         return regularizer.image(window.read(x))
 

@@ -118,6 +118,7 @@ def segmenting_job(
         unchunkable_reason=potts.unchunkable_reason(components),
         notes=learned.notes,
         learned=learned,
+        procedure=learned.method,
         early_note=defaults.EARLY_NOTE,
         solved_in=np.dtype(np.float32),
         fingerprint=fingerprint(learned),

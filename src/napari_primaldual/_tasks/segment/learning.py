@@ -32,6 +32,8 @@ class Learned:
     """The labels, in ascending order."""
     model: ClassifierCosts | MeanCosts | Objects | None
     """What gives the costs, or None if the caller's probabilities do."""
+    method: str
+    """Where the costs come from, in a sentence for a paper."""
     notes: tuple[str, ...] = ()
     first_frame: int = 0
     """Of the whole input, the frame that a preview starts with."""
@@ -88,7 +90,7 @@ def _from_dots(
         notes = (f"Label {background} is the background.",)
     scaling = Scaling.of(image)
     model = Objects.of(image, scaling, strokes, background, options.radius)
-    return Learned(scaling, values, model, notes)
+    return Learned(scaling, values, model, "Each object was grown from a painted seed.", notes)
 
 
 def _from_probabilities(image: Stack, maps: Stack, values: list[int]) -> Learned:
@@ -98,7 +100,8 @@ def _from_probabilities(image: Stack, maps: Stack, values: list[int]) -> Learned
             f"probabilities must have 2 to {MOST_LABELS} maps, one for each of the labels "
             f"1, 2, … There are {len(classes)}, and the seeds hold {_described(values)}."
         )
-    return Learned(Scaling.of(image), classes, model=None)
+    method = "The class probabilities were given as an image."
+    return Learned(Scaling.of(image), classes, None, method)
 
 
 def _from_clusters(image: Stack, n_classes: int, potts: Potts, match_exposure: bool) -> Learned:
@@ -108,7 +111,9 @@ def _from_clusters(image: Stack, n_classes: int, potts: Potts, match_exposure: b
         notes += (
             "The background is uneven, so classes are told apart by how far they lie above it.",
         )
-    return Learned(scalings, list(range(1, n_classes + 1)), model, notes)
+    method = f"The {n_classes} classes were found by clustering the intensities"
+    method += " above an uneven background." if model.shading else "."
+    return Learned(scalings, list(range(1, n_classes + 1)), model, method, notes)
 
 
 def _from_strokes(
@@ -120,7 +125,8 @@ def _from_strokes(
         frames = [tile.frame for tile in strokes.spread(defaults.STROKE_TILES, values)]
         scalings, notes = _scalings_for_means(image, frames, len(values), options.match_exposure)
         model = MeanCosts.of(*painted_samples(image, scalings, strokes, values))
-        return Learned(scalings, values, model, notes)
+        method = "The classes were told apart by the mean intensity under painted strokes."
+        return Learned(scalings, values, model, method, notes)
     meter = Meter(image, image.spacing_along(image.space))
     classifier = trained(
         [PaintedImage(meter, strokes)], options.match_exposure, Optics.of(options.spacing)
@@ -153,7 +159,11 @@ def _with_classifier(
     scalings = FrameScalings(
         meter, training.exposures, len(training.labels), options.match_exposure
     )
-    return Learned(scalings, list(training.labels), model, notes + scalings.notes())
+    method = (
+        "The class probabilities came from a neural network with one hidden layer, which was "
+        "trained on the intensity and texture under painted strokes."
+    )
+    return Learned(scalings, list(training.labels), model, method, notes + scalings.notes())
 
 
 def _scalings_for_means(

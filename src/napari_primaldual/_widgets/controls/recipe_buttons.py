@@ -13,7 +13,7 @@ from ..._inputs.options import Keywords
 from ..._inputs.stack import as_sliceable
 from ..._io.batch_summary import Summary
 from ..._io.image_file import Picture
-from ..._io.methods_text import methods_text
+from ..._io.methods.text import methods_text
 from ..._io.read import read_pictures
 from ..._io.recipe_files import load_recipe
 from ..._io.workflows import Workflow
