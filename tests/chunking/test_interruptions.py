@@ -21,9 +21,9 @@ from phantoms import blocks
 import napari_primaldual as npd
 from napari_primaldual._inputs.description import Description
 from napari_primaldual._io.batch import run_batch
+from napari_primaldual._io.handling import Handling
 from napari_primaldual._io.image_file import Picture
 from napari_primaldual._io.recipes import Recipe
-from napari_primaldual._io.run_recipe import Handling
 from napari_primaldual._io.write import write_picture
 from napari_primaldual._tasks.registry import TASKS
 

@@ -9,8 +9,9 @@ from PIL import Image
 from scipy import ndimage
 
 import napari_primaldual as npd
+from napari_primaldual._io.handling import Handling
 from napari_primaldual._io.recipes import Recipe
-from napari_primaldual._io.run_recipe import Handling, process
+from napari_primaldual._io.run_recipe import process
 from napari_primaldual._tasks.registry import TASKS
 
 IMAGE = np.random.default_rng(0).integers(40, 200, (40, 48), np.uint8)

@@ -17,11 +17,12 @@ from napari_primaldual._inputs.description import Channel, Description, Objectiv
 from napari_primaldual._inputs.display import frame_interval
 from napari_primaldual._io import lazy_planes
 from napari_primaldual._io.batch import run_batch
+from napari_primaldual._io.handling import Handling
 from napari_primaldual._io.image_file import Picture
 from napari_primaldual._io.overrides import overridden
 from napari_primaldual._io.read import read_pictures
 from napari_primaldual._io.recipes import Recipe
-from napari_primaldual._io.run_recipe import Handling, process
+from napari_primaldual._io.run_recipe import process
 from napari_primaldual._io.write import write_picture
 from napari_primaldual._tasks.registry import TASKS
 

@@ -191,3 +191,21 @@ def test_masks_go_with_the_images_of_their_names():
     npd.run_recipe(recipe(step), "two.ome.tif", "out")
     same = [np.array_equal(tifffile.imread(f"out/two_inpainted_{i}.tif"), left) for i in (1, 2)]
     assert same == [True, False]
+
+
+def test_a_recipe_is_read_as_other_programs_write_it():
+    first = DENOISE | {"name": "de\u0301bruite\u0301", "channels": [1.0]}
+    steps = load_recipe(recipe(first, COUNT | {"image": "débruité"})).steps
+    assert (steps[0].name, steps[0].channels, steps[1].image) == ("débruité", (1,), "débruité")
+
+
+def test_the_command_says_that_a_folder_is_one_image_and_what_the_file_said_of_its_pixels():
+    Path("plate").mkdir()
+    for name in ("plate/1.tif", "plate/2.tif"):
+        tifffile.imwrite(name, MOVIE[0, 0])
+    line = ["run", str(recipe(DENOISE)), "plate", "--output-dir", "out"]
+    assert "each file by itself" in CliRunner().invoke(main, line).output
+    line[1:3] = str(recipe({"task": "denoise", "parameters": {"weight": 5, "spacing": 2}})), "a.tif"
+    output = CliRunner().invoke(main, line).output
+    assert "The file itself says 0.5 × 0.5 µm" in output
+    assert "folder" not in output

@@ -13,7 +13,7 @@ from tqdm import tqdm
 from .._chunking.scheduler import connected
 from .._inputs.options import Choice, Flag, Option
 from .._inputs.shared_options import BACKEND, CHUNKS, MEMORY, SCHEDULER, SPACING
-from .._io.run_recipe import Handling
+from .._io.handling import Handling
 from .._solver.report import Progress
 
 FILE_SPACING = replace(

@@ -11,6 +11,7 @@ import click
 
 from .._inputs.recipe_format import VERSION
 from .._io.batch import explain, run_batch
+from .._io.formats.recognize import format_of
 from .._io.recipe_files import check_recipe_path, load_recipe, save_recipe
 from .._io.recipes import Recipe
 from .._io.run_recipe import input_files, process
@@ -77,6 +78,11 @@ def run(
     sources = [path for given in inputs for path in matching(given)]
     with handling_from(flags) as handling:
         handling = replace(handling, spared=[recipe])
+        if folders := [path for path in sources if path.is_dir() and not format_of(path)]:
+            handling.note(
+                f"A folder is read as a whole, and its numbered files as planes or frames. To run "
+                f"each file by itself, give {folders[0] / '*.tif'} in place of {folders[0]}."
+            )
         summary = run_batch(loaded, sources, output_dir, "." + kind, handling)
     if summary.failed:
         raise click.ClickException(str(summary))

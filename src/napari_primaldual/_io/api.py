@@ -9,9 +9,9 @@ from .._backends.dispatch import BackendName
 from .._solver.parallel import Callback
 from .batch import run_batch
 from .batch_report import report_paths
+from .handling import Handling
 from .read import images_in
 from .recipe_files import load_recipe
-from .run_recipe import Handling
 
 _Location: TypeAlias = str | PathLike[str]
 _FORMATS = ("tif", "ome.tif", "ome.zarr", "png")

@@ -15,9 +15,10 @@ from .batch_on_cluster import process_on_workers
 from .batch_report import report_paths, write_report
 from .batch_summary import Summary
 from .earlier_results import is_result
+from .handling import Handling, as_part
 from .read import stem
 from .recipes import Recipe
-from .run_recipe import Handling, as_part, check_classifier, further_files
+from .run_recipe import check_classifier, further_files
 from .run_workflow import Targets, process_workflow, result_paths, tabled_steps
 from .tables import join_tables, joined_paths, superseded
 from .workflows import Workflow

@@ -16,8 +16,9 @@ from .._chunking.scheduler import active_client
 from .._convex.arrays import ceil_div
 from .._solver.report import Cancelled
 from .._solver.workspace import ProgressFn
+from .handling import Handling
 from .recipes import Recipe
-from .run_recipe import Handling, further_files
+from .run_recipe import further_files
 from .run_workflow import Targets, process_workflow
 from .workflows import Workflow
 

@@ -1,7 +1,7 @@
 """What a recipe or a flag says of an image's axes and voxels, laid over what its file says."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from .._inputs.axes import SPACE, resolve_axes, resolve_spacing, spatial
@@ -95,13 +95,19 @@ def _with_spacing(
     else:
         return replace(description, proportions=asked, origin=_origin(description, asked))
     if any(abs(size - description.sizes.get(a, 0)) > 1e-6 * size for a, size in sizes.items()):
-        say(f"{how}: voxels are written as {' × '.join(f'{s:.4g}' for s in sizes.values())} µm.")
+        filed = [description.sizes[a] for a in space if a in description.sizes]
+        instead = f" The file itself says {_sides(filed)}." if len(filed) == len(space) else ""
+        say(f"{how}: voxels are written as {_sides(sizes.values())}.{instead}")
     return replace(
         description,
         sizes={**description.sizes, **sizes},
         proportions={},
         origin=_origin(description, sizes),
     )
+
+
+def _sides(sizes: Iterable[float]) -> str:
+    return f"{' × '.join(f'{size:.4g}' for size in sizes)} µm"
 
 
 def _origin(description: Description, steps: Mapping[str, float]) -> dict[str, float]:

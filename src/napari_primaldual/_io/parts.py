@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 
@@ -65,8 +66,9 @@ def _number_of(channel: int | str, picture: Picture) -> int:
     names = [one.name for one in picture.description.channels]
     if isinstance(channel, int) and channel < count:
         return channel
-    if isinstance(channel, str) and names.count(channel) == 1:
-        return names.index(channel)
+    composed = [name and normalize("NFC", name) for name in names]
+    if isinstance(channel, str) and composed.count(wanted := normalize("NFC", channel)) == 1:
+        return composed.index(wanted)
     known = f", named {', '.join(map(repr, names))}" if any(names) else ""
     raise ValueError(
         f"The recipe asks for the channel {channel!r}, but the image has {count}{known}. "

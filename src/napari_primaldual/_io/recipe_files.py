@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
+from unicodedata import normalize
 
 from .._inputs.recipe_format import FORMAT, STEPS_FORMAT, VERSION, as_recipe
 from .._storage.guard import check_file, write_text
@@ -142,9 +143,18 @@ def _parse_step(stored: object, folder: Path, earlier: Sequence[Step]) -> Step:
             raise ValueError(f"A step is named by a text in quotes, and not by {value!r}")
     channels = stored.get("channels", [])
     channels = channels if isinstance(channels, list) else [channels]
+    channels = [
+        int(one) if isinstance(one, float) and one.is_integer() else one for one in channels
+    ]
     if not all(isinstance(one, str) or (type(one) is int and one >= 0) for one in channels):
         raise ValueError(f"Its channels must be names, or numbers from 0, but are {channels!r}")
-    return Step(name, recipe, image, {k: str(v) for k, v in takes.items()}, tuple(channels))
+    givers = {key: _composed(giver) for key, giver in takes.items()}
+    return Step(_composed(name), recipe, _composed(image), givers, tuple(channels))
+
+
+def _composed(name: object) -> str:
+    """An accent may be stored apart from its letter, as macOS does."""
+    return normalize("NFC", str(name))
 
 
 def _parse_recipe(stored: Mapping[str, object], folder: Path) -> Recipe:

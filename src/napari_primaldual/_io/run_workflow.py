@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import TypeAlias
 
 from .._tasks.registry import MEASURE
+from .handling import Handling, as_part
 from .parts import Part
 from .read import read_pictures, stem
-from .run_recipe import Handling, as_part, further_files, input_files, process
+from .run_recipe import further_files, input_files, process
 from .tables import has_tables
 from .workflows import INPUT, Step, Workflow
 from .write import beside

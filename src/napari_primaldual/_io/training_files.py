@@ -11,10 +11,11 @@ from .._inputs.stack import Stack
 from .._tasks.registry import TASKS
 from .._tasks.segment.train import Example
 from .._tasks.segment.transfer import Optics
+from .further_images import lined_up, paired
+from .handling import Handling
 from .overrides import overridden, solved_spacing
 from .read import read_pictures, stem
 from .recipes import Recipe
-from .run_recipe import Handling, lined_up, paired
 
 
 def strokes_files(sources: Sequence[Path], given: Sequence[Path]) -> list[Path]:

@@ -17,11 +17,11 @@ from .._inputs.stack import Stack
 from .._io.batch import end_with_report, explain, run_batch
 from .._io.batch_summary import Summary
 from .._io.earlier_results import maker_of
+from .._io.handling import Handling
 from .._io.image_file import Picture
 from .._io.read import images_in, read_pictures, stem
 from .._io.recipe_files import save_recipe
 from .._io.recipes import Recipe
-from .._io.run_recipe import Handling
 from .._io.workflows import Workflow
 from .._io.write import write_picture
 from .._solver.parallel import Callback
