@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from engine_record import expected_engines, pretending, with_engines
 from phantoms import blocks
-from task_cases import CALLS, PLANE, WHOLE, assert_alike
+from task_cases import CALLS, DRIFTS, MOVIE, PLANE, WHOLE, assert_alike, assert_same_drift
 
 import napari_primaldual as npd
 from napari_primaldual import convex
@@ -35,6 +35,38 @@ def runs():
 @pytest.fixture(scope="module")
 def results(runs):
     return {name: result for name, (result, _) in runs.items()}
+
+
+@pytest.fixture(scope="module")
+def drifts():
+    with pretending():
+        return {name: call(backend="cupy") for name, call in DRIFTS.items()}
+
+
+@pytest.mark.parametrize("name", DRIFTS)
+def test_drift_on_the_device_matches_the_cpu(drifts, name):
+    found, wanted = drifts[name], DRIFTS[name]()
+    assert (found.report.backend, wanted.report.backend) == ("cupy", "cpu")
+    assert found.report.notes == wanted.report.notes
+    assert ("camera's" in str(found.report)) == ("dirt" in name)
+    assert_same_drift(found, wanted)
+
+
+def test_drift_that_outgrows_the_device_is_measured_on_the_cpu(drifts):
+    with pretending(largest_fft=20_000):
+        result = DRIFTS["drift"](backend="cupy")
+    assert result.report.backend == "cpu"
+    assert "too little free memory" in str(result.report)
+    assert_same_drift(result, drifts["drift"])
+
+
+def test_drift_is_measured_on_the_device_of_the_series(drifts):
+    with pretending(count=2) as cupy:
+        with cupy.cuda.Device(1):
+            there = cupy.asarray(MOVIE)
+        result = npd.correct_drift(there)
+    assert (result.report.backend, result.image.device.id) == ("cupy", 1)
+    assert_same_drift(result, drifts["drift"])
 
 
 @pytest.mark.parametrize("name", CALLS)
@@ -65,7 +97,7 @@ def test_wide_indices_and_a_short_grid(results, monkeypatch):
 
 
 @needs_cupy
-@pytest.mark.usefixtures("results")
+@pytest.mark.usefixtures("results", "drifts")
 def test_every_kernel_compiles_and_float32_stays_float32():
     from cupy.cuda import nvrtc
 
@@ -79,7 +111,7 @@ def test_every_kernel_compiles_and_float32_stays_float32():
 
 
 @needs_cupy
-@pytest.mark.usefixtures("results")
+@pytest.mark.usefixtures("results", "drifts")
 def test_each_call_exists_in_the_real_cupy():
     assert ("cupyx.scipy.fft.irfftn", 2, ()) in fake_cupy.CALLED
     for name, count, keywords in fake_cupy.CALLED:
@@ -178,13 +210,25 @@ def test_asking_for_a_cupy_that_cannot_work_says_what_to_install(monkeypatch, st
             npd.denoise(PLANE, backend="cupy")
 
 
-@pytest.mark.gpu
-@pytest.mark.parametrize("name", EVERY)
-def test_a_real_device_matches_the_cpu(name):
+@pytest.fixture
+def real_device():
     try:
         assert pytest.importorskip("cupy").cuda.runtime.getDeviceCount()
     except RuntimeError:
         pytest.skip("needs a CUDA device")
+
+
+@pytest.mark.gpu
+@pytest.mark.usefixtures("real_device")
+@pytest.mark.parametrize("name", DRIFTS)
+def test_drift_on_a_real_device_matches_the_cpu(name):
+    assert_same_drift(DRIFTS[name](backend="cupy"), DRIFTS[name](backend="cpu"))
+
+
+@pytest.mark.gpu
+@pytest.mark.usefixtures("real_device")
+@pytest.mark.parametrize("name", EVERY)
+def test_a_real_device_matches_the_cpu(name):
     result, engines = with_engines(EVERY[name], backend="cupy", **FEW)
     if name in CALLS:
         assert engines == expected_engines(name, "cupy")

@@ -3,8 +3,9 @@
 import fake_cupy
 import pytest
 from engine_record import pretending
-from task_cases import CALLS, WHOLE
+from task_cases import CALLS, MOVIE, WHOLE
 
+import napari_primaldual as npd
 from napari_primaldual._backends.cuda.detect import probe
 
 EVERY = CALLS | WHOLE
@@ -56,3 +57,15 @@ def test_a_flow_stays_on_the_device_through_its_warps():
     counts, _ = counted("flow", 2)
     assert counts["uploads"] <= 5
     assert counts["downloads"] <= 10
+
+
+def test_a_frame_is_sent_once_to_be_measured_and_once_to_be_moved():
+    def transfers(series):
+        with fake_cupy.counting() as counts:
+            npd.correct_drift(series, backend="cupy")
+        return counts["uploads"], counts["downloads"]
+
+    with pretending():
+        probe()
+        (up, down), (more_up, more_down) = transfers(MOVIE[:3]), transfers(MOVIE[:4])
+    assert (more_up - up, more_down - down, down) == (2, 1, 3)

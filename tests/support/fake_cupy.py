@@ -18,6 +18,7 @@ from types import ModuleType, SimpleNamespace
 
 import numpy as np
 import scipy.fft
+import scipy.ndimage
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 CALLED = set()
@@ -36,6 +37,7 @@ _THREAD = threading.local()
 """As in CUDA, each thread has its own current device, which starts as the first."""
 _UFUNC_KEYWORDS = {"out", "dtype", "casting"}
 _NO_SUCH_KEYWORDS = {"where", "initial", "like", "subok", "workers"}
+_EXCEPTIONS = {"cupy.copyto": {"where"}}
 
 # To parse <math.h> takes g++ several times as long as to compile a kernel.
 _SHIM = """
@@ -127,7 +129,7 @@ def _outer(value):
 def _forward(name, function, *args, **keywords):
     """Have NumPy or SciPy do what the CuPy function of that name would."""
     _record(name, args, keywords)
-    if lacking := _NO_SUCH_KEYWORDS & keywords.keys():
+    if lacking := (_NO_SUCH_KEYWORDS - _EXCEPTIONS.get(name, set())) & keywords.keys():
         raise TypeError(f"{name} got an unexpected keyword argument {min(lacking)!r}")
     args = _inner(args)
     result = function(*args, **{k: _inner(v) for k, v in keywords.items()})
@@ -306,11 +308,16 @@ def modules():
         get_default_memory_pool=lambda: pool,
         asarray=partial(_upload, "cupy.asarray"),
         ascontiguousarray=partial(_forward, "cupy.ascontiguousarray", np.ascontiguousarray),
+        arange=partial(_forward, "cupy.arange", np.arange),
         zeros=partial(_forward, "cupy.zeros", np.zeros),
         empty=lambda shape, dtype: ndarray(np.full(shape, np.nan, dtype)),
     )
     fft = _module("cupyx.scipy.fft")
     for name in ("fftn", "ifftn", "rfftn", "irfftn", "dctn", "idctn"):
         setattr(fft, name, partial(_forward, f"cupyx.scipy.fft.{name}", getattr(scipy.fft, name)))
-    inner = _module("cupyx.scipy", fft=fft)
-    return {m.__name__: m for m in (cupy, _module("cupyx", scipy=inner), inner, fft)}
+    filters = _module("cupyx.scipy.ndimage")
+    for name in ("affine_transform", "gaussian_filter"):
+        function = getattr(scipy.ndimage, name)
+        setattr(filters, name, partial(_forward, f"cupyx.scipy.ndimage.{name}", function))
+    inner = _module("cupyx.scipy", fft=fft, ndimage=filters)
+    return {m.__name__: m for m in (cupy, _module("cupyx", scipy=inner), inner, fft, filters)}

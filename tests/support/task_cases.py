@@ -79,6 +79,35 @@ WHOLE = {
 }
 
 
+def _drifting(shape, count, photons=200, dirt=0):
+    """A scene that passes by, with a hot pixel and with `dirt` on the camera."""
+    scene = texture(shape[:-2] + tuple(n + 2 * count for n in shape[-2:]))
+    frames = [scene[..., t : t + shape[-2], 2 * t : 2 * t + shape[-1]] for t in range(count)]
+    movie = rng().poisson(photons * np.array(frames) + dirt * texture(shape, 1, 3))
+    movie[..., 9, 11] = 60 * photons
+    return movie.astype(np.float32)
+
+
+MOVIE = _drifting((45, 53), 4)
+_HOLED = MOVIE.copy()
+_HOLED[1, 5:9, 20:30] = np.nan
+# Drift is no convex problem, and so takes no engine and has no energy.
+DRIFTS = {
+    "drift": partial(npd.correct_drift, MOVIE),
+    "drift with holes": partial(npd.correct_drift, _HOLED, mask=np.tri(45, 53, 30), border="edge"),
+    "drift behind dirt": partial(npd.correct_drift, _drifting((45, 53), 7, dirt=300)),
+    "rigid drift": partial(npd.correct_drift, MOVIE[:3], motion="rigid", border="crop"),
+    "drift 3D": partial(npd.correct_drift, _drifting((7, 25, 27), 3), axes="TZYX", **DEEP),
+}
+
+
+def assert_same_drift(result, wanted):
+    np.testing.assert_allclose(result.shifts, wanted.shifts, rtol=0, atol=1e-4)
+    np.testing.assert_allclose(result.angles, wanted.angles, rtol=0, atol=1e-4)
+    np.testing.assert_allclose(result, wanted, rtol=0, atol=5e-5 * np.nanmax(wanted))
+    assert np.array_equal(result.flagged, wanted.flagged)
+
+
 def assert_alike(result, wanted):
     """To rounding, which the medians of optical flow amplify."""
     found, main = np.asarray(result), np.asarray(wanted)

@@ -1,8 +1,9 @@
 """Picks the backend for a call, the engine for a problem, and the device for a formula."""
 
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
+from types import ModuleType
 from typing import Literal, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -16,7 +17,7 @@ from .cpu.runner import Cpu
 from .cpu.threads import thread_count
 from .cuda.context import device_number, on_device
 from .cuda.detect import probe
-from .cuda.resident import present_side, to_device
+from .cuda.resident import present_side, staying_on, to_device
 from .cuda.runner import Cuda, DeviceEngine
 from .fourier_engine import FourierEngine
 from .fused_engine import Device, FusedEngine, evaluate_fused
@@ -108,6 +109,15 @@ class Backend:
         from scipy.fft import set_workers
 
         return set_workers(self.threads)
+
+    @contextmanager
+    def arrays(self) -> Iterator[ModuleType]:
+        """NumPy, or CuPy on this backend's GPU, where `evaluate` then leaves its results."""
+        if self.on_gpu:
+            with on_device(self.device) as cupy, staying_on("device"):
+                yield cupy
+        else:
+            yield np
 
     def evaluate(self, formula: Callable[..., _Made], ndim: int, *arguments: object) -> _Made:
         """A local formula's result, or its tuple of results, on the grid of its first array."""

@@ -1,8 +1,11 @@
 """Where an array is kept: in main memory, or on a GPU."""
 
+from collections.abc import Sequence
 from importlib import import_module
 from types import ModuleType
 from typing import Protocol, TypeGuard
+
+import numpy as np
 
 from .arrays import Array
 
@@ -27,6 +30,21 @@ def is_on_device(array: object) -> TypeGuard[DeviceArray]:
 def on_host(array: Array) -> Array:
     """The array itself, or a copy in main memory of one that is on a GPU."""
     return array.get() if is_on_device(array) else array
+
+
+def fetched(numbers: Sequence[Array]) -> Array:
+    """Some arrays without axes, as one in main memory. That waits for a GPU only once."""
+    return on_host(np.stack(numbers)) if is_on_device(numbers[0]) else np.array(numbers)
+
+
+def numpy_of(array: Array) -> ModuleType:
+    """NumPy, or CuPy for an array on a GPU: what makes other arrays beside this one."""
+    return import_module("cupy") if is_on_device(array) else np
+
+
+def ndimage_of(array: Array) -> ModuleType:
+    """The library of image filters for the device that an array is on."""
+    return import_module("cupyx.scipy.ndimage" if is_on_device(array) else "scipy.ndimage")
 
 
 def fft_of(array: Array) -> ModuleType:

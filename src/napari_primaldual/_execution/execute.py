@@ -1,12 +1,16 @@
 """Carries out a job: in memory or in chunks, here or on a cluster, into arrays or onto disk."""
 
 from collections.abc import Callable
-from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
-from .._backends.cuda.context import DeviceMemoryError, on_device, release_memory, release_on_worker
+from .._backends.cuda.context import (
+    DeviceMemoryError,
+    on_device_of,
+    release_memory,
+    release_on_worker,
+)
 from .._backends.cuda.resident import to_device
 from .._chunking import checkpoint, partial_output
 from .._chunking.cluster.calls import on_each_worker
@@ -38,8 +42,7 @@ _RETRIES = 4
 
 def execute(job: Job, shared: Shared, result: Callable[..., _Result]) -> _Result:
     """`result` of the job's outputs, by their names, and of the report."""
-    data = job.stack.data
-    with on_device(data.device.id) if is_on_device(data) else nullcontext():
+    with on_device_of(job.stack.data):
         return _execute(job, shared, result)
 
 

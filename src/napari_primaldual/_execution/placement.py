@@ -64,15 +64,27 @@ def _whole_here(job: Job, shared: Shared, input_on_gpu: bool) -> Placement | Non
 
 
 def _here(job: Job, shared: Shared, input_on_gpu: bool) -> Placement:
+    backend = _backend_here(shared, prod(job.space), input_on_gpu)
     share = share_of_task(memory_given(shared))
     if share is None:
-        backend = Backend.choose(shared["backend"], prod(job.space), input_on_gpu)
         return Placement(backend, Layout.of(job, shared, backend, memory_given(shared)))
-    backend = _cpu_of_worker()
-    if shared["backend"] != "auto" or input_on_gpu:
-        backend = Backend.choose(shared["backend"], prod(job.space), input_on_gpu)
     backend = replace(backend, threads=share.threads)
     return Placement(backend, Layout.of(job, shared, backend, share.memory))
+
+
+def backend_before_job(shared: Shared, pixels: int, input_on_gpu: bool) -> Backend:
+    """For what a call measures in this process, on images of so many pixels, to state its job."""
+    if active_client() and shared["backend"] == "cupy" and detect.probe().fault:
+        return Backend("cpu")  # The workers may have GPUs.
+    if active_client() and shared["backend"] == "auto" and not input_on_gpu:
+        return _cpu_of_worker()
+    return _backend_here(shared, pixels, input_on_gpu)
+
+
+def _backend_here(shared: Shared, pixels: int, input_on_gpu: bool) -> Backend:
+    if shared["backend"] == "auto" and not input_on_gpu and share_of_task(memory_given(shared)):
+        return _cpu_of_worker()
+    return Backend.choose(shared["backend"], pixels, input_on_gpu)
 
 
 def _cpu_of_worker() -> Backend:

@@ -3,9 +3,11 @@
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from types import ModuleType
 from typing import TYPE_CHECKING
+
+from ..._convex.device import is_on_device
 
 if TYPE_CHECKING:
     from distributed import Worker
@@ -35,6 +37,11 @@ def on_device(number: int | None = None) -> Iterator[ModuleType]:
         raise DeviceMemoryError(
             f"The GPU ran out of memory ({error}). Use backend='cpu'."
         ) from None
+
+
+def on_device_of(array: object) -> AbstractContextManager[object]:
+    """With the GPU current that an array is on, if it is on one."""
+    return on_device(array.device.id) if is_on_device(array) else nullcontext()
 
 
 def device_number() -> int:

@@ -50,7 +50,7 @@ def probe() -> Gpu:
         with on_device() as cupy:
             runtime = cupy.cuda.runtime
             name = runtime.getDeviceProperties(runtime.getDevice())["name"].decode()
-        if not (_solve_agrees() and _blur_agrees()):
+        if not (_solve_agrees() and _blur_agrees() and _product_agrees()):
             remedy = "Update its driver and CuPy."
             return Gpu(fault=f"{name} failed a self-check against the CPU. {remedy}")
     except Exception as error:  # A broken installation raises all kinds.
@@ -97,3 +97,11 @@ def _blur_agrees() -> bool:
     with on_device():
         found = on_host(blur.forward(to_device(image)))
     return np.allclose(blur.forward(image), found, atol=_AGREEMENT)
+
+
+def _product_agrees() -> bool:
+    """Whether a product of matrices does, which is the work of a third library, cuBLAS."""
+    rows = np.random.default_rng(0).random((3, 5), np.float32)
+    with on_device():
+        found = on_host(to_device(rows) @ to_device(rows.T))
+    return np.allclose(rows @ rows.T, found, atol=_AGREEMENT)

@@ -138,7 +138,7 @@ def correct_drift(
         )
         angles = np.degrees(angles_of(transforms, stack.spacing_along(stack.space)))
         ending = "converged" if drift.settled else "early"
-        report = replace(report, iterations=drift.passes, stop_reason=ending)
+        report = replace(report, backend=drift.backend, iterations=drift.passes, stop_reason=ending)
         framing = Framing(stack.space, kept, transforms)
         return DriftResult(image, shifts, angles, ~drift.clear, report, _framing=framing)
 

@@ -6,15 +6,17 @@ frame it is gone, and the specimen can be followed. Given that motion, the two c
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import accumulate, pairwise, product
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from ..._convex.arrays import Floats
+from ..._convex.device import fetched, fft_of
 from . import defaults
 from .align import Aligner, Alignment
-from .frames import Frames, band_pass, dot
+from .frames import Frames, band_pass
+from .products import dots
 from .template import Template
 from .transforms import center_of, shifts_of
 
@@ -87,21 +89,23 @@ def _unexplained(frames: Frames, alignment: Alignment, align: Aligner) -> Floats
     left = frames.images.copy()
     for t, image in enumerate(left):
         mean = template.mean_seen_by(t)
-        if power := dot(mean, mean):
-            image -= dot(image, mean) / power * mean
+        power, shared = dots((mean, mean), (image, mean))
+        if power:
+            image -= shared / power * mean
     return left
 
 
 def _power_by_tile(images: Floats, frames: Frames) -> Floats:
     """The power of the detail of some images in each tile."""
-    gain = band_pass(images.shape[1:], frames.spacing)
+    gain, fft = band_pass(frames), fft_of(images)
     power = np.zeros_like(images[0])
     for image, weight in zip(images, frames.weights, strict=False):
         power += weight * fft.idctn(gain * fft.dctn(image)) ** 2
-    return np.array(
-        [
-            tile.sum(dtype=float)
-            for strip in np.array_split(power, defaults.PATTERN_TILES, axis=-2)
-            for tile in np.array_split(strip, defaults.PATTERN_TILES, axis=-1)
-        ]
-    )
+    tiles = product(*map(_even_parts, power.shape[-2:]))
+    return fetched([power[..., rows, columns].sum(dtype=float) for rows, columns in tiles])
+
+
+def _even_parts(length: int) -> list[slice]:
+    """Those of NumPy's `array_split`. CuPy's cuts elsewhere."""
+    sizes = map(len, np.array_split(range(length), defaults.PATTERN_TILES))
+    return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]

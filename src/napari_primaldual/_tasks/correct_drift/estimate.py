@@ -40,6 +40,10 @@ class Drift:
     """Whether the specimen kept its look for as long as a block lasts."""
     passes: int = 0
     settled: bool = True
+    backend: str = "cpu"
+    """The one that it was measured on."""
+    outgrew_gpu: bool = False
+    """Whether that is the CPU only because the GPU was full."""
 
     def part(self, times: Sequence[int], corner: Sequence[float]) -> "Drift":
         """That of some frames, which are cut to a box that starts at `corner`."""
@@ -54,12 +58,15 @@ def measure_drift(
     reader: FrameReader, align: Aligner, reference: int, memory: int, callback: Callback | None
 ) -> Drift:
     """The transform of the frame `reference` is the identity. `memory` is in bytes."""
-    threads = align.backend.threads
+    threads = 1 if align.backend.on_gpu else align.backend.threads
     align = replace(align, backend=replace(align.backend, threads=1))
     tick = partial(ProgressSum(1, callback).add, 0, 0.0, None)
     reader = _coarsest_enough(reader, align, tick)
-    pattern, doubtful = camera_pattern(_sample(reader, tick), align, tick)
     count, length = reader.series.length("T"), _block_length(reader)
+    sample = _sample(reader, tick)
+    pattern, doubtful = camera_pattern(sample, align, tick)
+    whole = sample if len(sample.images) == count else None  # It is then the only block.
+    del sample
     shared = max(2, length // defaults.SHARED_PART)
     starts = range(0, max(count - shared, 1), length - shared)
     blocks = [list(range(start, min(start + length, count))) for start in starts]
@@ -67,7 +74,7 @@ def measure_drift(
     progress = ProgressSum(len(blocks), callback)
 
     def aligned(times: list[int], tick: Callable[[], None]) -> Alignment:
-        frames = reader.read(times, tick)
+        frames = whole or reader.read(times, tick)
         if pattern is not None:
             np.subtract(frames.images, pattern, out=frames.images)
         return align(frames, tick)

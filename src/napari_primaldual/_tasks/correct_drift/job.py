@@ -3,15 +3,19 @@
 import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from math import prod
 from pathlib import Path
 
 import numpy as np
 
 from ..._backends.cpu.limits import default_budget
+from ..._backends.cuda.context import DeviceMemoryError, on_device_of, release_memory
 from ..._backends.dispatch import Backend
 from ..._convex.arrays import Array, DType, Field, Floats, ImageLike
+from ..._convex.device import is_on_device
 from ..._execution.hooks import JobObserver, Preview
 from ..._execution.job import Job, Output, Shared, like
+from ..._execution.placement import backend_before_job
 from ..._inputs.options import Keywords
 from ..._inputs.regions import PaintedFrames
 from ..._inputs.stack import Part, Stack
@@ -75,15 +79,28 @@ class Measurement:
             return callback.learned, shared
         if shared["out"] is not None:
             check_absent(Path(shared["out"]), shared["overwrite"])
-        reader = FrameReader(self.series, self.channel, self.mask)
-        backend = Backend("numpy" if shared["backend"] == "numpy" else "cpu")
-        align = Aligner(backend, self.rigid, self.tol, self.max_passes)
-        memory = int(shared["memory"] or default_budget())
-        drift = measure_drift(reader, align, self.reference, memory, _part_of(callback, 0, share))
+        data, pixels = self.series.data, prod(self.series.shape(self.series.space))
+        memory, measuring = int(shared["memory"] or default_budget()), _part_of(callback, 0, share)
+        with on_device_of(data):
+            backend = backend_before_job(shared, pixels, is_on_device(data))
+        try:
+            drift = self._on(backend, memory, measuring)
+        except DeviceMemoryError:  # Smaller blocks of frames would give other shifts.
+            drift = replace(self._on(Backend("cpu"), memory, measuring), outgrew_gpu=True)
+        finally:
+            if backend.on_gpu:
+                release_memory(backend.device)
         rest = _part_of(callback, share, 1)
         if isinstance(callback, JobObserver):
             rest = JobObserver(rest, check=callback.see)
         return drift, {**shared, "callback": rest}
+
+    def _on(self, backend: Backend, memory: int, callback: Callback | None) -> Drift:
+        align = Aligner(backend, self.rigid, self.tol, self.max_passes)
+        with backend.arrays() as xp:
+            reader = FrameReader(self.series, self.channel, self.mask, xp)
+            drift = measure_drift(reader, align, self.reference, memory, callback)
+        return replace(drift, backend=backend.name)
 
 
 def _part_of(callback: Callback | None, start: float, stop: float) -> Callback | None:
@@ -139,6 +156,8 @@ def _notes(drift: Drift, series: Stack) -> list[str]:
             "A small part of the field moves while the rest stays, and was not taken for drift. "
             "If what stays is dirt on the camera, paint the specimen and measure on that."
         )
+    if drift.outgrew_gpu:
+        notes.append("The GPU had too little free memory, so the drift was measured on the CPU.")
     if not drift.lasting:
         notes.append(
             "Little in the field keeps its shape, so what the cells do together counts as drift. "

@@ -4,11 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
 from itertools import product
+from types import ModuleType
 
 import numpy as np
 
 from ..._backends.dispatch import Backend
 from ..._convex.arrays import Array, Field, Floats, Shape
+from ..._convex.device import fetched, on_host
 from ..._models.pyramid import count_missing, fill_holes
 from ..._solver.window import Window
 from ..._solver.workspace import Workspace
@@ -28,23 +30,33 @@ class FrameMotion:
     transform: Floats
     flow: Field | None = None
 
-    def places(self, window: Window) -> list[Floats]:
+    def places(self, window: Window, xp: ModuleType = np) -> list[Floats]:
         """Where each pixel of a window of the result is read, as an array for each axis."""
-        places = places_read(self.transform, window.part_of(self.kept))
+        places = places_read(self.transform, window.part_of(self.kept), xp)
         if self.flow is None:
             return places
         # A flow goes only with a translation, which leaves it as it is.
-        return [place + part for place, part in zip(places, window.read(self.flow), strict=True)]
+        flow = xp.asarray(window.read(self.flow))
+        return [place + part for place, part in zip(places, flow, strict=True)]
 
-    def interpolate(self, backend: Backend, frame: Field, window: Window) -> Floats:
-        places = self.places(window)
-        source = self._box_around(places)
+    def interpolate(self, backend: Backend, frame: Field, window: Window, blank: bool) -> Floats:
+        """On the backend's device. With `blank`, what is read from beyond the frame is NaN."""
+        with backend.arrays() as xp:
+            places = self.places(window, xp)
+            source = self._box_around(places)
+            image = self._read(backend, xp.asarray(source.read(frame)), source, window, places)
+            return on_host(self._blanked(image, places, np.nan) if blank else image)
+
+    def _read(
+        self, backend: Backend, values: Floats, source: Window, window: Window, places: list[Floats]
+    ) -> Floats:
+        """A window of the result, from the frame's `values` in `source`."""
         if self.flow is not None:
             within = [place - start for place, start in zip(places, source.starts, strict=True)]
-            return interpolated(backend, source.read(frame), within)
+            return interpolated(backend, values, within)
         into_source = translation(np.negative(source.starts))
         transform = into_source @ self.transform @ translation(window.part_of(self.kept).starts)
-        return resampled(backend, source.read(frame), transform, window.shape)
+        return resampled(backend, values, transform, window.shape)
 
     def nearest(self, frame: Field, window: Window) -> Array:
         """The value of the nearest pixel, in the frame's own type."""
@@ -56,15 +68,18 @@ class FrameMotion:
 
     def blank_outside(self, values: Array, window: Window, blank: float) -> Array:
         """Set what is read from beyond the frame's edge to `blank`, in place."""
-        ends = zip(self.places(window), self.kept.space, strict=True)
+        return self._blanked(values, self.places(window), blank)
+
+    def _blanked(self, values: Array, places: list[Floats], blank: float) -> Array:
+        ends = zip(places, self.kept.space, strict=True)
         outside = reduce(np.logical_or, ((place < -0.5) | (place >= n - 0.5) for place, n in ends))
         np.copyto(values, values.dtype.type(blank), where=outside)
         return values
 
     def _box_around(self, places: list[Floats]) -> Window:
-        starts = [np.floor(place.min()) - _CUBIC_REACH for place in places]
-        stops = [np.ceil(place.max()) + _CUBIC_REACH + 1 for place in places]
-        return Window.clipped(np.array(starts), np.array(stops), self.kept.space)
+        ends = fetched([end for place in places for end in (place.min(), place.max())])
+        starts, stops = np.floor(ends[::2]) - _CUBIC_REACH, np.ceil(ends[1::2]) + _CUBIC_REACH + 1
+        return Window.clipped(starts, stops, self.kept.space)
 
 
 def moved_image(
@@ -75,19 +90,19 @@ def moved_image(
     known = work.build(lambda window: _with_nan(window.read(frame)), work.space_of(frame))
     work.n_missing = missing = count_missing(work, known)
     filled = fill_holes(work, known, (1.0,) * work.ndim) if missing else known
-    if border == "nan":
+    if blank := border == "nan":
         work.n_missing = 0
 
     def make(window: Window) -> Array:
-        if whole_pixels:
-            image = motion.nearest(filled, window)
+        if not whole_pixels:
+            image = motion.interpolate(backend, filled, window, blank)
+        elif blank:
+            image = motion.blank_outside(motion.nearest(filled, window), window, np.nan)
         else:
-            image = motion.interpolate(backend, filled, window)
-        if border != "nan":
-            return image
-        if missing:
+            image = motion.nearest(filled, window)
+        if blank and missing:
             image[np.isnan(motion.nearest(known, window))] = np.nan
-        return motion.blank_outside(image, window, np.nan)
+        return image
 
     return make
 

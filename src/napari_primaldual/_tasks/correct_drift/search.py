@@ -6,17 +6,18 @@ then backwards, so that the first frames are also compared with a good one.
 
 from collections.abc import Callable
 from copy import copy
-from functools import reduce
 from itertools import product
 from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
 from ..._convex.arrays import Array, Floats
+from ..._convex.device import fetched, fft_of, ndimage_of, numpy_of
 from . import defaults
-from .frames import Frames, dot, overlap
+from .frames import Frames, overlap
+from .products import dots, outer
 from .transforms import center_of, planes, rotation, translation
 
 
@@ -65,8 +66,10 @@ class _Tracker:
         self._rigid = rigid and min(self._space[-2:]) > 1
         self._padded = tuple(fft.next_fast_len(n, real=True) for n in self._space)
         *full, half = self._padded
-        self._frequencies = [*map(fft.fftfreq, full), fft.rfftfreq(half)]
-        self._template = np.zeros(list(map(len, self._frequencies)), np.complex64)
+        self._xp, self._fft = numpy_of(frames.images), fft_of(frames.images)
+        frequencies = [*map(fft.fftfreq, full), fft.rfftfreq(half)]
+        self._phases = [2j * np.pi * self._xp.asarray(line) for line in frequencies]
+        self._template = self._xp.zeros(tuple(map(len, frequencies)), np.complex64)
         self._last = _Match(1.0, 0.0, np.zeros(len(self._space)), self._template)
         self._unturned: dict[int, Array] = {}
 
@@ -92,11 +95,11 @@ class _Tracker:
             self._last = match
         else:
             match = self._last._replace(correlation=0.0, spectrum=self._spectrum(t, angle))
-        ramps = (
-            np.exp(2j * np.pi * frequency * by).astype(np.complex64)
-            for frequency, by in zip(self._frequencies, match.shift, strict=True)
-        )
-        self._template += match.spectrum * reduce(np.multiply.outer, ramps)
+        ramps = [
+            np.exp(phase * by).astype(np.complex64)
+            for phase, by in zip(self._phases, match.shift, strict=True)
+        ]
+        self._template += match.spectrum * outer(ramps)
         return match
 
     def _unwrapped(self, match: _Match) -> Floats:
@@ -109,8 +112,8 @@ class _Tracker:
         steps = np.array(list(product(*ways)))
         if len(steps) == 1:
             return match.shift
-        last, frame = (fft.irfftn(one.spectrum, self._padded) for one in (self._last, match))
-        fits = [dot(overlap(last, -by), overlap(frame, by)) for by in steps]
+        last, frame = (self._fft.irfftn(one.spectrum, self._padded) for one in (self._last, match))
+        fits = dots(*((overlap(last, -by), overlap(frame, by)) for by in steps))
         if max(fits) <= defaults.OTHER_WAY_ROUND * abs(fits[0]):
             return match.shift
         return match.shift + steps[np.argmax(fits)] - step
@@ -141,22 +144,24 @@ class _Tracker:
             return self._unturned[t]
         image = self._frames.images[t] * self._frames.weights[t]
         if angle:
-            return fft.rfftn(
-                ndimage.affine_transform(image, self.turn(angle), order=1), self._padded
-            )
-        self._unturned[t] = fft.rfftn(image, self._padded)
+            turn = self._xp.asarray(self.turn(angle))
+            turned = ndimage_of(image).affine_transform(image, turn, order=1)
+            return self._fft.rfftn(turned, self._padded)
+        self._unturned[t] = self._fft.rfftn(image, self._padded)
         return self._unturned[t]
 
     def _match(self, t: int, angle: float) -> _Match:
         spectrum = self._spectrum(t, angle)
-        surface = fft.irfftn(spectrum * self._template.conj(), self._padded)
-        peak = np.array(np.unravel_index(surface.argmax(), surface.shape))
-        height = float(surface[tuple(peak)])
+        surface = self._fft.irfftn(spectrum * self._template.conj(), self._padded)
+        peak = np.array(np.unravel_index(int(surface.argmax()), surface.shape))
+        units = np.eye(len(peak), dtype=int)
+        places = np.vstack([peak, peak - units, peak + units]) % surface.shape
+        values = fetched([surface[tuple(place)] for place in places.tolist()])
+        height = float(values[0])
         if height <= 0:
             return _Match(0.0, angle, self._last.shift, spectrum)
         shift = peak.astype(float)
-        for axis, unit in enumerate(np.eye(len(peak), dtype=int)):
-            before, after = (surface[tuple((peak + by) % surface.shape)] for by in (-unit, unit))
+        for axis, (before, after) in enumerate(values[1:].reshape(2, -1).T):
             if (bend := 2 * height - before - after) > 0:
                 shift[axis] += (after - before) / (2 * bend)
         # The correlation is periodic, and the shift that is meant is the nearest to the last.
@@ -167,5 +172,6 @@ class _Tracker:
 
 def _norm(half: Array) -> float:
     """That of a whole spectrum, from the half that a real transform gives."""
-    parts = half.view(np.float32)
-    return sqrt(2 * dot(parts, parts) - dot(parts[..., :2], parts[..., :2]))
+    parts = numpy_of(half).ascontiguousarray(half).view(np.float32)
+    whole, first = dots((parts, parts), (parts[..., :2], parts[..., :2]))
+    return sqrt(2 * whole - first)

@@ -1,18 +1,20 @@
 """The mean of aligned frames, and the steps that bring each frame nearer to it."""
 
-from math import sqrt
+from math import prod, sqrt
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from ..._backends.dispatch import Backend
 from ..._convex.arrays import Array, Floats, Index
+from ..._convex.device import ndimage_of, numpy_of, on_host
 from ..._convex.stencil import along
+from ..._solver.window import Window
 from . import defaults
-from .frames import Frames, dot, overlap
+from .frames import Frames, overlap
 from .interpolation import resampled
-from .transforms import center_of, planes, rotation, shifts_of, translation
+from .products import dots
+from .transforms import center_of, pixels_of, planes, rotation, shifts_of, translation
 
 _TINY = np.float32(1e-6)
 """Keeps a division finite where no frame lies."""
@@ -39,7 +41,8 @@ class Template:
         self._corners = np.round(shifts_of(np.linalg.inv(transforms), self._center)).astype(int)
         self._origin = self._corners.min(axis=0)
         canvas = self._corners.max(axis=0) - self._origin + self._space
-        self._sum, self._cover = np.zeros((2, *canvas), np.float32)
+        self._xp = numpy_of(frames.images)
+        self._sum, self._cover = self._xp.zeros((2, *canvas.tolist()), np.float32)
         self._precision = np.ones_like(self._sum)
         self._placed = [self._place(t) for t in range(len(transforms))]
 
@@ -63,8 +66,10 @@ class Template:
         first, weight = overlap(self._placed[t], apart)
         second, other_weight = overlap(self._placed[other], -apart)
         weight = weight * other_weight
-        norms = sqrt(dot(weight * first, first) * dot(weight * second, second))
-        return dot(weight * first, second) / norms if norms else 0.0
+        weighted = weight * first
+        shared, *powers = dots((weighted, second), (weighted, first), (weight * second, second))
+        norms = sqrt(prod(powers))
+        return shared / norms if norms else 0.0
 
     def weigh_by_steadiness(self) -> None:
         """Let a pixel count less the more it varies, as where cells flash or crawl."""
@@ -74,8 +79,8 @@ class Template:
             image, weight = self._placed[t]
             scatter[self._box(t)] += weight * (image - mean[self._box(t)]) ** 2
         freedom = np.maximum(self._cover - 1, 0)
-        sigmas = np.divide(defaults.SCATTER_BLUR, self._frames.spacing)
-        scatter, freedom = (ndimage.gaussian_filter(f, sigmas) for f in (scatter, freedom))
+        sigmas = np.divide(defaults.SCATTER_BLUR, self._frames.spacing).tolist()
+        scatter, freedom = (ndimage_of(f).gaussian_filter(f, sigmas) for f in (scatter, freedom))
         variance = scatter / (freedom + _TINY)
         if usual := float(scatter.sum() / (freedom.sum() + _TINY)):
             self._precision = usual / (variance + usual)
@@ -93,9 +98,9 @@ class Template:
         probes = self._with_slopes(others, rigid)
         probes *= (weight * self._precision[box] * np.minimum(cover, 1)).ravel()
         effects = self._with_slopes(image, rigid)
-        products = np.einsum("in,jn->ij", probes, effects).astype(float)
+        products = on_host(np.einsum("in,jn->ij", probes, effects)).astype(float)
         misfit = products[:, 0].copy()
-        products[:, 0] = [-dot(probe, others) for probe in probes]
+        products[:, 0] = np.negative(dots(*((probe, others.ravel()) for probe in probes)))
         if products[0, 0] == 0 or misfit[0] <= 0:
             return Fit(0.0, 0.0)
         # Along a direction that the image does not show, such as along stripes, nothing moves.
@@ -115,14 +120,14 @@ class Template:
         """Rows of the image, and of its derivative by each shift and then each angle."""
         ndim, spacing = image.ndim, self._frames.spacing
         turns = planes(ndim) if rigid else []
-        rows = np.zeros((1 + ndim + len(turns), *image.shape), np.float32)
+        rows = self._xp.zeros((1 + ndim + len(turns), *image.shape), np.float32)
         rows[0] = image
         slopes = rows[1 : 1 + ndim]
         for axis, slope in enumerate(slopes, -ndim):
             ahead, behind = (image[along(axis, part)] for part in (slice(2, None), slice(-2)))
             np.subtract(ahead, behind, out=slope[along(axis, slice(1, -1))])
         slopes *= 0.5
-        places = np.ogrid[tuple(map(slice, image.shape))]
+        places = pixels_of(Window.whole(image.shape), self._xp) if rigid else []
         for row, (i, j) in zip(rows[1 + ndim :], turns, strict=True):
             for one, other, sign in ((i, j, 1), (j, i, -1)):
                 lever = (places[other] - self._center[other]) * spacing[other] / self._radius

@@ -6,6 +6,7 @@ place in the steady series to the place in a frame that shows the same.
 
 from collections.abc import Sequence
 from itertools import combinations
+from types import ModuleType
 
 import numpy as np
 from scipy.linalg import expm
@@ -13,6 +14,7 @@ from scipy.spatial.transform import Rotation
 
 from ..._convex.arrays import Array, Floats, Shape, Spacing
 from ..._solver.window import Window
+from .products import crossed
 
 
 def planes(ndim: int) -> list[tuple[int, int]]:
@@ -59,9 +61,14 @@ def is_translation(transform: Floats) -> bool:
     return np.array_equal(transform[:-1, :-1], np.eye(len(transform) - 1))
 
 
-def places_read(transform: Floats, window: Window) -> list[Floats]:
-    """The transform of a window's pixels, as an array for each axis. Those are to be broadcast."""
-    pixels = np.ogrid[window.slices]
+def pixels_of(window: Window, xp: ModuleType) -> list[Array]:
+    """Their indices, as an array of NumPy or CuPy for each axis. Those are to be broadcast."""
+    return crossed(list(map(xp.arange, window.starts, window.stops)))
+
+
+def places_read(transform: Floats, window: Window, xp: ModuleType) -> list[Floats]:
+    """The transform of `pixels_of` a window."""
+    pixels = pixels_of(window, xp)
     return [
         sum((slope * pixel for slope, pixel in zip(row, pixels, strict=False) if slope), row[-1])
         for row in transform[:-1]
