@@ -209,3 +209,12 @@ def test_the_command_says_that_a_folder_is_one_image_and_what_the_file_said_of_i
     output = CliRunner().invoke(main, line).output
     assert "The file itself says 0.5 × 0.5 µm" in output
     assert "folder" not in output
+
+
+def test_the_overview_marks_a_solve_that_did_not_converge():
+    for limit, marked in ((2, True), (5000, False)):
+        step = {"task": "denoise", "parameters": {"weight": 5, "max_iter": limit}}
+        npd.run_recipe(recipe(step), "a.tif", "out")
+        overview = Path("out/all_report.html").read_text("utf-8").partition("</table>")[0]
+        assert '<a href="#0">a.tif</a>' in overview
+        assert ("Not converged" in overview) == marked

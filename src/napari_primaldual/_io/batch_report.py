@@ -1,55 +1,26 @@
 """What a batch ends with: a table and a page, each with an entry for each file."""
 
-import base64
 import csv
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Mapping, Sequence, Set
 from contextlib import suppress
-from html import escape
 from itertools import count, takewhile
 from pathlib import Path
-from typing import NamedTuple
 
 from .._chunking.partial_output import tidy
 from .._execution.csv_file import ENCODING, cell_text, header_of, write_csv
 from .._storage.guard import guarded
+from .batch_page import Entry, is_our_page, page_text, section
 from .batch_summary import Summary
 from .image_file import Picture
 from .methods.text import methods_text
 from .read import read_pictures
 from .run_workflow import Targets, said_of
 from .tables import counts_of
-from .thumbnails import SIDE, thumbnail
 from .write import beside
 
 _COLUMNS = ["file", "status", "results", "objects", "report", "notes", "methods"]
-_MARK = '<meta name="generator" content="napari-primaldual">'
-_HEAD = f"""<!DOCTYPE html>
-<html lang="en"><head><meta charset="utf-8">{_MARK}
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<title>Results of the batch</title>
-<style>
-body {{ font: 15px/1.4 sans-serif; max-width: 70em; margin: 2em auto; padding: 0 1em }}
-section {{ border-top: 1px solid #bbb }} h2 {{ font-size: 1.1em; overflow-wrap: anywhere }}
-figure {{ display: inline-block; margin: 0 .6em .6em 0; vertical-align: top }}
-img {{ width: {SIDE}px; height: {SIDE}px; object-fit: contain; background: #222; image-rendering: pixelated }}
-section p {{ white-space: pre-line }} .failed {{ color: #b00020 }} .notes {{ background: #fff4d6; padding: .4em .6em }}
-</style></head><body><h1>Results of the batch</h1>
-"""  # noqa: E501
 _MOST_SHOWN = 4
 """Of the images in one file."""
-_QUALITY = 85
-
-
-class _Entry(NamedTuple):
-    """The texts of one file, in the order of the table's columns."""
-
-    file: str
-    status: str
-    results: str
-    objects: int | None
-    report: str
-    notes: str
-    methods: str
 
 
 def report_paths(folder: Path) -> tuple[Path, Path]:
@@ -77,21 +48,18 @@ def write_report(
     unchanged = {cell_text(source.name) for source in targets} == set(earlier) and not any(
         row["status"] == "failed" for row in earlier.values()
     )
-    if unchanged and not (newer or summary.done or summary.failed) and _is_our_page(page):
+    if unchanged and not (newer or summary.done or summary.failed) and is_our_page(page):
         return  # They say all that there is to say.
     sources = sorted(targets, key=lambda source: source not in summary.failed)
-    with (
-        guarded(page, sources, overwrite=overwrite or _is_our_page(page)) as draft,
-        draft.open("w", encoding="utf-8", errors="backslashreplace") as file,
-    ):
-        file.write(f"{_HEAD}<p>{escape(summary.counts)} Each picture is the middle plane of the ")
-        file.write("middle frame, with its own contrast.</p>\n")
-        for source in sources:
+    sections = []
+    with guarded(page, sources, overwrite=overwrite or is_our_page(page)) as draft:
+        for number, source in enumerate(sources):
             results = [] if source in summary.failed else list(map(_written, targets[source]))
             shown = [_pictures(paths[:_MOST_SHOWN]) for paths in ([source], *results)]
             entries.append(_entry(source, results, shown[-1], summary, earlier, newer))
-            file.write(_section(entries[-1], shown, ["input", *step_names]))
-        file.write("</body></html>\n")
+            sections.append(section(number, entries[-1], shown, ["input", *step_names]))
+        text = page_text(summary.counts, entries, sections)
+        draft.write_text(text, encoding="utf-8", errors="backslashreplace")
     with guarded(table, sources, overwrite=overwrite or header_of(table) == _COLUMNS) as draft:
         write_csv(draft, _COLUMNS, entries)
 
@@ -122,9 +90,9 @@ def _entry(
     summary: Summary,
     earlier: Mapping[str, Mapping[str, str]],
     newer: Set[Path],
-) -> _Entry:
+) -> Entry:
     if source in summary.failed:
-        return _Entry(source.name, "failed", "", None, summary.failed[source], "", "")
+        return Entry(source.name, "failed", "", None, summary.failed[source], "", "")
     reports, notes = (texts.get(source, []) for texts in (summary.reports, summary.notes))
     before = earlier.get(cell_text(source.name))
     if before and before["status"] != "failed":
@@ -137,7 +105,7 @@ def _entry(
             old_notes = [line for line in old_notes if line.startswith(kept)]
         reports, notes = [*old_reports, *reports], [*dict.fromkeys([*old_notes, *notes])]
     counted = [counts for paths in results if (counts := counts_of(paths)) is not None]
-    return _Entry(
+    return Entry(
         file=source.name,
         status="skipped" if source in summary.skipped else "done",
         results="; ".join(path.name for paths in results for path in paths),
@@ -165,37 +133,3 @@ def _earlier_rows(table: Path) -> dict[str, Mapping[str, str]]:
                 rows = csv.DictReader(file, restval="")
                 return {row["file"]: row for row in rows}
     return {}
-
-
-def _is_our_page(path: Path) -> bool:
-    with suppress(OSError), path.open("rb") as file:
-        return _MARK.encode() in file.read(len(_HEAD))
-    return False
-
-
-def _section(entry: _Entry, shown: Sequence[Sequence[Picture]], titles: Sequence[str]) -> str:
-    lines = [f'<section><h2 class="{entry.status}">{escape(entry.file)}: {entry.status}</h2>']
-    for i in range(len(shown[0])):
-        row = [(title, some[i]) for title, some in zip(titles, shown, strict=False) if some[i:]]
-        lines.append(f"<div>{''.join(_figures(row))}</div>")
-    if entry.objects is not None:
-        lines.append(f"<p>Objects, in all frames together: {entry.objects}</p>")
-    lines.append(f"<p>{escape(entry.report)}</p>")
-    if entry.notes:
-        lines.append(f'<p class="notes">{escape(entry.notes)}</p>')
-    if entry.methods:
-        lines.append(f"<details><summary>Methods</summary>{escape(entry.methods)}</details>")
-    return "\n".join([*lines, "</section>\n"])
-
-
-def _figures(row: Sequence[tuple[str, Picture]]) -> Iterator[str]:
-    from imagecodecs import jpeg8_encode
-
-    for title, picture in row:
-        with suppress(ValueError, OSError, RuntimeError):  # A damaged file has failed already.
-            data = base64.b64encode(jpeg8_encode(thumbnail(picture), _QUALITY)).decode()
-            caption = escape(" ".join(filter(None, [title, picture.description.name])))
-            yield (
-                f'<figure><img alt="{caption}" src="data:image/jpeg;base64,{data}">'
-                f"<figcaption>{caption}</figcaption></figure>"
-            )

@@ -17,6 +17,10 @@ class Stopped(Exception):  # noqa: N818
     """Raise this in a `callback` to end the iterations early, and have the result as it stands."""
 
 
+NOT_CONVERGED = "Not converged"
+"""How the text of a report begins if a solve reached its limit."""
+
+
 @dataclass(frozen=True)
 class Check:
     """One look at an iterate."""
@@ -96,7 +100,7 @@ class Report:
         last, tol = self.history[-1], self.parameters.get("tol")
         if not tol:
             return f"Ran all {self.iterations} iterations, with no test of convergence."
-        ending = f"Not converged: stopped at the limit of {last.iteration} iterations"
+        ending = f"{NOT_CONVERGED}: stopped at the limit of {last.iteration} iterations"
         if self.history[-2:-1] and self.history[-2].accuracy == last.accuracy:
             return f"{ending}, and no longer improving."
         return (
