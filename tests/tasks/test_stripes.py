@@ -86,3 +86,10 @@ def test_tiny_and_flat_images_stay_finite(image, stripes):
 def test_what_cannot_be_done_is_refused(image, keywords, message):
     with pytest.raises(ValueError, match=message):
         npd.denoise(image, **keywords)
+
+
+def test_a_specimen_without_stripes_keeps_its_brightness():
+    for seed in range(6):
+        blobs = ndimage.gaussian_filter(rng(seed).standard_normal(LIGHT.shape), 9)
+        image = rng(seed).poisson(5 + 300 * np.maximum(blobs / blobs.std(), 0))
+        assert corrected(image, stripes="rows").image.mean() == pytest.approx(image.mean(), 2e-3)

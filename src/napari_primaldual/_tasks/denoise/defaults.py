@@ -109,6 +109,9 @@ SHORTEST_STRIPE, STRIPED_SHARE = 64, 0.03
 """Stripes are pointed out in images of that side, where the two halves of a line agree so well."""
 CLEARLY_SOFT = 1.5
 """Stripes are shadows if a step across them tends to go on, by so many standard errors."""
+CLEARLY_STRAIGHT, OTHER_LINE = 2.5, 4
+"""And if the two halves of a line agree by so many standard deviations more than those of lines
+that are at least so far apart. Of 66 fields without stripes, 64 stayed below that."""
 
 # These rest on the reasons given.
 

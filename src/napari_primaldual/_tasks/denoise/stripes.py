@@ -194,17 +194,33 @@ def without_stripes(stack: Stack, stripes: Stripes, asked: BackendName) -> tuple
 
 
 def _kind_of(stack: Stack, channel: int, angle: float) -> _Kind:
-    """Shadows have passed the optics and are soft, whereas offsets jump from line to line."""
+    """Shadows have passed the optics and are soft, whereas offsets jump from line to line.
+
+    The specimen is soft too, and taking it for shadows would brighten its dark parts. So in doubt
+    they are offsets, whose removal keeps the mean.
+    """
     plane = stack.space[-2:]
     sides = tile_sides(stack, plane, _SAMPLE_PIXELS // 4)
     tiles = read_tiles(stack, tile_places(stack, channel, sides, _SAMPLE_PIXELS), plane)
     binned = np.array([_Lines(tile.shape, angle).binned(tile) for tile in tiles])
     # What the two halves of a line have in common is its stripe.
-    halves = np.array_split(np.nan_to_num(np.diff(binned, axis=1)), 2, axis=2)
-    first, second = (half.sum(axis=2) for half in halves)
+    steps = np.nan_to_num(np.diff(binned, axis=1))
+    first, second = (half.sum(axis=2) for half in np.array_split(steps, 2, axis=2))
     goes_on = first[:, 1:] * second[:, :-1] + first[:, :-1] * second[:, 1:]
     is_soft = goes_on.sum() > defaults.CLEARLY_SOFT * sqrt((goes_on**2).sum())
-    return _Kind(estimate_camera(stack, channel), bool(is_soft))
+    return _Kind(estimate_camera(stack, channel), bool(is_soft) and _run_straight(steps))
+
+
+def _run_straight(steps: Floats) -> bool:
+    """Whether the halves of a line step alike, clearly more than those of different lines do."""
+    signs = np.sign(steps)
+    signs -= signs.mean(axis=1, keepdims=True)
+    first, second = (half.sum(axis=2) for half in np.array_split(signs, 2, axis=2))
+    apart = range(defaults.OTHER_LINE, first.shape[1] - defaults.OTHER_LINE + 1)
+    by_chance = [np.mean(first * np.roll(second, lines, axis=1)) for lines in apart]
+    if len(by_chance) < 2:
+        return False
+    return bool(np.mean(first * second) > defaults.CLEARLY_STRAIGHT * np.std(by_chance))
 
 
 def stripe_hints(stack: Stack) -> list[str]:
