@@ -15,7 +15,6 @@ import numpy as np
 import pytest
 import tifffile
 from click.testing import CliRunner
-from task_cases import COUNTS
 
 import napari_primaldual as npd
 from napari_primaldual._cli.main import main
@@ -26,13 +25,29 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+def files_of_a_user():
+    """Small parts of the samples, for the files that the commands name."""
+    nuclei, beads = npd.sample("nuclei"), npd.sample("beads")[10]
+    cells = nuclei[96:132, 52:92]
+    return {
+        "cells": cells,
+        "mask": np.uint8(cells < 100),
+        "movie": npd.sample("movie")[:2, 96:132, 52:92],
+        "beads": beads,
+        "bead": beads[53:68, 57:72],
+        "first": nuclei[:80, 110:190],
+        "first_strokes": npd.sample("strokes")[:80, 110:190],
+        "second": nuclei[80:160, 110:190],
+    }
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_and_links(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    files = {"cells": COUNTS, "movie": np.stack([COUNTS] * 2), "mask": np.uint8(COUNTS < 100)}
-    for name, data in (files | {"bead": np.outer([1.0, 2, 1], [1, 2, 1])}).items():
-        tifffile.imwrite(f"{name}.tif", data)
     text, names = page.read_text("utf-8"), {}
+    for name, data in files_of_a_user().items():
+        if f"{name}.tif" in text or name.endswith("_strokes"):
+            tifffile.imwrite(f"{name}.tif", data)
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.S | re.M):
         if language == "python":
             exec(code, names)
@@ -46,18 +61,40 @@ def test_examples_and_links(page, tmp_path, monkeypatch):
     for target, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
         linked = page.parent / target if target else page
         assert linked.exists()
-        assert (
-            not heading or f"# {heading.replace('-', ' ')}\n" in linked.read_text("utf-8").lower()
-        )
+        if linked.name == "reference.md" and heading:  # Its headings are added by the build.
+            assert heading in map(str.lower, npd.__all__)
+        elif heading:
+            assert f"# {heading.replace('-', ' ')}\n" in linked.read_text("utf-8").lower()
 
 
-@pytest.mark.parametrize("name", [n for n in npd.__all__ if inspect.isfunction(getattr(npd, n))])
-def test_each_parameter_is_described_once(name):
-    function = getattr(npd, name)
+PUBLIC = [getattr(module, name) for module in (npd, npd.convex) for name in module.__all__]
+FUNCTIONS = [*filter(inspect.isfunction, PUBLIC), npd.FlowResult.measure, npd.LabelsResult.measure]
+
+
+@pytest.mark.parametrize("function", FUNCTIONS, ids=lambda function: function.__qualname__)
+def test_each_parameter_is_described_once(function):
     parsed = docstring_parser.parse(inspect.getdoc(function), docstring_parser.Style.NUMPYDOC)
     described = [one for entry in parsed.params for one in entry.arg_name.split(", ")]
-    assert sorted(described) == sorted(inspect.signature(function).parameters)
+    assert sorted(described) == sorted(inspect.signature(function).parameters.keys() - {"self"})
     assert all(entry.description for entry in parsed.params)
+
+
+def test_a_sample_is_the_callers_own_and_a_wrong_name_lists_the_right_ones():
+    npd.sample("nuclei")[:] = 0
+    assert npd.sample("nuclei").min() > 0
+    with pytest.raises(ValueError, match=r"no sample 'nucleus'.*cell, nuclei, strokes"):
+        npd.sample("nucleus")
+
+
+def test_the_controls_that_the_manual_names_exist():
+    """Bold type is for what is on the screen, and a menu's path has a ">"."""
+    source = ROOT / "src" / "napari_primaldual"
+    code = "".join(path.read_text("utf-8") for path in source.rglob("*.py"))
+    own = ["choosing", "denoise", "inpaint", "deconvolve", "psf", "drift", "flow", "segment"]
+    for name in [*own, "counting", "viewer", "large-data", "interruptions", "clusters", "models"]:
+        text = " ".join((ROOT / "docs" / f"{name}.md").read_text("utf-8").split())
+        named = re.findall(r"\*\*(.+?)\*\*", re.sub("```.*?```", "", text))
+        assert [one for one in named if ">" not in one and f'"{one}"' not in code] == [], name
 
 
 def test_every_public_name_is_documented():

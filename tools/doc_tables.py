@@ -34,13 +34,13 @@ TABLES = {
         *((f"{keyword(kind)} (inpainting)", formula(kind)) for kind in SPLINES.values()),
     ],
     "noises": [
-        ("The image comes from", "Use", "In a widget"),
-        ("Any camera or photomultiplier", '`"auto"`', "Automatic"),
-        *((kind.suits, keyword(kind), kind.label) for kind in DATA_TERMS.values()),
+        ("The image comes from", "In a widget", "Keyword"),
+        ("Any camera or photomultiplier", "Automatic", '`"auto"`'),
+        *((kind.suits, kind.label, keyword(kind)) for kind in DATA_TERMS.values()),
     ],
     "specimens": [
-        ("The clean image is", "Use", "Side effect"),
-        *((kind.suits, keyword(kind), kind.side_effect) for kind in REGULARIZERS.values()),
+        ("The clean image is", "In a widget", "Keyword", "Side effect"),
+        *((one.suits, one.label, keyword(one), one.side_effect) for one in REGULARIZERS.values()),
     ],
 }
 

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ._execution.results import DriftResult, FlowResult, ImageResult, LabelsResult, StableResult
     from ._inputs.camera import Camera
     from ._io.api import run_recipe
+    from ._samples.api import sample
     from ._solver.report import Cancelled, Progress, Report, Stopped
     from ._tasks.correct_drift.api import apply_motion, correct_drift
     from ._tasks.deconvolve.api import deconvolve, zoom
@@ -51,6 +52,7 @@ __all__ = [
     "reconstruct_fourier",
     "refine_labels",
     "run_recipe",
+    "sample",
     "segment",
     "stabilize",
     "train_classifier",
@@ -67,6 +69,7 @@ _HOMES = {
     ),
     "._inputs.camera": ("Camera",),
     "._io.api": ("run_recipe",),
+    "._samples.api": ("sample",),
     "._solver.report": ("Cancelled", "Progress", "Report", "Stopped"),
     "._tasks.correct_drift.api": ("apply_motion", "correct_drift"),
     "._tasks.deconvolve.api": ("deconvolve", "zoom"),

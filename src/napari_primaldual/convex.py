@@ -3,8 +3,8 @@
 Examples
 --------
 >>> import numpy as np
->>> from napari_primaldual import convex
->>> noisy = np.random.default_rng(0).normal(5, 1, (32, 32))
+>>> from napari_primaldual import convex, sample
+>>> noisy = sample("cell")[:32, :32] / 20  # Only background.
 >>> problem = convex.Problem(
 ...     f=convex.GroupNorm(10.0), k=convex.Gradient(), g=convex.SquaredDistance(noisy), x0=noisy
 ... )

@@ -47,6 +47,7 @@ class FlowResult(Result):
     """Motion in pixels, with a component for each spatial axis. `np.asarray` of it is `flow`."""
 
     flow: Floats
+    """Of shape (ndim, *space), or for a series (T − 1, ndim, *space)."""
     illumination: Floats
     """The smooth change in brightness that motion does not explain, in the units of the input."""
     report: Report

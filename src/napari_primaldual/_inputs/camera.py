@@ -33,9 +33,11 @@ class Camera:
     """
 
     gain: float
+    """The counts that the camera gives for one photon."""
     offset: float
     """As measured from an image, this is its darkest level, which may hold background light."""
     read_noise: float
+    """The standard deviation of the noise in the dark, in counts."""
     level: float
     """A typical intensity. The weight holds there, and follows the noise elsewhere."""
     correlation: tuple[float, float] = (0.0, 0.0)

@@ -9,6 +9,7 @@ from .options import Choice, Option
 
 _HEADING = "Parameters\n----------\n"
 _SECTION = re.compile(r"^\w+\n-+$", re.M)
+_ENTRY = re.compile(r"^(?P<names>\w.*)\n(?: .*\n|\n)*", re.M)
 _WIDTH = 96
 _ARRAYS = {
     "image": "An array of NumPy, Dask, Zarr, xarray or CuPy. It is never changed.",
@@ -26,22 +27,20 @@ _ARRAYS = {
 
 
 def with_parameters(docstring: str, names: Iterable[str], options: Mapping[str, Option]) -> str:
-    """The numpydoc docstring, with an entry for each of `names` that it lacks."""
+    """The numpydoc docstring, with an entry for each of `names`, in their order."""
     text = inspect.cleandoc(docstring) + "\n\n"
     if _HEADING not in text:
         at = found.start() if (found := _SECTION.search(text)) else len(text)
         text = f"{text[:at]}{_HEADING}\n{text[at:]}"
     start = text.index(_HEADING) + len(_HEADING)
     end = found.start() if (found := _SECTION.search(text, start)) else len(text)
-    own = text[start:end].strip("\n")
-    described = re.findall(r"\w+", " ".join(re.findall(r"^\S.*", own, re.M)))
-    lacking = [name for name in names if name not in described and name in {*options, *_ARRAYS}]
-    first = [name for name in lacking if name in _ARRAYS and name not in (*options, "callback")]
-    entries = [
-        *(_entry(name, options) for name in first),
-        *filter(None, [own]),
-        *(_entry(name, options) for name in lacking if name not in first),
-    ]
+    own = {
+        name: found[0].rstrip()
+        for found in _ENTRY.finditer(text[start:end])
+        for name in found["names"].split(", ")
+    }
+    known = [name for name in names if name in {*own, *options, *_ARRAYS}]
+    entries = dict.fromkeys(own.get(name) or _entry(name, options) for name in known)
     return "\n".join([text[: start - 1], *entries, "", text[end:]]).rstrip()
 
 

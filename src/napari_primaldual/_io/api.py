@@ -59,12 +59,12 @@ def run_recipe(
     Examples
     --------
     >>> import pathlib, tempfile, tifffile
-    >>> from skimage import data
+    >>> import napari_primaldual as npd
     >>> with tempfile.TemporaryDirectory() as name:
     ...     folder = pathlib.Path(name)
-    ...     tifffile.imwrite(folder / "cell.tif", data.cell()[310:374, 360:424])
+    ...     tifffile.imwrite(folder / "cell.tif", npd.sample("cell")[310:374, 360:424])
     ...     _ = (folder / "clean.json").write_text('{"format": 1, "task": "denoise"}')
-    ...     table = run_recipe(folder / "clean.json", folder, folder / "results")
+    ...     table = npd.run_recipe(folder / "clean.json", folder, folder / "results")
     ...     sorted(path.name for path in table.parent.iterdir())
     ['all_files.csv', 'all_report.html', 'cell_denoised.tif']
     """

@@ -65,6 +65,7 @@ class Report:
     algorithm: str
     """Several are joined by "+" where frames or channels needed different ones."""
     backend: str
+    """What did the arithmetic: "cpu", "cupy" or "numpy"."""
     iterations: int
     """The most that any frame or channel took, over all its pyramid levels, warps and holes."""
     stop_reason: str
@@ -82,6 +83,7 @@ class Report:
 
     @property
     def converged(self) -> bool:
+        """Whether the result has settled, which is not so after stopping early on purpose."""
         return self.stop_reason == "converged"
 
     def __str__(self) -> str:

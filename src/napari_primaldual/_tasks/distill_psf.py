@@ -56,14 +56,10 @@ def distill_psf(
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from scipy.ndimage import gaussian_filter
-    >>> points = np.zeros((64, 64))
-    >>> points[[15, 20, 45], [15, 48, 30]] = 1e5
-    >>> beads = np.random.default_rng(0).poisson(gaussian_filter(points, 2) + 100)
-    >>> report = distill_psf(beads, spacing=0.1).report
+    >>> import napari_primaldual as npd
+    >>> report = npd.distill_psf(npd.sample("beads"), spacing=(0.25, 0.1, 0.1)).report
     >>> report.n_beads, round(report.widths[0]["X"], 2)
-    ((3,), 0.47)
+    ((9,), 0.28)
     """
     stack = Stack.of(beads, axes, spacing, name="beads")
     space, channels = spatial(stack.axes), stack.length("C")

@@ -68,11 +68,13 @@ def reconstruct_fourier(
     Examples
     --------
     >>> import numpy as np
-    >>> box = np.pad(np.ones((8, 8)), 12)
-    >>> mask = np.random.default_rng(0).random(box.shape) < 0.3
-    >>> mask[0, 0] = True
-    >>> found = reconstruct_fourier(np.fft.fftn(box), mask, regularizer="tv").image
-    >>> bool(abs(found - box).max() < 0.02)
+    >>> import napari_primaldual as npd
+    >>> image = npd.sample("movie")[0, 90:138, 48:96]
+    >>> measured = np.zeros(image.shape, bool)
+    >>> measured[::3] = measured[:4] = measured[-3:] = True  # Under half of the rows.
+    >>> samples = np.fft.fftn(image) * measured
+    >>> found = npd.reconstruct_fourier(samples, measured, regularizer="tv").image
+    >>> bool(np.std(found - image) < np.std(np.fft.ifftn(samples).real - image))
     True
     """
     spectrum, measured = _spectrum(samples, mask)

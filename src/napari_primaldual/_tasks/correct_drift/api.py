@@ -78,6 +78,8 @@ def correct_drift(
         The frame that stays in its place.
     tol, max_iter
         The accuracy in pixels at which refining the shifts ends, and the most passes that it takes.
+    algorithm
+        Only "auto", since drift is found by matching frames and not by the solver.
 
     Returns
     -------
@@ -86,11 +88,10 @@ def correct_drift(
 
     Examples
     --------
-    >>> import numpy as np
-    >>> y, x = np.mgrid[:40, :60]
-    >>> drifting = [np.exp(-((y - 20 + t) ** 2 + (x - 25 - 2 * t) ** 2) / 20) for t in range(3)]
-    >>> correct_drift(drifting).shifts.round().tolist()
-    [[0.0, 0.0], [-1.0, 2.0], [-2.0, 4.0]]
+    >>> import napari_primaldual as npd
+    >>> movie = npd.sample("movie")[:3, :96, :96]  # This corner slides down.
+    >>> npd.correct_drift(movie).shifts[:, 0].round().tolist()
+    [0.0, 1.0, 2.0]
     """
     if whole_pixels and motion == "rigid":
         raise ValueError(
@@ -177,11 +178,10 @@ def apply_motion(
 
     Examples
     --------
-    >>> import numpy as np
-    >>> y, x = np.mgrid[:40, :60]
-    >>> drifting = [np.exp(-((y - 20) ** 2 + (x - 25 - 2 * t) ** 2) / 20) for t in range(3)]
-    >>> apply_motion([[2, 20, 29]], correct_drift(drifting)).round().tolist()
-    [[2.0, 20.0, 25.0]]
+    >>> import napari_primaldual as npd
+    >>> drift = npd.correct_drift(npd.sample("movie")[:3, :96, :96])
+    >>> npd.apply_motion([[2, 40, 60]], drift).round().tolist()
+    [[2.0, 38.0, 60.0]]
     """
     followed = Followed.of(result)
     if (points := followed.as_points(array)) is not None and not labels:

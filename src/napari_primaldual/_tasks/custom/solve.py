@@ -72,7 +72,12 @@ def solve(
 
     Steps follow from the operators' norms and the terms' convexity. `theta` is the extrapolation
     of the basic algorithm, whose convergence is proved for 1 only. Problems made of built-in
-    parts run on fused kernels, and others on NumPy. The other keywords are those of `denoise`.
+    parts run on fused kernels, and others on NumPy.
+
+    Parameters
+    ----------
+    problem
+        The terms, the operators and the first iterate.
     """
     on_gpu = is_on_device(problem.x0)
     # A caller's own terms may hold arrays, so the work is done where x0 is unless asked otherwise.

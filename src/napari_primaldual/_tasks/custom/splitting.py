@@ -50,6 +50,13 @@ def douglas_rachford(
     It stops once the two proxes agree to `tol` times the range of x. `x` is the prox of g, so it
     meets g's constraints, and `y` is a subgradient of f there.
 
+    Parameters
+    ----------
+    f, g
+        The two terms. Each needs its `value` and its `prox`.
+    x0
+        The first iterate, which sets the shape and the type of x.
+
     Examples
     --------
     The image with sparse detail that is nearest to a noisy one, and not negative:
@@ -83,6 +90,15 @@ def davis_yin(
     h must be smooth: it has a `gradient`, whose Lipschitz constant is the inverse of its
     `conjugate_convexity`. With L that of h(k x), `step` is below 2 / L, and 1 / L unless given.
     The rest is as in `douglas_rachford`.
+
+    Parameters
+    ----------
+    f, g
+        The two terms that are used through their `prox`.
+    h, k
+        The smooth term, and the operator within it. Unset, that is the identity.
+    x0
+        The first iterate, which sets the shape and the type of x.
 
     References
     ----------

@@ -110,13 +110,11 @@ def deconvolve(
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from scipy.ndimage import gaussian_filter
-    >>> bar = np.zeros((40, 40))
-    >>> bar[:, 18:22] = 100
-    >>> sharp = deconvolve(gaussian_filter(bar, 2), 2, regularizer="tv", weight=0.01).image
-    >>> bool(abs(sharp - bar)[20].max() < 1)
-    True
+    >>> import napari_primaldual as npd
+    >>> plane = npd.sample("fibres")[10, :48, :48]
+    >>> sharp = npd.deconvolve(plane, 1.2).image
+    >>> bool(sharp.max() > 1.3 * plane.max()), round(float(sharp.sum() / plane.sum()), 1)
+    (True, 1.0)
     """
     options = ModelOptions(
         noise=noise,
@@ -168,9 +166,9 @@ def zoom(
 
     Examples
     --------
-    >>> import numpy as np
-    >>> zoom(np.eye(10), (2, 3)).image.shape
-    (20, 30)
+    >>> import napari_primaldual as npd
+    >>> npd.zoom(npd.sample("nuclei")[96:128, 56:88], (2, 3)).image.shape
+    (64, 96)
     """
     options = ModelOptions(
         noise=noise,

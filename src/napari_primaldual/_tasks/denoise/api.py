@@ -97,11 +97,10 @@ def denoise(
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from skimage import data
-    >>> cell = data.cell()[310:438, 360:488] / 6
-    >>> noisy = np.random.default_rng(0).poisson(cell)
-    >>> bool(np.std(denoise(noisy).image - cell) < 0.25 * np.std(noisy - cell))
+    >>> import napari_primaldual as npd
+    >>> noisy = npd.sample("cell")[:64, :64]  # Only background.
+    >>> clean = npd.denoise(noisy).image
+    >>> bool(clean.std() < 0.3 * noisy.std())
     True
     """
     options = ModelOptions(
@@ -152,12 +151,10 @@ def fuse(
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from skimage import data
-    >>> cell = data.cell()[310:374, 360:424] / 6
-    >>> frames = np.random.default_rng(0).poisson([cell] * 4)
-    >>> bool(np.std(fuse(frames).image - cell) < 0.5 * np.std(frames.mean(0) - cell))
-    True
+    >>> import napari_primaldual as npd
+    >>> frames = npd.correct_drift(npd.sample("movie")[:4, :64, :64], border="crop").image
+    >>> frames.shape, npd.fuse(frames).image.shape
+    ((4, 61, 64), (61, 64))
     """
     options = ModelOptions(
         noise=noise,

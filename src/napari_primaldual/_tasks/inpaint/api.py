@@ -117,10 +117,12 @@ def inpaint(
     Examples
     --------
     >>> import numpy as np
-    >>> ramp = np.add.outer(np.zeros(20), np.arange(30.0))
-    >>> hole = np.zeros(ramp.shape, bool)
-    >>> hole[8:12, 10:20] = True
-    >>> bool(np.allclose(inpaint(ramp * ~hole, hole).image, ramp, atol=0.01))
+    >>> import napari_primaldual as npd
+    >>> image = npd.sample("movie")[0, 96:128, 52:92]
+    >>> lost = np.zeros(image.shape, bool)
+    >>> lost[16] = True
+    >>> filled = npd.inpaint(image * ~lost, lost).image
+    >>> bool(np.corrcoef(filled[16], image[16])[0, 1] > 0.95)
     True
     """
     given = Stack.of(image, axes, spacing)

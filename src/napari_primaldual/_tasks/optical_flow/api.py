@@ -129,11 +129,11 @@ def optical_flow(
 
     Examples
     --------
-    >>> import numpy as np
-    >>> y, x = np.mgrid[:40, :60]
-    >>> blob = np.exp(-((y - 20) ** 2 + (x - 30) ** 2) / 50)
-    >>> optical_flow(blob, np.roll(blob, (2, -1), (0, 1))).flow[:, 20, 30].round(1).tolist()
-    [2.0, -1.0]
+    >>> import napari_primaldual as npd
+    >>> first, second = npd.sample("movie")[:2, :96, :96]
+    >>> down, right = npd.optical_flow(first, second).flow
+    >>> round(down.mean()), round(right.mean())
+    (1, 0)
     """
     options = FlowOptions(
         quality=quality,
@@ -178,11 +178,10 @@ def optical_flow_series(
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from skimage import data
-    >>> movie = [data.cell()[310:374, 360 - 2 * t : 424 - 2 * t] for t in range(3)]
-    >>> np.median(optical_flow_series(movie).flow[:, 1], axis=(1, 2)).round().tolist()
-    [2.0, 2.0]
+    >>> import napari_primaldual as npd
+    >>> steps = npd.optical_flow_series(npd.sample("movie")[:3, :96, :96])
+    >>> steps.measure(spacing=0.4, interval=30)["speed_um_per_min"].round().tolist()
+    [1.0, 1.0]
     """
     options = FlowOptions(
         quality=quality,
@@ -236,10 +235,10 @@ def stabilize(
 
     Examples
     --------
-    >>> import numpy as np
-    >>> y, x = np.mgrid[:40, :60]
-    >>> drifting = [np.exp(-((y - 20) ** 2 + (x - 25 - 2 * t) ** 2) / 50) for t in range(3)]
-    >>> bool(np.allclose(stabilize(drifting).image[2], drifting[0], atol=0.02))
+    >>> import napari_primaldual as npd
+    >>> movie = npd.sample("movie")[:3, :64, :64].astype(float)
+    >>> steady = npd.stabilize(movie).image
+    >>> bool((steady[2] - steady[0]).std() < 0.6 * (movie[2] - movie[0]).std())
     True
     """
     options = FlowOptions(

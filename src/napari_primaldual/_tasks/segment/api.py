@@ -175,12 +175,10 @@ def segment(
 
     Examples
     --------
-    >>> import numpy as np
-    >>> image = np.random.default_rng(0).normal(0, 1, (40, 60)) + 3 * (np.arange(60) >= 30)
-    >>> seeds = np.zeros(image.shape, int)
-    >>> seeds[20, 5:25], seeds[20, 35:55] = 3, 7
-    >>> segment(image, seeds).labels[0, [0, -1]].tolist()
-    [3, 7]
+    >>> import napari_primaldual as npd
+    >>> result = npd.segment(npd.sample("nuclei"), npd.sample("strokes"), mode="instances")
+    >>> int(result.labels.max())
+    28
     """
     options = SegmentOptions(
         mode="classes" if mode == "instances" else mode,
@@ -238,11 +236,12 @@ def refine_labels(
 
     Examples
     --------
-    >>> import numpy as np
-    >>> labels = np.zeros((30, 30), np.uint8)
-    >>> labels[:, 15:], labels[5, 5] = 9, 9
-    >>> refine_labels(labels).labels[5, [5, 20]].tolist()
-    [0, 9]
+    >>> import napari_primaldual as npd
+    >>> from scipy.ndimage import label
+    >>> ragged = (npd.sample("nuclei")[88:140, 50:125] > 140).astype(int)
+    >>> tidy = npd.refine_labels(ragged).labels
+    >>> label(ragged)[1], label(tidy)[1]  # A threshold leaves specks beside the two nuclei.
+    (30, 2)
     """
     options = SmoothingOptions(
         weight=weight,

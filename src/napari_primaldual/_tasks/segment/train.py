@@ -58,13 +58,11 @@ def train_classifier(
 
     Examples
     --------
-    >>> import numpy as np
-    >>> image = np.random.default_rng(0).normal(0, 1, (40, 60)) + 5 * (np.arange(60) >= 30)
-    >>> seeds = np.zeros(image.shape, int)
-    >>> seeds[20, 5:25], seeds[20, 35:55] = 1, 2
-    >>> classifier = train_classifier([image], [seeds])
-    >>> segment(0.5 * image[:, ::-1], classifier=classifier).labels[0, [0, -1]].tolist()
-    [2, 1]
+    >>> import napari_primaldual as npd
+    >>> classifier = npd.train_classifier([npd.sample("nuclei")], [npd.sample("strokes")])
+    >>> brighter = npd.sample("movie")[0]
+    >>> int(npd.segment(brighter, classifier=classifier, mode="instances").labels.max())
+    28
     """
     images, seeds = _as_list(images), _as_list(seeds)
     if len(images) != len(seeds) or not images:
