@@ -59,7 +59,7 @@ def beside_peers(shape):
 
 
 def scaling(shape):
-    setup = f"from bench import noisy_camera; g = noisy_camera({shape})\n"
+    setup = f"from common import noisy_camera; g = noisy_camera({shape})\n"
     setup += "npd.denoise(g[..., :40, :40], weight=0.125)"
     repeats = max(1, 2**22 // np.prod(shape))
     call = f"for _ in range({repeats}): npd.denoise(g, weight=0.125, tol=0, max_iter=192)"
