@@ -130,3 +130,16 @@ def test_second_order_priors_leave_no_staircase(regularizer):
     noisy = ramp + rng().normal(0, 0.05, ramp.shape)
     smooth, stepped = (npd.denoise(noisy, regularizer=r).image for r in (regularizer, "tv"))
     assert decibels(smooth, stepped, ramp) > 3
+
+
+def test_an_empty_border_costs_neither_time_nor_the_pixels_beside_it():
+    light = 3 + 20 * SCENE[:96, :96]
+    whole = rng().poisson(light).astype(np.float32)
+    shifted = whole.copy()
+    shifted[:12] = shifted[:, :7] = np.nan
+    cropped = npd.denoise(whole[12:, 7:])
+    result = npd.denoise(shifted, **cropped.report.parameters)
+    assert result.report.iterations <= 2 * cropped.report.iterations
+    assert rmse(result.image[12:, 7:], light[12:, 7:]) < 1.02 * rmse(cropped.image, light[12:, 7:])
+    chunked = npd.denoise(shifted, **cropped.report.parameters, chunks=50)
+    np.testing.assert_allclose(chunked.image, result.image, atol=0.01 * np.ptp(light))

@@ -84,7 +84,7 @@ def section(
         row = [(title, some[i]) for title, some in zip(titles, shown, strict=False) if some[i:]]
         lines.append(f"<div>{''.join(_figures(row))}</div>")
     if entry.objects is not None:
-        lines.append(f"<p>Objects, in all frames together: {entry.objects}</p>")
+        lines.append(f"<p>Objects in the file: {entry.objects}</p>")
     for line in entry.report.splitlines():
         lines.append(f'<p class="{"notes" if NOT_CONVERGED in line else ""}">{escape(line)}</p>')
     if entry.notes:

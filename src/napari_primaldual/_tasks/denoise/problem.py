@@ -4,6 +4,7 @@
 """
 
 from dataclasses import replace
+from itertools import product
 from math import inf
 from typing import NamedTuple
 
@@ -70,6 +71,10 @@ def solve_denoising(
             noise_scale = work.apply(_of_mean, averaged, noise_scale)
         weights = local_weights(work, regularizer, weight, noise_scale)
     measured = count
+    if keep_light != "off" and hole_width > 2 * min(spacing) and _lacks_a_corner(work, frames):
+        # An empty border would take many times longer to settle than the image, so its first
+        # guess counts as data. With the light kept, no exact minimiser is asked for anyway.
+        count, hole_width = work.apply(_at_least_one, count), 0.0
     if not regularizer.on_pixel_grid:
         count = count * weights.data
     if frames.shape[0] == 1:
@@ -115,6 +120,18 @@ def solve_denoising(
             work, image, mean, measured, keep_light, axes.spacing_in_space, gain
         )
     return lambda window: intensities.from_unit(window.read(image))
+
+
+def _lacks_a_corner(work: Workspace, frames: Field) -> bool:
+    """As an image does that was shifted, turned or deskewed."""
+    space = work.space_of(frames)
+    corners = product(*({0, length - 1} for length in space))
+    pixels = (Window.clipped(at, np.add(at, 1), space).read(frames) for at in corners)
+    return any(not np.isfinite(values).any() for values in pixels)
+
+
+def _at_least_one(count: Values) -> Array:
+    return np.maximum(count, 1.0)
 
 
 def _of_mean(averaged: Values, noise_scale: Values) -> Array:
