@@ -21,14 +21,19 @@ from .cuda.resident import present_side, staying_on, to_device
 from .cuda.runner import Cuda, DeviceEngine
 from .fourier_engine import FourierEngine
 from .fused_engine import Device, FusedEngine, evaluate_fused
+from .halo import stage_of
 from .numpy_engine import ArrayEngine
 from .tracing.binding import NotFusableError
+from .tracing.stages import Formula
 
 BackendName: TypeAlias = Literal["auto", "cpu", "numpy", "cupy"]
 _Made = TypeVar("_Made", bound=Array | tuple[Array, ...])
 
 _GPU_PIXELS = 2**20
 """A smaller problem is done on the CPU before kernels are compiled and data is moved."""
+_OPERATIONS_PER_TRANSFER = 100
+"""A CPU's cores do about so many in the time that a value takes between main memory and a GPU.
+It is an estimate from 6 GB/s for the bus and 150 GFLOPS, and has not been timed."""
 
 
 @dataclass(frozen=True)
@@ -126,7 +131,7 @@ class Backend:
                 return formula(*arguments)
         first = next(filter(is_field, arguments))
         space = first.shape[-ndim:]
-        if self.on_gpu and present_side() != "host":
+        if self.on_gpu and _belongs_on_gpu(formula, ndim, arguments):
             with on_device(self.device) as cupy:
                 uploaded = to_device(arguments)
                 results = evaluate_fused(Cuda(cupy), formula, uploaded, space, first.dtype)
@@ -135,3 +140,13 @@ class Backend:
         else:
             results = evaluate_fused(Cpu(self.threads), formula, arguments, space, first.dtype)
         return cast("_Made", results if len(results) > 1 else results[0])
+
+
+def _belongs_on_gpu(formula: Formula, ndim: int, arguments: tuple[object, ...]) -> bool:
+    """Arrays in main memory go there and back only for a formula that is worth the way."""
+    if side := present_side():
+        return side == "device"
+    if not all(isinstance(field, np.ndarray) for field in filter(is_field, arguments)):
+        return True
+    stage, fields = stage_of(formula, ndim, arguments)
+    return len(stage.nodes) > _OPERATIONS_PER_TRANSFER * (fields + len(stage.stores))

@@ -14,7 +14,7 @@ from .._convex.stencil import is_local
 from .cpu.runner import Cpu
 from .fused_engine import FusedEngine
 from .tracing.binding import Binding
-from .tracing.stages import Formula, trace_formula
+from .tracing.stages import Formula, Stage, trace_formula
 
 _Value = TypeVar("_Value")
 _CORES_OF_ONE_STEP = 6
@@ -25,12 +25,16 @@ def _one_pixel(value: _Value, ndim: int) -> _Value:
     return map_fields(lambda f: np.zeros(f.shape[:-ndim] + (1,) * ndim, np.float32), value)
 
 
-def formula_reach(formula: Formula, ndim: int, arguments: tuple[object, ...]) -> tuple[int, ...]:
-    """How far a local formula looks along each axis."""
+def stage_of(formula: Formula, ndim: int, arguments: tuple[object, ...]) -> tuple[Stage, int]:
+    """What a local formula does at a pixel, and how many fields its arguments have."""
     bound = Binding((1,) * ndim, np.dtype(np.float32))
     outline = bound.outline(_one_pixel(arguments, ndim))
-    stage, _ = trace_formula(formula, ndim, outline, bound.field_count)
-    return stage.reach
+    return trace_formula(formula, ndim, outline, bound.field_count)[0], bound.field_count
+
+
+def formula_reach(formula: Formula, ndim: int, arguments: tuple[object, ...]) -> tuple[int, ...]:
+    """How far a local formula looks along each axis."""
+    return stage_of(formula, ndim, arguments)[0].reach
 
 
 def fourier_step_reach(kernel: Array, reach: Shape) -> tuple[Integers, Integers]:

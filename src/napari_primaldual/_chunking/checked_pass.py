@@ -222,10 +222,7 @@ class _ChunkSolver:
         return state, of_each_round(measures), within
 
     def _in_one_piece(self, window: Window, halo: Shape) -> tuple[list[Array], list[Measures]]:
-        outer = window.grown(halo)
-        state, measures = self.stretch.run(window, outer)
-        kept = _with_rim(window).within(outer)
-        return [values[kept] for values in state[: len(self.targets)]], measures
+        return self.stretch.run(window, window.grown(halo), _with_rim(window), len(self.targets))
 
 
 def _with_rim(window: Window) -> Window:

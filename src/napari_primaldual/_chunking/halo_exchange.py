@@ -107,10 +107,10 @@ class ChunkedEngine:
         windows, halo = self._windows, stretch.exact_halo()
 
         def advance(i: int) -> Measures:
-            window, outer = windows[i], windows[i].grown(halo)
-            state, (found,) = stretch.run(window, outer)
+            window = windows[i]
+            state, (found,) = stretch.run(window, window.grown(halo), window, len(targets))
             for target, values in zip(targets, state, strict=True):
-                target[window.index] = values[window.within(outer)]
+                target[window.index] = values
             return found
 
         return Measures.of_chunks(

@@ -32,7 +32,7 @@ class Computed:
     ) -> None:
         self.shape: Shape = sample.shape[: -len(space)] + space
         self.dtype: DType = sample.dtype
-        self._make = make
+        self.make = make
         self._space = space
         self._plan = plan
 
@@ -41,7 +41,7 @@ class Computed:
         window = Window.clipped([s.start for s in slices], [s.stop for s in slices], self._space)
         recent = _recent.get({})
         if self not in recent or window.overlap(recent[self][0]) != window:
-            recent[self] = window, self._make(window)
+            recent[self] = window, self.make(window)
         outer, values = recent[self]
         return values[window.within(outer)]
 
@@ -57,7 +57,7 @@ class Computed:
         windows = list(Window.whole(self._space).tiles(self._plan.tile))
 
         def look(i: int) -> tuple[float, float]:
-            values = self._make(windows[i])
+            values = self.make(windows[i])
             return float(values.min()), float(values.max())
 
         lows, highs = zip(*run_tasks(look, range(len(windows)), self._plan.workers), strict=True)

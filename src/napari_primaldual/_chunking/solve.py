@@ -34,6 +34,11 @@ _MOST_WORK = 5.0
 """One pass is not tried with halos that multiply the work by more."""
 
 
+def state_is_far(plan: Plan, backend: Backend) -> bool:
+    """Whether a field is slow to reach, for lying on disk or for having to go to a GPU."""
+    return plan.on_disk or backend.name == "cupy"
+
+
 class _Scheme(NamedTuple):
     name: Literal["one pass", "checked rounds", "exact rounds"]
     plan: Plan
@@ -102,7 +107,7 @@ class ChunkedSolve:
         return state, outcome._replace(stop_reason="stopped") if stopped else outcome
 
     def _first_scheme(self, state: State | None) -> _Scheme:
-        if not self.plan.on_disk:  # In memory, exchanging the state costs little.
+        if not state_is_far(self.plan, self.backend):  # Exchanging it then costs little.
             return _Scheme("exact rounds", self.plan)
         fresh = state is None and self.settings.stopping.needs_anchor
         if fresh and has_fixed_steps(self.problem, self.settings):
@@ -207,8 +212,8 @@ class ChunkedSolve:
                 anchor_field(now.anchored_at, fresh=False) if now.anchored_at else problem.start
             )
         checked = None
-        if self.folder and scheme.name == "checked rounds":
-            checked = CheckedPass(plan, self.folder / "chunks", self._seam)
+        if scheme.name == "checked rounds":
+            checked = CheckedPass(plan, self.folder and self.folder / "chunks", self._seam)
         engine = ChunkedEngine(
             problem,
             now,

@@ -1,8 +1,9 @@
 """Some rounds of a solve, as they are taken in one window of the image."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from types import ModuleType
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -10,13 +11,17 @@ from .._backends.cpu.alignment import aligned, aligned_zeros
 from .._backends.dispatch import Backend
 from .._backends.halo import iteration_reach
 from .._convex.arrays import Array, Field, Shape
+from .._convex.device import on_host
 from .._convex.fields import map_fields
 from .._convex.measures import Engine, Measures
 from .._convex.pdhg import Step
 from .._convex.problem import Saddle
 from .._solver.window import Window
+from .formula_windows import DeviceReader
 from .on_demand import sharing_reads
 from .scratch_arrays import Stored
+
+_Reader: TypeAlias = Callable[[Field], Array]
 
 
 class Round(NamedTuple):
@@ -55,10 +60,15 @@ class Stretch:
 
     def result_in(self, window: Window) -> Array:
         """As if the image ended with that window."""
-        return self.result(self.run(window, window)[0][0], window)
+        return self.result(self.run(window, window, window, 1)[0][0], window)
 
-    def run(self, inner: Window, outer: Window) -> tuple[list[Array], list[Measures]]:
-        """x and y in `outer`, as if the image ended there, and each round's measures of `inner`."""
+    def run(
+        self, inner: Window, outer: Window, kept: Window, count: int
+    ) -> tuple[list[Array], list[Measures]]:
+        """Solve as if the image ended with `outer`.
+
+        Gives the first `count` of x and y within `kept`, and each round's measures of `inner`.
+        """
         engine, state = self.engine(inner, outer)
         found = []
         for steps, renews_anchor in self.rounds:
@@ -66,10 +76,30 @@ class Stretch:
             if renews_anchor:
                 engine.renew_anchor()
         engine.finish()
-        return state, found
+        with self.backend.arrays():
+            return [on_host(part[kept.within(outer)]) for part in state[:count]], found
 
     def engine(self, inner: Window, outer: Window) -> tuple[Engine, list[Array]]:
         """An engine for `outer` that measures `inner`, and the x and y that it works on."""
+        problem, dtype = self.problem, self.problem.start.dtype
+        shapes = tuple(shape[: -problem.ndim] + outer.shape for shape in problem.dual_shapes)
+        with self.backend.arrays() as xp:
+            read, copy = self._readers(outer) if xp is np else self._device_readers(outer, xp)
+            with sharing_reads():  # The blocks come first, since their weights read furthest.
+                blocks, g = map_fields(read, (problem.blocks, problem.g))
+                x, *y = map(copy, self.sources)
+                anchor = None if self.anchor is None else copy(self.anchor)
+            del read, copy  # They may hold wider windows.
+            zeros = aligned_zeros if xp is np else xp.zeros
+            y = y or [zeros(shape, dtype) for shape in shapes]
+            counted = zeros(outer.shape, dtype)
+            counted[inner.within(outer)] = 1
+        result = problem.result.seen_from(outer.starts)
+        piece = replace(problem, g=g, blocks=blocks, start=x, dual_shapes=shapes, result=result)
+        return self.backend.engine(piece, x, y, anchor, counted), [x, *y]
+
+    def _readers(self, outer: Window) -> tuple[_Reader, _Reader]:
+        """What gives a field's window to be read, and what gives it to be changed."""
         problem, dtype = self.problem, self.problem.start.dtype
 
         def read(field: Field) -> Array:
@@ -82,17 +112,19 @@ class Stretch:
             values[...] = outer.read(field)
             return values
 
-        with sharing_reads():  # The blocks come first, since their weights read furthest.
-            blocks, g = map_fields(read, (problem.blocks, problem.g))
-            x, *y = map(copy, self.sources)
-            anchor = None if self.anchor is None else copy(self.anchor)
-        shapes = tuple(shape[: -problem.ndim] + outer.shape for shape in problem.dual_shapes)
-        y = y or [aligned_zeros(shape, dtype) for shape in shapes]
-        counted = aligned_zeros(outer.shape, dtype)
-        counted[inner.within(outer)] = 1
-        result = problem.result.seen_from(outer.starts)
-        piece = replace(problem, g=g, blocks=blocks, start=x, dual_shapes=shapes, result=result)
-        return self.backend.engine(piece, x, y, anchor, counted), [x, *y]
+        return read, copy
+
+    def _device_readers(self, outer: Window, cupy: ModuleType) -> tuple[_Reader, _Reader]:
+        """The same on a GPU. A field that is both the data and the start is sent once."""
+        fetch, dtype = DeviceReader(), self.problem.start.dtype
+
+        def read(field: Field) -> Array:
+            return cupy.ascontiguousarray(fetch(outer, field), dtype)
+
+        def copy(field: Field) -> Array:
+            return fetch(outer, field).astype(dtype, order="C")
+
+        return read, copy
 
 
 def of_each_round(parts: Iterable[Sequence[Measures]]) -> list[Measures]:

@@ -12,17 +12,18 @@ import numpy as np
 
 from .._backends.halo import formula_reach
 from .._convex.arrays import Array, DType, Field, Shape
-from .._convex.fields import is_field, map_fields
+from .._convex.fields import is_field
 from .._convex.problem import Saddle
 from .._solver.iterate import Settings, State, Watch
 from .._solver.report import Check, Outcome
 from .._solver.window import Window
 from .._solver.workspace import Made, ProgressFn, Workspace
+from .formula_windows import FormulaWindows
 from .on_demand import Computed
 from .plan import Plan
 from .scheduler import active_client, run_tasks
 from .scratch_arrays import Stored, remove_with
-from .solve import ChunkedSolve
+from .solve import ChunkedSolve, state_is_far
 
 _Answer = TypeVar("_Answer")
 _Arguments = TypeVarTuple("_Arguments")
@@ -95,22 +96,14 @@ class ChunkedWorkspace(Workspace):
         return cast("Made", fields if isinstance(sample, tuple) else fields[0])
 
     def apply(self, formula: Callable[[*_Arguments], Made], *arguments: *_Arguments) -> Made:
-        # These go to the workers, which must not be sent the workspace.
-        backend = self.backend
-        ndim = self.ndim
-        reach = formula_reach(formula, ndim, arguments)
-
-        def make(window: Window) -> Made:
-            outer = window.grown(reach)
-            results = backend.evaluate(formula, ndim, *map_fields(outer.read, arguments))
-            return map_fields(lambda result: result[window.within(outer)], results)
-
+        reach = formula_reach(formula, self.ndim, arguments)
+        make = FormulaWindows(self.backend, formula, arguments, reach)
         first = cast("Field", next(filter(is_field, arguments)))
-        return self.build(make, self.space_of(first))
+        return cast("Made", self.build(make, self.space_of(first)))
 
     @contextmanager
     def on_demand(self) -> Iterator[None]:
-        before, self._on_demand = self._on_demand, self._plan.on_disk
+        before, self._on_demand = self._on_demand, state_is_far(self._plan, self.backend)
         try:
             yield
         finally:
