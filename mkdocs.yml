@@ -7,8 +7,10 @@ theme:
   name: material
   font: false
   features: [navigation.sections, navigation.footer, content.code.copy]
+extra_css: [style.css]
 markdown_extensions:
   - def_list
+  - sane_lists  # A lesson's steps keep their numbers across its pictures.
   - pymdownx.superfences
   - toc: {permalink: true}
 validation:
@@ -23,7 +25,7 @@ nav:
       - Deconvolve a stack from beads: lesson-beads.md
       - Count nuclei in a folder: lesson-counting.md
   - Tasks:
-      - Which task, and what you may measure: choosing.md
+      - choosing.md
       - denoise.md
       - inpaint.md
       - deconvolve.md
@@ -37,7 +39,7 @@ nav:
       - open-and-save.md
       - workflows.md
       - files.md
-      - formats.md
+      - File formats: formats.md
       - large-data.md
       - interruptions.md
       - clusters.md
