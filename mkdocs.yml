@@ -52,4 +52,4 @@ nav:
       - energies.md
       - benchmarks.md
       - changelog.md
-  - For contributors: architecture.md
+  - architecture.md

@@ -12,7 +12,6 @@ SHOTS = {
     "denoise": ("cell", "Denoise", "dark"),
     "inpaint-widget": ("scratches", "Inpaint", "light"),
     "deconvolve": ("fibres", "Deconvolve", "dark"),
-    "drift": ("movie", "Optical flow", "light"),
     "flow": ("movie", "Optical flow", "dark"),
     "segment": ("nuclei", "Segment", "light"),
 }
@@ -31,6 +30,12 @@ def save_picture(viewer, name):
     shot.save(FOLDER / f"{name}.png", optimize=True)
 
 
+def show_from(result, column):
+    """Cut the result off at a column, so that the input shows to its left."""
+    result.data = result.data[..., column:, :] if result.rgb else result.data[..., column:]
+    result.translate = (*result.translate[:-1], column * result.scale[-1])
+
+
 def shoot(name, sample, widget, theme):
     viewer = napari.Viewer()
     viewer.theme = theme
@@ -43,10 +48,21 @@ def shoot(name, sample, widget, theme):
     viewer.fit_to_view()
     panel.running.run.native.click()
     wait(lambda: panel.running.worker.busy or panel.warming.busy)
-    if name == "denoise":  # The left half shows the input.
-        result, (row, column) = viewer.layers[-1], (375, 425)
-        result.data, result.translate = result.data[:, column:], (0, column)
-        viewer.scene.camera.center, viewer.scene.camera.zoom = (0, row, column), 2.9
+    result = viewer.layers[-1]
+    if name == "denoise":
+        show_from(result, 425)
+        viewer.scene.camera.center, viewer.scene.camera.zoom = (0, 375, 425), 2.9
+    elif name == "inpaint-widget":
+        viewer.layers["mask"].visible = False
+        show_from(result, 256)
+    elif name == "deconvolve":  # In 3D, where each fibre shows whole.
+        raw = viewer.layers[0]
+        raw.data = raw.data[..., :64]
+        show_from(result, 64)
+        for layer in (raw, result):
+            layer.contrast_limits_range = layer.contrast_limits = (100, 0.7 * layer.data.max())
+        viewer.dims.ndisplay = 3
+        viewer.fit_to_view()
     save_picture(viewer, name)
     viewer.close()
 

@@ -34,7 +34,8 @@ def sample(name: str) -> Array:
 
     Examples
     --------
-    >>> sample("movie").shape
+    >>> import napari_primaldual as npd
+    >>> npd.sample("movie").shape
     (12, 256, 256)
     """
     if not isinstance(name, str) or name not in _SCENES:

@@ -93,12 +93,13 @@ class Report:
         return " ".join([*sentences, *self.notes])
 
     def _ending(self) -> str:
+        taken = f"{self.iterations} iteration{'s' * (self.iterations != 1)}"
         if self.converged:
-            return f"Converged after {self.iterations} iterations."
+            return f"Converged after {taken}."
         if self.stop_reason == "early":
-            return f"Stopped early on purpose, after {self.iterations} iterations."
+            return f"Stopped early on purpose, after {taken}."
         if self.stop_reason == "stopped":
-            return f"Stopped on request after {self.iterations} iterations, before convergence."
+            return f"Stopped on request after {taken}, before convergence."
         last, tol = self.history[-1], self.parameters.get("tol")
         if not tol:
             return f"Ran all {self.iterations} iterations, with no test of convergence."

@@ -65,6 +65,11 @@ def reconstruct_fourier(
     weight
         In intensity units. None suits samples with little noise.
 
+    Returns
+    -------
+    ImageResult
+        `image` is real, and has the shape of `mask`.
+
     Examples
     --------
     >>> import numpy as np

@@ -108,6 +108,11 @@ def deconvolve(
     form
         "dual" dualises the data term. "fourier" uses its resolvent, for Gaussian noise.
 
+    Returns
+    -------
+    ImageResult
+        `image` has the input's shape and units, and still holds its background.
+
     Examples
     --------
     >>> import napari_primaldual as npd
@@ -163,6 +168,11 @@ def zoom(
 
     As `deconvolve`, where each pixel of the image is the mean of a block of `factor` pixels of
     psf ∗ u. The psf, `blur` and `chunks` are in pixels of the result.
+
+    Returns
+    -------
+    ImageResult
+        `image` is `factor` times as long along each spatial axis, in the units of the input.
 
     Examples
     --------

@@ -149,6 +149,11 @@ def fuse(
     The result minimises Σₜ dataₜ(u) + weight · R(u), and has no T axis. The keywords are those of
     `denoise` that do not concern time or lines. A measured camera is that of the frames' mean.
 
+    Returns
+    -------
+    ImageResult
+        `image` is one frame, in the units of the input.
+
     Examples
     --------
     >>> import napari_primaldual as npd

@@ -114,6 +114,11 @@ def inpaint(
         The constants of those two. With "auto", those left unset are chosen from the image. With a
         named regulariser they are 0.7, 0.9, 4, 0 and 0.
 
+    Returns
+    -------
+    ImageResult
+        `image` has the input's shape and units. The report's `n_missing` counts what was filled in.
+
     Examples
     --------
     >>> import numpy as np

@@ -176,6 +176,11 @@ def optical_flow_series(
 
     `flow` has the shape (T − 1, ndim, *space). The keywords are those of `optical_flow`.
 
+    Returns
+    -------
+    FlowResult
+        `flow[t]` leads from frame t to the next. `measure` gives a table of speeds and directions.
+
     Examples
     --------
     >>> import napari_primaldual as npd

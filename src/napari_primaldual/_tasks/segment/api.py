@@ -234,6 +234,11 @@ def refine_labels(
         Borders are shorter along its edges, and freer to move there. It has the shape of `labels`,
         or one more axis of channels, first or last or where `axes` has C.
 
+    Returns
+    -------
+    LabelsResult
+        `labels` and `confidence` have the shape of the labels that were given.
+
     Examples
     --------
     >>> import napari_primaldual as npd

@@ -56,6 +56,11 @@ def train_classifier(
     match_exposure
         As in `segment`.
 
+    Returns
+    -------
+    Classifier
+        `segment` takes it as `classifier`, and its `save` writes it to a file.
+
     Examples
     --------
     >>> import napari_primaldual as npd
