@@ -6,11 +6,13 @@ stay representable.
 
 from dataclasses import dataclass
 from math import prod
+from typing import cast
 
 import numpy as np
 
 from .._backends.cpu.alignment import aligned
 from .._convex.arrays import Array, Field, Floats, Index
+from .._convex.device import is_on_device
 from .._inputs.stack import Place
 from .._solver.window import Window
 from .._solver.workspace import Workspace
@@ -85,7 +87,10 @@ class IntensityRange:
 
     def to_unit(self, values: Floats) -> Floats:
         """A scaled copy, with NaN for infinities."""
-        scaled = np.subtract(values, self.zero, out=aligned(values.shape, values.dtype))
+        if is_on_device(cast(object, values)):
+            scaled = values - self.zero
+        else:
+            scaled = np.subtract(values, self.zero, out=aligned(values.shape, values.dtype))
         scaled /= self.span
         if self.n_missing:
             scaled[np.isinf(scaled)] = np.nan

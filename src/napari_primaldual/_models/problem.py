@@ -98,11 +98,15 @@ def local_weights(
         return Weights(1.0, weight * noise_scale)
     if regularizer.on_pixel_grid:
         return Weights(1.0, work.apply(times, noise_scale, weight))
-    return Weights(1 / noise_scale, weight)
+    return Weights(work.apply(_inverse, noise_scale), weight)
 
 
-def times(field: Array, factor: float) -> Array:
+def times(field: Array, factor: Values) -> Array:
     return factor * field
+
+
+def _inverse(field: Array) -> Array:
+    return 1 / field
 
 
 def obstacles_of(models: Iterable[Model]) -> Obstacles:

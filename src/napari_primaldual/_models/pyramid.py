@@ -55,7 +55,7 @@ def halving(space: Shape, spacing: Sequence[float], shortest: int = 1) -> Shape:
 
 def shrink(work: Workspace, field: Field, factors: Shape) -> Array:
     """Block means. NaN counts as missing, and remains only where a whole block is."""
-    fine = work.space_of(field)
+    fine, field = work.space_of(field), work.portable(field)
 
     def make(window: Window) -> Array:
         values = window.finer(factors, fine).read(field)
@@ -65,7 +65,7 @@ def shrink(work: Workspace, field: Field, factors: Shape) -> Array:
             values[paired] = 0.5 * (np.fmin(even[paired], odd) + np.fmax(even[paired], odd))
         return values
 
-    return work.build(make, tuple(ceil_div(n, f) for n, f in zip(fine, factors, strict=True)))
+    return work.build_portable(make, tuple(map(ceil_div, fine, factors)))
 
 
 def halved(work: Workspace, field: Array, factors: Shape) -> Array:
@@ -142,24 +142,25 @@ def _phases(u: Array, factors: Shape) -> tuple[Array, ...]:
 
 
 def count_missing(work: Workspace, field: Array) -> int:
-    return sum(work.collect(lambda w: int(np.isnan(w.read(field)).sum()), work.space_of(field)))
+    space, field = work.space_of(field), work.portable(field)
+    return sum(work.collect_portable(lambda w: int(np.isnan(w.read(field)).sum()), space))
 
 
 def fill_holes(work: Workspace, field: Array, spacing: Sequence[float]) -> Array:
     """A first guess for each NaN, from the finest level of a pyramid that has values there."""
-    space = work.space_of(field)
+    space, field = work.space_of(field), work.portable(field)
     if not count_missing(work, field):
         return field
     factors, backend = halving(space, spacing), work.backend
     if max(factors) == 1:
-        return np.nan_to_num(field)
+        return work.build_portable(lambda window: np.nan_to_num(window.read(field)), space)
     coarse = fill_holes(work, shrink(work, field, factors), np.multiply(spacing, factors).tolist())
 
     def make(window: Window) -> Array:
         values = window.read(field)
         return np.where(np.isnan(values), enlarged(backend, coarse, window, factors), values)
 
-    return work.build(make, space)
+    return work.build_portable(make, space)
 
 
 def widest_hole(work: Workspace, known: Array, spacing: Spacing) -> float:

@@ -259,7 +259,8 @@ class TGV(Regularizer):
     def start(self, work: Workspace, image: Array) -> Array:
         """The image, with no slopes."""
         widths = [(0, work.ndim)] + [(0, 0)] * len(image.shape)
-        return work.build(lambda w: np.pad(w.read(image)[None], widths), work.space_of(image))
+        space, image = work.space_of(image), work.portable(image)
+        return work.build_portable(lambda w: np.pad(w.read(image)[None], widths), space)
 
     def image(self, x: Array) -> Array:
         return x[0]

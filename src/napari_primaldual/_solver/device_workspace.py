@@ -6,20 +6,22 @@ from dataclasses import replace
 from typing import TypeVar, TypeVarTuple
 
 from .._backends.cuda.context import on_device
-from .._backends.cuda.resident import as_resident, staying_on, to_device
-from .._convex.arrays import Shape
+from .._backends.cuda.resident import Resident, as_resident, staying_on, to_device
+from .._convex.arrays import Array, Shape
+from .._convex.device import on_host
+from .._convex.fields import map_fields
 from .._convex.problem import Saddle
 from .iterate import Settings, State, Watch
 from .report import Outcome
 from .window import Window
-from .workspace import Made, Workspace
+from .workspace import AnyField, Made, Workspace
 
 _Answer = TypeVar("_Answer")
 _Arguments = TypeVarTuple("_Arguments")
 
 
 class DeviceWorkspace(Workspace):
-    """Formulas, solves and `build_portable` run on the device, and the rest on the host."""
+    """Formulas, solves and portable functions run on the device, and the rest on the host."""
 
     def build(self, make: Callable[[Window], Made], space: Shape) -> Made:
         with staying_on("host"):
@@ -32,6 +34,22 @@ class DeviceWorkspace(Workspace):
     def collect(self, look: Callable[[Window], _Answer], space: Shape) -> list[_Answer]:
         with staying_on("host"):
             return super().collect(look, space)
+
+    def collect_portable(self, look: Callable[[Window], _Answer], space: Shape) -> list[_Answer]:
+        with self._on_device():
+            return super().collect(look, space)
+
+    def portable(self, field: AnyField) -> AnyField | Array:
+        if isinstance(field, Resident):
+            return field
+        return self.build(lambda window: window.read(field), self.space_of(field))
+
+    def portable_result(self, make: Callable[[Window], Made]) -> Callable[[Window], Made]:
+        def downloaded(window: Window) -> Made:
+            with self._on_device():
+                return map_fields(on_host, make(window))
+
+        return downloaded
 
     def apply(self, formula: Callable[[*_Arguments], Made], *arguments: *_Arguments) -> Made:
         with self._on_device():

@@ -23,6 +23,7 @@ from .window import Window
 
 _Answer = TypeVar("_Answer")
 _Arguments = TypeVarTuple("_Arguments")
+AnyField = TypeVar("AnyField", bound=Field)
 Made = TypeVar("Made", bound=Array | tuple[Array, ...])
 WindowFn: TypeAlias = Callable[[Window], Array | tuple[Array, ...]]
 """Gives an array for a window, or a tuple of them. It may run in another process."""
@@ -66,6 +67,18 @@ class Workspace:
     def collect(self, look: Callable[[Window], _Answer], space: Shape) -> list[_Answer]:
         """What `look` finds in each window. The windows cover the image once."""
         return [look(Window.whole(space))]
+
+    def collect_portable(self, look: Callable[[Window], _Answer], space: Shape) -> list[_Answer]:
+        """The same for a function that works on CuPy's arrays too, and gives plain numbers."""
+        return self.collect(look, space)
+
+    def portable(self, field: AnyField) -> AnyField | Array:
+        """An input as a field for portable functions, which is sent to a GPU at most once."""
+        return field
+
+    def portable_result(self, make: Callable[[Window], Made]) -> Callable[[Window], Made]:
+        """A task's last step. It may run on a GPU, from which only what it gives comes back."""
+        return make
 
     def apply(self, formula: Callable[[*_Arguments], Made], *arguments: *_Arguments) -> Made:
         """The fields that a local formula makes of fields and numbers."""

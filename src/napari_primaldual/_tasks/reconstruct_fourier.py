@@ -7,7 +7,7 @@ from typing import Unpack
 import numpy as np
 
 from .._convex.arrays import Array, Field, ImageLike
-from .._convex.device import is_on_device
+from .._convex.device import fft_of, is_on_device
 from .._convex.terms.spectral import SpectralDistance
 from .._execution.execute import execute
 from .._execution.job import Job, Shared, like, task
@@ -83,7 +83,7 @@ def reconstruct_fourier(
     True
     """
     spectrum, measured = _spectrum(samples, mask)
-    rough = np.fft.ifftn(spectrum, norm="ortho").real
+    rough = _zero_filled(spectrum)
     stack = Stack.of(rough, "ZYX"[-rough.ndim :], spacing, name="samples")
     span = float(np.ptp(rough)) or 1.0
     (asked,) = ModelOptions(regularizer=regularizer, blur=blur, curvature=curvature).by_channel(1)
@@ -91,13 +91,15 @@ def reconstruct_fourier(
     weight = strength * (_WEIGHT * span if weight is None else weight)
 
     def solve(work: Workspace, place: dict[str, int], part: Field) -> WindowFn:
-        data = SpectralDistance(measured.astype(rough.dtype), spectrum / span)
+        target = work.portable(spectrum / span)
+        data = SpectralDistance(measured.astype(rough.dtype), target)
+        start = work.build_portable(lambda window: _zero_filled(window.read(target)), rough.shape)
         dual_scale = max(weight / span, _LEAST_DUAL_SCALE)
         problem = build_problem(
-            work, data, rough / span, chosen, weight / span, stack.spacing, dual_scale=dual_scale
+            work, data, start, chosen, weight / span, stack.spacing, dual_scale=dual_scale
         )
         x = work.minimize(replace(problem, balance=_BALANCE / dual_scale, energy_unit=span**2)).x
-        return lambda window: span * chosen.image(window.read(x))
+        return work.portable_result(lambda window: span * chosen.image(window.read(x)))
 
     parameters = {k: v for k, v in regularizer_keywords(chosen, weight).items() if k != "huber"}
     notes = []
@@ -119,6 +121,11 @@ def reconstruct_fourier(
         on_device=is_on_device(samples),
     )
     return execute(job, shared, ImageResult)
+
+
+def _zero_filled(spectrum: Array) -> Array:
+    """The image of a unitary spectrum, in which what was not measured is zero."""
+    return fft_of(spectrum).ifftn(spectrum, norm="ortho").real.copy()
 
 
 def _spectrum(samples: ImageLike, mask: ImageLike) -> tuple[Array, Array]:

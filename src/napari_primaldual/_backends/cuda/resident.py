@@ -34,6 +34,11 @@ def present_side() -> Side | None:
     return _SIDE.get()
 
 
+def on_present_side(array: Array) -> Array:
+    """What the host made within a portable function, beside the fields that this reads."""
+    return _upload(array) if present_side() == "device" else array
+
+
 class Resident(NDArrayOperatorsMixin):
     """A `Field` that is copied to the other side at most once. Its values must not change.
 

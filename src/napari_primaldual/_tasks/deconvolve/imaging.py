@@ -122,50 +122,64 @@ class Observation:
     def read(self, window: Window) -> tuple[Array, Array]:
         """The image's pixels in the unit range, each where A u has it, and 1 at those places."""
         factors, margin = self.imaging.factors, self.seen.starts
-        target, counted = np.zeros((2, *window.shape), self.image.dtype)
-        if common := window.overlap(self.seen):
-            starts, stops = (
-                tuple(ceil_div(i - m, f) for i, m, f in zip(corner, margin, factors, strict=True))
-                for corner in (common.starts, common.stops)
-            )
-            source = Window(starts, stops, self.image.shape)
-            values = self.intensities.to_unit(source.read(self.image))
-            first = np.multiply(starts, factors) + margin - window.starts
-            index = tuple(map(slice, first, np.subtract(common.stops, window.starts), factors))
-            target[index] = np.nan_to_num(values)
-            counted[index] = ~np.isnan(values)
+        shape, dtype = (2, *window.shape), self.image.dtype
+        if not (common := window.overlap(self.seen)):
+            target, counted = np.zeros(shape, dtype)
+            return target, counted
+        starts, stops = (
+            tuple(ceil_div(i - m, f) for i, m, f in zip(corner, margin, factors, strict=True))
+            for corner in (common.starts, common.stops)
+        )
+        values = self.intensities.to_unit(Window(starts, stops, self.image.shape).read(self.image))
+        first = np.multiply(starts, factors) + margin - window.starts
+        index = tuple(map(slice, first, np.subtract(common.stops, window.starts), factors))
+        target, counted = np.zeros(shape, dtype, like=values)
+        target[index] = np.nan_to_num(values)
+        counted[index] = ~np.isnan(values)
         return target, counted
 
     def hole_width(self, work: Workspace, spacing: Spacing) -> float:
         """That of the widest region of missing pixels, on the grid of u."""
         if not self.intensities.n_missing:
             return 0.0
-        unit = self.intensities.unit_field(work, self.image)
-        return widest_hole(work, unit, tuple(np.multiply(spacing, self.imaging.factors).tolist()))
+        wider = tuple(np.multiply(spacing, self.imaging.factors).tolist())
+        return widest_hole(work, self._unit(work), wider)
+
+    def _unit(self, work: Workspace) -> Array:
+        image, intensities = self.image, self.intensities
+        return work.build_portable(lambda w: intensities.to_unit(w.read(image)), image.shape)
 
     def first_guess(self, work: Workspace, spacing: Spacing) -> Array:
         """The image on the grid of u, with its slopes carried on past the border."""
         factors, seen, backend = self.imaging.factors, self.seen, work.backend
-        unit = self.intensities.unit_field(work, self.image)
-        filled = fill_holes(work, unit, np.multiply(spacing, factors).tolist())
+        filled = self._unit(work)
+        if self.intensities.n_missing:
+            filled = fill_holes(work, filled, np.multiply(spacing, factors).tolist())
 
         def make(window: Window) -> Array:
-            nearest, opposite = [], []
-            for start, stop, margin, length in zip(
-                window.starts, window.stops, seen.starts, seen.shape, strict=True
-            ):
-                wanted = np.arange(start, stop) - margin
-                nearest.append(wanted.clip(0, length - 1))
-                opposite.append((2 * nearest[-1] - wanted).clip(0, length - 1))
-            used = [np.r_[pair] for pair in zip(nearest, opposite, strict=True)]
+            used = [np.r_[pair] for pair in zip(*_reflected(window, seen), strict=True)]
             source = Window.clipped(
                 [u.min() for u in used], [u.max() + 1 for u in used], seen.shape
             )
             values = enlarged(backend, filled, source, factors)
             edge, inner = (
                 values[np.ix_(*map(np.subtract, picks, source.starts))]
-                for picks in (nearest, opposite)
+                for picks in _reflected(window, seen, like=values)
             )
             return 2 * edge - inner
 
-        return work.build(make, seen.space)
+        return work.build_portable(make, seen.space)
+
+
+def _reflected(
+    window: Window, seen: Window, like: Array | None = None
+) -> tuple[list[Array], list[Array]]:
+    """Along each axis, the nearest index in `seen`, and the one that lies as far beyond that."""
+    nearest, opposite = [], []
+    for start, stop, margin, length in zip(
+        window.starts, window.stops, seen.starts, seen.shape, strict=True
+    ):
+        wanted = np.arange(start - margin, stop - margin, like=like)
+        nearest.append(wanted.clip(0, length - 1))
+        opposite.append((2 * nearest[-1] - wanted).clip(0, length - 1))
+    return nearest, opposite

@@ -28,10 +28,11 @@ def with_true_light(x: Field, window: Window, observation: Observation) -> Array
     light = np.maximum(outer.read(x) - floor, 0)
     expected = blur.forward(light)
     missed, counted = observation.read(outer)
-    saturated = missed >= observation.ceiling(missed.dtype)
+    unsaturated = missed < observation.ceiling(missed.dtype)
     missed -= floor
     missed -= expected
-    np.maximum(missed, 0, out=missed, where=saturated)
+    if observation.saturation is not None:
+        counted *= unsaturated | (missed > 0)
     missed *= counted
     expected += max(defaults.FAINT_LIGHT * imaging.noise / intensities.span, defaults.LEAST_LIGHT)
     missed /= expected

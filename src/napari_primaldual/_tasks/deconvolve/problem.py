@@ -129,14 +129,18 @@ class Deconvolution:
         """With ½‖A u − g‖² as G, for a periodic A, and the floor dualised in its place.
 
         That needs an image with nothing missing. So what the camera did not see is taken from the
-        blur of a rough solution.
+        blur of the x of a rough solution.
         """
-        fft, shape, regularizer = fft_of(rough), rough.shape, self.model.regularizer
-        target, counted = self.observation.read(Window.whole(shape))
-        blur = self.observation.imaging.blur
-        response = fft.fftn(fft.irfftn(transfer(blur, shape, rough), shape))
-        whole = np.where(counted > 0, target, fft.ifftn(response * fft.fftn(rough)).real)
-        data = SpectralDistance(response, fft.fftn(whole, norm="ortho"))
+        observation, regularizer = self.observation, self.model.regularizer
+
+        def spectra(window: Window) -> tuple[Array, Array]:
+            u = regularizer.image(window.read(rough))
+            fft, (target, counted) = fft_of(u), observation.read(window)
+            response = fft.fftn(fft.irfftn(transfer(observation.imaging.blur, u.shape, u), u.shape))
+            whole = np.where(counted > 0, target, fft.ifftn(response * fft.fftn(u)).real)
+            return response, fft.fftn(whole, norm="ortho")
+
+        data = SpectralDistance(*self.work.build_portable(spectra, observation.seen.space))
         floor = Block(self._floor_term(), Identity())
         problem = with_block(self._balanced(), regularizer, floor, 1.0)
         return replace(problem, g=regularizer.term_of_image(data))
@@ -167,7 +171,7 @@ class Deconvolution:
                 counted *= window.read(weight)
             return (target,) if even else (target, worth * counted)
 
-        target, *counted = self.work.build(scaled, observation.seen.space)
+        target, *counted = self.work.build_portable(scaled, observation.seen.space)
         distance = data_term.sampled_distance(target, worth if even else counted[0])
         if observation.saturation is not None:
             ceiling = np.array([observation.ceiling(target.dtype)], target.dtype)

@@ -86,7 +86,7 @@ def _problem_and_settings(
         return energy.plain(), settings
     briefly = Settings(Stopping(0, defaults.BORDER_ITERATIONS), backend=work.backend)
     rough = work.prepare(energy.plain(), share=0.2, settings=briefly)
-    return energy.in_fourier_form(model.regularizer.image(rough)), settings
+    return energy.in_fourier_form(rough), settings
 
 
 def solve_deconvolution(
@@ -94,9 +94,11 @@ def solve_deconvolution(
 ) -> WindowFn:
     """Minimise the energy for one image, in which NaN is missing."""
     observation = observe(work, place, image, model, imaging)
+    measured = observation.image
+    observation = replace(observation, image=work.portable(measured))
     problem, settings = _problem_and_settings(work, observation, model, spacing)
     x = work.minimize(problem, settings=settings).x
-    seen, intensities, measured = observation.seen, observation.intensities, observation.image
+    seen, intensities = observation.seen, observation.intensities
     regularizer, imaging = model.regularizer, observation.imaging
 
     def specimen(window: Window) -> Array:
@@ -108,8 +110,15 @@ def solve_deconvolution(
         values = intensities.from_unit(specimen(window.part_of(seen)))
         if imaging.floor is not None:
             np.maximum(values, imaging.floor, out=values)
-        if isinstance(measured, Unpadded) and prod(imaging.factors) == 1:
-            values[measured.padding(window)] = 0
         return values
 
-    return result
+    make = work.portable_result(result)
+    if not isinstance(measured, Unpadded) or prod(imaging.factors) > 1:
+        return make
+
+    def with_padding(window: Window) -> Array:
+        values = make(window)
+        values[measured.padding(window)] = 0
+        return values
+
+    return with_padding

@@ -18,7 +18,7 @@ from ..._inputs.stack import Place
 from ..._models.data_terms import CameraNoise
 from ..._models.normalization import IntensityRange
 from ..._models.options import Model
-from ..._models.problem import build_problem, local_weights, with_holes
+from ..._models.problem import build_problem, local_weights, times, with_holes
 from ..._models.pyramid import fill_holes, widest_hole
 from ..._models.regularizers import TV, Bandlimited
 from ..._solver.window import Window
@@ -75,8 +75,8 @@ def solve_denoising(
         # An empty border would take many times longer to settle than the image, so its first
         # guess counts as data. With the light kept, no exact minimiser is asked for anyway.
         count, hole_width = work.apply(_at_least_one, count), 0.0
-    if not regularizer.on_pixel_grid:
-        count = count * weights.data
+    if is_field(weights.data):
+        count = work.apply(times, weights.data, count)
     if frames.shape[0] == 1:
         data = data_term.distance(mean, count)
     else:
@@ -106,7 +106,7 @@ def solve_denoising(
         replace(problem, bulk=intensities.bulk, energy_unit=unit * intensities.span)
     ).x
     if keep_light == "off":
-        return lambda window: intensities.from_unit(regularizer.image(window.read(x)))
+        return work.portable_result(lambda w: intensities.from_unit(regularizer.image(w.read(x))))
     del problem, data, weights, noise_scale
     with work.on_demand():
         image = work.build_portable(
@@ -142,7 +142,7 @@ def _mean_and_count(
     work: Workspace, frames: Field, intensities: IntensityRange
 ) -> tuple[Array, Values]:
     """The frames' mean in the unit range, with NaN where all lack a pixel, and their count."""
-    space = work.space_of(frames)
+    space, dtype = work.space_of(frames), frames.dtype
 
     def mean_of(window: Window) -> Array:
         values = intensities.to_unit(window.read(frames))
@@ -152,7 +152,7 @@ def _mean_and_count(
             return np.nansum(values, 0) / count_of(window)
 
     def count_of(window: Window) -> Array:
-        return np.isfinite(window.read(frames)).sum(0, frames.dtype)
+        return np.isfinite(window.read(frames)).sum(0, dtype)
 
     if frames.shape[0] == 1 and not intensities.n_missing:
         with work.on_demand():
@@ -160,6 +160,8 @@ def _mean_and_count(
     mean = work.build(mean_of, space)
     if not intensities.n_missing:
         return mean, float(frames.shape[0])
+    if frames.shape[0] == 1:
+        return mean, work.build_portable(lambda w: np.isfinite(w.read(mean)).astype(dtype), space)
     return mean, work.build(count_of, space)
 
 

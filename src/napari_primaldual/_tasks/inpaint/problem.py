@@ -53,9 +53,10 @@ def _problem(
     if isinstance(regularizer, Spline) and smoothing:
         # A wave of that frequency is halved.
         trust = regularizer.stiffness(1 / max(smoothing, _LEAST_SMOOTHING)) ** 2
-        fixed = SquaredDistance(*work.build(lambda w: _trusted(w.read(known), trust), space))
+        trusted = work.build_portable(lambda window: _trusted(window.read(known), trust), space)
+        fixed = SquaredDistance(*trusted)
     else:
-        fixed = Bounded(Zero(), *work.build(bounds, space))
+        fixed = Bounded(Zero(), *work.build_portable(bounds, space))
     # The tolerance is for each missing pixel, however many known ones surround them.
     scale = sqrt(intensities.n_missing / prod(space))
     problem = build_problem(
@@ -98,7 +99,7 @@ def solve_inpainting(
         x = minimize_box(work, known, intensities, regularizer, spacing, prod(box.shape) / pixels)
         if isinstance(regularizer, Spline) and regularizer.patches and fits_patches(box.shape):
             x = _with_patches(work, known, x, regularizer.patches, np.add(corner, box.starts[-2:]))
-        filled.append((box, intensities, work.set_aside(x)))
+        filled.append((box, intensities, work.set_aside(_image_in(work, x, regularizer))))
         del known, x
 
     def make(window: Window) -> Array:
@@ -106,11 +107,18 @@ def solve_inpainting(
         for group, (box, intensities, x) in enumerate(filled, 1):
             if common := window.overlap(box):
                 here = values[common.within(window)]
-                found = intensities.from_unit(regularizer.image(x[common.within(box)]))
+                found = intensities.from_unit(x[common.within(box)])
                 np.copyto(here, found, where=np.isnan(here) & (holes.group_at(common) == group))
         return values
 
     return make
+
+
+def _image_in(work: Workspace, x: Array, regularizer: Regularizer) -> Array:
+    """The u within x, without the regulariser's own unknowns."""
+    if len(x.shape) == work.ndim:
+        return x
+    return work.build_portable(lambda window: regularizer.image(window.read(x)), work.space_of(x))
 
 
 def minimize_box(
@@ -187,4 +195,4 @@ def _coarse_start(
         guess = regularizer.image(enlarged(backend, x, window, factors))
         return np.where(np.isnan(values), guess, values)
 
-    return work.build(make, space)
+    return work.build_portable(make, space)

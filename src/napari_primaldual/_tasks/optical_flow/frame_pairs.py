@@ -165,7 +165,7 @@ class PairSolver:
         work.n_missing = sum(each.n_missing for each in intensity_ranges)
         known = None
         if count_missing(work, holed := pair):
-            known = work.build(
+            known = work.build_portable(
                 lambda window: pixelwise.known_pixels(window.read(holed)), work.space_of(pair)
             )
             pair = fill_holes(work, pair, self.spacing)

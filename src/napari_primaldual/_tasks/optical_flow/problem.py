@@ -27,6 +27,7 @@ from ..._convex.terms.norms import GroupNorm, HuberNorm
 from ..._convex.terms.optical_flow import AbsoluteResidual
 from ..._models.pyramid import blur, enlarged, halved, halving, pooled
 from ..._solver.iterate import State
+from ..._solver.window import Window
 from ..._solver.workspace import Workspace
 from . import defaults, pixelwise
 from .defaults import Effort, Motion
@@ -68,7 +69,7 @@ def _problem(
 
 def _norm_of_dots(work: Workspace, vectors: Array) -> float:
     """A bound on the norm of `Dots(vectors)`: the greatest Frobenius norm at any pixel."""
-    squares = work.collect(
+    squares = work.collect_portable(
         lambda window: float((window.read(vectors) ** 2).sum((0, 1)).max()), work.space_of(vectors)
     )
     return sqrt(max(squares))
@@ -105,14 +106,13 @@ def find_flow(
     is as in `without_holes`. The solves are this `share` of the workspace's work.
     """
     ndim = len(spacing)
-    dtype = pair.dtype
     levels = _pyramid(work, pair, known, spacing, noise, motion.effort.coarsest)
     finest = min(motion.finest, len(levels) - 1)
     solved_pixels = sum(prod(work.space_of(level.pair)) for level in levels[finest:])
     has_illumination = not motion.robust and motion.beta > 0
     components = ndim + 1 if has_illumination else ndim
-    flow = work.build(
-        lambda window: np.zeros((components, *window.shape), dtype), work.space_of(levels[-1].pair)
+    flow = work.build_portable(
+        partial(_no_flow, levels[-1].pair, components), work.space_of(levels[-1].pair)
     )
     coarsest = len(levels) - 1
     for number in range(coarsest, -1, -1):
@@ -138,6 +138,10 @@ def find_flow(
         if motion.robust and finest - 1 <= number < motion.effort.matched_levels:
             flow = with_matches(work, level.pair, flow, level.floors, level.spacing)
     return flow
+
+
+def _no_flow(pair: Array, components: int, window: Window) -> Array:
+    return np.zeros((components, *window.shape), pair.dtype, like=window.read(pair))
 
 
 def _pyramid(

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..._backends.cuda.resident import on_present_side
 from ..._convex.arrays import Array, Field, Floats, Shape, Spacing, Values
 from ..._convex.filters import slope
 from ..._convex.operators.gradient import Gradient
@@ -149,7 +150,12 @@ def votes(
 
     def everywhere(bias: tuple[float, ...]) -> Array:
         column = along_components(np.array(bias, np.float32), len(space))
-        return work.build(lambda window: column * np.ones(window.shape, np.float32), space)
+
+        def make(window: Window) -> Array:
+            there = on_present_side(column)
+            return there * np.ones(window.shape, np.float32, like=there)
+
+        return work.build_portable(make, space)
 
     totals = [everywhere(classifier.bias) for classifier in classifiers]
     done = 0

@@ -13,6 +13,7 @@ from math import ceil
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._backends.cuda.resident import on_present_side, staying_on
 from ..._convex.arrays import Array, Integers, Spacing
 from ..._convex.stencil import along
 from ..._models.pyramid import blur
@@ -79,12 +80,16 @@ class Coloring:
 
     def presence(self, work: Workspace) -> tuple[Array, Array]:
         """For each colour, 1 where a label has it, and that blurred."""
-        numbers = along_components(np.arange(self.count), work.ndim)
+        ndim = work.ndim
 
         def make(window: Window) -> Array:
-            return (self.colors_of(window.read(self.owners)) == numbers).astype(np.float32)
+            with staying_on("host"):
+                found = self.colors_of(window.read(self.owners)).astype(np.uint8)
+            colors = on_present_side(found)
+            numbers = along_components(np.arange(self.count, dtype=np.uint8, like=colors), ndim)
+            return (colors == numbers).astype(np.float32)
 
-        exact = work.build(make, work.space_of(self.owners))
+        exact = work.build_portable(make, work.space_of(self.owners))
         return exact, blur(work, exact, self.sigma, self.spacing)
 
     def labels(self, window: Window, chosen: Array) -> Array:

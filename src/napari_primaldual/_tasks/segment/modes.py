@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._backends.cuda.resident import on_present_side
 from ..._convex.arrays import Array, Field, Integers, Spacing, Values
 from ..._solver.window import Window
 from ..._solver.workspace import WindowFn, Workspace
@@ -88,7 +89,7 @@ class Labeler:
         if unit is not None and self.scaling:
             hold = potts.weight * sum(2 / side for side in self.spacing)  # A pixel's whole border.
             costs = holding_processes(
-                work, costs, hold, exact, owners, unit, self.scaling, self.spacing
+                work, costs, hold, exact, coloring, unit, self.scaling, self.spacing
             )
         del exact, unit
         return replace(self, potts=potts)._solved(work, costs, lengths, coloring.labels, None)
@@ -106,14 +107,16 @@ class Labeler:
         barred = self.potts.forbidding_cost(self.spacing) + defaults.CONFIDENT_COST
 
         def make(window: Window) -> Array:
-            result = np.array(window.read(costs))
-            marks = window.read(seeds)
-            painted = marks != 0
-            result[:, painted] = barred
-            result[component_of(marks[painted]), painted] = 0
+            marks = window.read(seeds).ravel()
+            places = np.flatnonzero(marks)
+            painted, components = on_present_side(np.stack([places, component_of(marks[places])]))
+            result = window.read(costs).copy()
+            rows = result.reshape(len(result), -1)
+            rows[:, painted] = barred
+            rows[components, painted] = 0
             return result
 
-        return work.build(make, work.space_of(costs))
+        return work.build_portable(make, work.space_of(costs))
 
     def _solved(
         self,

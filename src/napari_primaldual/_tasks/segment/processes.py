@@ -9,11 +9,13 @@ from math import ceil
 import numpy as np
 from scipy import ndimage
 
+from ..._backends.cuda.resident import on_present_side, staying_on
 from ..._convex.arrays import Array, Spacing
 from ..._solver.window import Window
 from ..._solver.workspace import Workspace
 from . import defaults
 from .features import Scaling, along_components
+from .graph_coloring import Coloring
 
 _BLUR = 0.7
 _LOCAL_BLUR = 3.0
@@ -26,7 +28,7 @@ def holding_processes(
     costs: Array,
     hold: float,
     own: Array,
-    labels: Array,
+    coloring: Coloring,
     unit: Array,
     scaling: Scaling,
     spacing: Spacing,
@@ -36,17 +38,25 @@ def holding_processes(
     halo = [ceil((shape_reach + _TRUNCATE * (_BLUR + _LOCAL_BLUR)) / side) + 4 for side in spacing]
     steepness = along_components(np.array(scaling.steepness, np.float32), work.ndim)
 
-    def make(window: Window) -> Array:
+    def support_in(window: Window) -> Array | None:
         outer = window.grown(halo)
-        thin = _long_and_thin(outer.read(labels), spacing)
+        labels = outer.read(coloring.owners)
+        thin = _long_and_thin(labels, spacing)
         if not thin.any():
-            return window.read(costs)
-        image = outer.read(unit) / steepness
-        colors = (color for color in outer.read(own) > 0 if (thin & color).any())
-        support = np.max([_support(thin & color, ~color, image, spacing) for color in colors], 0)
-        return window.read(costs) + hold * support[window.within(outer)] * (1 - window.read(own))
+            return None
+        image, colors = outer.read(unit) / steepness, coloring.colors_of(labels).astype(np.uint8)
+        alike = (colors == color for color in np.unique(colors[thin]))
+        support = np.max([_support(thin & same, ~same, image, spacing) for same in alike], 0)
+        return support[window.within(outer)]
 
-    return work.build(make, work.space_of(costs))
+    def make(window: Window) -> Array:
+        with staying_on("host"):
+            support = support_in(window)
+        if support is None:
+            return window.read(costs)
+        return window.read(costs) + hold * on_present_side(support) * (1 - window.read(own))
+
+    return work.build_portable(make, work.space_of(costs))
 
 
 def _long_and_thin(labels: Array, spacing: Spacing) -> Array:
