@@ -10,6 +10,7 @@ from importlib.util import find_spec
 import fake_cupy
 import numpy as np
 import pytest
+from device_cases import SPECIAL
 from engine_record import expected_engines, pretending, with_engines
 from phantoms import blocks
 from task_cases import CALLS, DRIFTS, MOVIE, PLANE, WHOLE, assert_alike, assert_same_drift
@@ -20,7 +21,7 @@ from napari_primaldual._backends import dispatch
 from napari_primaldual._backends.cuda import runner
 from napari_primaldual._backends.cuda.detect import probe
 
-EVERY = CALLS | WHOLE
+EVERY = CALLS | WHOLE | SPECIAL
 FEW = {"tol": 0, "max_iter": 6}
 needs_cupy = pytest.mark.skipif(not find_spec("cupy"), reason="needs the real CuPy")
 
@@ -77,7 +78,7 @@ def test_every_solve_runs_fused_kernels_on_the_device(runs, name):
 
 @pytest.mark.parametrize("name", EVERY)
 def test_the_cuda_source_and_the_device_arrays_match_the_cpu(results, name):
-    assert results[name].report.backend == "cupy"
+    assert results[name].report.backend == ("numpy" if name == "curvelet" else "cupy")
     assert_alike(results[name], EVERY[name](backend="cpu", **FEW))
 
 

@@ -1,16 +1,21 @@
 """What would take a GPU's time, as the stand-in for CuPy counts it."""
 
+from collections import Counter
+from functools import cache
+
 import fake_cupy
 import pytest
+from device_cases import SPECIAL
 from engine_record import pretending
 from task_cases import CALLS, MOVIE, WHOLE
 
 import napari_primaldual as npd
 from napari_primaldual._backends.cuda.detect import probe
 
-EVERY = CALLS | WHOLE
+EVERY = CALLS | WHOLE | SPECIAL
 
 
+@cache
 def counted(name, iterations):
     with pretending():
         probe()
@@ -23,40 +28,70 @@ def counted(name, iterations):
     ("name", "launches", "ffts"),
     [
         ("rof", 2, 0),
-        ("inpaint", 2, 0),
-        ("flow", 2, 0),
-        ("two classes", 2, 0),
+        ("tgv", 2, 0),
+        ("poisson", 2, 0),
+        ("fuse", 2, 0),
+        ("inpaint 3D", 2, 0),
+        ("zoom", 2, 0),
+        ("flow plain", 2, 0),
+        ("tight", 2, 0),
         ("deconvolve", 11, 4),
+        ("deconvolve 3D", 11, 4),
+        ("fourier form", 6, 2),
+        ("tgv samples", 6, 2),
+        ("wavelet", 8, 4),
+        ("wavelet thin", 8, 4),
+        ("wavelet samples", 12, 6),
+        ("wavelet blur", 17, 8),
+        ("curvelet", 0, 0),
     ],
 )
 def test_an_iteration_neither_waits_nor_transfers(name, launches, ffts):
     (few, before), (more, after) = counted(name, 2), counted(name, 4)
     added = {key: count / (after - before) for key, count in (more - few).items()}
-    assert added == {"launches": launches} | ({"ffts": ffts} if ffts else {})
-
-
-def test_the_wavelet_filters_are_sent_once():
-    assert counted("wavelet", 2)[0]["uploads"] == counted("wavelet", 4)[0]["uploads"]
+    assert added == +Counter(launches=launches, ffts=ffts)
 
 
 def test_only_a_check_waits_for_the_device():
     assert counted("rof", 64)[0]["waits"] - counted("rof", 16)[0]["waits"] == 3
 
 
-@pytest.mark.parametrize(
-    ("name", "uploads", "downloads"),
-    [("rof", 1, 1), ("automatic", 1, 1), ("deconvolve", 2, 1)],
-)
-def test_images_stay_on_the_device(name, uploads, downloads):
+_INPUTS = {"samples": 2, "wavelet samples": 2, "tgv samples": 2, "fuse": 2}
+"""Fourier samples come with a mask, and `fuse` sends its frames and their mean."""
+_LABELS = {"two classes", "tight", "many tight", "classes 3D", "objects", "refine", "process"}
+_WITH_MORE = {*_LABELS, "large stack", "flow", "flow 3D", "spots", "stabilize"}
+
+
+@pytest.mark.parametrize("name", [name for name in EVERY if name not in _WITH_MORE])
+def test_each_image_is_sent_once_and_only_the_result_comes_back(name):
     counts, _ = counted(name, 2)
-    assert (counts["uploads"], counts["downloads"]) == (uploads, downloads)
+    assert (counts["uploads"], counts["downloads"]) == (_INPUTS.get(name, 1), 1)
 
 
-def test_a_flow_stays_on_the_device_through_its_warps():
-    """Only the matching of spots, which is done once on each of the finest levels, leaves it."""
-    counts, _ = counted("flow", 2)
-    assert counts["uploads"] <= 5
-    assert counts["downloads"] <= 10
+@pytest.mark.parametrize(
+    ("name", "up", "down"),
+    [
+        ("tgv 3D", 1, 1),
+        ("zoom", 1, 6),
+        ("large stack", 1.2, 1),
+        ("flow", 3.1, 2.1),
+        ("flow 3D", 2, 3.1),
+        ("spots", 2.7, 2.4),
+        ("two classes", 1.2, 2),
+        ("classes 3D", 1.3, 2),
+        ("objects", 2.4, 4),
+        ("refine", 2.3, 2),
+    ],
+)
+def test_little_else_than_inputs_and_results_is_moved(name, up, down):
+    """In images. A flow has two inputs, and labels have their confidence as a second result.
+
+    The rest are lists of peaks or painted pixels, and what the host's floods need or make.
+    """
+    counts, _ = counted(name, 2)
+    image = 4 * EVERY[name].args[0].size
+    assert counts["uploads bytes"] <= up * image
+    assert counts["downloads bytes"] <= down * image
 
 
 def test_a_frame_is_sent_once_to_be_measured_and_once_to_be_moved():

@@ -35,6 +35,8 @@ A few numbers, such as a kernel's arguments or a check's sums, are no upload or 
 _FEW_BYTES = 512
 _THREAD = threading.local()
 """As in CUDA, each thread has its own current device, which starts as the first."""
+_SHAPED_BY_DATA = {"argwhere", "flatnonzero", "nonzero", "unique"}
+"""To allocate their results, the host waits for a count. So it does for an index that is a mask."""
 _UFUNC_KEYWORDS = {"out", "dtype", "casting"}
 _NO_SUCH_KEYWORDS = {"where", "initial", "like", "subok", "workers"}
 _EXCEPTIONS = {"cupy.copyto": {"where"}}
@@ -142,6 +144,8 @@ def _forward(name, function, *args, **keywords):
             args[0][...] = np.nan
     elif name.endswith((".tolist", ".item")):
         COUNTS["waits"] += 1
+    elif name.rpartition(".")[2] in _SHAPED_BY_DATA:
+        COUNTS.update(["launches", "waits"])
     elif "out" in keywords or not (_is_view(result, args) or "empty" in name):
         COUNTS["launches"] += 1
     return _outer(result)
@@ -151,6 +155,11 @@ def _is_view(result, args):
     if not isinstance(result, np.ndarray | np.generic):
         return True
     return any(isinstance(a, np.ndarray) and np.may_share_memory(a, result) for a in args)
+
+
+def _masks_in(index):
+    parts = index if isinstance(index, tuple) else (index,)
+    return sum(isinstance(part, ndarray) and part.values.dtype == bool for part in parts)
 
 
 def _upload(name, values, *args, **keywords):
@@ -206,11 +215,13 @@ class ndarray(NDArrayOperatorsMixin):  # noqa: N801
     def __getitem__(self, index):
         found = ndarray(self.values[_inner(index)])
         found.device = self.device
+        COUNTS["waits"] += _masks_in(index)
         COUNTS["launches"] += bool(found.size) and not _is_view(found.values, [self.values])
         return found
 
     def __setitem__(self, index, values):
         _inner(self)[_inner(index)] = _inner(values)
+        COUNTS["waits"] += _masks_in(index)
         COUNTS["launches"] += bool(np.size(self.values[_inner(index)]))
 
     def __iter__(self):

@@ -1,7 +1,7 @@
 """Picks the backend for a call, the engine for a problem, and the device for a formula."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, field
 from types import ModuleType
 from typing import Literal, TypeAlias, TypeVar, cast
@@ -12,6 +12,7 @@ from .._convex.arrays import Array
 from .._convex.device import on_host
 from .._convex.fields import is_field
 from .._convex.measures import Engine
+from .._convex.operators.wavelets import Curvelets
 from .._convex.problem import Saddle
 from .cpu.runner import Cpu
 from .cpu.threads import thread_count
@@ -23,6 +24,7 @@ from .fourier_engine import FourierEngine
 from .fused_engine import Device, FusedEngine, evaluate_fused
 from .halo import stage_of
 from .numpy_engine import ArrayEngine
+from .piecewise_engine import PiecewiseEngine
 from .tracing.binding import NotFusableError
 from .tracing.stages import Formula
 
@@ -34,6 +36,11 @@ _GPU_PIXELS = 2**20
 _OPERATIONS_PER_TRANSFER = 100
 """A CPU's cores do about so many in the time that a value takes between main memory and a GPU.
 It is an estimate from 6 GB/s for the bus and 150 GFLOPS, and has not been timed."""
+
+
+def needs_host(problem: Saddle) -> bool:
+    """Whether most of its work is a transform that only the CPU has, so that a GPU would wait."""
+    return any(isinstance(k, Curvelets) for _, k in problem.blocks)
 
 
 @dataclass(frozen=True)
@@ -100,12 +107,14 @@ class Backend:
                 return FourierEngine(fused, self.threads, problem, x, y, anchor, counted, tick)
             if self.name == "numpy":
                 return ArrayEngine(problem, x, y, anchor, counted)
-            try:
+            with suppress(NotFusableError):
                 return FusedEngine(device, problem, x, y, anchor, counted)
-            except NotFusableError:
-                return ArrayEngine(problem, x, y, anchor, counted)
+            if isinstance(device, Cuda):
+                with suppress(NotFusableError):
+                    return PiecewiseEngine(device, problem, x, y, anchor, counted)
+            return ArrayEngine(problem, x, y, anchor, counted)
 
-        if self.on_gpu:
+        if self.on_gpu and not needs_host(problem):
             return DeviceEngine(make, problem, x, y, anchor, counted, self.device)
         return make(Cpu(self.threads), problem, x, y, anchor, counted)
 

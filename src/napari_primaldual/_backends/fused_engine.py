@@ -11,7 +11,7 @@ from .._convex.pdhg import Step
 from .._convex.problem import Block, Saddle
 from .._convex.stencil import is_local, local
 from .tracing.binding import Binding, NotFusableError
-from .tracing.stages import Formula, Stage, trace_formula, trace_iteration
+from .tracing.stages import Formula, Stage, Update, trace_formula, trace_iteration, trace_update
 
 
 class Runner(Protocol):
@@ -51,12 +51,47 @@ class Applied(Operator):
         return self.back
 
 
-class _Outside(NamedTuple):
+class Pass:
+    """One `Update` on its arguments, as a stage that can be run again and again."""
+
+    def __init__(
+        self, device: Device, space: Shape, dtype: DType, update: Update, *arguments: object
+    ) -> None:
+        bound = Binding(space, dtype)
+        self._stage = trace_update(update, len(space), bound.outline(arguments))
+        self._runner = device.runner(bound)
+
+    def run(self, step: Step) -> None:
+        self._runner.run([self._stage], [step])
+
+
+class Outside(NamedTuple):
     """An operator that cannot be traced, with its dual variable and its stand-in."""
 
     k: Operator
     y: Array
     applied: Applied
+
+    @classmethod
+    def of(cls, device: Device, k: Operator, y: Array, ndim: int, back: Array) -> "Outside":
+        """`back` is the memory for Kᵀy."""
+        if y.shape[-ndim:] != back.shape[-ndim:]:
+            raise NotFusableError(type(k).__name__)
+        return cls(k, y, Applied(device.zeros(y.shape, back.dtype), back))
+
+    def apply_forward(self, x: Array) -> None:
+        """Give the stand-in its K x."""
+        if isinstance(self.k, WideOperator):
+            self.k.forward_into(x, self.applied.image)
+        else:
+            self.applied.image[...] = self.k.forward(x)
+
+    def apply_adjoint(self) -> None:
+        """Give the stand-in its Kᵀ y."""
+        if isinstance(self.k, WideOperator):
+            self.k.adjoint_into(self.y, self.applied.back)
+        else:
+            self.applied.back[...] = self.k.adjoint(self.y)
 
 
 class FusedEngine:
@@ -78,17 +113,14 @@ class FusedEngine:
         self._x = x
         self._anchor = anchor
         self._x_bar = device.empty(x.shape, x.dtype)
-        self._outside: list[_Outside] = []
+        self._outside: list[Outside] = []
         blocks = []
         for (f, k), part in zip(problem.blocks, y, strict=True):
             if not is_local(k):
-                if part.shape[-problem.ndim :] != space:
-                    raise NotFusableError(type(k).__name__)
                 # The primal stage reads each pixel of `back` before it stores that of `x_bar`.
                 back = device.zeros(x.shape, x.dtype) if self._outside else self._x_bar
-                applied = Applied(device.zeros(part.shape, x.dtype), back)
-                self._outside.append(_Outside(k, part, applied))
-                k = applied
+                self._outside.append(Outside.of(device, k, part, problem.ndim, back))
+                k = self._outside[-1].applied
             blocks.append(Block(f, k))
         bound = Binding(space, x.dtype)
         data = (problem.g, tuple(blocks), problem.result, x, self._x_bar, tuple(y), anchor, counted)
@@ -117,20 +149,12 @@ class FusedEngine:
         pass
 
     def _apply_forward(self, x: Array) -> None:
-        """Give each stand-in its K x."""
-        for k, _, applied in self._outside:
-            if isinstance(k, WideOperator):
-                k.forward_into(x, applied.image)
-            else:
-                applied.image[...] = k.forward(x)
+        for outside in self._outside:
+            outside.apply_forward(x)
 
     def _apply_adjoints(self) -> None:
-        """Give each stand-in its Kᵀ y."""
-        for k, y, applied in self._outside:
-            if isinstance(k, WideOperator):
-                k.adjoint_into(y, applied.back)
-            else:
-                applied.back[...] = k.adjoint(y)
+        for outside in self._outside:
+            outside.apply_adjoint()
 
 
 def evaluate_fused(

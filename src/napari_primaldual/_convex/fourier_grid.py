@@ -137,6 +137,21 @@ class FourierGrid:
 
         self.for_columns(multiply, spectrum, response)
 
+    def convolve(
+        self,
+        source: Array,
+        read: tuple[slice, ...] | None,
+        response: Array,
+        back: bool,
+        target: Array,
+        written: tuple[slice, ...] | None,
+    ) -> None:
+        """The three in turn, from a box of `source` to one of `target`, which is zero around it."""
+        spectrum = self.empty(source)
+        self.from_planes(source, spectrum, read)
+        self.filter(spectrum, response, back)
+        self.to_planes(spectrum, target, written)
+
     @property
     def _plane_axes(self) -> tuple[int, ...]:
         return tuple(range(1, len(self.shape)))
@@ -150,24 +165,44 @@ class WholeGrid(FourierGrid):
     """For each box, an array that stays zero outside it."""
 
     def from_planes(self, x: Array, spectrum: Array, box: tuple[slice, ...] | None = None) -> None:
-        box = box or tuple(map(slice, x.shape))
-        if (padded := self._padded.get(repr(box))) is None:
-            padded = self._padded[repr(box)] = np.zeros_like(x, shape=self.shape)
-        padded[box] = x[box]
-        spectrum[...] = fft_of(x).rfftn(padded)
+        spectrum[...] = self._transformed(x, box)
 
     def to_planes(self, spectrum: Array, x: Array, box: tuple[slice, ...] | None = None) -> None:
         values = fft_of(x).irfftn(spectrum, self.shape)
         if box:
             x[...] = 0
+        _copy_box(values, x, box)
+
+    def convolve(
+        self,
+        source: Array,
+        read: tuple[slice, ...] | None,
+        response: Array,
+        back: bool,
+        target: Array,
+        written: tuple[slice, ...] | None,
+    ) -> None:
+        spectrum = self._transformed(source, read)
+        self.filter(spectrum, response, back)
+        _copy_box(fft_of(source).irfftn(spectrum, self.shape), target, written)
+
+    def _transformed(self, x: Array, box: tuple[slice, ...] | None) -> Array:
         box = box or tuple(map(slice, x.shape))
-        x[box] = values[box]
+        if (padded := self._padded.get(repr(box))) is None:
+            padded = self._padded[repr(box)] = np.zeros_like(x, shape=self.shape)
+        padded[box] = x[box]
+        return fft_of(x).rfftn(padded)
 
     def transform_columns(self, columns: Array, back: bool = False) -> None:
         pass
 
     def for_columns(self, function: Callable[..., None], *spectra: Array) -> None:
         function(*spectra)
+
+
+def _copy_box(values: Array, x: Array, box: tuple[slice, ...] | None) -> None:
+    box = box or tuple(map(slice, x.shape))
+    x[box] = values[box]
 
 
 def grid_for(shape: Shape, like: Array, for_each: ForEach = in_turn) -> FourierGrid:

@@ -30,8 +30,13 @@ def primal_step(
     g: Term, blocks: Sequence[Block], x: Array, y: Sequence[Array], step: Step
 ) -> tuple[Array, Array]:
     """The next x, and x̄."""
-    new = g.prox(x - step.tau * adjoint_sum(blocks, y), step.tau)
+    new = g.prox(descended(blocks, x, y, step), step.tau)
     return _relax(x, new, step), new + step.theta * (new - x)
+
+
+def descended(blocks: Sequence[Block], x: Array, y: Sequence[Array], step: Step) -> Array:
+    """x − τ Kᵀy."""
+    return x - step.tau * adjoint_sum(blocks, y)
 
 
 def dual_step(block: Block, x_bar: Array, y: Array, step: Step) -> Array:

@@ -5,8 +5,11 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import TypeVar, TypeVarTuple
 
+import numpy as np
+
 from .._backends.cuda.context import on_device
 from .._backends.cuda.resident import Resident, as_resident, staying_on, to_device
+from .._backends.dispatch import needs_host
 from .._convex.arrays import Array, Shape
 from .._convex.device import on_host
 from .._convex.fields import map_fields
@@ -18,6 +21,7 @@ from .workspace import AnyField, Made, Workspace
 
 _Answer = TypeVar("_Answer")
 _Arguments = TypeVarTuple("_Arguments")
+_ON_HOST = "The curvelet transform cannot run on a GPU, so the iterations ran on the CPU."
 
 
 class DeviceWorkspace(Workspace):
@@ -63,6 +67,12 @@ class DeviceWorkspace(Workspace):
     def _solve(
         self, problem: Saddle, state: State | None, settings: Settings, watch: Watch
     ) -> tuple[State, Outcome]:
+        if needs_host(problem):
+            if _ON_HOST not in self.notes:
+                self.notes.append(_ON_HOST)
+            problem, state = map_fields(np.asarray, (problem, state))
+            state, outcome = super()._solve(problem, state, settings, watch)
+            return as_resident(state), outcome
         with on_device(self.backend.device) as cupy:
             problem = to_device(problem)
             state = state or self._warm_start(problem)

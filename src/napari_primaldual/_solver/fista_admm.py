@@ -11,7 +11,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .._backends.numpy_engine import ArrayEngine
-from .._convex.arrays import Array, Values
+from .._convex.arrays import Array, Values, add_up
 from .._convex.device import fft_of
 from .._convex.fields import is_field
 from .._convex.measures import Measures
@@ -59,9 +59,10 @@ def admm(problem: Saddle, x: Array, y: Sequence[Array], penalty: float = _PENALT
     rho = penalty * problem.dual_scale / problem.scale
     fft = fft_of(x)
     axes = tuple(range(-len(k.spacing), 0))
-    waves = np.ix_(*(2 * np.sin(np.pi / 2 * np.arange(n) / n) for n in x.shape[axes[0] :]))
-    eigenvalues = sum((w / h) ** 2 for w, h in zip(waves, k.spacing, strict=True))
-    laplacian = np.asarray(eigenvalues, x.dtype, like=x)
+    angles = (np.pi / 2 * np.arange(n, like=x) / n for n in x.shape[axes[0] :])
+    waves = np.ix_(*(2 * np.sin(angle) for angle in angles))
+    eigenvalues = add_up((w / h) ** 2 for w, h in zip(waves, k.spacing, strict=True))
+    laplacian = eigenvalues.astype(x.dtype)
 
     def linear_step(hold: Values, towards: Values) -> Array:
         """The x of (hold + ρ ∇ᵀ∇) x = towards + ∇ᵀ(ρz − p)."""

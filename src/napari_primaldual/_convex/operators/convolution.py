@@ -121,16 +121,13 @@ class Convolution(WideOperator):
         written: tuple[slice, ...] | None,
         back: bool,
     ) -> None:
-        grid = grid_for(self.fft_shape(source.shape), source)
-        key = (grid.shape, source.dtype, type(source))
+        shape = self.fft_shape(source.shape)
+        key = (shape, source.dtype, type(source))
         response = self.spectra.get(key)
         if response is None:
             self.spectra.clear()  # Chunks come in many shapes.
-            response = self.spectra[key] = self.response(grid.shape, source)
-        spectrum = grid.empty(source)
-        grid.from_planes(source, spectrum, read)
-        grid.filter(spectrum, response, back)
-        grid.to_planes(spectrum, target, written)
+            response = self.spectra[key] = self.response(shape, source)
+        grid_for(shape, source).convolve(source, read, response, back, target, written)
 
     def __reduce__(self) -> tuple[type["Convolution"], tuple[Array, Margin, float]]:
         """Without the spectrum, which is cheaper to work out again than to send."""

@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 from ..arrays import Array, DType, Shape, ceil_div
-from ..device import fft_of, on_host
+from ..device import fft_of
 from .base import Operator
 from .padding import fold, mirror
 
@@ -25,11 +25,11 @@ class MultiscaleTransform(Operator):
     dual_shape: Shape
 
     def __init__(self, space: Shape, padded: Shape) -> None:
-        self._padded, self._axes = padded, tuple(range(-len(space), 0))
-        self._widths = [
+        self.padded, self._axes = padded, tuple(range(-len(space), 0))
+        self.widths = [
             ((m - n) // 2, m - n - (m - n) // 2) for n, m in zip(space, padded, strict=True)
         ]
-        self._copies = float(fold(np.ones(padded, np.float32), self._widths).max())
+        self._copies = float(fold(np.ones(padded, np.float32), self.widths).max())
 
     @property
     def norm(self) -> float:
@@ -47,43 +47,67 @@ class Wavelets(MultiscaleTransform):
         super().__init__(
             space, tuple(next_fast_len(n + 2 * _BORDER, True) if n > 1 else 1 for n in space)
         )
-        levels = int(np.clip(np.log2(max(space)) - 2, 1, 4))
-        taps = np.array(pywt.Wavelet(wavelet).filter_bank[:2]) / np.sqrt(2)
+        self._levels = int(np.clip(np.log2(max(space)) - 2, 1, 4))
+        self._taps = (np.array(pywt.Wavelet(wavelet).filter_bank[:2]) / np.sqrt(2)).tolist()
+        self._complex = np.result_type(dtype, np.complex64)
+        self._banks: dict[type, Array] = {}
+        details = 2 ** sum(n > 1 for n in space) - 1
+        self.dual_shape = (max(self._levels * details, 1), *self.padded)
+
+    def forward(self, x: Array) -> Array:
+        return self.analyze(mirror(x, self.widths))
+
+    def adjoint(self, y: Array) -> Array:
+        return fold(self.synthesize(y), self.widths)
+
+    def analyze(self, padded: Array) -> Array:
+        """The coefficients of an image that has been mirrored."""
+        fft = fft_of(padded)
+        return fft.irfftn(self.bank_beside(padded) * fft.rfftn(padded), self.padded, self._axes)
+
+    def synthesize(self, y: Array, conjugates: Array | None = None) -> Array:
+        """The adjoint of that. `conjugates` are those of the bank, if they are at hand."""
+        fft = fft_of(y)
+        spectra = fft.rfftn(y, axes=self._axes)
+        spectra *= self.bank_beside(y).conj() if conjugates is None else conjugates
+        return fft.irfftn(spectra.sum(axis=0), self.padded)
+
+    def bank_beside(self, like: Array) -> Array:
+        """The filters' spectra, which are made on the device that an array is on."""
+        if type(like) not in self._banks:
+            self._banks[type(like)] = self._bank(like)
+        return self._banks[type(like)]
+
+    def _bank(self, like: Array) -> Array:
+        counts = (*self.padded[:-1], self.padded[-1] // 2 + 1)
         frequencies = np.ix_(
-            *map(np.fft.fftfreq, self._padded[:-1]), np.fft.rfftfreq(self._padded[-1])
+            *(np.arange(count, like=like) / n for count, n in zip(counts, self.padded, strict=True))
         )
-        bands, low = [], np.ones(())
-        for level in range(levels):
+        bank = np.zeros((self.dual_shape[0], *counts), self._complex, like=like)
+        bands, low = iter(bank), np.ones_like(like, float, shape=())
+        for level in range(self._levels):
             turns = (np.exp(-2j * np.pi * 2**level * f) for f in frequencies)
             # An axis of length one has no detail, and so only the low pass.
             pairs = [
-                [np.polyval(tap, turn) for tap in (taps if turn.size > 1 else taps[:1])]
+                [_polynomial(taps, turn) for taps in self._taps[: 1 + (turn.size > 1)]]
                 for turn in turns
             ]
             low, *details = (reduce(np.multiply, choice, low) for choice in product(*pairs))
-            bands += [_LEVEL_WEIGHT**level * detail for detail in details]
-        self._bank = np.array(bands or [0 * low], np.result_type(dtype, np.complex64))
-        self._banks: dict[type, Array] = {}
-        self.dual_shape = (len(self._bank), *self._padded)
+            for detail in details:
+                next(bands)[...] = _LEVEL_WEIGHT**level * detail
+        return bank
 
-    def forward(self, x: Array) -> Array:
-        fft, bank = fft_of(x), self._bank_beside(x)
-        return fft.irfftn(bank * fft.rfftn(mirror(x, self._widths)), self._padded, self._axes)
 
-    def adjoint(self, y: Array) -> Array:
-        fft, bank = fft_of(y), self._bank_beside(y)
-        spectrum = (bank.conj() * fft.rfftn(y, axes=self._axes)).sum(axis=0)
-        return fold(fft.irfftn(spectrum, self._padded), self._widths)
-
-    def _bank_beside(self, like: Array) -> Array:
-        """The filters, on the device that an array is on."""
-        if type(like) not in self._banks:
-            self._banks[type(like)] = np.asarray(self._bank, like=like)
-        return self._banks[type(like)]
+def _polynomial(coefficients: list[float], z: Array) -> Array:
+    """As `np.polyval`, with coefficients that stay on the host."""
+    return reduce(lambda value, next_lower: value * z + next_lower, coefficients, np.zeros_like(z))
 
 
 class Curvelets(MultiscaleTransform):
-    """The uniform discrete curvelet transform, with real and imaginary parts on a first axis."""
+    """The uniform discrete curvelet transform, with real and imaginary parts on a first axis.
+
+    Its library works on NumPy's arrays only.
+    """
 
     SHORTEST_AXIS = 8
 
@@ -104,10 +128,10 @@ class Curvelets(MultiscaleTransform):
         scales = int(np.clip(np.log2(min(space)) - 2, 2, 5))
         unit = 2**scales
         super().__init__(space, tuple(ceil_div(n + 2 * _BORDER, unit) * unit for n in space))
-        self._transform = UDCT(shape=self._padded, num_scales=scales)
+        self._transform = UDCT(shape=self.padded, num_scales=scales)
         sizes = [
             sum(wedge.size for direction in scale for wedge in direction)
-            for scale in self._transform.forward(np.zeros(self._padded, dtype))
+            for scale in self._transform.forward(np.zeros(self.padded, dtype))
         ]
         weights = [0.0] + [_LEVEL_WEIGHT ** (scales - 1 - scale) for scale in range(1, scales)]
         self._weights = np.repeat(weights, sizes).astype(dtype)
@@ -115,10 +139,10 @@ class Curvelets(MultiscaleTransform):
 
     def forward(self, x: Array) -> Array:
         udct = self._transform
-        found = self._weights * udct.vect(udct.forward(mirror(on_host(x), self._widths)))
-        return np.asarray(np.stack([found.real, found.imag]), x.dtype, like=x)
+        found = self._weights * udct.vect(udct.forward(mirror(x, self.widths)))
+        return np.asarray(np.stack([found.real, found.imag]), x.dtype)
 
     def adjoint(self, y: Array) -> Array:
-        udct, (real, imaginary) = self._transform, self._weights * on_host(y)
+        udct, (real, imaginary) = self._transform, self._weights * y
         back = np.array(udct.backward(udct.struct(real + 1j * imaginary)), y.dtype)
-        return np.asarray(fold(back, self._widths), like=y)
+        return fold(back, self.widths)

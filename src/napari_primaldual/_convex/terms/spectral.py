@@ -1,5 +1,6 @@
 """The term whose prox is a division of spectra."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,11 +26,21 @@ class SpectralDistance(Term):
         return 0.5 * abs(self.response * fft_of(x).fftn(x, norm="ortho") - self.target) ** 2
 
     def prox(self, x: Array, step: float) -> Array:
-        """F⁻¹ [(F x + step · conj(response) · target) / (1 + step · |response|²)]."""
-        fft = fft_of(x)
+        return self.prox_at(step)(x)
+
+    def prox_at(self, step: float) -> Callable[[Array], Array]:
+        """x ↦ F⁻¹ [(F x + step · conj(response) · target) / (1 + step · |response|²)]."""
         power, back_projection = self._normal
-        spectrum = (fft.rfftn(x, norm="ortho") + step * back_projection) / (1 + step * power)
-        return fft.irfftn(spectrum, x.shape, norm="ortho")
+        offset, divisor = step * back_projection, 1 + step * power
+
+        def prox(x: Array) -> Array:
+            fft = fft_of(x)
+            spectrum = fft.rfftn(x, norm="ortho")
+            spectrum += offset
+            spectrum /= divisor
+            return fft.irfftn(spectrum, x.shape, norm="ortho")
+
+        return prox
 
     @cached_property
     def _normal(self) -> tuple[Array, Array]:

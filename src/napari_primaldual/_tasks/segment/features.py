@@ -153,7 +153,7 @@ def votes(
 
         def make(window: Window) -> Array:
             there = on_present_side(column)
-            return there * np.ones(window.shape, np.float32, like=there)
+            return there * np.ones_like(there, shape=window.shape)
 
         return work.build_portable(make, space)
 
