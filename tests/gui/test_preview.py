@@ -141,7 +141,10 @@ def test_a_hundred_previews_leak_neither_memory_nor_threads(app):
             app.settle()
         app.idle()
         gc.collect()
-        return tracemalloc.get_traced_memory()[0], threading.active_count()
+        # Under napari 0.6, vispy keeps 8 kB of its own for each redraw of a layer's handles.
+        handles = tracemalloc.Filter(False, "*vispy*markers.py")
+        traces = tracemalloc.take_snapshot().filter_traces([handles]).traces
+        return sum(trace.size for trace in traces), threading.active_count()
 
     tracemalloc.start()
     try:
