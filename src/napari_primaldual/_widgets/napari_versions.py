@@ -1,11 +1,13 @@
 """All that differs between the releases of napari from 0.6 on."""
 
+import atexit
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
 
 from napari import Viewer
 from napari.components import Camera
 from napari.utils.events import Event, EventEmitter
+from qtpy.QtWidgets import QApplication
 
 
 def _model(viewer: Viewer) -> Viewer:
@@ -55,3 +57,15 @@ def removal_events(viewer: Viewer) -> list[EventEmitter]:
     """Those that come before one layer is removed, or several at once."""
     events = viewer.layers.events
     return [events[name] for name in ("removing", "begin_batch") if name in events]
+
+
+@atexit.register
+def _end_status_threads() -> None:
+    """A script that leaves its viewer open would abort as Qt unloads, under napari 0.7.
+
+    napari ends the thread behind its status bar only when the window is closed.
+    """
+    for window in QApplication.topLevelWidgets():
+        if thread := getattr(window, "status_thread", None):
+            thread.close_terminate()
+            thread.wait()

@@ -24,7 +24,7 @@ from .viewport import View
 
 Ranges = dict[str, slice]
 """A box of pixels, by the letters of its axes. `inner` is on screen, and `outer` is solved."""
-_MARGIN = 16
+_MARGIN = 20
 """So many pixels around the view are solved too, so that the cut does not show within it."""
 _FLOW_MARGIN = 48
 """Wider, since what is on screen may move out of it."""
