@@ -72,6 +72,14 @@ def test_an_early_stop_of_deconvolution_is_stated(methods, monkeypatch, tol, ear
     assert ("at most 3 preconditioned steps" in text) == ("Richardson-Lucy" in text) == early
 
 
+@pytest.mark.parametrize("border", ["nan", "crop"])
+def test_it_says_when_an_empty_border_is_filled_by_the_next_step(methods, border):
+    movie = np.stack([np.roll(STACK[3], t, axis=1) for t in range(3)])
+    drift, denoise = step("correct_drift", border=border), step("denoise", weight=5, max_iter=5)
+    text = methods(movie, {"axes": "TYX"}, drift, denoise)
+    assert ("filled from their surroundings" in text) == (border == "nan")
+
+
 def test_each_task_has_its_sentences():
     assert set(SENTENCES) == set(TASKS)
 

@@ -13,6 +13,8 @@ from .sentences import CHAMBOLLE, REFERENCES, SENTENCES
 from .values import Used, in_words, joined, listed
 
 _UNSTATED = ("axes", "spacing")
+_FILLING = ("denoise", "fuse", "inpaint", "deconvolve", "zoom")
+"""The tasks that give a value to a pixel that has none."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,8 @@ def methods_text(history: Sequence[str]) -> str:
         if not before or _voxels(step) != _voxels(before):
             sentences.append(_voxels(step))
         sentences += _sentences(step, _subject(step, before))
+        if before and before.parameters.get("border") == "nan" and step.task in _FILLING:
+            sentences.append("The empty pixels were thereby filled from their surroundings.")
     text = " ".join(filter(None, sentences))
     cited = [full for short, full in REFERENCES.items() if short in text]
     return f"{text} References: {'; '.join(cited)}." if cited else text
