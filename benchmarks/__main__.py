@@ -13,8 +13,8 @@ from pathlib import Path
 from common import Bench
 
 SECTIONS = (
-    "speed kernels paper stopping denoising cameras denoising_time restoration inpainting volumes "
-    "motion drift labels classifiers large cluster viewer"
+    "speed kernels paper stopping denoising cameras denoising_time restoration inpainting unseen "
+    "volumes motion drift labels classifiers large cluster viewer"
 )
 
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)

@@ -9,6 +9,9 @@ from skimage import data, draw, restoration, transform
 
 import napari_primaldual as npd
 
+BELL = np.outer(*[signal.windows.gaussian(17, 2)] * 2)
+BELL /= BELL.sum()
+
 
 def masks(rng):
     strokes = np.zeros((256, 256), bool)
@@ -29,20 +32,23 @@ def filling(fields, name, mask):
     )
 
 
+def unblurred(field, psf, noisy):
+    """The PSNR of the automatic call, of Richardson-Lucy and of Wiener's filter, both tuned."""
+    edge = len(psf) // 2
+    image = noisy(signal.fftconvolve(field, psf, "valid").clip(0)).astype(np.float32)
+    padded, score = np.pad(image, 4 * edge, "symmetric"), partial(psnr, peak=255)
+    truth, inner = field[edge:-edge, edge:-edge], (slice(4 * edge, -4 * edge),) * 2
+    lucy = (
+        restoration.richardson_lucy(padded.clip(1e-3), psf, n, False)
+        for n in (1, 2, 3, 5, 8, 12, 20, 35, 60)
+    )
+    wiener = (restoration.wiener(padded, psf, b, clip=False) for b in np.logspace(-3, 2.5, 12))
+    rivals = (max(score(u[inner], truth) for u in tries) for tries in (lucy, wiener))
+    return score(npd.deconvolve(image, psf), truth), *rivals
+
+
 def unblurring(fields, name, psf, noisy):
-    edge, scores = len(psf) // 2, []
-    for field in fields:
-        image = noisy(signal.fftconvolve(field, psf, "valid").clip(0)).astype(np.float32)
-        padded, score = np.pad(image, 4 * edge, "symmetric"), partial(psnr, peak=255)
-        truth, inner = field[edge:-edge, edge:-edge], (slice(4 * edge, -4 * edge),) * 2
-        lucy = (
-            restoration.richardson_lucy(padded.clip(1e-3), psf, n, False)
-            for n in (2, 3, 5, 8, 12, 20, 35)
-        )
-        wiener = (restoration.wiener(padded, psf, b, clip=False) for b in np.logspace(-3, 1.5, 10))
-        rivals = (max(score(u[inner], truth) for u in tries) for tries in (lucy, wiener))
-        scores.append((score(npd.deconvolve(image, psf), truth), *rivals))
-    return name, *np.mean(scores, 0)
+    return name, *np.mean([unblurred(field, psf, noisy) for field in fields], 0)
 
 
 def zoomed(truth):
@@ -64,10 +70,9 @@ def run(bench):
     scratch[2000:2004, 1800:2100] = True
     print(f"\nA scratch of 4 × 300 in 4096²: {seconds(partial(npd.inpaint, large, scratch)):.2f} s")
 
-    bell = np.outer(*[signal.windows.gaussian(17, 2)] * 2)
     shake = np.load(bench.find("deconvolve/levin09/kernel_2.npy")[0])
     blurs = [
-        ("Gaussian, shot noise", bell / bell.sum(), lambda light: rng.poisson(2 * light) / 2),
+        ("Gaussian, shot noise", BELL, lambda light: rng.poisson(2 * light) / 2),
         ("Camera shake, 1% noise", shake, lambda light: rng.normal(light, 2.55)),
     ]
     head = ["PSNR", "Automatic", "Tuned Richardson-Lucy", "Tuned Wiener"]
