@@ -14,7 +14,7 @@ from common import Bench
 
 SECTIONS = (
     "speed kernels paper stopping denoising cameras denoising_time restoration inpainting unseen "
-    "volumes motion drift labels classifiers large cluster viewer"
+    "volumes motion drift labels classifiers large cluster viewer gpu"
 )
 
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
@@ -25,6 +25,6 @@ parser.add_argument("--rows", nargs="+", default=(), help="large: only rows with
 parser.add_argument("--scale", type=float, default=1.0, help="large, drift: scales limits and data")
 arguments = parser.parse_args()
 os.environ["CUPY_PYLOPS"] = "0"  # PyLops fails to import beside a CuPy that has no GPU.
-for section in arguments.sections:
+for section in sorted(arguments.sections, key=lambda name: name == "gpu"):  # It replaces CuPy.
     bench = Bench(arguments.data, arguments.pictures, arguments.rows, arguments.scale)
     importlib.import_module(section).run(bench)

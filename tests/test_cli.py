@@ -11,8 +11,10 @@ from phantoms import rng
 from task_cases import COUNTS, PLANE
 
 import napari_primaldual as npd
+from napari_primaldual._cli import doctor
 from napari_primaldual._cli.main import main
 from napari_primaldual._io.read import read_pictures
+from napari_primaldual._tasks.registry import TASKS
 
 SERIES = np.stack([COUNTS, np.roll(COUNTS, 1, 0)])
 MARKS = (rng().random(COUNTS.shape) < 0.05) * np.uint8(1 + (np.median(COUNTS) < COUNTS))
@@ -127,6 +129,24 @@ def test_the_demo_writes_a_picture_where_there_is_no_display():
     assert np.diff(after).std() < 0.3 * np.diff(before).std()
 
 
-def test_the_doctor_compares_every_task():
+def test_the_doctor_compares_every_task(monkeypatch):
+    monkeypatch.setattr(doctor, "_ITERATIONS", 4)
     output = run("doctor --side 32")
-    assert all(word in output for word in ("Threads", "GPU", "optical_flow", "All backends agree"))
+    assert all(word in output for word in ("Threads", "GPU", "All backends agree"))
+    rows = [line[:20].strip() for line in output.splitlines()]
+    assert {*TASKS, "segment, instances"} <= {*rows}
+
+
+def test_the_doctor_names_each_fault_and_goes_on(monkeypatch):
+    def broken(backend, **_):
+        if backend != "numpy":
+            raise RuntimeError("no kernel")
+        return npd.denoise(PLANE, weight=0.1)
+
+    def wrong(backend, **_):
+        return npd.denoise(PLANE + (backend != "numpy") * 0.01, weight=0.1)
+
+    monkeypatch.setattr(doctor, "_cases", lambda _: {"first": broken, "second": wrong})
+    output = run("doctor", status=1)
+    assert "first on cpu failed with RuntimeError: no kernel" in output
+    assert "second on cpu differs from NumPy" in output
