@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from phantoms import rng, texture
 from scipy import ndimage
-from task_cases import COUNTS, PLANE, VOLUME
+from task_cases import COUNTS, MOVIE, PLANE, VOLUME
 
 import napari_primaldual as npd
 from napari_primaldual._tasks.deconvolve import defaults
@@ -35,6 +35,8 @@ def _with_process():
 _HOLED = PLANE.copy()
 _HOLED[5:19, 7:16] = np.nan
 _PADDED = np.pad(COUNTS, [(0, 0), (12, 0)])
+_GAPPED = MOVIE[:2].copy()
+_GAPPED[1, 5:9, 20:30] = np.nan
 _SAMPLES = np.fft.fftn(PLANE), rng().random(PLANE.shape) < 0.5
 SPECIAL = {
     "holes": partial(npd.denoise, _HOLED, weight=0.2),
@@ -50,5 +52,6 @@ SPECIAL = {
         _as_large_stack, np.minimum(VOLUME, 0.9), 0.5, weight=0.01, regularizer="tv", background=0
     ),
     "spots": partial(npd.optical_flow, *_jumping_spots()),
+    "stabilize in part": partial(npd.stabilize, _GAPPED, mask=np.tri(45, 53, 30), border="nan"),
     "process": partial(npd.refine_labels, *_with_process()),
 }

@@ -59,7 +59,8 @@ def test_only_a_check_waits_for_the_device():
 _INPUTS = {"samples": 2, "wavelet samples": 2, "tgv samples": 2, "fuse": 2}
 """Fourier samples come with a mask, and `fuse` sends its frames and their mean."""
 _LABELS = {"two classes", "tight", "many tight", "classes 3D", "objects", "refine", "process"}
-_WITH_MORE = {*_LABELS, "large stack", "flow", "flow 3D", "spots", "stabilize"}
+_WITH_MORE = {*_LABELS, "large stack", "flow", "flow 3D", "spots"}
+_WITH_MORE |= {"flow plain", "stabilize", "stabilize in part"}
 
 
 @pytest.mark.parametrize("name", [name for name in EVERY if name not in _WITH_MORE])
@@ -77,6 +78,8 @@ def test_each_image_is_sent_once_and_only_the_result_comes_back(name):
         ("flow", 3.1, 2.1),
         ("flow 3D", 2, 3.1),
         ("spots", 2.7, 2.4),
+        ("flow plain", 2, 1.5),
+        ("stabilize", 4.6, 3.5),
         ("two classes", 1.2, 2),
         ("classes 3D", 1.3, 2),
         ("objects", 2.4, 4),

@@ -327,7 +327,7 @@ def modules():
     for name in ("fftn", "ifftn", "rfftn", "irfftn", "dctn", "idctn"):
         setattr(fft, name, partial(_forward, f"cupyx.scipy.fft.{name}", getattr(scipy.fft, name)))
     filters = _module("cupyx.scipy.ndimage")
-    for name in ("affine_transform", "gaussian_filter"):
+    for name in ("affine_transform", "gaussian_filter", "uniform_filter"):
         function = getattr(scipy.ndimage, name)
         setattr(filters, name, partial(_forward, f"cupyx.scipy.ndimage.{name}", function))
     inner = _module("cupyx.scipy", fft=fft, ndimage=filters)

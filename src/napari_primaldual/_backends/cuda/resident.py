@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from importlib import import_module
+from types import ModuleType
 from typing import Literal, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -32,6 +34,11 @@ def staying_on(side: Side) -> Iterator[None]:
 def present_side() -> Side | None:
     """None if formulas go to the device, and their results come back."""
     return _SIDE.get()
+
+
+def present_numpy() -> ModuleType:
+    """CuPy within a portable function that runs on a GPU, and else NumPy."""
+    return import_module("cupy") if present_side() == "device" else np
 
 
 def on_present_side(array: Array) -> Array:

@@ -208,7 +208,7 @@ def moving_job(
         motion = motion_at(place["T"])
         if labels:
             return moved_labels(frame, motion)
-        return moved_image(work, frame, motion, border, whole_pixels)
+        return work.portable_result(moved_image(work, frame, motion, border, whole_pixels))
 
     return Job(
         name=name,

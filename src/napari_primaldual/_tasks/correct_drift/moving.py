@@ -8,6 +8,7 @@ from types import ModuleType
 
 import numpy as np
 
+from ..._backends.cuda.resident import on_present_side, present_numpy
 from ..._backends.dispatch import Backend
 from ..._convex.arrays import Array, Field, Floats, Shape
 from ..._convex.device import fetched, on_host
@@ -41,11 +42,13 @@ class FrameMotion:
 
     def interpolate(self, backend: Backend, frame: Field, window: Window, blank: bool) -> Floats:
         """On the backend's device. With `blank`, what is read from beyond the frame is NaN."""
+        stays = present_numpy() is not np
         with backend.arrays() as xp:
             places = self.places(window, xp)
             source = self._box_around(places)
             image = self._read(backend, xp.asarray(source.read(frame)), source, window, places)
-            return on_host(self._blanked(image, places, np.nan) if blank else image)
+            image = self._blanked(image, places, np.nan) if blank else image
+            return image if stays else on_host(image)
 
     def _read(
         self, backend: Backend, values: Floats, source: Window, window: Window, places: list[Floats]
@@ -60,15 +63,15 @@ class FrameMotion:
 
     def nearest(self, frame: Field, window: Window) -> Array:
         """The value of the nearest pixel, in the frame's own type."""
-        places = self.places(window)
+        places = self.places(window, present_numpy())
         source = self._box_around(places)
         boxes = zip(places, source.starts, source.shape, strict=True)
         indices = [(np.floor(p + 0.5).astype(int) - start).clip(0, n - 1) for p, start, n in boxes]
-        return source.read(frame)[(..., *indices)]
+        return on_present_side(source.read(frame))[(..., *indices)]
 
     def blank_outside(self, values: Array, window: Window, blank: float) -> Array:
         """Set what is read from beyond the frame's edge to `blank`, in place."""
-        return self._blanked(values, self.places(window), blank)
+        return self._blanked(values, self.places(window, present_numpy()), blank)
 
     def _blanked(self, values: Array, places: list[Floats], blank: float) -> Array:
         ends = zip(places, self.kept.space, strict=True)
@@ -85,9 +88,13 @@ class FrameMotion:
 def moved_image(
     work: Workspace, frame: Field, motion: FrameMotion, border: Border, whole_pixels: bool = False
 ) -> Callable[[Window], Array]:
-    """What makes the moved frame. Missing values stay missing only with the border "nan"."""
+    """What makes the moved frame. Missing values stay missing only with the border "nan".
+
+    That function is portable.
+    """
     backend = work.backend  # `make` may go to another process, and the workspace must not.
-    known = work.build(lambda window: _with_nan(window.read(frame)), work.space_of(frame))
+    given = work.portable(frame)
+    known = work.build_portable(lambda window: _with_nan(window.read(given)), work.space_of(frame))
     work.n_missing = missing = count_missing(work, known)
     filled = fill_holes(work, known, (1.0,) * work.ndim) if missing else known
     if blank := border == "nan":

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._backends.cuda.resident import present_numpy
 from ..._convex.arrays import Array, DType, Field, Index, Shape, Spacing
 from ..._execution.job import Job, Output, like
 from ..._inputs.axes import spatial
@@ -150,18 +151,7 @@ class PairSolver:
         intensity_ranges = [
             IntensityRange.of(work, _Channel(first, c), place) for c in range(len(self.noise))
         ]
-
-        def scaled(window: Window) -> Array:
-            both = np.empty((2, len(intensity_ranges), *window.shape), first.dtype)
-            for target, image in zip(both, (first, second), strict=True):
-                channels = zip(target, window.read(image), intensity_ranges, strict=True)
-                for unit, values, intensity_range in channels:
-                    np.subtract(values, intensity_range.zero, out=unit)
-                    unit *= 1 / intensity_range.span
-            finite = np.isfinite(both)
-            return both if finite.all() else np.where(finite, both, np.nan)
-
-        pair = work.build(scaled, work.space_of(first))
+        pair = _unit_pair(work, first, second, intensity_ranges)
         work.n_missing = sum(each.n_missing for each in intensity_ranges)
         known = None
         if count_missing(work, holed := pair):
@@ -226,6 +216,23 @@ class _Channel:
 
     def __getitem__(self, index: Index) -> Array:
         return self.field[index][self.channel]
+
+
+def _unit_pair(work: Workspace, first: Field, second: Field, ranges: list[IntensityRange]) -> Array:
+    """Both images in the unit range of each channel, with NaN for infinities."""
+    images = work.portable(first), work.portable(second)
+
+    def scaled(window: Window) -> Array:
+        both = present_numpy().empty((2, len(ranges), *window.shape), first.dtype)
+        for target, image in zip(both, images, strict=True):
+            channels = zip(target, window.read(image), ranges, strict=True)
+            for unit, values, intensity_range in channels:
+                np.subtract(values, intensity_range.zero, out=unit)
+                unit *= 1 / intensity_range.span
+        finite = np.isfinite(both)
+        return both if finite.all() else np.where(finite, both, np.nan)
+
+    return work.build_portable(scaled, work.space_of(first))
 
 
 def _swapped(work: Workspace, pair: Array) -> Array:

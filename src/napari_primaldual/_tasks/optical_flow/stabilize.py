@@ -7,9 +7,10 @@ that its neighbour has. So a flow between frames that have little in common neve
 from dataclasses import asdict, dataclass, replace
 
 import numpy as np
-from scipy import ndimage
 
+from ..._backends.cuda.resident import on_present_side, present_numpy
 from ..._convex.arrays import Array, Field, Floats
+from ..._convex.device import ndimage_of, on_host
 from ..._execution.job import Job, Output
 from ..._inputs.axes import spatial
 from ..._inputs.stack import Part, Stack
@@ -96,32 +97,42 @@ class _Steadier:
             stored = [parts[i] if i >= 0 else np.zeros_like(parts[0]) for i in components]
             return make_image(window), np.stack(stored)
 
-        return make
+        return work.portable_result(make)
 
     def _flow(self, work: Workspace, t: int, images: Stack, flows: Stack) -> Array:
         anchor, space = self.measured.reference, self.kept.shape
         dtype = self.measured.series.dtype
         if t == anchor:
-            return work.build(lambda window: np.zeros((len(space), *window.shape), dtype), space)
+            return work.build_portable(
+                lambda window: present_numpy().zeros((len(space), *window.shape), dtype), space
+            )
         neighbor = t - 1 if t > anchor else t + 1
-        neighbors_flow = FlowOfFrame(flows, neighbor, self.measured.series.space)
+        neighbors_flow = work.portable(FlowOfFrame(flows, neighbor, self.measured.series.space))
         shift, step = self._shift(t), self._shift(t) - self._shift(neighbor)
-        carried = work.build(lambda window: window.read(neighbors_flow) + step, space)
+        carried = work.build_portable(
+            lambda window: window.read(neighbors_flow) + on_present_side(step), space
+        )
         if not self.drift.found[t] and self.drift.found.any():
             return carried
         template = self._template(work, t, images)
-        shifted = self._seen(work, t, FrameMotion(self.kept, self.drift.transforms[t]))
-        first, second = work.build(_Shared(template, shifted), space)
-        known = work.collect(lambda window: np.isfinite(window.read(first)).any(), space)
+        frame = self._frame(work, t)
+        shifted = self._seen(work, t, frame, FrameMotion(self.kept, self.drift.transforms[t]))
+        first, second = work.build_portable(_Shared(template, shifted), space)
+        known = work.collect_portable(lambda w: bool(np.isfinite(w.read(first)).any()), space)
         if not any(known):
             return carried
         rest = self.solver.find(work, {"T": t}, first, second).flow
         sides = np.expand_dims(
             np.array(self.solver.spacing, dtype), tuple(range(1, len(space) + 1))
         )
-        own = work.build(lambda window: window.read(rest)[: len(sides)] / sides + shift, space)
-        old, new = (self._seen(work, t, self._along(flow)) for flow in (carried, own))
-        before = self._seen(work, neighbor, self._along(neighbors_flow))
+
+        def in_pixels(window: Window) -> Array:
+            return window.read(rest)[: len(sides)] / on_present_side(sides) + on_present_side(shift)
+
+        own = work.build_portable(in_pixels, space)
+        old, new = (self._seen(work, t, frame, self._along(flow)) for flow in (carried, own))
+        previous = self._frame(work, neighbor)
+        before = self._seen(work, neighbor, previous, self._along(neighbors_flow))
         return own if _is_steadier(work, new, old, template, before) else carried
 
     def _shift(self, t: int) -> Floats:
@@ -132,19 +143,23 @@ class _Steadier:
     def _along(self, flow: Field) -> FrameMotion:
         return FrameMotion(self.kept, np.eye(len(self.kept.space) + 1), flow)
 
-    def _seen(self, work: Workspace, t: int, motion: FrameMotion) -> Array:
-        """The channels that are measured on, moved, with NaN where they do not count."""
+    def _frame(self, work: Workspace, t: int) -> Field:
+        """The channels that are measured on."""
+        series = self.measured.series
+        return work.portable(Part(series, {"T": t, **self._channel}, "C" + series.space))
+
+    def _seen(self, work: Workspace, t: int, frame: Field, motion: FrameMotion) -> Array:
+        """Such a frame, moved, with NaN where it does not count."""
         series, mask = self.measured.series, self.measured.mask
-        frame = Part(series, {"T": t, **self._channel}, "C" + series.space)
         make = moved_image(work, frame, motion, "nan")
         if mask is None:
-            return work.build(make, self.kept.shape)
+            return work.build_portable(make, self.kept.shape)
         region = mask.field_at(t, series.space, self.kept.space)
 
         def painted(window: Window) -> Array:
             return np.where(motion.nearest(region, window), make(window), np.nan)
 
-        return work.build(painted, self.kept.shape)
+        return work.build_portable(painted, self.kept.shape)
 
     @property
     def _channel(self) -> dict[str, int]:
@@ -153,7 +168,8 @@ class _Steadier:
     def _template(self, work: Workspace, t: int, images: Stack) -> Array:
         anchor, series = self.measured.reference, self.measured.series
         if not self.running:
-            return self._seen(work, anchor, FrameMotion(self.kept, self.drift.transforms[anchor]))
+            motion = FrameMotion(self.kept, self.drift.transforms[anchor])
+            return self._seen(work, anchor, self._frame(work, anchor), motion)
         recent = slice(max(t - defaults.TEMPLATE_FRAMES, 0), t)
         before = Part(images, {"T": recent, **self._channel}, "TC" + series.space)
 
@@ -182,11 +198,12 @@ def _is_steadier(work: Workspace, new: Field, old: Field, template: Field, befor
 
     def products(window: Window) -> Floats:
         outer = window.grown(defaults.COMPARED_SIDES[1] // 2)
-        details = _details(np.array([outer.read(f) for f in (new, old, template, before)], float))
+        images = [outer.read(field) for field in (new, old, template, before)]
+        details = _details(np.stack(images, dtype=float))
         rows = details[window.within(outer)].reshape(*details.shape[:2], -1)
-        return np.einsum("icn,jcn->cij", rows, rows)
+        return on_host(np.einsum("icn,jcn->cij", rows, rows))
 
-    sums = np.sum(work.collect(products, work.space_of(new)), axis=0)
+    sums = np.sum(work.collect_portable(products, work.space_of(new)), axis=0)
     norms = np.sqrt(np.einsum("cii->ci", sums))
     norms[norms == 0] = 1
     unlike = 1 - (sums / norms[:, :, None] / norms[:, None, :]).mean(axis=0)
@@ -199,10 +216,7 @@ def _details(images: Floats) -> Floats:
     """A band of each of (images, channels, *space), and zero where any of them is missing."""
     known = ~np.isnan(images).any(axis=(0, 1), keepdims=True)
     images, weights = np.where(known, images, 0), known.astype(float)
-    axes = tuple(range(2, images.ndim))
-    fine, coarse = (
-        ndimage.uniform_filter(images, side, axes=axes)
-        / np.maximum(ndimage.uniform_filter(weights, side, axes=axes), 1e-9)
-        for side in defaults.COMPARED_SIDES
-    )
+    mean = ndimage_of(images).uniform_filter
+    boxes = ((1, 1) + (side,) * (images.ndim - 2) for side in defaults.COMPARED_SIDES)
+    fine, coarse = (mean(images, box) / np.maximum(mean(weights, box), 1e-9) for box in boxes)
     return (fine - coarse) * known
