@@ -47,6 +47,7 @@ SPECIAL = {
     "wavelet blur": partial(npd.deconvolve, PLANE, 1.0, weight=0.01, regularizer="wavelet"),
     "wavelet samples": partial(npd.reconstruct_fourier, *_SAMPLES),
     "tgv samples": partial(npd.reconstruct_fourier, *_SAMPLES, regularizer="tgv"),
+    "admm impulse": partial(npd.denoise, VOLUME, noise="impulse", weight=0.5, algorithm="admm"),
     "padded": partial(npd.deconvolve, _PADDED, 1.0, weight=0.5),
     "large stack": partial(
         _as_large_stack, np.minimum(VOLUME, 0.9), 0.5, weight=0.01, regularizer="tv", background=0

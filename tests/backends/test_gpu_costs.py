@@ -43,6 +43,10 @@ def counted(name, iterations):
         ("wavelet thin", 8, 4),
         ("wavelet samples", 12, 6),
         ("wavelet blur", 17, 8),
+        ("many tight", 5, 0),
+        ("fista", 3, 0),
+        ("admm", 4, 2),
+        ("admm impulse", 5, 2),
         ("curvelet", 0, 0),
     ],
 )

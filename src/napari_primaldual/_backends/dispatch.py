@@ -30,6 +30,7 @@ from .tracing.stages import Formula
 
 BackendName: TypeAlias = Literal["auto", "cpu", "numpy", "cupy"]
 _Made = TypeVar("_Made", bound=Array | tuple[Array, ...])
+_MethodFn: TypeAlias = Callable[[Cuda | None, Saddle, Array, Sequence[Array], Array | None], Engine]
 
 _GPU_PIXELS = 2**20
 """A smaller problem is done on the CPU before kernels are compiled and data is moved."""
@@ -83,7 +84,7 @@ class Backend:
         y: Sequence[Array],
         anchor: Array | None = None,
         counted: Array | None = None,
-        whole: Callable[[Saddle, Array, Sequence[Array], Array | None], Engine] | None = None,
+        whole: _MethodFn | None = None,
         tick: Callable[[int], None] | None = None,
     ) -> Engine:
         """Fused kernels where the problem can be traced, and whole arrays where it cannot.
@@ -101,7 +102,7 @@ class Backend:
             counted: Array | None,
         ) -> Engine:
             if whole:
-                return whole(problem, x, y, anchor)
+                return whole(device if isinstance(device, Cuda) else None, problem, x, y, anchor)
             if problem.preconditioned:
                 fused = None if self.name == "numpy" else device
                 return FourierEngine(fused, self.threads, problem, x, y, anchor, counted, tick)

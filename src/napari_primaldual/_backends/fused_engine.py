@@ -1,7 +1,7 @@
 """Iterations on traced kernels, for any device that can run a stage."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 from .._convex.arrays import Array, DType, Shape
@@ -55,10 +55,17 @@ class Pass:
     """One `Update` on its arguments, as a stage that can be run again and again."""
 
     def __init__(
-        self, device: Device, space: Shape, dtype: DType, update: Update, *arguments: object
+        self,
+        device: Device,
+        space: Shape,
+        dtype: DType,
+        update: Update,
+        *arguments: object,
+        turns: int = 1,
     ) -> None:
         bound = Binding(space, dtype)
-        self._stage = trace_update(update, len(space), bound.outline(arguments))
+        stage = trace_update(update, len(space), bound.outline(arguments))
+        self._stage = replace(stage, turns=turns)
         self._runner = device.runner(bound)
 
     def run(self, step: Step) -> None:

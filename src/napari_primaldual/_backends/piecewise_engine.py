@@ -1,11 +1,11 @@
-"""Iterations on a GPU for a problem with wavelets, or with a G that is a division of spectra.
+"""Iterations on a GPU for wavelets, many paired labels, or a G that is a division of spectra.
 
 Such a problem cannot be traced as a whole. But each operation on whole arrays would be a launch,
 so all that lies between its FFTs is traced in pieces. Only the measures use whole arrays.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from .._convex.arrays import Array, Values
@@ -16,9 +16,11 @@ from .._convex.pdhg import Step, descended, dual_step, primal_step
 from .._convex.problem import Block, Saddle
 from .._convex.stencil import is_local, local
 from .._convex.terms.base import Term, Zero
+from .._convex.terms.potts import ManyPairedBalls
 from .._convex.terms.spectral import SpectralDistance
 from .._convex.tgv import OnImage
 from .fused_engine import Device, Outside, Pass
+from .fused_pairs import FusedPairs
 from .fused_wavelets import FusedWavelets
 from .numpy_engine import ArrayEngine
 from .tracing.binding import NotFusableError
@@ -44,8 +46,14 @@ class PiecewiseEngine(ArrayEngine):
         self._x_bar = x_bar = device.empty(x.shape, x.dtype)
         self._wavelets: list[FusedWavelets] = []
         self._outside: list[Outside] = []
-        blocks, parts = [], []
-        for (f, k), part in zip(problem.blocks, y, strict=True):
+        self._pairs: list[FusedPairs] = []
+        blocks, parts, paired, measured = [], [], [], list(problem.blocks)
+        for number, ((f, k), part) in enumerate(zip(problem.blocks, y, strict=True)):
+            if isinstance(f, ManyPairedBalls):
+                self._pairs.append(FusedPairs(device, f, k, x_bar, part))
+                measured[number] = Block(self._pairs[-1], k)
+                paired.append((k, part))
+                continue
             if isinstance(k, Wavelets) and x.ndim == problem.ndim:
                 self._wavelets.append(FusedWavelets(device, f, k, x_bar, part))
                 continue
@@ -55,10 +63,13 @@ class PiecewiseEngine(ArrayEngine):
                 k = self._outside[-1].applied
             blocks.append(Block(f, k))
             parts.append(part)
+        self._problem = replace(problem, blocks=tuple(measured))
         grid = (device, x.shape[-problem.ndim :], x.dtype)
         self._dual = Pass(*grid, _dual, tuple(blocks), x_bar, tuple(parts)) if blocks else None
         blocks += [Block(Zero(), wavelets.folding) for wavelets in self._wavelets]
         parts += [x] * len(self._wavelets)
+        blocks += [Block(Zero(), k) for k, _ in paired]
+        parts += [part for _, part in paired]
         g = problem.g
         self._spectral = None
         term, image = (g.term, x_bar[0]) if isinstance(g, OnImage) else (g, x_bar)
@@ -83,8 +94,8 @@ class PiecewiseEngine(ArrayEngine):
                 outside.apply_forward(self._x_bar)
             if self._dual:
                 self._dual.run(step)
-            for wavelets in self._wavelets:
-                wavelets.dual_step(step)
+            for block in self._wavelets + self._pairs:
+                block.dual_step(step)
         return self.measure(steps[-1])
 
 

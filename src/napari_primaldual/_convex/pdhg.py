@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from .arrays import Array, add_up
+from .operators.base import Operator
 from .problem import Block
 from .terms.base import Term
 
@@ -31,7 +32,7 @@ def primal_step(
 ) -> tuple[Array, Array]:
     """The next x, and x̄."""
     new = g.prox(descended(blocks, x, y, step), step.tau)
-    return _relax(x, new, step), new + step.theta * (new - x)
+    return relax(x, new, step), new + step.theta * (new - x)
 
 
 def descended(blocks: Sequence[Block], x: Array, y: Sequence[Array], step: Step) -> Array:
@@ -41,8 +42,13 @@ def descended(blocks: Sequence[Block], x: Array, y: Sequence[Array], step: Step)
 
 def dual_step(block: Block, x_bar: Array, y: Array, step: Step) -> Array:
     """The next y of one block."""
-    new = block.f.prox_conjugate(y + step.sigma * block.k.forward(x_bar), step.sigma)
-    return _relax(y, new, step)
+    new = block.f.prox_conjugate(ascended(block.k, x_bar, y, step), step.sigma)
+    return relax(y, new, step)
+
+
+def ascended(k: Operator, x_bar: Array, y: Array, step: Step) -> Array:
+    """y + σ K x̄."""
+    return y + step.sigma * k.forward(x_bar)
 
 
 def adjoint_sum(blocks: Sequence[Block], y: Sequence[Array]) -> Array:
@@ -50,6 +56,6 @@ def adjoint_sum(blocks: Sequence[Block], y: Sequence[Array]) -> Array:
     return add_up(block.k.adjoint(part) for block, part in zip(blocks, y, strict=True))
 
 
-def _relax(old: Array, new: Array, step: Step) -> Array:
+def relax(old: Array, new: Array, step: Step) -> Array:
     """old + ρ (new − old), written so that ρ = 1 gives `new`, and so its constraints, exactly."""
     return new + (step.rho - 1) * (new - old)

@@ -1,32 +1,40 @@
-"""Methods that are not the primal-dual iteration, on the same terms and on whole arrays.
+"""Methods that are not the primal-dual iteration, on the same terms.
 
 Each is an endless generator of a primal and a dual iterate, which are judged like any other.
+The next step overwrites them. They work on whole arrays, or on a GPU in a few kernels.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from itertools import islice
 from math import sqrt
 from typing import TypeAlias
 
 import numpy as np
 
+from .._backends.fused_engine import Device, Pass
 from .._backends.numpy_engine import ArrayEngine
+from .._backends.tracing.binding import NotFusableError
+from .._backends.tracing.stages import Update
 from .._convex.arrays import Array, Values, add_up
 from .._convex.device import fft_of
 from .._convex.fields import is_field
 from .._convex.measures import Measures
+from .._convex.operators.base import Operator
 from .._convex.operators.gradient import Gradient
 from .._convex.pdhg import Step, adjoint_sum
-from .._convex.problem import Saddle
-from .._convex.terms.base import ScalarTerm
+from .._convex.problem import Block, Saddle
+from .._convex.terms.base import ScalarTerm, Term
 from .._convex.terms.distances import SquaredDistance
 
 Iterates: TypeAlias = Iterator[tuple[Array, Sequence[Array]]]
+_Blocks: TypeAlias = Sequence[tuple[Term, Operator]]
+_Stores: TypeAlias = list[tuple[Array, Array]]
 _PENALTY = 20.0
 """ADMM's penalty, for an x whose range is one and dual variables of size one. It is the paper's."""
 
 
-def fista(problem: Saddle, x: Array, y: Sequence[Array]) -> Iterates:
+def fista(problem: Saddle, x: Array, y: Sequence[Array], device: Device | None = None) -> Iterates:
     """Fast projected gradients on the dual (Beck and Teboulle, SIAM J. Imaging Sci. 2, 2009).
 
     The dual is min G*(−Kᵀy) + F*(y), whose first term has the gradient −K x at x = ∇G*(−Kᵀy).
@@ -35,26 +43,47 @@ def fista(problem: Saddle, x: Array, y: Sequence[Array]) -> Iterates:
     if not isinstance(g, ScalarTerm):
         raise ValueError("algorithm='fista' needs one of the built-in distances as g. Use 'auto'.")
     sigma = g.convexity / problem.norm**2
-    y_bar, t = list(y), 1.0
+    x, y, y_bar = x.copy(), tuple(p.copy() for p in y), tuple(p.copy() for p in y)
+    look_ahead = _pass(device, problem, _primal_of, g, blocks, x, y_bar)
+    ascend = _pass(device, problem, _ascent, blocks, x, y, y_bar)
+    look = _pass(device, problem, _primal_of, g, blocks, x, y)
+    t = 1.0
     while True:
-        x = g.maximizer(-adjoint_sum(blocks, y_bar))
-        new = [
-            f.prox_conjugate(p + sigma * k.forward(x), sigma)
-            for (f, k), p in zip(blocks, y_bar, strict=True)
-        ]
         next_t = (1 + sqrt(1 + 4 * t * t)) / 2
-        y_bar = [p + (t - 1) / next_t * (p - q) for p, q in zip(new, y, strict=True)]
-        y, t = new, next_t
-        yield g.maximizer(-adjoint_sum(blocks, y)), y
+        step = Step(tau=0, sigma=sigma, theta=(t - 1) / next_t, rho=1)
+        for update in (look_ahead, ascend, look):
+            update(step)
+        t = next_t
+        yield x, y
 
 
-def admm(problem: Saddle, x: Array, y: Sequence[Array], penalty: float = _PENALTY) -> Iterates:
+def _primal_of(step: Step, g: ScalarTerm, blocks: _Blocks, x: Array, y: Sequence[Array]) -> _Stores:
+    return [(x, g.maximizer(-adjoint_sum([Block(*pair) for pair in blocks], y)))]
+
+
+def _ascent(
+    step: Step, blocks: _Blocks, x: Array, y: Sequence[Array], y_bar: Sequence[Array]
+) -> _Stores:
+    stores = []
+    for (f, k), last, ahead in zip(blocks, y, y_bar, strict=True):
+        new = f.prox_conjugate(ahead + step.sigma * k.forward(x), step.sigma)
+        stores += [(last, new), (ahead, new + step.theta * (new - last))]
+    return stores
+
+
+def admm(
+    problem: Saddle,
+    x: Array,
+    y: Sequence[Array],
+    device: Device | None = None,
+    penalty: float = _PENALTY,
+) -> Iterates:
     """With z = ∇x split off, and also v = x unless G is a plain sum of squares.
 
     The step for x is then linear, and diagonal in the cosine transform. p and q are the multipliers
-    of the two splits.
+    of the two splits. The penalty is the step of both, and so is handed on as σ.
     """
-    g, (f, k), p = problem.g, problem.blocks[0], y[0]
+    g, (f, k) = problem.g, problem.blocks[0]
     assert isinstance(k, Gradient)
     rho = penalty * problem.dual_scale / problem.scale
     fft = fft_of(x)
@@ -62,28 +91,61 @@ def admm(problem: Saddle, x: Array, y: Sequence[Array], penalty: float = _PENALT
     angles = (np.pi / 2 * np.arange(n, like=x) / n for n in x.shape[axes[0] :])
     waves = np.ix_(*(2 * np.sin(angle) for angle in angles))
     eigenvalues = add_up((w / h) ** 2 for w, h in zip(waves, k.spacing, strict=True))
-    laplacian = eigenvalues.astype(x.dtype)
-
-    def linear_step(hold: Values, towards: Values) -> Array:
-        """The x of (hold + ρ ∇ᵀ∇) x = towards + ∇ᵀ(ρz − p)."""
-        spectrum = fft.dctn(towards + k.adjoint(rho * z - p), axes=axes)
-        return fft.idctn(spectrum / (hold + rho * laplacian), axes=axes)
-
-    z, v, q = k.forward(x), x, np.zeros_like(x)
+    x, p, z = x.copy(), y[0].copy(), k.forward(x).astype(x.dtype, order="C")
+    updates = [_pass(device, problem, _gradient_split, f, k, x, z, p)]
+    hold: Values
+    if type(g) is SquaredDistance and not is_field(g.weight) and g.weight > 0:
+        hold, v = g.weight, x
+        right_side = _pass(device, problem, _right_side, k, x, z, p, hold, g.target, 0.0)
+    else:
+        hold, v, q = rho, x.copy(), np.zeros_like(x)
+        right_side = _pass(device, problem, _right_side, k, x, z, p, hold, v, q)
+        updates.append(_pass(device, problem, _value_split, g, x, v, q))
+    diagonal = hold + rho * eigenvalues.astype(x.dtype)
+    step = Step(tau=0, sigma=rho, theta=0, rho=1)
     while True:
-        if type(g) is SquaredDistance and not is_field(g.weight) and g.weight > 0:
-            x = v = linear_step(g.weight, g.weight * g.target)
-        else:
-            x = linear_step(rho, rho * v - q)
-            v = g.prox(x + q / rho, 1 / rho)
-            q = q + rho * (x - v)
-        moved = p + rho * k.forward(x)
-        p = f.prox_conjugate(moved, rho)
-        z = (moved - p) / rho
+        right_side(step)
+        x[...] = fft.idctn(fft.dctn(x, axes=axes) / diagonal, axes=axes)
+        for update in updates:
+            update(step)
         yield v, [p]
 
 
-METHODS: dict[str, Callable[[Saddle, Array, Sequence[Array]], Iterates]] = {
+def _right_side(
+    step: Step, k: Operator, x: Array, z: Array, p: Array, hold: Values, v: Values, q: Values
+) -> _Stores:
+    """Of (hold + σ ∇ᵀ∇) x = hold · v − q + ∇ᵀ(σz − p), in the memory of x."""
+    return [(x, hold * v - q + k.adjoint(step.sigma * z - p))]
+
+
+def _value_split(step: Step, g: Term, x: Array, v: Array, q: Array) -> _Stores:
+    new = g.prox(x + q / step.sigma, 1 / step.sigma)
+    return [(v, new), (q, q + step.sigma * (x - new))]
+
+
+def _gradient_split(step: Step, f: Term, k: Operator, x: Array, z: Array, p: Array) -> _Stores:
+    moved = p + step.sigma * k.forward(x)
+    new = f.prox_conjugate(moved, step.sigma)
+    return [(p, new), (z, (moved - new) / step.sigma)]
+
+
+def _pass(
+    device: Device | None, problem: Saddle, update: Update, *arguments: object
+) -> Callable[[Step], None]:
+    """What carries out an update: one kernel if there is a device and it can be traced."""
+    if device and problem.ndim > 1:
+        space, dtype = problem.start.shape[-problem.ndim :], problem.start.dtype
+        with suppress(NotFusableError):
+            return Pass(device, space, dtype, update, *arguments).run
+
+    def on_whole_arrays(step: Step) -> None:
+        for field, value in update(step, *arguments):
+            field[...] = value
+
+    return on_whole_arrays
+
+
+METHODS: dict[str, Callable[[Saddle, Array, Sequence[Array], Device | None], Iterates]] = {
     "fista": fista,
     "admm": admm,
 }
@@ -93,10 +155,16 @@ class MethodEngine(ArrayEngine):
     """Takes a step of the method for each primal-dual one, which only scales the residuals."""
 
     def __init__(
-        self, problem: Saddle, x: Array, y: Sequence[Array], anchor: Array | None, method: str
+        self,
+        device: Device | None,
+        problem: Saddle,
+        x: Array,
+        y: Sequence[Array],
+        anchor: Array | None,
+        method: str,
     ) -> None:
         super().__init__(problem, x, y, anchor)
-        self._iterates = METHODS[method](problem, x.copy(), [part.copy() for part in y])
+        self._iterates = METHODS[method](problem, x, y, device)
 
     def round(self, steps: Sequence[Step]) -> Measures:
         self._x[...], y = next(islice(self._iterates, len(steps) - 1, None))

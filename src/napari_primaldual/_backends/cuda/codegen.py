@@ -82,6 +82,10 @@ class _Writer:
             kind = "bool" if item.op in _TRUTHS else "real"
             body.append(f"const {kind} {names[item]} = {self._expression(item)};")
         body += [f"fields[{field}][i] = {names[item]};" for field, item in stage.stores]
+        if stage.turns > 1:
+            done = f"if ({names[stage.stores[-1][1]]} == 0) break;"
+            loop = f"for (int turn = 0; turn < {stage.turns}; turn++) {{"
+            body = ["#pragma unroll 1", loop, *body, done, "}"]
         body += [f"total{k} += {names[item]};" for k, item in enumerate(stage.sums)]
         for k, item in enumerate(stage.maxima, len(stage.sums)):
             value = names[item]

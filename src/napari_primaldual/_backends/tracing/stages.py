@@ -44,6 +44,8 @@ class Stage:
     """Values to add up over all pixels."""
     maxima: tuple[Node, ...] = ()
     """Values of which to find the greatest over all pixels. As in `np.max`, a NaN wins."""
+    turns: int = 1
+    """On a GPU, a pixel goes through it up to so often, until the last value stored is zero."""
 
     @cached_property
     def nodes(self) -> list[Node]:

@@ -14,7 +14,7 @@ _Corrections = dict[tuple[int, int], Array]
 """What the last projection for each pair of labels took from their vectors."""
 _CYCLES = 8
 """Of Dykstra's projection in a fused kernel, where a loop cannot end early."""
-_MOST_CYCLES, _SETTLED = 100, 1e-3
+MOST_CYCLES, _SETTLED = 100, 1e-3
 """Elsewhere, a pixel is done once a cycle moves it by less than this share of the weight."""
 
 
@@ -87,8 +87,8 @@ class PairedBalls(Term):
         vectors = [y[:, i] for i in range(len(y[0]))]
         taken: _Corrections = {}
         for _ in range(_CYCLES):
-            _dykstra_cycle(vectors, taken, self.weight)
-        return _stacked(vectors)
+            dykstra_cycle(vectors, taken, self.weight)
+        return stacked(vectors)
 
 
 class ManyPairedBalls(PairedBalls):
@@ -100,11 +100,11 @@ class ManyPairedBalls(PairedBalls):
         active = np.arange(result.shape[-1], like=y)
         vectors = list(result.swapaxes(0, 1))
         taken: _Corrections = {}
-        for _ in range(_MOST_CYCLES):
+        for _ in range(MOST_CYCLES):
             before = result[..., active]
-            _dykstra_cycle(vectors, taken, weight)
-            result[..., active] = after = _stacked(vectors)
-            moving = abs(after - before).max(axis=(0, 1)) > _SETTLED * weight
+            dykstra_cycle(vectors, taken, weight)
+            result[..., active] = after = stacked(vectors)
+            moving = is_moving(before, after, weight)
             active, weight = active[moving], weight[moving]
             if not active.size:
                 break
@@ -113,7 +113,12 @@ class ManyPairedBalls(PairedBalls):
         return result.reshape(y.shape)
 
 
-def _dykstra_cycle(vectors: list[Array], taken: _Corrections, weight: Values) -> None:
+def is_moving(before: Array, after: Array, weight: Values) -> Array:
+    """The pixels that a cycle has moved by so much that they need another."""
+    return abs(after - before).max(axis=(0, 1)) > _SETTLED * weight
+
+
+def dykstra_cycle(vectors: list[Array], taken: _Corrections, weight: Values) -> None:
     """Project onto each pair's constraint, after giving back what that took the last time."""
     for i, j in combinations(range(len(vectors)), 2):
         last = taken.get((i, j), 0.0)
@@ -124,6 +129,6 @@ def _dykstra_cycle(vectors: list[Array], taken: _Corrections, weight: Values) ->
         vectors[i], vectors[j] = vectors[i] + change, vectors[j] - change
 
 
-def _stacked(vectors: list[Array]) -> Array:
+def stacked(vectors: list[Array]) -> Array:
     """A vector for each label, as one array of shape (ndim, labels, *space)."""
     return np.stack([np.stack(parts) for parts in zip(*vectors, strict=True)])
