@@ -1,6 +1,7 @@
 """What a widget chooses and says by itself, and the room that it takes."""
 
 import gc
+import re
 import sys
 
 import numpy as np
@@ -10,6 +11,8 @@ from qtpy.QtCore import QPoint, QPointF, Qt
 from qtpy.QtGui import QWheelEvent
 from qtpy.QtWidgets import QApplication
 from random_actions import WIDGETS
+
+from napari_primaldual._widgets.controls.eliding import Eliding
 
 IMAGE = rng().poisson(60 * blocks((32, 40), 0) + 5).astype(np.uint16)
 QUICK = {"max_iter": "4", "backend": "numpy"}
@@ -127,6 +130,9 @@ def test_all_docks_fit_a_small_screen_and_scrolling_changes_no_setting(app):
     app.wait(100)
     assert app.viewer.window.geometry()[2:] == (1366, 740)
     for panel in panels:
+        panel.native.parentWidget().raise_()
+        app.wait(20)
+        assert panel.native.height() > 500
         run = panel.running.run.native
         assert run.visibleRegion().boundingRect() == run.rect()
         assert not panel.status.message.native.visibleRegion().isEmpty()
@@ -135,6 +141,30 @@ def test_all_docks_fit_a_small_screen_and_scrolling_changes_no_setting(app):
     wheel = QWheelEvent(QPointF(), QPointF(), QPoint(), QPoint(0, -120), *keys, False)
     QApplication.sendEvent(axes, wheel)
     assert (axes.currentIndex(), axes.count() > 1) == (0, True)
+
+
+@pytest.mark.binding
+def test_a_narrow_dock_shows_what_tells_layers_apart_and_its_slider_finds_one(app):
+    app.viewer.window.resize(1366, 740)
+    app.viewer.add_image(np.stack([IMAGE] * 6), name=f"cells {'of the third well ' * 6}aligned")
+    panel = app.open("Denoise")
+    box = panel.pickers.image.native
+    box.grab()
+    assert re.fullmatch("cells .*….* aligned", box.findChild(Eliding).shown().currentText)
+    box.showPopup()
+    assert box.view().width() > box.fontMetrics().horizontalAdvance(box.currentText())
+    box.hidePopup()
+    panel.unfold.native.click()
+    recipes = panel.recipes.widget.native
+    app.until(lambda: recipes.visibleRegion().boundingRect() == recipes.rect())
+
+    strength = panel.form.fields["strength"]
+    strength.handle.setValue(1)
+    assert strength.get() == 1.06
+    strength.handle.setSliderDown(True)
+    for notch, wanted in ((12, 2), (-1, 1), (-3, 0.841)):
+        strength.handle.setValue(notch)
+        assert strength.get() == wanted
 
 
 @pytest.mark.binding

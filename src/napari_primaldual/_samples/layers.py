@@ -7,7 +7,12 @@ from . import scenes
 
 LayerData = tuple[Array, dict[str, object], str]
 """napari's form of a layer: its data, its keywords and its kind."""
-_STACK = {"scale": scenes.VOXEL, "units": ("um",) * 3, "colormap": "magma"}
+_STACK = {
+    "scale": scenes.VOXEL,
+    "units": ("um",) * 3,
+    "axis_labels": ("z", "y", "x"),
+    "colormap": "magma",
+}
 _MOVIE = {"scale": (30, 0.4, 0.4), "units": ("s", "um", "um"), "axis_labels": ("t", "y", "x")}
 
 

@@ -17,7 +17,7 @@ _NEIGHBORS = "Use the neighbouring frames"
 
 
 class Denoise(Panel):
-    TASKS = {"Denoise each frame": "denoise", "Fuse the frames into one": "fuse"}  # noqa: RUF012
+    TASKS = {"Denoise the frames": "denoise", "Fuse the frames into one": "fuse"}  # noqa: RUF012
 
     def build(self) -> None:
         tooltip = (

@@ -9,7 +9,7 @@ from magicgui.widgets import Container, Label, PushButton, Widget
 from napari import Viewer
 from napari.layers import Layer
 from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QAbstractSlider, QSizePolicy
+from qtpy.QtWidgets import QSizePolicy
 
 from .._backends.cpu.threads import thread_count
 from .._backends.cuda.detect import probe
@@ -19,7 +19,7 @@ from .._inputs.stack import Stack
 from .._io.batch import explain
 from .._solver.parallel import Callback
 from .._tasks.registry import MEASURE, RUNNING, TASKS, Input
-from .controls.fields import button, column, row, toggle
+from .controls.fields import StrengthField, button, column, row, toggle
 from .controls.form import Form
 from .controls.pickers import Pickers
 from .controls.recipe_buttons import RecipeButtons
@@ -345,9 +345,7 @@ class Panel(Container[Widget]):
             self.recipes.widget, self.extras, self.form.advanced, self.device, labels=False
         )
         self.advanced.visible = False
-        self.unfold = toggle(
-            "Advanced", "More options, recipes and batches.", self.advanced.native.setVisible
-        )
+        self.unfold = toggle("Advanced", "More options, recipes and batches.", self._unfolded)
         self._settings = column(
             self.pickers.widget,
             self.pickers.calibration.widget,
@@ -359,17 +357,22 @@ class Panel(Container[Widget]):
         self.status.widget.native.layout().addStretch()
         self.append(row(self.live.switch, self.live.flip, self.running.widget))
         layout = self.native.layout()
-        layout.insertWidget(0, ScrolledSettings(self._settings.native, self.native))
+        self._scrolled = ScrolledSettings(self._settings.native, self.native)
+        layout.insertWidget(0, self._scrolled)
         layout.addWidget(Scrolled(self.status.widget.native))
         layout.setSpacing(4)
         self.margins = (6, 4, 6, 4)
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         self.min_width = _LEAST_WIDTH
-        slider: QAbstractSlider = self.form.fields["strength"].widget.native.findChild(
-            QAbstractSlider
-        )
+        strength = self.form.fields["strength"]
+        assert isinstance(strength, StrengthField)
         # Not a lambda: PySide would keep it, and with it the viewer, alive.
-        slider.actionTriggered.connect(self._slider_touched)
+        strength.handle.actionTriggered.connect(self._slider_touched)
+
+    def _unfolded(self, down: bool) -> None:
+        self.advanced.native.setVisible(down)
+        if down:
+            self._scrolled.reveal(self.recipes.widget.native)
 
     def _slider_touched(self, _: int) -> None:
         """Taking hold of the slider shows what it does."""

@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QDockWidget, QWidget
 from .canvas_guard import guard_canvas, main_window
 from .controls.pickers import PREVIEW, Pickers
 from .controls.run_buttons import RunButtons
-from .controls.scrolling import share_height
+from .docks import join_as_tab
 from .layers.inputs import is_labels, unwrapped
 from .napari_versions import is_renaming, renaming_events, view_events
 from .preview.controller import LivePreview
@@ -83,13 +83,14 @@ class ViewerEvents(QObject):
         """The layer that has just been added, which napari is about to select."""
         self._selecting = False
         self._window: QWidget | None = None
+        self._new_in_window = False
         self._viewer_links: list[_Link] = []
         self._closed = QTimer(self)
         self._closed.setSingleShot(True)
         self._closed.timeout.connect(self._check_closed)
         self._shown = QTimer(self)
         self._shown.setSingleShot(True)
-        self._shown.timeout.connect(self._share_height)
+        self._shown.timeout.connect(self._come_to_front)
         self._history = QTimer(self)
         self._history.timeout.connect(self._notice_undo)
         self._connect()
@@ -213,7 +214,8 @@ class ViewerEvents(QObject):
             self._reparented(watched)
         elif kind == QEvent.Type.Show and watched is self.parent():
             guard_canvas(watched, self._viewer)
-            if self._window is None:
+            if not event.spontaneous():  # As it is when the window is restored.
+                self._new_in_window |= self._window is None
                 self._shown.start(0)
             self._window = window = main_window(watched) or watched.window()
             if window is not watched:
@@ -222,10 +224,13 @@ class ViewerEvents(QObject):
             self._closed.start(0)  # The user may yet decline to close.
         return False
 
-    def _share_height(self) -> None:
+    def _come_to_front(self) -> None:
         dock = self.parent().parentWidget()
         if isinstance(dock, QDockWidget) and (window := main_window(dock)):
-            share_height(window, dock)
+            if self._new_in_window:
+                join_as_tab(window, dock)
+            dock.raise_()
+        self._new_in_window = False
 
     def _reparented(self, widget: QWidget) -> None:
         """Closing a dock sends no close event: the widget only loses its parent."""

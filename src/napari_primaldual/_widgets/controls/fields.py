@@ -7,13 +7,16 @@ from math import log2
 from typing import Any, cast
 
 from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit, PushButton, Slider, Widget
-from qtpy.QtWidgets import QComboBox
+from qtpy.QtWidgets import QAbstractSlider, QComboBox
 
 from ..._inputs.options import Choice, Flag, Option
+from .eliding import Eliding
 
 _NOTCHES_PER_OCTAVE = 12
 _OCTAVES = 4
 """The strength slider runs from 1/16 to 16, in steps of 6%."""
+_SNAP = 2
+"""So many notches around 1 count as 1 for the mouse, since a narrow slider skips some."""
 
 
 def row(*widgets: Widget) -> Container[Widget]:
@@ -43,11 +46,12 @@ def toggle(text: str, tooltip: str, action: Callable[[bool], None]) -> PushButto
     return made
 
 
-def combo(**keywords: Any) -> ComboBox:
+def combo(*, keep_end: bool = False, **keywords: Any) -> ComboBox:
     """magicgui's `ComboBox`, with its keywords, but one that a long entry does not widen."""
     box = ComboBox(**keywords)
     box.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     box.native.setMinimumContentsLength(10)
+    Eliding(box.native, keep_end)
     return box
 
 
@@ -163,6 +167,7 @@ class StrengthField(Field):
     def __init__(self, option: Option) -> None:
         end = _NOTCHES_PER_OCTAVE * _OCTAVES
         self.slider = Slider(min=-end, max=end, value=0, readout=False)
+        self.handle: QAbstractSlider = self.slider.native.findChild(QAbstractSlider)
         self.number = LineEdit(value="1")
         self.number.max_width = 48
         self.slider.changed.connect(self._slid)
@@ -170,6 +175,8 @@ class StrengthField(Field):
         super().__init__(option, row(self.slider, self.number))
 
     def _slid(self, notch: int) -> None:
+        if abs(notch) <= _SNAP and self.handle.isSliderDown():
+            notch = 0
         self.number.value = f"{2 ** (notch / _NOTCHES_PER_OCTAVE):.3g}"
 
     def _typed(self) -> None:

@@ -21,6 +21,7 @@ _HINTS = {  # What an empty box stands for, where the default would not say it.
     "labels": "all",
     "classifier": "from the strokes",
     "channel": "all",
+    "reference": "the first frame, 0",
 }
 _HINTS |= dict.fromkeys(("above", "below", "spike", "n_classes"), "off")
 _HINTS |= {"stripes": "off, or rows, columns, 30", "line_shift": "0, or auto"}

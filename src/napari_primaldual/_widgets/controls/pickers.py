@@ -48,6 +48,7 @@ class Pickers:
             name="image",
             choices=lambda _: self._named(self._main_kind),
             tooltip="The layer to work on. It is never changed.",
+            keep_end=True,
         )
         self.together = CheckBox(
             text="With its other channels",
@@ -81,7 +82,7 @@ class Pickers:
             return [("none", None), *self._named(kind), *also]
 
         self.others[name] = box = combo(
-            label=label, name=f"{name}_layer", choices=choices, tooltip=tooltip
+            label=label, name=f"{name}_layer", choices=choices, tooltip=tooltip, keep_end=True
         )
         # The image itself may be the one to measure in.
         box.changed.connect((lambda *_: self._changed()) if name == MEASURE else self._input_chosen)

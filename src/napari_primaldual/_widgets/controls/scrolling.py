@@ -1,12 +1,10 @@
 """Parts of a widget that scroll when their dock is short."""
 
-from qtpy.QtCore import QEvent, QObject, QPoint, QSize, Qt
+from qtpy.QtCore import QEvent, QObject, QPoint, QSize, Qt, QTimer
 from qtpy.QtWidgets import (
     QAbstractSlider,
     QAbstractSpinBox,
     QComboBox,
-    QDockWidget,
-    QMainWindow,
     QScrollArea,
     QScrollBar,
     QSizePolicy,
@@ -19,6 +17,8 @@ _STATUS_SHARE = 0.3
 _STATUS_HEIGHT = 180
 """The settings leave that share of a dock to the message and the plot, up to this height."""
 _BUTTONS_HEIGHT = 40
+_LAYOUT_MILLISECONDS = 30
+"""Nested layouts take several turns of the event loop to settle."""
 
 
 class Scrolled(QScrollArea):
@@ -63,6 +63,18 @@ class ScrolledSettings(Scrolled):
             for control in content.findChildren(kind):
                 if not isinstance(control, QScrollBar):
                     control.installEventFilter(self._wheel)
+        self._wanted = content
+        self._revealing = QTimer(self)
+        self._revealing.setSingleShot(True)
+        self._revealing.timeout.connect(self._reveal)
+
+    def reveal(self, part: QWidget) -> None:
+        """Scroll no further than is needed to show it, once it has been given its place."""
+        self._wanted = part
+        self._revealing.start(_LAYOUT_MILLISECONDS)
+
+    def _reveal(self) -> None:
+        self.ensureWidgetVisible(self._wanted, 0, _LEAST_HEIGHT)
 
     def sizeHint(self) -> QSize:  # noqa: N802
         content, least = self.widget(), self.minimumSizeHint()
@@ -96,20 +108,3 @@ class _WheelScrolls(QObject):
             return False
         event.ignore()
         return True
-
-
-def share_height(window: QMainWindow, dock: QDockWidget) -> None:
-    """Make the docks on one side equally high. napari leaves the earlier ones their least."""
-    area = window.dockWidgetArea(dock)
-    sides = (Qt.DockWidgetArea.LeftDockWidgetArea, Qt.DockWidgetArea.RightDockWidgetArea)
-    ours = [
-        each
-        for each in window.findChildren(QDockWidget)
-        if each.isVisible()
-        and not each.isFloating()
-        and window.dockWidgetArea(each) == area
-        and each.findChild(Scrolled) is not None
-    ]
-    if area in sides and len(ours) > 1:
-        height = sum(each.height() for each in ours) // len(ours)
-        window.resizeDocks(ours, [height] * len(ours), Qt.Orientation.Vertical)
