@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from qtpy.QtWidgets import QFileDialog
 
 from .._execution.motion_tables import named
 from .._execution.object_table import save_columns
@@ -13,6 +12,7 @@ from .._inputs.axes import spatial
 from .._solver.parallel import Callback
 from .._solver.report import Progress
 from .._storage.guard import check_file
+from .controls.dialogs import ask_to_save
 from .controls.fields import button, column, row
 from .controls.shift_plot import ShiftPlot
 from .files.in_use import files_of_layers
@@ -79,10 +79,9 @@ class MotionResults:
         return self._panel.answer
 
     def _ask_path(self, word: str) -> None:
-        name = f"{self._last_answer().request.source.names[0]}_{word}.csv"
-        path, _ = QFileDialog.getSaveFileName(self._panel.native, "Save table", name, "CSV (*.csv)")
-        if path:
-            self.save(Path(path if Path(path).suffix else f"{path}.csv"), Path(path).exists())
+        name = Path(f"{self._last_answer().request.source.names[0]}_{word}.csv")
+        if path := ask_to_save(self._panel.native, "Save table", name, "Tables"):
+            self.save(path, overwrite=True)
 
     def save(self, path: Path, overwrite: bool = False) -> None:
         panel, answer = self._panel, self._last_answer()

@@ -11,6 +11,7 @@ from ..._estimation.classifier import Classifier, save_classifier
 from ..files.in_use import files_of_layers
 from ..request import Request
 from ..training import classifier_of
+from .dialogs import ask_to_save
 from .fields import Field, button, row
 from .run_buttons import RunButtons
 from .status import Status
@@ -51,10 +52,9 @@ class ClassifierButtons:
         self.widget = row(save, load)
 
     def _ask_save(self) -> None:
-        name = str(self._field.get() or "classifier.json")
-        path, _ = QFileDialog.getSaveFileName(self._parent, "Save classifier", name, _CLASSIFIERS)
-        if path:
-            self.save(Path(path))
+        name = Path(str(self._field.get() or "classifier")).with_suffix(".json")
+        if path := ask_to_save(self._parent, "Save classifier", name, "Classifiers"):
+            self.save(path)
 
     def _ask_load(self) -> None:
         path, _ = QFileDialog.getOpenFileName(self._parent, "Load classifier", "", _CLASSIFIERS)

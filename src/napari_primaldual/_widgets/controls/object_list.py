@@ -10,7 +10,7 @@ from napari import Viewer
 from napari.layers import Labels
 from napari.utils.events import Event
 from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
-from qtpy.QtWidgets import QAbstractItemView, QFileDialog, QLayout, QSizePolicy, QTableView
+from qtpy.QtWidgets import QAbstractItemView, QLayout, QSizePolicy, QTableView
 
 from ..._execution.object_table import Columns, ObjectTable
 from ..._inputs.axes import spatial
@@ -19,6 +19,7 @@ from ..._storage.guard import check_file
 from ..files.in_use import files_of_layers
 from ..files.waiting import with_progress
 from ..napari_versions import camera_of, canvas_size
+from .dialogs import ask_to_save
 from .fields import button, column, row
 from .status import Status
 
@@ -171,13 +172,9 @@ class ObjectList:
 
     def _ask_save(self) -> None:
         assert self._shown
-        name = f"{self._shown.name} objects.csv"
-        path, _ = QFileDialog.getSaveFileName(self.view, "Save table", name, "Tables (*.csv)")
-        if path and not path.lower().endswith(".csv"):
-            path += ".csv"
-            check_file(Path(path), overwrite=False)  # The dialog did not ask about this name.
-        if path:
-            self.save(Path(path))
+        name = Path(f"{self._shown.name} objects.csv")
+        if path := ask_to_save(self.view, "Save table", name, "Tables"):
+            self.save(path)
 
     def _layer(self) -> Labels | None:
         return self._shown.layer() if self._shown else None
