@@ -42,9 +42,10 @@ def test_widgets_follow_the_selection_and_a_run_leaves_its_main_result_selected(
     assert (labels.data.dtype, np.unique(labels.data).tolist()) == (np.uint16, [1, 2])
     assert denoise.pickers.image.value is first
     second.visible = False
-    for clicked in (second, result):
-        layers.selection.active = clicked
-        assert denoise.pickers.image.value is segment.pickers.image.value is clicked
+    layers.selection.active = second
+    assert denoise.pickers.image.value is segment.pickers.image.value is second
+    layers.selection.active = result
+    assert (denoise.pickers.image.value, segment.pickers.image.value) == (second, result)
 
 
 def test_a_further_input_is_never_also_the_image(app):
@@ -64,7 +65,10 @@ def test_a_further_input_is_never_also_the_image(app):
     assert app.run() == []
     panel.pickers.others["psf"].value = cells
     app.settle()
-    assert app.message == "The PSF 'cells' is larger than 'bead'. Are the two swapped?"
+    assert app.message == (
+        "The PSF 'cells' is larger than 'bead'. If it is a field of beads, press 'Distil beads' "
+        "before you run. If not, are the two swapped?"
+    )
     app.viewer.layers.selection.active = cells
     pickers = app.open("Optical flow").pickers
     pickers.image.value = pickers.others["moving"].value

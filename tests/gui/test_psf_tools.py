@@ -16,6 +16,7 @@ from napari_primaldual._io.write import write_picture
 from napari_primaldual._psf.models import compute
 from napari_primaldual._solver.report import Progress
 from napari_primaldual._widgets.controls.time_left import TimeLeft
+from napari_primaldual._widgets.export import as_python
 
 PIXELS = rng().poisson(60 * blocks((2, 40, 44), 0) + 5).astype(np.uint16)
 QUICK = {"weight": 5, "max_iter": 8}
@@ -92,7 +93,10 @@ def test_beads_are_distilled_used_and_saved(app, tmp_path):
     panel = app.open("Deconvolve")
     panel.blur.value, panel.pickers.others["psf"].value = "measured", beads
     app.set(weight="5", max_iter="8")
+    app.settle()
+    assert app.message.startswith("If 'beads' shows more than one bead, press 'Distil beads'")
     layer = pressed(app, panel.distill)
+    assert (beads.visible, layer.visible) == (False, True)
     psf = npd.distill_psf(field, spacing=0.05)
     assert app.message == str(psf.report)
     assert panel.pickers.others["psf"].value is layer
@@ -100,9 +104,62 @@ def test_beads_are_distilled_used_and_saved(app, tmp_path):
     assert "resampled" in app.message
     wanted = npd.deconvolve(PIXELS[0], psf, spacing=0.1, **QUICK)
     np.testing.assert_allclose(app.run()[0].data, wanted, rtol=1e-3)
+    assert [one.name for one in app.viewer.layers if one.visible] == ["cells", "cells deconvolved"]
     layer.save(str(tmp_path / "psf.tif"), plugin="napari-primaldual")
     (saved,) = read_pictures(tmp_path / "psf.tif")
     assert saved.description.sizes == pytest.approx({"Y": 0.05, "X": 0.05})
+
+
+def test_beads_are_not_offered_as_a_channel(app):
+    app.viewer.add_image(PIXELS[0], name="beads")
+    red = app.viewer.add_image(PIXELS[1], name="red")
+    pickers = app.open("Deconvolve").pickers
+    assert not pickers.together.visible
+    green = app.viewer.add_image(PIXELS[0], name="green")
+    assert pickers.siblings() == [red, green]
+
+
+def test_each_channel_gets_the_psf_of_its_name(app, tmp_path):
+    def named(path, pixels, *names):
+        channels = tuple(Channel(name=name) for name in names)
+        write_picture(path, Picture(pixels, Description(axes="CYX", channels=channels)))
+        return app.viewer.open(path, plugin="napari-primaldual")
+
+    def check(layers, channels):
+        np.testing.assert_allclose([one.data for one in layers], wanted[channels], rtol=1e-4)
+
+    squares = np.square(np.indices((9, 9)) - 4).sum(0)
+    narrow, middle, wide = (np.exp(-squares / width).astype(np.float32) for width in (1, 3, 6))
+    wanted = np.asarray(npd.deconvolve(PIXELS, np.stack([narrow, wide]), axes="CYX", **QUICK))
+    (source := tmp_path / "in").mkdir()
+    dapi, gfp = named(source / "a.tif", PIXELS, "DAPI", "GFP")
+    panel = app.open("Deconvolve")
+    app.set(weight="5", max_iter="8")
+    psfs = named(tmp_path / "psf.tif", np.stack([wide, middle, narrow]), "GFP", "Cy5", "DAPI")
+    assert panel.pickers.others["psf"].value in psfs
+    assert panel.pickers.image.value in (dapi, gfp)
+    panel.pickers.together.value = True
+    check(app.run(), [0, 1])
+    assert "these channels of the PSF were used: DAPI, GFP." in app.message
+    script = {"viewer": app.viewer}
+    exec(as_python(panel.request()), script)
+    np.testing.assert_allclose(script["result"], wanted, rtol=1e-4)
+
+    panel.pickers.together.value, panel.pickers.image.value = False, gfp
+    check(app.run(), [1])
+    named(source / "b.tif", PIXELS[::-1], "GFP", "DAPI")
+    panel.pickers.image.value = gfp
+    panel.recipes.apply(source, tmp_path / "out")
+    app.settle()
+    for name, order in (("a", [0, 1]), ("b", [1, 0])):
+        (result,) = read_pictures(tmp_path / "out" / f"{name}_deconvolved.tif")
+        np.testing.assert_allclose(result.data, wanted[order], rtol=1e-4)
+
+    panel.recipes.load(tmp_path / "out" / "deconvolve.json")  # Its PSF is one layer.
+    check(app.run(), [1])
+    panel.pickers.image.value = app.viewer.add_image(PIXELS[0], name="unnamed")
+    assert app.run() == []
+    assert "their names do not say which go with 'unnamed'" in app.message
 
 
 def test_the_time_left_follows_the_pace_after_the_first_progress():

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+from .._inputs.description import Channel
 from .image_file import Picture
 from .parts import channel_count, only_channels
 
@@ -17,7 +18,9 @@ def psf_for(
     if ours == 1 or psf.description.kind == "rgb":
         return psf
     wanted = list(chosen or range(theirs))
-    numbers = _alike(psf, image, wanted) or (wanted if ours == theirs else None)
+    known = image.description.channels
+    described = [known[number] for number in wanted] if len(known) == theirs else []
+    numbers = alike(psf.description.channels, described) or (wanted if ours == theirs else None)
     if numbers:
         if numbers != wanted:
             listed = ", ".join(str(number + 1) for number in numbers)
@@ -35,13 +38,10 @@ def psf_for(
     )
 
 
-def _alike(psf: Picture, image: Picture, wanted: Sequence[int]) -> list[int] | None:
-    channels = image.description.channels
-    if len(channels) != channel_count(image):
-        return None
+def alike(psf: Sequence[Channel], image: Sequence[Channel]) -> list[int]:
+    """For each channel of the image, the PSF's of its name or its emission. If one lacks, none."""
     for key in ("name", "emission"):
-        ours = [getattr(one, key) for one in psf.description.channels]
-        theirs = [getattr(channels[number], key) for number in wanted]
+        ours, theirs = ([getattr(one, key) for one in channels] for channels in (psf, image))
         if all(value and ours.count(value) == 1 for value in theirs):
             return [ours.index(value) for value in theirs]
-    return None
+    return []

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from math import prod
 
-from napari.layers import Image
+from napari.layers import Image, Layer
 
 from .._convex.arrays import Array
 from .._inputs.axes import spatial
@@ -19,13 +19,14 @@ from .._tasks.registry import Input
 from .controls.fields import TextField, button, combo, row
 from .controls.psf_numbers import PsfNumbers
 from .layers.belief import Belief
-from .layers.inputs import KEY, Source, other_channels, shape_of
+from .layers.inputs import KEY, Source, channels_of_file, made_by, other_channels, shape_of
 from .layers.parts import stacked
 from .layers.psf import voxel_of_result, with_measured_psf
+from .layers.psf_channels import channels_of, in_file_order, with_paired_psf
 from .layers.psf_layer import psf_in_use, psf_of_beads
 from .layers.results import Planned, add_hidden, reveal
 from .panel import Panel
-from .request import Request
+from .request import Answer, Request
 
 _KINDS = {
     "gaussian": "Gaussian",
@@ -35,6 +36,8 @@ _KINDS = {
     "motion": "Motion",
     "none": "None",
 }
+_DISTIL = "press 'Distil beads' before you run."
+_MAKE_PSFS = ("psf", "distill_psf")
 
 
 class Deconvolve(Panel):
@@ -66,6 +69,7 @@ class Deconvolve(Panel):
         )
         self.pickers.calibration.widget.extend([self.optics.line, row(self.distill, self.show_psf)])
         self.form.fields["factor"].set(2, None)
+        self.live.switch.native.toggled.connect(self._uncover)
 
     def suggest(self) -> None:
         if self.pickers.suggest("psf", Image, "psf"):
@@ -104,8 +108,14 @@ class Deconvolve(Panel):
 
     def caution(self) -> str:
         image, psf = self.pickers.image.value, self.pickers.others["psf"].value
-        if self.blur.value == "measured" and prod(shape_of(psf)) > prod(shape_of(image)):
-            return f"The PSF '{psf.name}' is larger than '{image.name}'. Are the two swapped?"
+        if self.blur.value == "measured":
+            if "beads" in psf.name.lower() and KEY not in psf.metadata:
+                return f"If '{psf.name}' shows more than one bead, {_DISTIL}"
+            if prod(shape_of(psf)) > prod(shape_of(image)):
+                return (
+                    f"The PSF '{psf.name}' is larger than '{image.name}'. If it is a field of "
+                    f"beads, {_DISTIL} If not, are the two swapped?"
+                )
         if "psf" in image.name.lower() and KEY not in image.metadata:
             return f"'{image.name}' is chosen as the 'Image', but its name says that it is a PSF."
         if self.blur.value in MICROSCOPES and not self.pickers.calibration.busy:
@@ -133,9 +143,40 @@ class Deconvolve(Panel):
             if not (voxel := voxel_of_result(request.description.sizes, space, keywords)):
                 raise ValueError(f"Fill in 'Voxel size (µm)' along {', '.join(space)}.")
             keywords["psf"]["voxel"] = voxel
-        if "psf" in request.arrays and "psf_spacing" not in keywords:
-            return with_measured_psf(request, self._measured())
-        return replace(request, keywords=keywords)
+        request = replace(request, keywords=keywords)
+        if "psf" not in request.arrays:
+            return request
+        request = with_paired_psf(request, self._measured(), self._psf_layers())
+        return (
+            request if "psf_spacing" in keywords else with_measured_psf(request, self._measured())
+        )
+
+    def _psf_layers(self) -> list[Layer]:
+        """The chosen PSF and the other channels of its file, in the file's order."""
+        chosen = self._measured()
+        layers = in_file_order(channels_of_file(chosen, self.pickers.layers(Image)))
+        return [chosen] if self.pickers.image.value in layers else layers
+
+    def remark(self, answer: Answer) -> str:
+        return answer.request.remark
+
+    def finished(self, added: list[Layer]) -> None:
+        self._uncover(True)
+
+    def _uncover(self, wanted: bool) -> None:
+        """Hide PSFs and beads, which lie over the image that a result is compared with."""
+        if wanted:
+            made = [one for one in self.pickers.layers(Image) if made_by(one) in _MAKE_PSFS]
+            self._hide([*made, *self._psfs_in_use()])
+
+    def _psfs_in_use(self) -> list[Layer]:
+        chosen = self.blur.value == "measured" and self.pickers.others["psf"].value is not None
+        return self._psf_layers() if chosen else []
+
+    def _hide(self, layers: list[Layer]) -> None:
+        for layer in layers:
+            if layer is not self.pickers.image.value:
+                layer.visible = False
 
     def load(self, parameters: Keywords) -> None:
         super().load(parameters)
@@ -159,11 +200,14 @@ class Deconvolve(Panel):
 
     def _distill(self) -> None:
         """For an image of several channels, the beads' other channels are distilled too."""
-        layer = self._measured()
-        layers = other_channels(layer, self.pickers.layers(Image))
-        image = self.pickers.source()
-        if len(layers) != Stack(image.data(), image.axes, ()).length("C") or layer not in layers:
-            layers = [layer]
+        layer, layers = self._measured(), self._psf_layers()
+        if len(layers) == 1 or not channels_of(layers):  # Only their order can pair them.
+            image, own = self.pickers.source(), self.pickers.chosen()
+            if len(layers) == 1:
+                free = [one for one in self.pickers.layers(Image) if one not in own]
+                layers = other_channels(layer, free)
+            if len(layers) != Stack(image.data(), image.axes, ()).length("C"):
+                layers = [layer]
         beads = Source.of(layers, Belief.of(layer))
         self._add_psf(partial(psf_of_beads, beads, self._plane(beads)), use=True)
 
@@ -178,6 +222,7 @@ class Deconvolve(Panel):
             yield
             reveal(layer)
             if use:
+                self._hide(self._psfs_in_use())
                 self.pickers.others["psf"].value = layer
             self.status.say(self.status.reword(told))
 

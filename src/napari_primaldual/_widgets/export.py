@@ -109,6 +109,9 @@ def _saved_arrays(
         if one.name in request.arrays:
             data = request.arrays[one.name]
             description = Description(axes=_axes_of(one, data, whole))
+            if one.name == "psf" and (every := request.psf_channels):
+                data, described = every.data, every.description
+                description = Description(axes=described.axes, channels=described.channels)
             if one.name == "psf" and request.psf and in_micrometers(request.psf):
                 sides = zip(spatial(description.axes), request.psf.spacing or (), strict=False)
                 description = replace(description, sizes=dict(sides))

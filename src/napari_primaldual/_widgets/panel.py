@@ -314,6 +314,7 @@ class Panel(Container[Widget]):
         self.status.report(answer.report, after=(self.remark(answer) + gpu).strip())
         self.answer = answer
         remember(answer.request, added)
+        self.pickers.note_results(answer.request.task, added)
         self.finished(added)
 
     def paint_button(self, name: str) -> PushButton:

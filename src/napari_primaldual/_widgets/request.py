@@ -22,6 +22,7 @@ from .._inputs.description import Description
 from .._inputs.options import Keywords
 from .._inputs.recipe_format import as_recipe
 from .._inputs.stack import Stack
+from .._io.image_file import Picture
 from .._solver.parallel import Callback
 from .._solver.report import Report
 from .._storage import temporary
@@ -99,6 +100,10 @@ class Request:
     """Its `repr` differs whenever the arrays do."""
     psf: Description | None = None
     """That of a measured PSF, where its voxel size comes from its layer and is no setting."""
+    psf_channels: Picture | None = None
+    """All the channels of that PSF, from which each file of a batch takes its own."""
+    remark: str = ""
+    """What the user should know of how the layers were taken."""
     lineage: Lineage = Lineage()
     lineages: Mapping[str, Lineage] = field(default_factory=dict)
     """Those of the `arrays` that lie over the source."""

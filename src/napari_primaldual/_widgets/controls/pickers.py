@@ -1,6 +1,6 @@
 """The choice of the task, of its layers, and of what their axes mean."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from uuid import UUID
 
 from magicgui.widgets import CheckBox, ComboBox
@@ -25,6 +25,11 @@ from .calibration import Calibration
 from .fields import column, combo
 
 
+def _shows_blur(layer: Layer) -> bool:
+    """Beads are recorded like the specimen, so only the name tells them from another channel."""
+    return any(word in layer.name.lower() for word in ("bead", "psf"))
+
+
 class Pickers:
     """The lists of tasks, layers and axes. `others` has those of the further inputs, by keyword."""
 
@@ -40,6 +45,8 @@ class Pickers:
         """The layers that have been suggested, which happens only once to each."""
         self._earlier: list[UUID] = []
         """The layers that have been the image, the latest last."""
+        self._made: dict[UUID, Task] = {}
+        """The layers that this widget's runs have added."""
         self.task_box = combo(
             label="Task", name="task", choices=list(tasks), visible=len(tasks) > 1
         )
@@ -90,14 +97,27 @@ class Pickers:
 
     def _input_chosen(self, layer: Layer | None) -> None:
         """A PSF that has just been opened has become the image, which now goes back."""
-        if layer is not None and layer is self.image.value:
-            free: list[Layer] = [each for each in self.image.choices if each is not layer]
+        taken = self._psf_channels() if layer is self._psf else []
+        if layer is not None and self.image.value in (layer, *taken):
+            free: list[Layer] = [one for one in self.image.choices if one not in (layer, *taken)]
             rank = {key: i for i, key in enumerate(self._earlier)}
             if free:
                 ranks = [rank.get(each.unique_id, -1) for each in free]
                 self.image.value = free[ranks.index(max(ranks))]
         self.ask_files()
         self._changed()
+
+    @property
+    def _psf(self) -> Layer | None:
+        return self.others["psf"].value if "psf" in self.others else None
+
+    def _psf_channels(self) -> list[Layer]:
+        """The layers that were opened from the PSF's file."""
+        return channels_of_file(self._psf, self.layers(Image)) if self._psf else []
+
+    def note_results(self, task: Task, added: Iterable[Layer]) -> None:
+        """A click on one of these is to look at it or to save it, and not to run `task` on it."""
+        self._made |= {layer.unique_id: task for layer in added}
 
     @property
     def task(self) -> Task:
@@ -136,7 +156,11 @@ class Pickers:
         in_use = any(
             box.value is active for box in self.others.values() if not box.native.isHidden()
         )
-        if active in self.image.choices and not in_use and (active.visible or hidden_too):
+        if active in self._psf_channels() and not self.others["psf"].native.isHidden():
+            return
+        if active not in self.image.choices or self._made.get(active.unique_id) is self.task:
+            return
+        if not in_use and (active.visible or hidden_too):
             self.image.value = active
 
     def suggest(self, name: str, kind: type[Layer], word: str = "") -> bool:
@@ -210,6 +234,8 @@ class Pickers:
         )
         if len(own := channels_of_file(layer, found)) > 1:  # Another file's are another image.
             return [each for each in found if each in own]
+        if "psf" in self.others:
+            found = [each for each in found if _shows_blur(each) == _shows_blur(layer)]
         return found if len(found) > 1 else []
 
     def chosen(self) -> list[Layer]:

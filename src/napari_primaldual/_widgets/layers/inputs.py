@@ -67,7 +67,7 @@ def likely_axes(layer: Layer, series: bool) -> list[str]:
     return [axes for axes in dict.fromkeys(choices) if names_each(axes, traits.shape)]
 
 
-def _made_by(layer: Layer) -> str | None:
+def made_by(layer: Layer) -> str | None:
     """The task of which the layer is a result, if it is one."""
     return layer.metadata.get(KEY, {}).get("task")
 
@@ -87,7 +87,7 @@ def other_channels(layer: Layer, layers: Sequence[Layer]) -> list[Layer]:
             shape_of(other) == shape_of(layer)
             and other.data.dtype == layer.data.dtype
             and other.multiscale == layer.multiscale
-            and _made_by(other) == _made_by(layer)
+            and made_by(other) == made_by(layer)
             and not is_rgb(other)
             and not different_images(record, Record.within(other.metadata))
             and place.covers(Placement.of(other))
