@@ -4,13 +4,16 @@ import csv
 import json
 
 import numpy as np
+import pytest
 import tifffile
 from phantoms import balls, rng
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import QApplication, QFileDialog
 from scipy import ndimage
 
 import napari_primaldual as npd
 from napari_primaldual._io.read import read_pictures
+from napari_primaldual._io.recipe_files import load_recipe
+from napari_primaldual._io.workflows import Workflow
 from napari_primaldual._tasks.registry import TASKS
 from napari_primaldual._widgets.layers.belief import correct_sizes
 
@@ -43,6 +46,7 @@ def test_denoise_count_one_channel_and_measure_the_raw_image(app, tmp_path):
     npd.run_recipe(tmp_path / "r.json", folder, tmp_path / "python")
     panel.recipes.apply(folder, tmp_path / "viewer")
     app.settle()
+    assert "Open all_report.html there" in app.message
     assert not panel.status.message.native.visibleRegion().isEmpty()
     for out in (tmp_path / "python", tmp_path / "viewer"):
         assert np.array_equal(tifffile.imread(out / "a_segmented.tif"), labels.data)
@@ -88,6 +92,61 @@ def test_further_inputs_from_the_same_file_are_taken_from_each(app, tmp_path):
     panel.recipes.save(tmp_path / "r.json")
     last = steps_in(tmp_path / "r.json")[-1]
     assert (last["image"], last["takes"]) == ("input", {"mask": "segmented"})
+
+
+def test_a_step_is_in_the_recipe_twice_only_if_it_was_run_twice(app, tmp_path):
+    def saved(panel):
+        panel.recipes.save(tmp_path / "r.json")
+        steps = Workflow.of(load_recipe(tmp_path / "r.json")).steps
+        return [(step.recipe.task.name, step.recipe.parameters.get("weight")) for step in steps]
+
+    (raw,) = opened(app, tmp_path, "a.tif", IMAGE[1])
+    denoise = app.open("Denoise")
+    app.set(weight="5", max_iter="4")
+    (clean,) = app.run()
+    for clicked in (raw, clean):
+        app.viewer.layers.selection.active = clicked
+    assert denoise.pickers.image.value is raw
+    denoise.pickers.image.value = clean
+    app.set(weight="7")
+    app.settle()
+    assert "Run would repeat the task" in app.message
+    assert saved(denoise) == [("denoise", 5)]
+    assert "The settings are those that made 'a denoised'" in app.message
+    app.run()
+    assert saved(denoise) == [("denoise", 5), ("denoise", 7)]
+    assert "Each image is denoised, then denoised." in app.message
+
+    app.open("Deconvolve").pickers.image.value = clean
+    app.set(weight="3", max_iter="2")
+    (sharp,) = app.run()
+    assert denoise.pickers.image.value is sharp
+    assert saved(denoise) == [("denoise", 5), ("deconvolve", 3)]
+
+
+def test_a_recipe_says_what_becomes_of_a_typed_calibration(app, tmp_path, monkeypatch):
+    tifffile.imwrite(tmp_path / "a.tif", IMAGE[[0, 1, 1, 0, 1], :20, :20])
+    app.viewer.open(tmp_path / "a.tif", plugin="napari-primaldual")
+    panel = app.open("Optical flow")
+    shown = panel.pickers.calibration
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "v1.2"), ""))
+    panel.recipes._ask_save()
+    assert app.message == f"Saved {tmp_path / 'v1.2.json'}."
+    with pytest.raises(FileExistsError):
+        panel.recipes._ask_save()
+
+    shown.voxel.value, shown.interval.value = "0.4", "30"
+    assert shown.line.value == "5 frames, one every 30 s, 0.4 µm pixels, as you set it"
+    panel.recipes.save(tmp_path / "r.json")
+    assert load_recipe(tmp_path / "r.json").parameters["spacing"] == (0.4, 0.4)
+    assert "voxel size, 0.4 × 0.4, and uses it for every file" in app.message
+    assert "cannot hold the layer's frame interval" in app.message
+
+    app.run()
+    panel = app.open("Denoise")
+    panel.pickers.calibration.interval.value = "20"
+    panel.recipes.save(tmp_path / "r.json")
+    assert "The frame interval that was set on 'a aligned' goes to no file" in app.message
 
 
 def test_what_is_set_on_a_result_is_in_the_recipe(app, tmp_path):

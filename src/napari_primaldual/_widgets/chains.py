@@ -1,6 +1,6 @@
 """A request, together with those that made its layers, as the steps of a recipe."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from .._inputs.options import Keywords
@@ -8,6 +8,7 @@ from .._io.recipes import Recipe
 from .._io.workflows import INPUT, Step, Workflow, free_name
 from .._tasks.registry import MEASURE
 from .for_files import Fitted, for_a_result, set_on_result
+from .layers.wording import numbers
 from .request import Lineage, Request
 
 _OF_THE_FILE = ("axes", "spacing")
@@ -16,9 +17,31 @@ RecipeFn = Callable[[Request, Keywords, str], Recipe]
 """Stores the further arrays of a request under a step's name, and gives its recipe."""
 
 
+def _steps(request: Request) -> list[Request]:
+    """Those that led to its image, in the order in which they were run, and then itself."""
+    return [*_steps(maker), request] if (maker := request.lineage.maker) else [request]
+
+
 def first_request(request: Request) -> Request:
     """The one that was run on the file's own pixels."""
-    return first_request(maker) if (maker := request.lineage.maker) else request
+    return _steps(request)[0]
+
+
+def to_repeat(request: Request, last_run: Request | None) -> Request:
+    """The request, or the one that made its layer if that layer is the end of the job.
+
+    It is, when the task is already among its steps, and the user has not run the task on it again.
+    """
+    maker = request.lineage.maker
+    if maker is None or (last_run and last_run.lineage.maker is maker):
+        return request
+    return maker if any(step.task is request.task for step in _steps(maker)) else request
+
+
+def steps_in_words(request: Request) -> str:
+    """A sentence that names the results of a chain in turn, or nothing for a single step."""
+    words = [step.task.suffix for step in _steps(request)]
+    return f"Each image is {', then '.join(words)}." if len(words) > 1 else ""
 
 
 def is_chain(request: Request) -> bool:
@@ -59,7 +82,29 @@ def workflow_of(request: Request, fitted: Fitted, recipe_of: RecipeFn) -> Workfl
 
 def caveats(request: Request) -> list[str]:
     """Where a recipe does not do to another file what was done to this one."""
-    return list(dict.fromkeys(text for one in _requests(request) for text in _caveats(one)))
+    found = [text for one in _requests(request) for text in _caveats(one)]
+    one_psf = "psf" in request.arrays and not request.psf_channels
+    if one_psf and request.lineage.channels and not is_chain(request):
+        found.append("Every channel of each file is deconvolved with this one PSF.")
+    return list(dict.fromkeys(found))
+
+
+def fixed_or_lost(request: Request, saved: Workflow) -> list[str]:
+    """What becomes of the layer's calibration in a saved recipe, which is the same for any file."""
+    found = []
+    for step in saved.steps:
+        if spacing := step.recipe.parameters.get("spacing"):
+            sides = numbers(spacing if isinstance(spacing, Sequence) else [spacing], " × ")
+            found.append(
+                f"The recipe holds this layer's voxel size, {sides}, and uses it for every file, "
+                "even one that gives another."
+            )
+    if "T" in first_request(request).source.belief.corrected:
+        found.append(
+            "A recipe cannot hold the layer's frame interval, so each file keeps its own. "
+            "'Apply to a folder' does pass it on."
+        )
+    return list(dict.fromkeys(found))
 
 
 def set_on_results(request: Request) -> set[str]:
@@ -81,6 +126,11 @@ def _caveats(request: Request) -> list[str]:
         found.append(
             f"The recipe lacks the steps that made '{name}', so it is for files like that result. "
             "To include them, run each step on all channels at once, and not on a copy of a layer."
+        )
+    if request.lineage.maker and "T" in request.source.belief.corrected:
+        found.append(
+            f"The frame interval that was set on '{request.source.names[0]}' goes to no file. "
+            "Set it on the first layer, and run the steps again."
         )
     for one in request.task.inputs:
         lineage = request.lineages.get(one.name)

@@ -223,14 +223,14 @@ def apply_to_folder(request: Request, source: Path, target: Path, progress: Call
     return summary
 
 
-def listing(summary: Summary, reword: Callable[[str], str]) -> str:
+def listing(summary: Summary, reword: Callable[[str], str]) -> list[str]:
     """The counts, and a line for each file. `reword` puts causes into the words on the screen."""
     reworded = replace(
         summary,
         failed={file: reword(cause) for file, cause in summary.failed.items()},
         notes={file: list(map(reword, notes)) for file, notes in summary.notes.items()},
     )
-    return "\n".join([str(summary).splitlines()[0], *reworded.listing()])
+    return [summary.counts, *reworded.listing()]
 
 
 def _check_names(files: Sequence[Path]) -> None:

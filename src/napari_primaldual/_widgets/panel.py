@@ -27,7 +27,7 @@ from .controls.run_buttons import RunButtons
 from .controls.scrolling import Scrolled, ScrolledSettings
 from .controls.status import Status
 from .export import layer_code
-from .layers.inputs import levels_of, lying_over, shape_of, unwrapped
+from .layers.inputs import levels_of, lying_over, made_by, shape_of, unwrapped
 from .layers.results import Planned, add_hidden, restored, reveal
 from .lineage import lineage_of, remember
 from .preview.controller import LivePreview
@@ -44,6 +44,7 @@ _PAINTED_CHUNK = 512
 _QUICKLY_READ = 2**24
 """So many pixels can be looked through after each change of a control."""
 _LEAST_WIDTH = 330
+_DONE_ONCE = ("denoise", "deconvolve")
 
 
 def is_blank(layer: Layer) -> bool:
@@ -213,10 +214,20 @@ class Panel(Container[Widget]):
             self._require_inputs()
             self._require_alignment()
             self.form.values()
-            text = self.caution()
+            text = self.caution() or self._second_time()
         except ValueError as error:
             text = self._reworded(explain(error))
         self.status.caution(text, show=not (self.live.on or self.running.active))
+
+    def _second_time(self) -> str:
+        """Noise and blur are measured on the image, so neither is taken out twice by design."""
+        image, task = self.pickers.image.value, self.pickers.task
+        if task.name not in _DONE_ONCE or made_by(image) != task.name:
+            return ""
+        return (
+            f"'{image.name}' is a result of this task, and Run would repeat the task on it. "
+            "To try other settings, choose the layer that it was made from as 'Image'."
+        )
 
     def _require_inputs(self) -> None:
         """Raise a ValueError if a layer is missing, or has been chosen twice."""

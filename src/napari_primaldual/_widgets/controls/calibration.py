@@ -15,7 +15,7 @@ from ..._inputs.axes import spatial
 from ..._inputs.options import Keywords
 from ..._solver.parallel import Callback
 from ..._solver.report import Progress
-from ..layers.belief import Belief, correct_sizes, typed_sizes
+from ..layers.belief import Belief, correct_axes, correct_sizes, typed_sizes
 from ..layers.file_behind import ask_in_background, file_to_ask
 from ..layers.inputs import channels_of_file
 from ..layers.psf import zoom_factors
@@ -216,6 +216,8 @@ class Calibration:
             sizes = self._sizes_in_boxes()
             for layer in channels_of_file(self._layer, self._layers()):
                 correct_sizes(layer, sizes)
+                if "T" in sizes and self._axes == "TYX":  # Only frames have an interval.
+                    correct_axes(layer, self._axes)
         except ValueError:
             pass  # The line says what is wrong, and `check` refuses it.
         finally:

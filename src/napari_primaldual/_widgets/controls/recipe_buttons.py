@@ -11,6 +11,7 @@ from qtpy.QtWidgets import QApplication, QFileDialog, QWidget
 
 from ..._inputs.options import Keywords
 from ..._inputs.stack import as_sliceable
+from ..._io.batch_report import report_paths
 from ..._io.batch_summary import Summary
 from ..._io.image_file import Picture
 from ..._io.methods.text import methods_text
@@ -20,14 +21,16 @@ from ..._io.workflows import Workflow
 from ..._storage.guard import check_file
 from ..._tasks.registry import Input
 from .. import export
-from ..chains import caveats
+from ..chains import caveats, first_request, fixed_or_lost, steps_in_words, to_repeat
 from ..files.in_use import files_in_use, files_of_layers
 from ..files.waiting import with_progress
 from ..for_files import settings_of
 from ..layers.file_behind import record_of_whole
-from ..layers.inputs import unwrapped
+from ..layers.inputs import file_of, unwrapped
 from ..layers.records import keep
+from ..lineage import lineage_of
 from ..request import Answer, Request
+from .dialogs import ask_to_save
 from .fields import button, column, row
 from .pickers import Pickers
 from .run_buttons import RunButtons
@@ -89,10 +92,9 @@ class RecipeButtons:
         self.widget = column(row(save, load), row(copy, apply), methods, freeze, labels=False)
 
     def _ask_save(self) -> None:
-        name = f"{self._pickers.task.name}.json"
-        path, _ = QFileDialog.getSaveFileName(self._parent, "Save recipe", name, _RECIPES)
-        if path:
-            self.save(Path(path))
+        name = Path(f"{self._pickers.task.name}.json")
+        if path := ask_to_save(self._parent, "Save recipe", name, "Recipes"):
+            self.save(path)
 
     def _ask_load(self) -> None:
         path, _ = QFileDialog.getOpenFileName(self._parent, "Load recipe", "", _RECIPES)
@@ -100,21 +102,45 @@ class RecipeButtons:
             self.load(Path(path))
 
     def _ask_folders(self) -> None:
-        source = QFileDialog.getExistingDirectory(self._parent, "The folder of images")
+        source = QFileDialog.getExistingDirectory(
+            self._parent, "The folder of images", self._folder_of_image()
+        )
         if not source:
             return
-        target = QFileDialog.getExistingDirectory(self._parent, "A folder for the results")
+        target = QFileDialog.getExistingDirectory(
+            self._parent, "A folder for the results", str(Path(source).parent)
+        )
         if target:
             start = partial(self.apply, Path(source), Path(target))
             self._pickers.calibration.then(self._running, lambda: self._status.attempt(start))
 
+    def _folder_of_image(self) -> str:
+        """That of the file with which the chain starts, if there is one."""
+        layer = self._pickers.image.value
+        if layer is None:
+            return ""
+        maker = lineage_of([layer]).maker
+        record = first_request(maker).source.belief.record if maker else None
+        path = record.path if record else file_of(layer)
+        return str(Path(path).parent) if path else ""
+
+    def _to_repeat(self) -> tuple[Request, list[str]]:
+        """What a recipe is to hold, and the sentences that tell the user so."""
+        chosen, last = self._request(), self._last_answer()
+        request = to_repeat(chosen, last.request if last else None)
+        told = [steps_in_words(request), *caveats(request)]
+        if request is not chosen:
+            told.insert(0, f"The settings are those that made '{chosen.source.names[0]}'.")
+        return request, list(filter(None, told))
+
     def save(self, path: Path) -> None:
-        request, in_use = self._request(), files_in_use(self._viewer)
+        (request, told), in_use = self._to_repeat(), files_in_use(self._viewer)
         check_file(path, files_of_layers(self._viewer))
-        with_progress(
+        saved = with_progress(
             f"Saving {path.name}…", lambda _: export.save(request, path, in_use), cancellable=False
         )
-        self._status.answer(" ".join([f"Saved {path}.", *caveats(request)]))
+        told += fixed_or_lost(request, Workflow.of(saved))
+        self._status.answer(" ".join([f"Saved {path}.", *told]))
 
     def load(self, path: Path) -> None:
         """Set the controls from a recipe, and open the files that it names as layers."""
@@ -185,12 +211,15 @@ class RecipeButtons:
         """Start a batch over the files in the folder `source`, into the folder `target`."""
         if self._running.active:
             raise ValueError("A run is under way. Wait for it, or cancel it.")
-        request = self._request()
+        request, told = self._to_repeat()
         self._end_preview()
 
         def done(summary: Summary) -> None:
-            listing = export.listing(summary, self._status.reword)
-            lines = [f"{target}: {listing}", *caveats(request)]
+            counts, *files = export.listing(summary, self._status.reword)
+            _, page = report_paths(target)
+            if page.exists() and page not in summary.failed:
+                counts += f" Open {page.name} there to check the results."
+            lines = [f"{target}: {counts}", *told, *files]
             self._status.answer("\n".join(lines), error=bool(summary.failed))
             self._status.plot.draw((), 0)
 
