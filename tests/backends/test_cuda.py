@@ -170,6 +170,30 @@ def test_an_fft_that_does_not_fit_gets_chunks():
     assert_alike(result, call())
 
 
+@pytest.mark.parametrize(
+    ("name", "device"),
+    [
+        ("rof", {"free": 5_000}),
+        ("wavelet", {"free": 100_000}),
+        ("wavelet", {"largest_fft": 20_000}),
+        ("rof", {"largest": 0}),
+    ],
+)
+def test_a_full_device_is_left_alone_unless_it_was_asked_for(monkeypatch, name, device):
+    monkeypatch.setattr(dispatch, "_GPU_PIXELS", 100)
+    with pretending(), monkeypatch.context() as later:
+        assert probe().name
+        for key, value in device.items():
+            later.setattr(fake_cupy.DEVICE, key, value)
+        result = EVERY[name](**FEW)
+        with pytest.raises(MemoryError, match=r"The GPU has too little.*backend='cpu'"):
+            EVERY[name](backend="cupy", **FEW)
+        with pytest.raises(ValueError, match="one length for each spatial axis"):
+            EVERY[name](backend="cupy", chunks=(8, 8, 8))
+    assert result.report.backend_reason == "The GPU has too little free memory."
+    assert np.array_equal(result, EVERY[name](backend="cpu", **FEW))
+
+
 def test_the_callers_device_is_used_and_its_memory_given_back():
     with pretending(count=2) as cupy:
         with cupy.cuda.Device(1):
@@ -178,6 +202,7 @@ def test_the_callers_device_is_used_and_its_memory_given_back():
             result = npd.denoise(there, axes="TYX", weight=0.1, **FEW)
     assert result.image.device.id == 1
     assert counts["pool freed"] == counts["plans freed"] >= 2  # Before planning, and at the end.
+    assert counts["pinned freed"] == counts["pool freed"]
 
 
 def test_a_broken_fft_fails_the_self_check(monkeypatch):

@@ -310,6 +310,9 @@ def modules():
     )
     memory = _module("cupy.cuda.memory", OutOfMemoryError=OutOfMemoryError)
     pool = _module("cupy.cuda.MemoryPool", free_all_blocks=lambda: COUNTS.update(["pool freed"]))
+    pinned = _module(
+        "cupy.cuda.PinnedMemoryPool", free_all_blocks=lambda: COUNTS.update(["pinned freed"])
+    )
     plans = SimpleNamespace(clear=lambda: COUNTS.update(["plans freed"]))
     cupy = _module(
         "cupy",
@@ -317,6 +320,7 @@ def modules():
         fft=_module("cupy.fft", config=_module("cupy.fft.config", get_plan_cache=lambda: plans)),
         RawKernel=_raw_kernel,
         get_default_memory_pool=lambda: pool,
+        get_default_pinned_memory_pool=lambda: pinned,
         asarray=partial(_upload, "cupy.asarray"),
         ascontiguousarray=partial(_forward, "cupy.ascontiguousarray", np.ascontiguousarray),
         arange=partial(_forward, "cupy.arange", np.arange),

@@ -18,6 +18,7 @@ from .._tasks.reconstruct_fourier import reconstruct_fourier
 from .._tasks.registry import TASKS
 
 _PACKAGES = ("napari-primaldual", "napari", "numpy", "scipy", "numba", "dask", "zarr")
+_PLANES = 8
 _ITERATIONS = 32
 """Every backend makes just so many, so that their results and times can be compared."""
 _AGREEMENT = 1e-3
@@ -100,6 +101,7 @@ def _cases(side: int) -> dict[str, Callable[..., TaskResult]]:
 
     image = middle(scenes.noisy_cell())
     movie = middle(scenes.moving_cells()[:3])
+    volume = np.stack([image[z : z + side // 4, : side // 2] for z in range(_PLANES)])
     bright = (image > np.median(image)).astype(np.uint8) + 1
     sparse = np.random.default_rng(0).random(image.shape) < 0.05
     arguments = {
@@ -119,6 +121,7 @@ def _cases(side: int) -> dict[str, Callable[..., TaskResult]]:
     cases["correct_drift"] = partial(cases["correct_drift"], border="edge")
     return cases | {
         "reconstruct_fourier": partial(reconstruct_fourier, np.fft.fftn(image), ~sparse),
+        "deconvolve, 3D": partial(TASKS["deconvolve"].function, volume, 1.0, weight=0.5),
         "denoise, chunks": partial(cases["denoise"], chunks=(side // 2, side)),
         "denoise, wavelets": partial(cases["denoise"], regularizer="wavelet", weight=10),
         "drift, rotation": partial(cases["correct_drift"], motion="rigid"),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from typing import TypeVar
 
@@ -31,7 +32,7 @@ from .job import Job, Shared
 from .memory_budget import Layout, disk_bytes
 from .on_cluster import session_for, solve_on_cluster
 from .outputs import DiskTargets, MemoryTargets
-from .placement import place
+from .placement import after_full_gpu, place
 from .resume import Solved, identities
 from .run import Run
 
@@ -56,17 +57,19 @@ def _execute(job: Job, shared: Shared, result: Callable[..., _Result]) -> _Resul
         shared["callback"].see(job)
     on_gpu = job.on_device or is_on_device(job.stack.data)
     progress = ProgressSum(len(job.indices), shared["callback"])
-    backend, layout, cluster = place(job, shared, on_gpu, progress.wait)
-    settings = Settings(Stopping(shared["tol"], shared["max_iter"]), shared["algorithm"], backend)
+    placed = place(job, shared, on_gpu, progress.wait)
+    stopping = Stopping(shared["tol"], shared["max_iter"])
     parameters = {**job.parameters, **solver}
-    for retries_left in range(_RETRIES, -1, -1):
+    for retries in count():
+        backend, layout, cluster = placed
+        settings = Settings(stopping, shared["algorithm"], backend)
         try:
             solved, arrays = _attempt(job, shared, settings, layout, cluster, parameters, progress)
             break
         except DeviceMemoryError:
-            if not retries_left:
+            if backend.name != "cupy":
                 raise
-            layout = layout.halved(job, shared)
+            placed = after_full_gpu(placed, job, shared, may_halve=retries < _RETRIES)
             if shared["out"]:
                 partial_output.discard(Path(shared["out"]))
         finally:

@@ -9,7 +9,7 @@ from math import prod
 from typing import TYPE_CHECKING, NamedTuple
 
 from .._backends.cuda import detect
-from .._backends.cuda.context import device_of_worker, on_device
+from .._backends.cuda.context import DeviceMemoryError, device_of_worker, on_device
 from .._backends.dispatch import Backend
 from .._chunking.cluster.calls import on_any_worker, on_each_worker
 from .._chunking.cluster.capacity import share_of_task
@@ -26,6 +26,10 @@ _SMALL_PIXELS = 2**20
 """A single image of this size is not worth a word with the cluster."""
 _REFUSALS = (ValueError, MemoryError, RuntimeError)
 """A job cannot be chunked, its chunks do not fit, or there is no GPU."""
+_TOO_FULL = (
+    "The GPU has too little free memory for this call. Close other programs that use it, "
+    "or use backend='cpu'."
+)
 
 
 class Placement(NamedTuple):
@@ -65,6 +69,33 @@ def _whole_here(job: Job, shared: Shared, input_on_gpu: bool) -> Placement | Non
 
 def _here(job: Job, shared: Shared, input_on_gpu: bool) -> Placement:
     backend = _backend_here(shared, prod(job.space), input_on_gpu)
+    if backend.name != "cupy":
+        return _planned_for(backend, job, shared)
+    with suppress(ValueError, MemoryError):
+        return _planned_for(backend, job, shared)
+    return _without_gpu(job, shared)
+
+
+def after_full_gpu(placed: Placement, job: Job, shared: Shared, may_halve: bool) -> Placement:
+    """What to try when the GPU has run out of memory: smaller chunks, or else the CPU."""
+    if may_halve:
+        with suppress(ValueError, MemoryError):  # Smaller chunks are not possible.
+            return placed._replace(layout=placed.layout.halved(job, shared))
+    if placed.cluster:
+        raise DeviceMemoryError(_TOO_FULL)
+    return _without_gpu(job, shared)
+
+
+def _without_gpu(job: Job, shared: Shared) -> Placement:
+    """For a job that the GPU cannot hold. If the CPU cannot either, that is the fault to tell."""
+    backend = Backend("cpu", reason="The GPU has too little free memory.")
+    placed = _planned_for(backend, job, shared)
+    if shared["backend"] != "auto":
+        raise DeviceMemoryError(_TOO_FULL)
+    return placed
+
+
+def _planned_for(backend: Backend, job: Job, shared: Shared) -> Placement:
     share = share_of_task(memory_given(shared))
     if share is None:
         return Placement(backend, Layout.of(job, shared, backend, memory_given(shared)))

@@ -69,10 +69,14 @@ def device_of_worker(name: object) -> int:
 
 
 def release_memory(number: int | None = None) -> None:
-    """Give other programs what CuPy keeps for reuse: this thread's FFT plans, and free blocks."""
+    """Give other programs what CuPy keeps for reuse: this thread's FFT plans, and free blocks.
+
+    Uploads pass through blocks of main memory, which cannot be swapped out while it keeps them.
+    """
     with on_device(number) as cupy:
         cupy.fft.config.get_plan_cache().clear()
         cupy.get_default_memory_pool().free_all_blocks()
+        cupy.get_default_pinned_memory_pool().free_all_blocks()
 
 
 def release_on_worker(worker: "Worker") -> None:
