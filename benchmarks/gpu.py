@@ -3,12 +3,14 @@
 import sys
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 from common import table
 
 import napari_primaldual as npd
-from napari_primaldual._backends.cuda.detect import probe
+from napari_primaldual._backends.cuda.detect import check_device, probe
+from napari_primaldual._backends.cuda.runner import DeviceEngine
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 import fake_cupy
@@ -31,7 +33,6 @@ def calls(shape):
     grain = texture(shape).astype(np.float32)
     return {
         "Denoise": partial(npd.denoise, image),
-        "Denoise with wavelets": partial(npd.denoise, image, regularizer="wavelet", weight=5),
         "Inpaint": partial(npd.inpaint, image, holes),
         "Deconvolve": partial(npd.deconvolve, image, 1.5),
         "Zoom by 2": partial(npd.zoom, image, 2),
@@ -40,11 +41,44 @@ def calls(shape):
     }
 
 
+def sliding(count):
+    scene = texture((SIDE + count,) * 2)
+    movie = camera(100 * np.array([scene[t : t + SIDE, t : t + SIDE] for t in range(count)]))
+    return movie.astype(np.float32)
+
+
+def all_calls():
+    basic, movie = calls((SIDE, SIDE)), sliding(3)
+    image = basic["Denoise"].args[0]
+    denoise, classes = partial(basic["Denoise"], weight=5), partial(npd.segment, image)
+    bright = (image > np.median(image)).astype(np.uint8)
+    sampled = np.random.default_rng(0).random(image.shape) < 0.5
+    return basic | {
+        "Segment, instances": partial(classes, n_classes=2, mode="instances"),
+        "Segment, objects": partial(basic["Segment"], mode="objects"),
+        "Refine labels": partial(npd.refine_labels, bright, image),
+        "Fuse 3 frames": partial(npd.fuse, movie),
+        "Flow of 3 frames": partial(npd.optical_flow_series, movie),
+        "Stabilise 3 frames": partial(npd.stabilize, movie),
+        "Fourier samples": partial(npd.reconstruct_fourier, np.fft.fftn(image), sampled),
+        "Denoise, wavelets": partial(denoise, regularizer="wavelet"),
+        "Deconvolve, wavelets": partial(basic["Deconvolve"], regularizer="wavelet", weight=1),
+        "Denoise, FISTA": partial(denoise, algorithm="fista"),
+        "Denoise, ADMM": partial(denoise, algorithm="admm"),
+        "Segment, 5 tight labels": partial(classes, n_classes=5, relaxation="tight"),
+    }
+
+
 def counted(call, **keywords):
-    with fake_cupy.counting() as counts:
-        report = call(backend="cupy", **keywords).report
-    assert report.backend == "cupy"
-    return counts, report
+    take_round = DeviceEngine.round
+
+    def noted(engine, steps):
+        fake_cupy.COUNTS.update(iterations=len(steps), checks=1)
+        return take_round(engine, steps)
+
+    with patch.object(DeviceEngine, "round", noted), fake_cupy.counting() as counts:
+        assert call(backend="cupy", **keywords).report.backend == "cupy"
+    return counts
 
 
 def transfers(counts, pixels, among=1):
@@ -56,16 +90,15 @@ def transfers(counts, pixels, among=1):
 
 
 def whole_images():
-    for name, call in calls((SIDE, SIDE)).items():
-        (few, before), (more, after) = (counted(call, tol=0, max_iter=n) for n in (FEW, MORE))
-        added = [(more - few)[key] / (after.iterations - before.iterations) for key in WORK]
-        yield name, *transfers(few, SIDE**2), *added
+    for name, call in all_calls().items():
+        few, more = (counted(call, tol=0, max_iter=n) for n in (FEW, MORE))
+        added = [(more - few)[key] / (more - few)["iterations"] for key in WORK]
+        other_waits = few["waits"] - few["checks"] - few["downloads"]
+        yield name, *transfers(few, SIDE**2), *added, other_waits
 
 
 def chunks():
     for name, call in calls((SIDE, 4 * SIDE)).items():
-        if "wavelets" in name:  # They cannot be chunked.
-            continue
         side = 2 * SIDE if "Zoom" in name else SIDE
         result, visits, total = visits_of(call, chunks=(side, 2 * side), max_iter=FEW)
         last = [visit for visit in visits if visit.sent > visit.kept][-1].counts
@@ -75,11 +108,10 @@ def chunks():
 
 
 def frames():
-    scene = texture((SIDE + max(FRAMES),) * 2)
-    movie = camera(100 * np.array([scene[t : t + SIDE, t : t + SIDE] for t in range(max(FRAMES))]))
+    movie = sliding(max(FRAMES))
     for name, motion in {"Drift": "translation", "Drift with rotation": "rigid"}.items():
         call = partial(npd.correct_drift, motion=motion)
-        few, more = (counted(partial(call, movie[:n].astype(np.float32)))[0] for n in FRAMES)
+        few, more = (counted(partial(call, movie[:n])) for n in FRAMES)
         added, count = more - few, FRAMES[1] - FRAMES[0]
         work = [round(added[key] / count) for key in (*WORK, "waits")]
         yield name, *transfers(added, SIDE**2, count), *work
@@ -88,10 +120,10 @@ def frames():
 def run(bench):
     """The stand-in stays in CuPy's place, so this is the last section of a run."""
     sys.modules.update(fake_cupy.modules())
-    probe.cache_clear()
+    check_device.cache_clear()
     probe()
     ways = ["Uploads (size)", "Downloads (size)"]
-    table(["Task", *ways, "Launches in an iteration", "FFTs in an iteration"], whole_images())
+    table(["Task", *ways, "Launches", "FFTs", "Other waits"], whole_images())
     head = ["Task", "Uploads in a visit", "Downloads in a visit", "All uploads (size)"]
     table([*head, "All downloads (size)"], chunks())
     table(["For each frame", *ways, "Launches", "FFTs", "Waits"], frames())

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import fake_cupy
 import pytest
 
-from napari_primaldual._backends.cuda.detect import probe
+from napari_primaldual._backends.cuda.detect import check_device
 from napari_primaldual._backends.cuda.runner import DeviceEngine
 from napari_primaldual._backends.dispatch import Backend
 from napari_primaldual._backends.fourier_engine import FourierEngine
@@ -25,11 +25,11 @@ def pretending(**device):
             patch.setitem(sys.modules, name, module)
         for name, value in device.items():
             patch.setattr(fake_cupy.DEVICE, name, value)
-        probe.cache_clear()
+        check_device.cache_clear()
         try:
             yield sys.modules["cupy"]
         finally:
-            probe.cache_clear()
+            check_device.cache_clear()
 
 
 def with_engines(call, **keywords):

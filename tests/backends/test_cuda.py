@@ -4,6 +4,7 @@ import inspect
 import pkgutil
 import re
 import sys
+import weakref
 from functools import partial
 from importlib.util import find_spec
 
@@ -18,7 +19,7 @@ from task_cases import CALLS, DRIFTS, MOVIE, PLANE, WHOLE, assert_alike, assert_
 import napari_primaldual as npd
 from napari_primaldual import convex
 from napari_primaldual._backends import dispatch
-from napari_primaldual._backends.cuda import runner
+from napari_primaldual._backends.cuda import context, runner
 from napari_primaldual._backends.cuda.detect import probe
 
 EVERY = CALLS | WHOLE | SPECIAL
@@ -152,6 +153,12 @@ def test_device_arrays_in_give_device_arrays_out():
     np.testing.assert_allclose(filled.image.get(), npd.inpaint(PLANE, PLANE > 0.9).image, atol=1e-4)
 
 
+def test_a_list_of_device_arrays_is_taken_as_a_stack():
+    with pretending() as cupy:
+        result = npd.fuse([cupy.asarray(frame) for frame in MOVIE], weight=5, **FEW)
+    assert np.array_equal(result, npd.fuse(MOVIE, weight=5, **FEW))
+
+
 @pytest.mark.parametrize("device", [{"free": 400_000}, {"largest": 100_000}])
 def test_a_small_device_gets_chunks(device):
     image = blocks((150, 170)).astype(np.float32)
@@ -203,6 +210,45 @@ def test_the_callers_device_is_used_and_its_memory_given_back():
     assert result.image.device.id == 1
     assert counts["pool freed"] == counts["plans freed"] >= 2  # Before planning, and at the end.
     assert counts["pinned freed"] == counts["pool freed"]
+
+
+def test_a_cancelled_call_holds_no_array_when_it_gives_the_memory_back(monkeypatch):
+    states, held, make = [], [], runner.Cuda.empty
+
+    def empty(*arguments):
+        array = make(*arguments)
+        states.append(weakref.ref(array.values))
+        return array
+
+    def cancel(progress):
+        if progress.check:
+            raise KeyboardInterrupt
+
+    with pretending():
+        probe()
+        monkeypatch.setattr(runner.Cuda, "empty", empty)
+        monkeypatch.setattr(
+            context, "release_memory", lambda _: held.extend(s() is not None for s in states)
+        )
+        with pytest.raises(KeyboardInterrupt):
+            CALLS["rof"](backend="cupy", callback=cancel)
+    assert set(held) == {False}
+
+
+def test_a_device_that_was_full_is_looked_at_again(monkeypatch):
+    with pretending():
+        with monkeypatch.context() as meanwhile:
+            meanwhile.setattr(fake_cupy.DEVICE, "largest", 100)
+            assert probe().fault == "The GPU has too little free memory."
+        assert probe().name
+
+
+def test_a_result_is_written_after_a_retry(tmp_path):
+    call = partial(npd.denoise, blocks((150, 170)).astype(np.float32), weight=0.1, **FEW)
+    with pretending(largest=100_000):
+        result = call(backend="cupy", out=tmp_path / "result.zarr")
+    assert (result.report.backend, result.report.n_chunks > 1) == ("cupy", True)
+    assert_alike(result, call())
 
 
 def test_a_broken_fft_fails_the_self_check(monkeypatch):

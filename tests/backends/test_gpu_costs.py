@@ -60,6 +60,25 @@ def test_only_a_check_waits_for_the_device():
     assert counted("rof", 64)[0]["waits"] - counted("rof", 16)[0]["waits"] == 3
 
 
+@pytest.mark.parametrize(
+    ("name", "waits"),
+    [
+        ("automatic", 0),
+        ("inpaint", 16),
+        ("deconvolve", 0),
+        ("zoom", 3),
+        ("flow", 33),
+        ("two classes", 3),
+        ("many tight", 1),
+    ],
+)
+def test_the_set_up_seldom_waits(name, waits):
+    """It reads a few numbers, such as a count of missing pixels, at each level of a pyramid."""
+    counts, iterations = counted(name, 2)
+    checks = iterations // 2
+    assert counts["waits"] - checks - counts["downloads"] <= waits
+
+
 _INPUTS = {"samples": 2, "wavelet samples": 2, "tgv samples": 2, "fuse": 2}
 """Fourier samples come with a mask, and `fuse` sends its frames and their mean."""
 _LABELS = {"two classes", "tight", "many tight", "classes 3D", "objects", "refine", "process"}

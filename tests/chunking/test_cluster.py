@@ -23,7 +23,7 @@ from task_cases import CALLS, assert_alike
 
 import napari_primaldual as npd
 from napari_primaldual._backends.cuda.context import device_number
-from napari_primaldual._backends.cuda.detect import probe
+from napari_primaldual._backends.cuda.detect import check_device, probe
 from napari_primaldual._chunking.cluster import release
 from napari_primaldual._cli.main import main
 from napari_primaldual._execution import placement
@@ -170,7 +170,7 @@ def gpus_on_workers(client, count):
         for name, module in fake_cupy.modules().items():
             fake_cupy.patch.setitem(sys.modules, name, module)
         fake_cupy.patch.setattr(fake_cupy.DEVICE, "count", count)
-        probe.cache_clear()
+        check_device.cache_clear()
 
     if not (shutil.which("g++") and probe().fault):
         pytest.skip("needs g++, and a machine without a GPU")
@@ -178,7 +178,7 @@ def gpus_on_workers(client, count):
     try:
         yield
     finally:
-        client.run(lambda: (fake_cupy.patch.undo(), probe.cache_clear()))
+        client.run(lambda: (fake_cupy.patch.undo(), check_device.cache_clear()))
 
 
 def test_only_the_workers_need_a_gpu(cluster):

@@ -318,6 +318,7 @@ def modules():
         "cupy",
         cuda=_module("cupy.cuda", runtime=runtime, memory=memory, Device=Device),
         fft=_module("cupy.fft", config=_module("cupy.fft.config", get_plan_cache=lambda: plans)),
+        ndarray=ndarray,
         RawKernel=_raw_kernel,
         get_default_memory_pool=lambda: pool,
         get_default_pinned_memory_pool=lambda: pinned,

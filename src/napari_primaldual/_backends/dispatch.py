@@ -1,7 +1,7 @@
 """Picks the backend for a call, the engine for a problem, and the device for a formula."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from types import ModuleType
 from typing import Literal, TypeAlias, TypeVar, cast
@@ -16,7 +16,7 @@ from .._convex.operators.wavelets import Curvelets
 from .._convex.problem import Saddle
 from .cpu.runner import Cpu
 from .cpu.threads import thread_count
-from .cuda.context import device_number, on_device
+from .cuda.context import device_number, on_device, releasing_memory
 from .cuda.detect import probe
 from .cuda.resident import present_side, staying_on, to_device
 from .cuda.runner import Cuda, DeviceEngine
@@ -124,6 +124,10 @@ class Backend:
         from scipy.fft import set_workers
 
         return set_workers(self.threads)
+
+    def borrowing(self) -> AbstractContextManager[None]:
+        """The context at whose end a GPU's memory is given back."""
+        return releasing_memory(self.device) if self.on_gpu else nullcontext()
 
     @contextmanager
     def arrays(self) -> Iterator[ModuleType]:

@@ -49,7 +49,11 @@ class Moves:
 
 
 class FusedMoves:
-    """On whole spectra, in two kernels. In one, a thread would read what its neighbour writes."""
+    """On whole spectra, in two kernels. In one, a thread would read what its neighbour writes.
+
+    The first does read the neighbour's `sharp`, but multiplies it by the imaginary part of the
+    metric, which is zero.
+    """
 
     def __init__(self, device: Device, spectra: Spectra) -> None:
         self._spectra, iterate = spectra, spectra.iterate

@@ -6,12 +6,7 @@ from itertools import count
 from pathlib import Path
 from typing import TypeVar
 
-from .._backends.cuda.context import (
-    DeviceMemoryError,
-    on_device_of,
-    release_memory,
-    release_on_worker,
-)
+from .._backends.cuda.context import DeviceMemoryError, on_device_of, release_on_worker
 from .._backends.cuda.resident import to_device
 from .._chunking import checkpoint, partial_output
 from .._chunking.cluster.calls import on_each_worker
@@ -64,7 +59,10 @@ def _execute(job: Job, shared: Shared, result: Callable[..., _Result]) -> _Resul
         backend, layout, cluster = placed
         settings = Settings(stopping, shared["algorithm"], backend)
         try:
-            solved, arrays = _attempt(job, shared, settings, layout, cluster, parameters, progress)
+            with backend.borrowing():
+                solved, arrays = _attempt(
+                    job, shared, settings, layout, cluster, parameters, progress
+                )
             break
         except DeviceMemoryError:
             if backend.name != "cupy":
@@ -72,9 +70,6 @@ def _execute(job: Job, shared: Shared, result: Callable[..., _Result]) -> _Resul
             placed = after_full_gpu(placed, job, shared, may_halve=retries < _RETRIES)
             if shared["out"]:
                 partial_output.discard(Path(shared["out"]))
-        finally:
-            if backend.on_gpu:
-                release_memory(backend.device)
     if cluster and backend.gpu_on_workers:
         on_each_worker(cluster.client, release_on_worker)
     report = summarize(

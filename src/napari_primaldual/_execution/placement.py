@@ -26,10 +26,7 @@ _SMALL_PIXELS = 2**20
 """A single image of this size is not worth a word with the cluster."""
 _REFUSALS = (ValueError, MemoryError, RuntimeError)
 """A job cannot be chunked, its chunks do not fit, or there is no GPU."""
-_TOO_FULL = (
-    "The GPU has too little free memory for this call. Close other programs that use it, "
-    "or use backend='cpu'."
-)
+_TOO_FULL = f"{detect.TOO_FULL} Close other programs that use it, or use backend='cpu'."
 
 
 class Placement(NamedTuple):
@@ -88,7 +85,7 @@ def after_full_gpu(placed: Placement, job: Job, shared: Shared, may_halve: bool)
 
 def _without_gpu(job: Job, shared: Shared) -> Placement:
     """For a job that the GPU cannot hold. If the CPU cannot either, that is the fault to tell."""
-    backend = Backend("cpu", reason="The GPU has too little free memory.")
+    backend = Backend("cpu", reason=detect.TOO_FULL)
     placed = _planned_for(backend, job, shared)
     if shared["backend"] != "auto":
         raise DeviceMemoryError(_TOO_FULL)

@@ -29,6 +29,8 @@ def _to_array(data: object, name: str) -> Sliceable:
         data = cast("Sequence[object]", data)[0]
     if _is_sliceable(data):
         return data
+    if isinstance(data, list | tuple):
+        data = list(map(on_host, data))
     try:
         return np.asarray(data)
     except ValueError:

@@ -4,6 +4,7 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from traceback import clear_frames
 from types import ModuleType
 from typing import TYPE_CHECKING
 
@@ -77,6 +78,22 @@ def release_memory(number: int | None = None) -> None:
         cupy.fft.config.get_plan_cache().clear()
         cupy.get_default_memory_pool().free_all_blocks()
         cupy.get_default_pinned_memory_pool().free_all_blocks()
+
+
+@contextmanager
+def releasing_memory(number: int | None) -> Iterator[None]:
+    """`release_memory` at the end. That takes in the arrays which an error's traceback holds."""
+    callers_error = sys.exception()
+    try:
+        yield
+    except BaseException:
+        error = sys.exception()
+        while error is not None and error is not callers_error:
+            clear_frames(error.__traceback__)
+            error = error.__context__
+        raise
+    finally:
+        release_memory(number)
 
 
 def release_on_worker(worker: "Worker") -> None:

@@ -17,10 +17,11 @@ from ..._convex.terms.distances import SquaredDistance
 from ..._convex.terms.norms import GroupNorm
 from ..fused_engine import FusedEngine
 from ..numpy_engine import ArrayEngine
-from .context import on_device, release_memory
+from .context import DeviceMemoryError, on_device, release_memory
 from .resident import to_device
 from .runner import DeviceEngine
 
+TOO_FULL = "The GPU has too little free memory."
 _INSTALL = (
     "Install napari-primaldual with the extra 'cuda12' or 'cuda13', to match the NVIDIA driver."
 )
@@ -39,8 +40,16 @@ class Gpu(NamedTuple):
     """Then why, and what to do."""
 
 
-@cache
 def probe() -> Gpu:
+    """A device that is full is looked at again the next time. Any other answer is kept."""
+    try:
+        return check_device()
+    except DeviceMemoryError:
+        return Gpu(fault=TOO_FULL)
+
+
+@cache
+def check_device() -> Gpu:
     """Look for CuPy and a device, and check a small solve on it."""
     try:
         if find_spec("cupy") is None:
@@ -53,6 +62,8 @@ def probe() -> Gpu:
         if not (_solve_agrees() and _blur_agrees() and _product_agrees()):
             remedy = "Update its driver and CuPy."
             return Gpu(fault=f"{name} failed a self-check against the CPU. {remedy}")
+    except DeviceMemoryError:
+        raise
     except Exception as error:  # A broken installation raises all kinds.
         cause = " ".join(str(error).split())[:160]
         needs = "It needs an NVIDIA card and its driver."

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._backends.cpu.limits import default_budget
-from ..._backends.cuda.context import DeviceMemoryError, on_device_of, release_memory
+from ..._backends.cuda.context import DeviceMemoryError, on_device_of
 from ..._backends.dispatch import Backend
 from ..._convex.arrays import Array, DType, Field, Floats, ImageLike
 from ..._convex.device import is_on_device
@@ -84,12 +84,10 @@ class Measurement:
         with on_device_of(data):
             backend = backend_before_job(shared, pixels, is_on_device(data))
         try:
-            drift = self._on(backend, memory, measuring)
+            with backend.borrowing():
+                drift = self._on(backend, memory, measuring)
         except DeviceMemoryError:  # Smaller blocks of frames would give other shifts.
             drift = replace(self._on(Backend("cpu"), memory, measuring), outgrew_gpu=True)
-        finally:
-            if backend.on_gpu:
-                release_memory(backend.device)
         rest = _part_of(callback, share, 1)
         if isinstance(callback, JobObserver):
             rest = JobObserver(rest, check=callback.see)
