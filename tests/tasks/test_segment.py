@@ -194,3 +194,22 @@ def test_a_job_carries_the_fingerprint_in_plain_numbers():
         "_Learned(scaling=Scaling(zeros=(0.0,), spans=(1.0,), steepness=(0.001,)), "
         "values=[1, 2], model=Means(means=((0.0,), (0.0,)), spread=0.02), notes=())"
     )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_empty_field_is_background_and_the_classes_are_doubted(seed):
+    result = npd.segment(100 + 4 * np.random.default_rng(seed).poisson(5, (96, 96)), n_classes=2)
+    assert np.mean(result.labels == 1) > 0.99
+    assert "do not fall into separate classes" in str(result.report)
+
+
+def test_the_classes_of_a_denoised_empty_field_are_doubted_and_those_of_a_noisy_full_one_are_not():
+    for image, doubted in ((120 + 0.01 * (TRUTH > 0), True), (IMAGE, False)):
+        assert ("separate classes" in str(npd.segment(image, n_classes=2).report)) == doubted
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_dim_object_in_a_large_field_is_counted_once(seed):
+    light = 5 + 8 * (balls((256, 256), [(46, 46)], 7) > 0)
+    result = npd.segment(np.random.default_rng(seed).poisson(light), n_classes=2, mode="instances")
+    assert result.labels.max() == result.labels[46, 46] == 1

@@ -51,10 +51,12 @@ def resolve_axes(axes: str | None, shape: tuple[int, ...], *, series: bool = Fal
             f"axes must give each axis of shape {shape} a different letter from {LETTERS}, such "
             f"as {guess!r}, but got {axes!r}."
         )
-    if not set(letters) & set(SPACE) or (series and "T" not in letters):
-        needed = "T and one" if series else "one"
+    if not set(letters) & set(SPACE):
+        raise ValueError(f"axes must hold one of Z, Y and X, as {guess!r} does, but got {axes!r}.")
+    if series and "T" not in letters:
         raise ValueError(
-            f"axes must hold {needed} of Z, Y and X, as {guess!r} does, but got {axes!r}."
+            f"This task needs a movie, but the axes {axes!r} have no time (T). If one of them is "
+            f"time, say so with axes, such as {guess!r}."
         )
     return letters
 

@@ -3,25 +3,19 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import TypeAlias, cast
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.cluster import vq
 
 from ..._convex.arrays import Array, Field, Floats, Spacing
 from ..._estimation.classifier import Classifier, training_of
-from ..._estimation.frame_tiles import window_at
-from ..._estimation.tiles import tile_places, tile_sides
-from ..._inputs.stack import Place, Stack
+from ..._inputs.stack import Stack
 from ..._solver.window import Window
 from ..._solver.workspace import Workspace
 from . import defaults
 from .class_features import ScaleSpace
-from .features import plain_workspace
 from .frame_scalings import Scalings
-from .k_means import k_means
-from .problem import Potts
 from .seeds import Strokes, subsample
 from .shading import Shading
 
@@ -100,34 +94,6 @@ class MeanCosts:
         variance = float(np.mean(np.sum((samples.T - means[classes]) ** 2, 1)))
         spread = max(variance**0.5, defaults.LEAST_SPREAD)
         return cls(tuple(map(tuple, means.tolist())), spread)
-
-    @classmethod
-    def clustered(cls, image: Stack, scalings: Scalings, count: int, potts: Potts) -> "MeanCosts":
-        """From k-means, and then by turns from a segmentation of the sample. Darkest first."""
-        solved_axes = image.space
-        spacing = image.spacing_along(solved_axes)
-        work = plain_workspace(len(solved_axes))
-        sides = tile_sides(image, solved_axes, defaults.SAMPLE_TILE_PIXELS)
-        places = tile_places(image, 0, sides, defaults.CLUSTERING_PIXELS)
-        shading = Shading.of(image, scalings.at(0), count)
-
-        def flattened(place: Place) -> Array:
-            frame = cast("slice", place["T"]).start
-            pixels = image.read({**place, "C": slice(None)}, "C" + solved_axes)
-            unit = scalings.at(frame).unit(work, pixels, spacing)
-            return unit - shading.within(window_at(place, image)) if shading else unit
-
-        tiles = np.concatenate([flattened(place) for place in places], -1)
-        samples = tiles.reshape(len(tiles), -1).astype(float)
-        some = samples.T[subsample(np.ones(samples.shape[1], bool), defaults.K_MEANS_PIXELS)]
-        centers = k_means(some, count)
-        model = cls.of(samples, vq.vq(samples.T, centers)[0], centers)
-        simple = Potts(potts.weight, "simple")
-        for _ in range(defaults.ALTERNATIONS):
-            costs = model.costs(work, tiles, spacing)
-            classes = simple.shares(work, costs, 1.0, spacing).argmax(0)
-            model = cls.of(samples, classes.ravel(), model.means)
-        return cls(tuple(sorted(model.means, key=sum)), model.spread, shading)
 
     def seen_from(self, corner: Mapping[str, int]) -> "MeanCosts":
         """For the part of the image that starts at `corner`."""

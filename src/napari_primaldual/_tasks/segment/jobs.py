@@ -116,7 +116,7 @@ def segmenting_job(
         floats_per_pixel=max(while_solving, while_classifying) + stack.length("C"),
         reach=tuple(ceil(reach / side) for side in spacing),
         unchunkable_reason=potts.unchunkable_reason(components),
-        notes=learned.notes,
+        notes=learned.notes + learned.doubts,
         learned=learned,
         procedure=learned.method,
         early_note=defaults.EARLY_NOTE,

@@ -10,6 +10,7 @@ from ..._estimation.classifier import Classifier, training_of
 from ..._inputs.stack import Stack
 from . import defaults
 from .class_costs import ClassifierCosts, MeanCosts, painted_samples
+from .clustering import cluster
 from .features import Scaling
 from .frame_scalings import FrameScalings, Meter, Scalings, typical
 from .object_costs import Objects
@@ -35,6 +36,8 @@ class Learned:
     method: str
     """Where the costs come from, in a sentence for a paper."""
     notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+    """Further notes, which are no part of a checkpoint's identity."""
     first_frame: int = 0
     """Of the whole input, the frame that a preview starts with."""
 
@@ -106,14 +109,14 @@ def _from_probabilities(image: Stack, maps: Stack, values: list[int]) -> Learned
 
 def _from_clusters(image: Stack, n_classes: int, potts: Potts, match_exposure: bool) -> Learned:
     scalings, notes = _scalings_for_means(image, [0], n_classes, match_exposure)
-    model = MeanCosts.clustered(image, scalings, n_classes, potts)
+    model, doubts = cluster(image, scalings, n_classes, potts)
     if model.shading:
         notes += (
             "The background is uneven, so classes are told apart by how far they lie above it.",
         )
     method = f"The {n_classes} classes were found by clustering the intensities"
     method += " above an uneven background." if model.shading else "."
-    return Learned(scalings, list(range(1, n_classes + 1)), model, method, notes)
+    return Learned(scalings, list(range(1, n_classes + 1)), model, method, notes, doubts)
 
 
 def _from_strokes(

@@ -47,6 +47,8 @@ SAMPLE_TILE_PIXELS = 2**18
 SAMPLE_TILES = 16
 ENOUGH_PIECES = 50
 """The diameter is measured on up to so many tiles, until they have shown so many pieces."""
+LONE_PIXELS = 2
+"""A piece of no more pixels than this may be noise."""
 USUAL_DIAMETER = 20.0
 """In pixels, for an image whose sample shows no object."""
 LARGEST_DIAMETER = 1000
