@@ -70,6 +70,13 @@ def test_an_empty_field_stays_empty(classifier, gain):
     assert (npd.segment(shot(0 * TRUTH, gain), classifier=classifier).labels == 1).all()
 
 
+@pytest.mark.parametrize("slope", [0, 0.05])
+def test_an_empty_field_stays_empty_once_it_is_denoised(classifier, slope):
+    empty = shot(0 * TRUTH) * (1 + slope * np.linspace(0, 1, TRUTH.shape[1]))
+    smooth = npd.denoise(empty, max_iter=200).image
+    assert (npd.segment(smooth, classifier=classifier).labels == 1).all()
+
+
 def test_dirt_padding_and_missing_pixels_are_no_change_of_exposure(classifier):
     dirty, padded, holed = shot(TRUTH), shot(TRUTH) + 500, 1.0 * shot(TRUTH)
     dirty[70:78, 40:48] = 1200

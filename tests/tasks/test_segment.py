@@ -179,7 +179,7 @@ DOTS_TEXT = "Classifier(bias=(0.5, -0.5), features=((0.25, 2.0, ((1.0,), (-1.0,)
     ids=["probabilities", "means", "objects"],
 )
 def test_the_fingerprint_is_the_text_that_released_checkpoints_hold(model, text):
-    learned = Learned(Scaling((3.0,), (250.0,), (0.125,)), [1, 7], model, ("A note.",))
+    learned = Learned(Scaling((3.0,), (250.0,), (0.125,)), [1, 7], model, "How.", ("A note.",))
     assert fingerprint(learned) == (
         "_Learned(scaling=Scaling(zeros=(3.0,), spans=(250.0,), steepness=(0.125,)), "
         f"values=[1, 7], model={text}, notes=('A note.',))"

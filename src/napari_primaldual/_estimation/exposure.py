@@ -26,6 +26,10 @@ _NOISE_PER_DEVIATION = 1.7
 # These rest on the reasons given, and were checked on simulated fields.
 _EMPTY_CONTRAST = 3.0
 """A frame whose range is below so many times its noise is empty. Noise alone spans 1.6."""
+LEAST_CONTRAST = 0.002
+"""Intensities that differ by less than this share of their level show nothing."""
+_MIDDLE = (0.25, 0.75)
+"""The median of mere background lies in this part of its range. Objects put it near one end."""
 _SAME_NOISE = 1.15
 _SAME_LEVEL = 0.03
 """Noise within that factor, and a background within this share of the range, are unchanged."""
@@ -96,6 +100,8 @@ class Exposure:
 
     def match(self, frame: "Exposure", n_classes: int) -> Match:
         """The range of `frame` that is to count as this one's."""
+        if span := self._span_of_smooth_background(frame):
+            return self._on_background_of(frame, span)
         empty = frame.contrast < min(_EMPTY_CONTRAST, self.contrast / 2)
         # Of several classes the brightest may be absent, and the next would take its place.
         rescaled = self._is_rescaled_in(frame) and (n_classes == 2 or self._has_shape_of(frame))
@@ -106,7 +112,22 @@ class Exposure:
         # Stretched to the full range, its noise would pass for objects.
         gain = frame.noise / self.noise if frame.noise and self.noise else 1.0
         span = max(gain * self.span, _EMPTY_CONTRAST * frame.span * bool(frame.noise))
-        return Match(frame.median - span * (self.median - self.low) / self.span, span)
+        return self._on_background_of(frame, span)
+
+    @property
+    def _median_in_range(self) -> float:
+        return (self.median - self.low) / self.span
+
+    def _on_background_of(self, frame: "Exposure", span: float) -> Match:
+        return Match(frame.median - span * self._median_in_range, span)
+
+    def _span_of_smooth_background(self, frame: "Exposure") -> float | None:
+        """The span for an empty frame that was denoised, whose noise says nothing. Else None."""
+        span = self.span * (min(abs(frame.median / self.median), 1) if self.median else 1)
+        ours, theirs = (_MIDDLE[0] < one._median_in_range < _MIDDLE[1] for one in (self, frame))
+        plain = (theirs and not ours) or frame.span < LEAST_CONTRAST * abs(frame.median)
+        smooth = frame.contrast >= _EMPTY_CONTRAST
+        return span if smooth and plain and _MOST_HIDDEN_GAIN * frame.span < span else None
 
     def _shares_background_with(self, frame: "Exposure") -> bool:
         least, most = sorted((self.noise, frame.noise))

@@ -36,10 +36,10 @@ class Learned:
     method: str
     """Where the costs come from, in a sentence for a paper."""
     notes: tuple[str, ...] = ()
-    doubts: tuple[str, ...] = ()
-    """Further notes, which are no part of a checkpoint's identity."""
     first_frame: int = 0
     """Of the whole input, the frame that a preview starts with."""
+    doubts: tuple[str, ...] = ()
+    """Further notes, which are no part of a checkpoint's identity."""
 
     @property
     def classifier(self) -> Classifier | None:
@@ -116,7 +116,7 @@ def _from_clusters(image: Stack, n_classes: int, potts: Potts, match_exposure: b
         )
     method = f"The {n_classes} classes were found by clustering the intensities"
     method += " above an uneven background." if model.shading else "."
-    return Learned(scalings, list(range(1, n_classes + 1)), model, method, notes, doubts)
+    return Learned(scalings, list(range(1, n_classes + 1)), model, method, notes, doubts=doubts)
 
 
 def _from_strokes(
