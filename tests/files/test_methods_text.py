@@ -48,7 +48,7 @@ def test_it_names_the_channels_the_voxels_and_only_the_papers_that_it_cites(meth
         "Further settings: max iter 20.",
         "The GFP channel was then segmented in 3D",
         "found by clustering",
-        "fewer than 9 pixels or voxels",
+        "fewer than 9 voxels",
         "Physica D 60",
     ):
         assert text.count(words) == 1, text

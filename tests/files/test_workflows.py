@@ -1,6 +1,5 @@
 """Recipes of several steps give the numbers of the same calls, and say what they did."""
 
-import csv
 import json
 from html.parser import HTMLParser
 from pathlib import Path
@@ -9,9 +8,8 @@ import numpy as np
 import pytest
 import tifffile
 from click.testing import CliRunner
-from phantoms import balls, rng
-from scipy import ndimage
 from skimage.measure import regionprops_table
+from workflow_cases import COUNT, DENOISE, MOVIE, page, recipe, rows, write_movie
 
 import napari_primaldual as npd
 from napari_primaldual._cli.main import main
@@ -20,34 +18,12 @@ from napari_primaldual._io.read import read_pictures
 from napari_primaldual._io.recipe_files import load_recipe, save_recipe
 
 STORED = Path(__file__).parent / "stored" / "recipe-2.json"
-NUCLEI = ndimage.gaussian_filter(80.0 * (balls((56, 60), [(16, 15), (38, 20), (25, 44)], 7) > 0), 1)
-MOVIE = rng().poisson(
-    [[np.roll(5 + f * NUCLEI, (t, -t), (0, 1)) for f in (0.3, 1)] for t in range(3)]
-)
-MOVIE = MOVIE.astype(np.uint16)
-DENOISE = {"task": "denoise", "parameters": {"weight": 5}}
-COUNT = {"task": "segment", "parameters": {"mode": "instances", "n_classes": 2}}
 
 
 @pytest.fixture(autouse=True)
 def _in_a_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_movie("a.tif")
-
-
-def write_movie(name, movie=MOVIE):
-    metadata = {"axes": "TCYX", "unit": "um"}
-    tifffile.imwrite(name, movie, imagej=True, resolution=(2, 2), metadata=metadata)
-
-
-def recipe(*steps):
-    Path("r.json").write_text(json.dumps({"format": 2, "steps": steps}), "utf-8")
-    return Path("r.json")
-
-
-def rows(path):
-    with Path(path).open(encoding="utf-8-sig", newline="") as file:
-        return list(csv.DictReader(file))
 
 
 @pytest.mark.parametrize("keywords", [{}, {"format": "ome.zarr", "chunks": 40}])
@@ -69,7 +45,9 @@ def test_the_stored_workflow_gives_the_numbers_of_its_calls(keywords):
 
     tasks = [json.loads(step)["task"] for step in last.description.history]
     assert tasks == ["correct_drift", "denoise", "segment"]
-    assert row["methods"] == methods_text(last.description.history)
+    assert row["methods"] == methods_text(last.description.history, last.description.history[:1])
+    assert "measured in the images after drift correction only" in row["methods"]
+    assert (row["frames"], page().count("9 in 3 frames")) == ("3", 2)
     assert all(words in row["methods"] for words in ("drift", "weight 5", "Rudin", "Chambolle"))
 
 
@@ -121,6 +99,11 @@ def test_a_result_that_is_worked_on_further_is_not_rounded():
         ([DENOISE, {"task": "inpaint", "takes": {"mask": "denoised"}}], "cannot take an image"),
         ([{"task": "segment", "takes": {"measure": "input"}}], "no objects"),
         ([{"task": "correct_drift"}, COUNT | {"takes": {"measure": "input"}}], "does not lie over"),
+        ([{"task": "fuse"}, COUNT | {"takes": {"measure": "input"}}], "does not lie over"),
+        ([DENOISE, {"task": "segment"}], 'no "classifier" and no "seeds"'),
+        ([DENOISE | {"channels": "DAPI"}, COUNT | {"channels": "GFP"}], "keeps only"),
+        ([DENOISE | {"channels": 1}, DENOISE, COUNT | {"channels": 1}], "keeps only"),
+        ([DENOISE, COUNT | {"inputs": {"measure": "denoised"}}], 'put "measure" under "takes"'),
     ],
 )
 def test_a_recipe_is_checked_whole_before_any_work(steps, cause):
@@ -169,7 +152,7 @@ def test_a_changed_workflow_counts_no_object_twice_and_keeps_the_notes_of_kept_s
     assert second["status"] == "done"
     (third,) = rows(npd.run_recipe(recipe(drift, COUNT | {"name": "cells"}), "=b.tif", "out"))
     assert len(rows("out/all_objects.csv")) == int(third["objects"]) == 9
-    assert "=b_segmented.tif is from another recipe" in third["notes"]
+    assert "another recipe made: =b_segmented.tif." in page()
     assert "taken as frames" in third["notes"]
     kept, new = third["report"].splitlines()
     assert kept == first["report"].splitlines()[0]

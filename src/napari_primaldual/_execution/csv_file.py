@@ -3,9 +3,10 @@
 import csv
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 from pathlib import Path
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -38,12 +39,28 @@ def header_of(path: Path) -> list[str]:
         return []
 
 
-def join_csv(path: Path, sources: Sequence[Path], filler: Callable[[str], str]) -> None:
-    """Write the rows of all `sources` to `path`. `filler` gives a column's cell where it lacks."""
+def rows_of(path: Path, columns: Sequence[str] | None = None) -> Iterator[dict[str, str]]:
+    """Each row by the names in its file, or by `columns` in their place."""
+    with path.open(encoding=ENCODING, errors="replace", newline="") as file:
+        yield from islice(csv.DictReader(file, columns, restval=""), columns is not None, None)
+
+
+class CsvPart(NamedTuple):
+    """One of several files that are joined."""
+
+    path: Path
+    columns: Sequence[str]
+    """The names that its columns get."""
+    added: Mapping[str, str]
+    """Further columns, which go after its first, each with its one cell."""
+
+
+def join_csv(path: Path, parts: Sequence[CsvPart], filler: Callable[[str], str]) -> None:
+    """Write the rows of all `parts` to `path`. `filler` gives a column's cell where it lacks."""
     columns: list[str] = []
-    for header in map(header_of, sources):
+    for _, (first, *others), added in parts:
         position = 0
-        for name in header:  # A new column goes after the one that it follows in its own file.
+        for name in (first, *added, *others):  # A new one goes after that which it follows here.
             if name not in columns:
                 columns.insert(position, name)
             position = columns.index(name) + 1
@@ -51,9 +68,8 @@ def join_csv(path: Path, sources: Sequence[Path], filler: Callable[[str], str]) 
     with path.open("w", encoding=ENCODING, newline="") as joined:
         writer = csv.DictWriter(joined, columns)
         writer.writeheader()
-        for source in sources:
-            with source.open(encoding=ENCODING, newline="") as file:
-                writer.writerows(blank | row for row in csv.DictReader(file))
+        for source, names, added in parts:
+            writer.writerows({**blank, **row, **added} for row in rows_of(source, names))
 
 
 def cell_text(value: Cell) -> str:

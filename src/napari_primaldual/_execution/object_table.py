@@ -1,6 +1,6 @@
 """The measurements of a segmentation: a row for each object, and one for each image."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from math import prod
 from os import PathLike
@@ -16,6 +16,7 @@ from .._inputs.options import Keywords
 from .._inputs.stack import Stack
 from .._storage.guard import guarded
 from .csv_file import Cell, write_csv
+from .history import fills_a_border
 from .measuring import Sums, sums_by_frame
 
 Columns: TypeAlias = dict[str, Array]
@@ -32,6 +33,8 @@ class ObjectTable:
     """A row for each object."""
     summary: Columns
     """A row for each frame, also for one without objects."""
+    notes: tuple[str, ...] = ()
+    """Why some of its numbers may be wrong."""
 
     def __len__(self) -> int:
         return len(self.columns["label"])
@@ -115,7 +118,23 @@ def table_of(
         known = ~np.isnan(columns[name])
         mean = _ratio(by_frame(np.where(known, columns[name], 0)), by_frame(known))
         summary[f"mean_{name.removeprefix('mean_')}"] = mean
-    return ObjectTable(columns, summary)
+    return ObjectTable(columns, summary, _doubts(sums, description.history))
+
+
+def _doubts(sums: Sums, history: Sequence[str]) -> tuple[str, ...]:
+    """Missing pixels are labelled like their neighbours, so objects grow into an empty border."""
+    remedy = "After drift correction, crop to the field that all frames share."
+    if count := np.count_nonzero((sums.known < sums.pixels).any(0)):
+        return (
+            f"{count} of the objects lie in part on pixels that were not recorded, so their sizes "
+            f"and positions are guesses. Their sums are left empty. {remedy}",
+        )
+    if len(sums.labels) and fills_a_border(history):
+        return (
+            "The empty border that moving the frames left was filled with a guess, so objects "
+            f"there may be too large, or not real. {remedy}",
+        )
+    return ()
 
 
 def _repeated(names: Mapping[str, str], count: int) -> Columns:

@@ -1,12 +1,13 @@
 """Runs a recipe on many files, and carries on past a bad one."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from .._execution.csv_file import cell_text
 from .._solver.report import Cancelled, Progress
 from .._storage.errors import explaining_full_disk
 from .._storage.guard import check_not_input
@@ -16,12 +17,15 @@ from .batch_report import report_paths, write_report
 from .batch_summary import Summary
 from .earlier_results import is_result
 from .handling import Handling, as_part
+from .joined_tables import Selection, join_tables, joined_paths
 from .read import stem
+from .recipe_digest import recipe_digests
 from .recipes import Recipe
 from .run_recipe import check_classifier, further_files
 from .run_workflow import Targets, process_workflow, result_paths, tabled_steps
-from .tables import join_tables, joined_paths, superseded
-from .workflows import Workflow
+from .workflows import Step, Workflow
+
+_MOST_NAMED = 5
 
 
 def explain(error: BaseException) -> str:
@@ -61,7 +65,12 @@ def run_batch(
     tabled_steps(workflow, handling)  # It refuses tables that no step can give.
     _make_folder(folder, sources)
     results, spared = _among_outputs(workflow, targets, folder)
-    handling = replace(handling, skip_finished=True, spared=(*handling.spared, *spared))
+    handling = replace(
+        handling,
+        skip_finished=True,
+        spared=(*handling.spared, *spared),
+        recipe_digests=recipe_digests(workflow),
+    )
     summary = Summary(skipped=[source for source in sources if source in results])
     left = {source: paths for source, paths in targets.items() if source not in results}
     _process_all(workflow, left, handling, summary)
@@ -83,11 +92,11 @@ def end_with_report(
 ) -> None:
     """Join the tables of objects, if there are any, and write the report."""
     targets = {source: result_paths(workflow, source, folder, ending) for source in sources}
-    if tabled_steps(workflow, handling):
-        _join(folder, targets, summary, handling)
+    if tabled := tabled_steps(workflow, handling):
+        _join(folder, workflow, tabled, targets, summary, handling)
     table, page = report_paths(folder)
     try:
-        write_report(folder, summary, targets, [s.name for s in workflow.steps], handling.overwrite)
+        write_report(folder, summary, targets, workflow, handling.overwrite)
     except (OSError, ValueError, RuntimeError) as error:
         summary.failed[page] = explain(error)
     else:
@@ -139,20 +148,44 @@ def _process_all(
             handling.say(f"Failed: {summary.failed[source]}")
 
 
-def _join(folder: Path, targets: Targets, summary: Summary, handling: Handling) -> None:
-    """Write the folder's tables, without what earlier runs made of these files."""
+def _join(
+    folder: Path,
+    workflow: Workflow,
+    tabled: Sequence[Step],
+    targets: Targets,
+    summary: Summary,
+    handling: Handling,
+) -> None:
+    """Write the folder's tables, without what another recipe found."""
     objects, counts = joined_paths(folder)
-    left_out = [path for source in summary.failed for path in targets[source]]
+    own = [path for paths in targets.values() for path in paths]
+    failed = [path for source in summary.failed for path in targets[source]]
     try:
-        for result, source in superseded(folder, targets).items():
-            left_out.append(result)
-            text = f"{result.name} is from another recipe, and is left out of {objects.name}."
-            summary.notes.setdefault(source, []).append(text)
-            handling.note(f"{source.name}: {text}")
-        if join_tables(folder, left_out, handling.overwrite):
+        digests = recipe_digests(workflow)
+        found = Selection.of(folder, own, failed, {s.name: digests[s.name] for s in tabled})
+        for text in (*_left_out(found, targets, objects), *_changed_later(workflow, tabled)):
+            summary.remarks.append(text)
+            handling.note(text)
+        if join_tables(folder, found.steps, handling.overwrite):
             handling.say(f"Wrote {objects} and {counts}.")
     except (OSError, ValueError, RuntimeError) as error:
         summary.failed[objects] = explain(error)
+
+
+def _left_out(found: Selection, targets: Targets, table: Path) -> Iterator[str]:
+    if not found.foreign:
+        return
+    names = [path.name for path in found.foreign]
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    text = f"{table.name} leaves out what another recipe made: {', '.join(names[:_MOST_NAMED])}"
+    absent = set(found.foreign.values()) - {cell_text(source.name) for source in targets}
+    yield f"{text}{more}.{' Run this recipe on those files too.' if absent else ''}"
+
+
+def _changed_later(workflow: Workflow, tabled: Sequence[Step]) -> Iterator[str]:
+    for step in workflow.steps:
+        if step.gives == "labels" and any(step.image == one.name for one in tabled):
+            yield f"The tables are of the labels of {step.image!r}, and not those of {step.name!r}."
 
 
 def _make_folder(folder: Path, sources: Sequence[Path]) -> None:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from .._solver.report import NOT_CONVERGED
 from .image_file import Picture
+from .tables import in_frames
 from .thumbnails import SIDE, thumbnail
 
 _MARK = '<meta name="generator" content="napari-primaldual">'
@@ -24,7 +25,7 @@ figure {{ display: inline-block; margin: 0 .6em .6em 0; vertical-align: top }}
 img {{ width: {SIDE}px; height: {SIDE}px; object-fit: contain; background: #222; image-rendering: pixelated }}
 .failed {{ color: #b00020 }} .notes {{ background: #fff4d6; padding: .4em .6em }}
 table {{ border-collapse: collapse }} th, td {{ text-align: left; padding: .15em 1.2em .15em .3em }}
-section p {{ white-space: pre-line; margin: .4em 0 }} details {{ margin-bottom: 1em }}
+section p {{ white-space: pre-line; margin: .4em 0 }} details {{ margin-bottom: 1em; white-space: pre-line }}
 </style></head><body><h1>Results of the batch</h1>
 """  # noqa: E501
 _QUALITY = 85
@@ -36,7 +37,10 @@ class Entry(NamedTuple):
     file: str
     status: str
     results: str
-    objects: int | None
+    objects: int | str | None
+    """A number, or where several steps count, the name and the number of each."""
+    frames: int | None
+    """Those in which they were counted. An object counts once in each."""
     report: str
     notes: str
     methods: str
@@ -48,12 +52,19 @@ def is_our_page(path: Path) -> bool:
     return False
 
 
-def page_text(counts: str, entries: Sequence[Entry], sections: Sequence[str]) -> str:
+def remarks_text(remarks: Sequence[str]) -> str:
+    lines = "".join(f'<p class="notes">{escape(text)}</p>' for text in remarks)
+    return f"<header>{lines}</header>"
+
+
+def page_text(
+    counts: str, remarks: Sequence[str], entries: Sequence[Entry], sections: Sequence[str]
+) -> str:
     """`counts` says how many files were done. An overview of all comes before their sections."""
     titles = "".join(f"<th>{title}</th>" for title in ("File", "Status", "Objects", "Look at"))
     return "\n".join(
         [
-            f"{_HEAD}<p>{escape(counts)}</p><table><tr>{titles}</tr>",
+            f"{_HEAD}<p>{escape(counts)}</p>{remarks_text(remarks)}<table><tr>{titles}</tr>",
             *map(_row, count(), entries),
             "</table><p>Each picture is the middle plane of the middle frame, with its own "
             "contrast.</p>",
@@ -69,10 +80,14 @@ def _row(number: int, entry: Entry) -> str:
     cells = [
         f'<td><a href="#{number}">{escape(entry.file)}</a></td>',
         f'<td class="{entry.status}">{entry.status}</td>',
-        f"<td>{'' if entry.objects is None else entry.objects}</td>",
+        f"<td>{_counted(entry)}</td>",
         f'<td class="{"notes" if doubts else ""}">{". ".join(doubts)}</td>',
     ]
     return f"<tr>{''.join(cells)}</tr>"
+
+
+def _counted(entry: Entry) -> str:
+    return "" if entry.objects is None else escape(in_frames(entry.objects, entry.frames or 1))
 
 
 def section(
@@ -84,7 +99,7 @@ def section(
         row = [(title, some[i]) for title, some in zip(titles, shown, strict=False) if some[i:]]
         lines.append(f"<div>{''.join(_figures(row))}</div>")
     if entry.objects is not None:
-        lines.append(f"<p>Objects in the file: {entry.objects}</p>")
+        lines.append(f"<p>Objects: {_counted(entry)}</p>")
     for line in entry.report.splitlines():
         lines.append(f'<p class="{"notes" if NOT_CONVERGED in line else ""}">{escape(line)}</p>')
     if entry.notes:

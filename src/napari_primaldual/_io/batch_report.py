@@ -5,20 +5,24 @@ from collections.abc import Mapping, Sequence, Set
 from contextlib import suppress
 from itertools import count, takewhile
 from pathlib import Path
+from typing import TypeAlias
 
 from .._chunking.partial_output import tidy
-from .._execution.csv_file import ENCODING, cell_text, header_of, write_csv
+from .._execution.csv_file import cell_text, header_of, rows_of, write_csv
 from .._storage.guard import guarded
-from .batch_page import Entry, is_our_page, page_text, section
+from .._tasks.registry import MEASURE
+from .batch_page import Entry, is_our_page, page_text, remarks_text, section
 from .batch_summary import Summary
 from .image_file import Picture
 from .methods.text import methods_text
 from .read import read_pictures
 from .run_workflow import Targets, said_of
-from .tables import counts_of
+from .tables import Count, counts_of
+from .workflows import INPUT, Workflow
 from .write import beside
 
-_COLUMNS = ["file", "status", "results", "objects", "report", "notes", "methods"]
+_Rows: TypeAlias = Mapping[str, Mapping[str, str]]
+"""Those of the table, by the cell that names the file."""
 _MOST_SHOWN = 4
 """Of the images in one file."""
 
@@ -28,40 +32,46 @@ def report_paths(folder: Path) -> tuple[Path, Path]:
 
 
 def write_report(
-    folder: Path,
-    summary: Summary,
-    targets: Targets,
-    step_names: Sequence[str],
-    overwrite: bool,
+    folder: Path, summary: Summary, targets: Targets, workflow: Workflow, overwrite: bool
 ) -> None:
     """`targets` has the result of each step, for each source. Failures come first."""
     table, page = report_paths(folder)
     tidy(table)
     tidy(page)
-    earlier, entries = _earlier_rows(table), []
+    earlier, entries, sections = _earlier_rows(table), [], []
     newer = _newer_than(table, targets)  # A run may have been stopped before its report.
-    for source in filter(targets.__contains__, summary.skipped):  # A copy has other dates.
-        paths = [path for target in targets[source] for path in _written(target)]
-        stated = earlier.get(cell_text(source.name), {}).get("methods")
-        if stated != _methods(_pictures(_written(targets[source][-1])[:1])):
-            newer.update(paths)
-    unchanged = {cell_text(source.name) for source in targets} == set(earlier) and not any(
-        row["status"] == "failed" for row in earlier.values()
-    )
-    if unchanged and not (newer or summary.done or summary.failed) and is_our_page(page):
-        return  # They say all that there is to say.
     sources = sorted(targets, key=lambda source: source not in summary.failed)
-    sections = []
+    titles = [INPUT, *(step.name for step in workflow.steps)]
+    for number, source in enumerate(sources):
+        results = [] if source in summary.failed else list(map(_written, targets[source]))
+        shown = [_pictures(paths[:_MOST_SHOWN]) for paths in ([source], *results)]
+        entry = Entry(source.name, "failed", "", None, None, summary.failed.get(source, ""), "", "")
+        if results:
+            made = dict(zip(titles[1:], results, strict=True))
+            counts = {name: found for name, paths in made.items() if (found := counts_of(paths))}
+            methods = _methods(workflow, dict(zip(titles, shown, strict=True)), set(counts))
+            before = earlier.get(cell_text(source.name))
+            if source in summary.skipped and (before or {}).get("methods") != cell_text(methods):
+                newer.update(path for paths in results for path in paths)  # Copies have any dates.
+            entry = _entry(source, results, counts, methods, summary, before, newer)
+        entries.append(entry)
+        sections.append(section(number, entry, shown, titles))
+    if not (newer or summary.done or summary.failed) and _say_all(page, earlier, entries, summary):
+        return
     with guarded(page, sources, overwrite=overwrite or is_our_page(page)) as draft:
-        for number, source in enumerate(sources):
-            results = [] if source in summary.failed else list(map(_written, targets[source]))
-            shown = [_pictures(paths[:_MOST_SHOWN]) for paths in ([source], *results)]
-            entries.append(_entry(source, results, shown[-1], summary, earlier, newer))
-            sections.append(section(number, entries[-1], shown, ["input", *step_names]))
-        text = page_text(summary.counts, entries, sections)
+        text = page_text(summary.counts, summary.remarks, entries, sections)
         draft.write_text(text, encoding="utf-8", errors="backslashreplace")
-    with guarded(table, sources, overwrite=overwrite or header_of(table) == _COLUMNS) as draft:
-        write_csv(draft, _COLUMNS, entries)
+    with guarded(table, sources, overwrite=overwrite or _is_our_table(table)) as draft:
+        write_csv(draft, Entry._fields, entries)
+
+
+def _say_all(page: Path, earlier: _Rows, entries: Sequence[Entry], summary: Summary) -> bool:
+    """Whether the page and the table of an earlier run hold all that there is to say."""
+    stated = {name: (row["results"], row.get("objects")) for name, row in earlier.items()}
+    now = {cell_text(one.file): (cell_text(one.results), cell_text(one.objects)) for one in entries}
+    if stated != now or not is_our_page(page):
+        return False
+    return remarks_text(summary.remarks) in page.read_text("utf-8", "replace")
 
 
 def _written(target: Path) -> list[Path]:
@@ -86,15 +96,14 @@ def _pictures(paths: Sequence[Path]) -> list[Picture]:
 def _entry(
     source: Path,
     results: Sequence[Sequence[Path]],
-    last: Sequence[Picture],
+    counts: Mapping[str, Count],
+    methods: str,
     summary: Summary,
-    earlier: Mapping[str, Mapping[str, str]],
+    before: Mapping[str, str] | None,
     newer: Set[Path],
 ) -> Entry:
-    if source in summary.failed:
-        return Entry(source.name, "failed", "", None, summary.failed[source], "", "")
+    """`before` is its row in the table of an earlier run."""
     reports, notes = (texts.get(source, []) for texts in (summary.reports, summary.notes))
-    before = earlier.get(cell_text(source.name))
     if before and before["status"] != "failed":
         old_reports, old_notes = (_lines(before[key]) for key in ("report", "notes"))
         every = [path for paths in results for path in paths]
@@ -104,20 +113,31 @@ def _entry(
             old_reports = [line for line in old_reports if line.startswith(kept)]
             old_notes = [line for line in old_notes if line.startswith(kept)]
         reports, notes = [*old_reports, *reports], [*dict.fromkeys([*old_notes, *notes])]
-    counted = [counts for paths in results if (counts := counts_of(paths)) is not None]
+    last = list(counts.values())[-1] if counts else None
+    each = "; ".join(f"{name}: {count.objects}" for name, count in counts.items())
     return Entry(
         file=source.name,
         status="skipped" if source in summary.skipped else "done",
         results="; ".join(path.name for paths in results for path in paths),
-        objects=counted[-1] if counted else None,
+        objects=each if len(counts) > 1 else last.objects if last else None,
+        frames=last.frames if last else None,
         report="\n".join(reports),
         notes="\n".join(notes),
-        methods=_methods(last),
+        methods=methods,
     )
 
 
-def _methods(last: Sequence[Picture]) -> str:
-    return methods_text(last[0].description.history) if last else ""
+def _methods(workflow: Workflow, shown: Mapping[str, Sequence[Picture]], counted: Set[str]) -> str:
+    """A paragraph for each branch of the workflow, from the first image of each result."""
+    histories = {name: some[0].description.history for name, some in shown.items() if some}
+    texts = {}
+    for step in workflow.ends:
+        measured = None
+        if step.name in counted and MEASURE not in step.recipe.inputs:
+            measured = histories.get(step.takes.get(MEASURE, step.image))
+        texts[step.name] = methods_text(histories.get(step.name, ()), measured)
+    named = len(texts) > 1
+    return "\n".join(f"{name}: {text}" if named else text for name, text in texts.items())
 
 
 def _lines(cell: str) -> list[str]:
@@ -125,11 +145,13 @@ def _lines(cell: str) -> list[str]:
     return (cell[1:] if cell and cell_text(cell[1:]) == cell else cell).splitlines()
 
 
-def _earlier_rows(table: Path) -> dict[str, Mapping[str, str]]:
+def _is_our_table(table: Path) -> bool:
+    return {"file", "status", "results", "report", "notes", "methods"} <= set(header_of(table))
+
+
+def _earlier_rows(table: Path) -> _Rows:
     """A file or a step that is skipped keeps the report and the notes of the run that made it."""
-    with suppress(OSError, ValueError, csv.Error):
-        if header_of(table) == _COLUMNS:
-            with table.open(encoding=ENCODING, newline="") as file:
-                rows = csv.DictReader(file, restval="")
-                return {row["file"]: row for row in rows}
+    with suppress(OSError, csv.Error):
+        if _is_our_table(table):
+            return {row["file"]: row for row in rows_of(table)}
     return {}

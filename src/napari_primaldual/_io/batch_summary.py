@@ -15,6 +15,8 @@ class Summary:
     """What had to be assumed about a file."""
     reports: dict[Path, list[str]] = field(default_factory=dict)
     """How each of its solves went."""
+    remarks: list[str] = field(default_factory=list)
+    """What must be known of the folder's tables."""
 
     @property
     def counts(self) -> str:
@@ -30,7 +32,7 @@ class Summary:
         """A line for each file with what became of it and its notes. Failures come first."""
         fates = {path: f"failed. {cause}" for path, cause in self.failed.items()}
         fates |= dict.fromkeys(self.done, "done.") | dict.fromkeys(self.skipped, "skipped.")
-        return [
-            " ".join([f"{path.name}: {fate}", *self.notes.get(path, ())])
-            for path, fate in fates.items()
-        ]
+        lines = (
+            [f"{path.name}: {fate}", *self.notes.get(path, ())] for path, fate in fates.items()
+        )
+        return [*self.remarks, *map(" ".join, lines)]

@@ -1,6 +1,6 @@
 """How the files of a run are handled."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -25,6 +25,10 @@ class Handling:
     """Further files that no output may replace, such as the recipe's."""
     frame_interval: float | None = None
     """In seconds. It is written in the place of what a file says of its frames."""
+    recipe_digests: Mapping[str, str] = field(default_factory=dict)
+    """Of each step of a batch, by its name."""
+    recipe_digest: str = ""
+    """That of the step in hand, which its result records."""
     progress: Callable[[Progress], object] = lambda _: None
     say: Callable[[str], object] = lambda _: None
     """Is told what was written."""

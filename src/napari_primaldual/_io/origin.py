@@ -36,13 +36,15 @@ class Origin:
     """Of all of the image, and of what its file says about it."""
     place: str = ""
     """Of where the image's file is, as seen from the result."""
+    recipe: str = ""
+    """Of the steps that led to it, whatever the file. Only the results of a batch have it."""
 
     @classmethod
     def parse(cls, text: str) -> "Origin":
-        return cls(*text.split(" ")[:3])
+        return cls(*text.split(" ")[:4])
 
     def __str__(self) -> str:
-        return " ".join(astuple(self))
+        return " ".join(astuple(self)).rstrip()
 
     def gives_the_same(self, now: "Origin") -> bool:
         return self.settings == now.settings and self.image in ("", now.image)
@@ -62,16 +64,7 @@ def origin_of(
     place: str,
 ) -> Origin:
     """`stamp` and `place` are those that `stamp_of` and `place_of` give for the picture's file."""
-    defaults = recipe.task.declaration.defaults
-    asked = {
-        name: value
-        for name, value in recipe.parameters.items()
-        if name not in RUNNING and value != defaults.get(name)
-    }
-    asked |= {name: _digest_of_file(file) for name, file in recipe.named_files.items()}
-    parameters = as_recipe(recipe.task.name, asked)["parameters"]
-    text = json.dumps([recipe.task.name, parameters, keep_type], sort_keys=True)
-    settings = hashlib.sha256(json.dumps(json.loads(text, parse_int=float)).encode())
+    settings = hashlib.sha256(settings_text(recipe, keep_type).encode())
     for name, one in [("", picture), *sorted(others.items())]:
         sizes = {a: f"{size:.6g}" for a, size in one.description.sizes.items()}
         facts = [name, one.description.axes, list(map(int, one.data.shape)), sizes]
@@ -85,7 +78,21 @@ def origin_of(
     return Origin(settings.hexdigest(), image.hexdigest(), place)
 
 
-def _digest_of_file(path: Path) -> str:
+def settings_text(recipe: Recipe, keep_type: bool) -> str:
+    """Those that change the result, in one form however they were written."""
+    defaults = recipe.task.declaration.defaults
+    asked = {
+        name: value
+        for name, value in recipe.parameters.items()
+        if name not in RUNNING and value != defaults.get(name)
+    }
+    asked |= {name: digest_of_file(file) for name, file in recipe.named_files.items()}
+    parameters = as_recipe(recipe.task.name, asked)["parameters"]
+    text = json.dumps([recipe.task.name, parameters, keep_type], sort_keys=True)
+    return json.dumps(json.loads(text, parse_int=float))
+
+
+def digest_of_file(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 

@@ -31,7 +31,7 @@ class Part:
         return [in_order_of(self.images, pictures)[self.index]]
 
     def channel_numbers(self, picture: Picture) -> list[int]:
-        return [_number_of(channel, picture) for channel in self.channels]
+        return [channel_number(channel, channel_names(picture)) for channel in self.channels]
 
 
 def in_order_of(names: Sequence[str | None], pictures: list[Picture]) -> list[Picture]:
@@ -61,16 +61,19 @@ def only_channels(picture: Picture, numbers: Sequence[int]) -> Picture:
     )
 
 
-def _number_of(channel: int | str, picture: Picture) -> int:
-    count = channel_count(picture)
-    names = [one.name for one in picture.description.channels]
-    if isinstance(channel, int) and channel < count:
+def channel_names(picture: Picture) -> list[str | None]:
+    """One for each channel, which is None where it has no name."""
+    return [one.name for one in picture.description.channels] or [None] * channel_count(picture)
+
+
+def channel_number(channel: int | str, names: Sequence[str | None]) -> int:
+    if isinstance(channel, int) and channel < len(names):
         return channel
     composed = [name and normalize("NFC", name) for name in names]
     if isinstance(channel, str) and composed.count(wanted := normalize("NFC", channel)) == 1:
         return composed.index(wanted)
-    known = f", named {', '.join(map(repr, names))}" if any(names) else ""
+    known = f"named {', '.join(map(repr, names))}" if any(names) else "without names"
     raise ValueError(
-        f"The recipe asks for the channel {channel!r}, but the image has {count}{known}. "
-        "They are numbered from 0."
+        f"The recipe asks for the channel {channel!r}, but the image has {len(names)}, {known}. "
+        "Ask for one of them by its name, or by its number from 0."
     )

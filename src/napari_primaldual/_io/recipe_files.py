@@ -13,6 +13,7 @@ from .._storage.guard import check_file, write_text
 from .._tasks.registry import task_named
 from .recipes import Recipe
 from .workflows import INPUT, MOST_STEPS, Step, Workflow, free_name
+from .write import ENDINGS
 
 _RECIPE_KEYS = ("task", "parameters", "inputs")
 _NOT_STORED = ("out", "overwrite", "callback")
@@ -65,6 +66,10 @@ def _seen_from(folder: Path, file: Path) -> str:
 
 def load_recipe(path: Path) -> Recipe | Workflow:
     try:
+        if path.name.lower().endswith(ENDINGS):
+            raise ValueError(
+                "It is an image. Give a .json file, such as 'Save recipe' or --save-recipe writes"
+            )
         if path.stat().st_size > _LARGEST_BYTES:
             raise ValueError("It is far too large to be one")
         return _parse(
@@ -133,6 +138,7 @@ def _parse_step(stored: object, folder: Path, earlier: Sequence[Step]) -> Step:
     if not isinstance(stored, dict) or "task" not in stored:
         raise ValueError('It must be an object with a "task"')
     _check_keys(stored, ("name", "image", *_RECIPE_KEYS, "takes", "channels"), "key")
+    _check_nothing_taken(stored, earlier)
     recipe = _parse_recipe(stored, folder)
     task = recipe.task
     takes = _check_keys(stored.get("takes") or {}, [one.name for one in task.inputs], "input")
@@ -150,6 +156,16 @@ def _parse_step(stored: object, folder: Path, earlier: Sequence[Step]) -> Step:
         raise ValueError(f"Its channels must be names, or numbers from 0, but are {channels!r}")
     givers = {key: _composed(giver) for key, giver in takes.items()}
     return Step(_composed(name), recipe, _composed(image), givers, tuple(channels))
+
+
+def _check_nothing_taken(stored: Mapping[str, object], earlier: Sequence[Step]) -> None:
+    """Refuse a step's name where a value or a file's name belongs."""
+    inputs = [one.name for one in task_named(stored["task"]).inputs]
+    for key in ("parameters", "inputs"):
+        given = stored.get(key)
+        for name, value in given.items() if isinstance(given, dict) else ():
+            if name in inputs and value in [INPUT, *(step.name for step in earlier)]:
+                raise ValueError(f'To use the result of {value!r}, put "{name}" under "takes"')
 
 
 def _composed(name: object) -> str:

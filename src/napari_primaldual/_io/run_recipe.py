@@ -120,7 +120,7 @@ def _work(
         further_files=further_files(recipe, sources.path),
         target=main,
         paths=paths,
-        made_by=str(origin),
+        made_by=str(replace(origin, recipe=handling.recipe_digest)),
         inputs=sources.spared,
         overwrite=overwrite,
         tables=tables,

@@ -3,15 +3,18 @@
 So a step is chunked, shared among workers, resumed and skipped just as a recipe of its own is.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
+from .._convex.arrays import DType
+from .._inputs.description import Description
 from .._tasks.registry import MEASURE
 from .handling import Handling, as_part
-from .parts import Part
+from .parts import Part, channel_names, channel_number
 from .read import read_pictures, stem
 from .run_recipe import further_files, input_files, process
 from .tables import has_tables
@@ -32,6 +35,7 @@ def result_paths(workflow: Workflow, source: Path, folder: Path, ending: str) ->
 
 def step_handling(workflow: Workflow, step: Step, handling: Handling) -> Handling:
     """What is asked of all steps, as far as it applies to this one."""
+    handling = replace(handling, recipe_digest=handling.recipe_digests.get(step.name, ""))
     if len(workflow.steps) == 1:
         return handling
     measurable = step.gives == "flow" or step.recipe.parameters.get("mode") == "objects"
@@ -61,13 +65,13 @@ def process_workflow(
     """
     first, *later = workflow.steps
     if not (later or first.takes or first.channels):
-        return list(map(str, process(first.recipe, source, targets[0], handling)))
+        each = step_handling(workflow, first, handling)
+        return list(map(str, process(first.recipe, source, targets[0], each)))
     read = [path for step in workflow.steps for path in input_files(step.recipe, source)]
     if missing := [path for path in read if not path.exists()]:
         raise FileNotFoundError(f"{missing[0]} does not exist. Check the name and the folder.")
     handling = replace(handling, spared=[*handling.spared, *read])
-    axes = first.recipe.parameters.get("axes") or ""
-    images = [(one.description.name, one.data.dtype) for one in read_pictures(source, axes)]
+    images = _checked_images(workflow, source)
     reports, every_name = [], [name for name, _ in images]
     for i, (name, dtype) in enumerate(images):
         part, paths = Part(i, every_name, {"file": source.name}, source, dtype), list(targets)
@@ -76,6 +80,41 @@ def process_workflow(
             paths = [beside(target, str(i + 1)) for target in targets]
         reports += _run_steps(workflow, part, paths, as_part(handling, i, len(images)))
     return reports
+
+
+def _checked_images(workflow: Workflow, source: Path) -> list[tuple[str | None, DType]]:
+    """The name and the type of each image. One that any step would refuse is refused now."""
+    pictures = read_pictures(source, workflow.steps[0].recipe.parameters.get("axes") or "")
+    if not any(step.recipe.parameters.get("axes") for step in workflow.steps):
+        for picture in pictures:
+            _check_time(workflow, picture.description)
+            names = {INPUT: channel_names(picture)}
+            for step in (one for one in workflow.steps if one.image in names):
+                with _naming(step):
+                    chosen = [channel_number(one, names[step.image]) for one in step.channels]
+                if step.gives == "image":
+                    names[step.name] = [names[step.image][n] for n in chosen] or names[step.image]
+    return [(one.description.name, one.data.dtype) for one in pictures]
+
+
+def _check_time(workflow: Workflow, described: Description) -> None:
+    """Planes may stand in for frames, but not those of a true stack, nor in only some steps."""
+    moving = [step for step in workflow.steps if step.recipe.task.series]
+    if len(workflow.steps) == 1 or not moving or "T" in described.axes or "Z" not in described.axes:
+        return
+    if "Z" in described.sizes or any(step.image != INPUT for step in moving[:1]):
+        raise ValueError(
+            f"The step {moving[0].name!r} needs a movie, but the file holds a stack of planes. If "
+            f'they are frames, give the first step the axes "{described.axes.replace("Z", "T")}".'
+        )
+
+
+@contextmanager
+def _naming(step: Step) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"In the step {step.name!r}: {error}") from error
 
 
 def _run_steps(
@@ -92,10 +131,8 @@ def _run_steps(
         each = as_part(step_handling(workflow, step, handling), number, len(steps))
         target = files[step.name]
         each = replace(each, note=partial(_note_on, target, handling.note))
-        try:
+        with _naming(step):
             solved = process(recipe, files[step.image], target, each, own)
-        except (ValueError, TypeError) as error:
-            raise ValueError(f"In the step {step.name!r}: {error}") from error
         reports += [said_of(target, str(report)) for report in solved]
     return reports
 

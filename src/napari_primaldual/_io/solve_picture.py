@@ -94,7 +94,7 @@ def solve(work: Work, handling: Handling) -> Report:
         keywords["overwrite"] = work.overwrite
         result, _ = task.call(picture.data, keywords, color)
         if work.tables:
-            handling.say(work.tables.save(work.tables.measure(result, picture, measured)))
+            work.tables.save(work.tables.measure(result, picture, measured), handling)
         write_motion_files(result)
         return result.report
     with ExitStack() as held:
@@ -126,7 +126,7 @@ def solve(work: Work, handling: Handling) -> Report:
             for output, within in zip(job.outputs[1:], pictures[1:], strict=True):
                 write_zarr(drafts[0] / output.name, within, within.data.dtype, stored, work.made_by)
     if work.tables and table is not None:
-        handling.say(work.tables.save(table))
+        work.tables.save(table, handling)
     return result.report
 
 

@@ -1,24 +1,25 @@
-"""The tables beside a segmentation's file, and those of a whole folder of results."""
+"""The tables beside a segmentation's file."""
 
 import csv
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
-from .._execution.csv_file import ENCODING, cell_text, header_of, join_csv
-from .._execution.object_table import CLASS_COUNT, ObjectTable, save_columns, table_of
+from .._execution.csv_file import header_of, rows_of
+from .._execution.object_table import ObjectTable, save_columns, table_of
 from .._execution.results import LabelsResult, TaskResult
 from .._inputs.stack import Stack
-from .._storage.guard import check_file, guarded
+from .._storage.guard import check_file
 from .._tasks.registry import MEASURE
+from .handling import Handling
 from .image_file import Picture
 from .motion_files import FLOW_TASKS
 from .recipes import Recipe
-from .write import ENDINGS, ending
+from .write import ending
 
-_KINDS = ("objects", "summary")
-_JOINED = "all"
-"""The tables of a folder are all_objects.csv and all_summary.csv."""
+KINDS = ("objects", "summary")
 
 
 def has_tables(recipe: Recipe, asked: bool) -> bool:
@@ -70,15 +71,15 @@ class Tables:
 
     @property
     def paths(self) -> list[Path]:
-        return _table_paths(self.result)
+        return table_paths(self.result)
 
     def are_current(self) -> bool:
-        return _are_current(self.result)
+        return are_current(self.result)
 
     def check(self, inputs: Sequence[Path], overwrite: bool, renew: bool) -> None:
         """Refuse before the solve. With `renew`, a table of ours may be replaced."""
         for path in self.paths:
-            check_file(path, inputs, overwrite=overwrite or (renew and _is_ours(path)))
+            check_file(path, inputs, overwrite=overwrite or (renew and is_our_table(path)))
 
     def measure(self, result: TaskResult, segmented: Picture, other: Picture | None) -> ObjectTable:
         assert isinstance(result, LabelsResult)
@@ -89,90 +90,51 @@ class Tables:
             result.labels, result.classes, parameters, image, picture.description, self.names
         )
 
-    def save(self, table: ObjectTable) -> str:
-        """Write them, and give a sentence that says so."""
+    def save(self, table: ObjectTable, handling: Handling) -> None:
         for path, columns in zip(self.paths, (table.columns, table.summary), strict=True):
             save_columns(path, columns, overwrite=True)
-        return f"Objects: {len(table)}, measured in {self.paths[0].name}."
+        count = in_frames(len(table), len(table.summary["frame"]))
+        handling.say(f"Objects: {count}, measured in {self.paths[0].name}.")
+        for text in table.notes:
+            handling.note(text)
 
 
-def counts_of(results: Sequence[Path]) -> int | None:
-    """The objects in the tables of these results together, or None if they have no tables."""
-    if not results or not all(map(_are_current, results)):
+class Count(NamedTuple):
+    objects: int
+    frames: int
+
+
+def counts_of(results: Sequence[Path]) -> Count | None:
+    """That in the tables of these results together, or None if they have no tables of ours."""
+    summaries = [table_paths(result)[1] for result in results]
+    if not (results and all(map(are_current, results)) and all(map(is_our_table, summaries))):
         return None
-    total = 0
-    for result in results:
-        with _table_paths(result)[0].open(encoding=ENCODING, errors="replace", newline="") as file:
-            total += sum(1 for _ in csv.DictReader(file))
-    return total
+    with suppress(KeyError, ValueError, csv.Error):
+        counts = [int(row["count"]) for path in summaries for row in rows_of(path)]
+        return Count(sum(counts), len(counts))
+    return None
 
 
-def joined_paths(folder: Path) -> list[Path]:
-    return [folder / f"{_JOINED}_{kind}.csv" for kind in _KINDS]
+def in_frames(objects: int | str, frames: int) -> str:
+    """An object of a movie counts once in each frame."""
+    return f"{objects} in {frames} frames" if frames > 1 else str(objects)
 
 
-def join_tables(folder: Path, left_out: Iterable[Path], overwrite: bool) -> bool:
-    """Join the tables of all results in a folder but those `left_out`. False if there are none."""
-    barred = set(map(_name_of, left_out))
-    parts = [_table_paths(path) for path in _measured_in(folder) if not _is_among(path, barred)]
-    if not parts:
-        return False
-    for path, sources in zip(joined_paths(folder), zip(*parts, strict=True), strict=True):
-        if changed := [source.name for source in sources if not _is_ours(source)]:
-            raise ValueError(
-                f"{changed[0]} was changed by another program. Move it away, and run again."
-            )
-        with guarded(path, sources, overwrite=overwrite or _is_ours(path)) as draft:
-            join_csv(draft, sources, lambda column: "0" if column.startswith(CLASS_COUNT) else "")
-    return True
-
-
-def superseded(folder: Path, targets: Mapping[Path, Sequence[Path]]) -> dict[Path, Path]:
-    """The results with tables that these sources have beside their targets, each with its source.
-
-    Joined with those of the targets, their rows would count each object twice.
-    """
-    sources = {cell_text(source.name): source for source in targets}
-    wanted = {_name_of(path) for paths in targets.values() for path in paths}
-    found = {}
-    for result in _measured_in(folder):
-        if not _is_among(result, wanted):
-            summary = _table_paths(result)[1]
-            with summary.open(encoding=ENCODING, errors="replace", newline="") as file:
-                name = next(csv.DictReader(file), {}).get("file")
-            if name in sources:
-                found[result] = sources[name]
-    return found
-
-
-def _measured_in(folder: Path) -> Iterable[Path]:
-    """A result for each pair of tables that is up to date."""
-    results = (path for path in sorted(folder.iterdir()) if path.name.lower().endswith(ENDINGS))
-    return {_name_of(path): path for path in results if _are_current(path)}.values()
-
-
-def _is_among(result: Path, names: Container[str]) -> bool:
-    """The results of a file with several images have a number after the name."""
-    name = _name_of(result)
-    before, _, number = name.rpartition("_")
-    return name in names or (number.isdigit() and before in names)
-
-
-def _name_of(result: Path) -> str:
+def name_of(result: Path) -> str:
     return result.name.removesuffix(ending(result))
 
 
-def _table_paths(result: Path) -> list[Path]:
-    return [result.with_name(f"{_name_of(result)}_{kind}.csv") for kind in _KINDS]
+def table_paths(result: Path) -> list[Path]:
+    return [result.with_name(f"{name_of(result)}_{kind}.csv") for kind in KINDS]
 
 
-def _are_current(result: Path) -> bool:
-    paths = _table_paths(result)
+def are_current(result: Path) -> bool:
+    paths = table_paths(result)
     if not all(path.exists() for path in (result, *paths)):
         return False
     return all(path.stat().st_mtime_ns >= result.stat().st_mtime_ns for path in paths)
 
 
-def _is_ours(path: Path) -> bool:
+def is_our_table(path: Path) -> bool:
     header = header_of(path)
     return header[:1] == ["file"] and "frame" in header

@@ -11,7 +11,7 @@ from .recipes import Recipe
 INPUT = "input"
 """The name by which a step takes the file itself."""
 MOST_STEPS = 32
-_MOVING_TASKS = ("correct_drift", "stabilize", "zoom")
+_MOVING_TASKS = ("correct_drift", "stabilize", "zoom", "fuse")
 _NAME = re.compile(r"[^\W_][\w -]{0,39}(?<! )")
 """A step's name is part of its file's name."""
 
@@ -55,6 +55,11 @@ class Workflow:
         return any(step.name in (one.image, *one.takes.values()) for one in self.steps)
 
     @property
+    def ends(self) -> list[Step]:
+        """The last step of each branch."""
+        return [step for step in self.steps if all(one.image != step.name for one in self.steps)]
+
+    @property
     def files(self) -> list[Path]:
         """All that its steps name."""
         recipes = (step.recipe for step in self.steps)
@@ -95,21 +100,48 @@ def _faults(step: Step, earlier: Sequence[Step]) -> Iterator[str]:
                 f"takes {source!r} as its {name}, which does not lie over {step.image!r}, since "
                 f"{ours or theirs!r} moves the pixels. Take a result from after that step"
             )
+    yield from _channel_faults(step, earlier)
     given = {*step.recipe.parameters, *step.recipe.inputs, *step.takes}
     needed = [one.name for one in task.inputs if one.required]
     needed += filter(task.declaration.requires, task.declaration.options)
     if lacking := [name for name in needed if name not in given]:
         yield f"lacks its {lacking[0]}, which {task.name} needs"
+    if earlier and task.name == "segment" and not _is_taught(step):
+        yield 'has no "classifier" and no "seeds". Give one, or "n_classes" of 2 or more'
+
+
+def _is_taught(step: Step) -> bool:
+    parameters, arrays = step.recipe.parameters, {*step.recipe.inputs, *step.takes}
+    clustered = (parameters.get("n_classes") or 0) > 1
+    return bool(clustered or parameters.get("classifier") or arrays & {"seeds", "probabilities"})
+
+
+def _channel_faults(step: Step, earlier: Sequence[Step]) -> Iterator[str]:
+    """A step cannot take a channel that an earlier one has left behind."""
+    for giver in _way_to(step.image, earlier):
+        if kept := giver.channels:
+            named = all(isinstance(one, str) for one in kept)
+            for one in step.channels:
+                if one >= len(kept) if isinstance(one, int) else named and one not in kept:
+                    yield (
+                        f"takes the channel {one!r}, but {giver.name!r} keeps only {list(kept)}. "
+                        'Name an earlier step as its "image"'
+                    )
+            return
+
+
+def _way_to(name: str, steps: Sequence[Step]) -> Iterator[Step]:
+    """The step of that name, the one whose result it works on, and so on."""
+    for step in reversed(steps):
+        if step.name == name:
+            yield step
+            name = step.image
 
 
 def _last_move(name: str, steps: Sequence[Step]) -> str | None:
     """The last step on the way to a result that took pixels to other places."""
-    for step in reversed(steps):
-        if step.name == name:
-            if step.recipe.task.name in _MOVING_TASKS:
-                return name
-            name = step.image
-    return None
+    moves = (step.name for step in _way_to(name, steps) if step.recipe.task.name in _MOVING_TASKS)
+    return next(moves, None)
 
 
 def _suits(given: str, wanted: Input) -> bool:

@@ -52,6 +52,9 @@ _BORDERS = {
 
 
 def _regularizer(used: Used) -> str:
+    shape = [used.left.get(name) for name in ("regularizer", "blur", "curvature")]
+    if shape == ["bandlimited", 0, 0]:  # Nothing is left of it but the gradient.
+        used.left |= {"regularizer": "tv", "blur": None, "curvature": None}
     kind = used.choice("regularizer", _REGULARIZERS)
     numbers = {
         "weight": "weight {}",
@@ -81,7 +84,8 @@ def _noise(used: Used) -> Sentences:
         templates = {"gain": "gain {}", "offset": "offset {}", "read_noise": "read noise {}"}
         numbers = Used({name: [camera.get(name) for camera in cameras] for name in templates})
         yield sentence(
-            "The noise was modelled as shot noise and read noise, in the image's units",
+            "The noise of this step's input was modelled as shot noise and read noise, in the "
+            "image's units",
             numbers.bracket(**templates),
         )
 
@@ -111,7 +115,7 @@ def _denoising(used: Used) -> Sentences:
     yield from _noise(used)
     if used.take("couple_channels"):
         yield "The channels shared one penalty, and so their edges."
-    along_motion = "Each frame was first averaged with its neighbours along the measured motion."
+    along_motion = "Beforehand, each frame was averaged with its neighbours along their motion."
     yield used.choice("smooth_time", {"auto": along_motion})
     yield used.phrase("smooth_time", "Neighbouring frames were coupled with a strength of {}.")
     given_back = "The removed part was blurred and added back {}, to conserve local intensity."
@@ -246,7 +250,7 @@ def _potts(used: Used) -> str:
     bracket = used.bracket(
         weight="border weight {}", edges="edge sensitivity {}", relaxation="{} relaxation"
     )
-    return with_numbers("a convex relaxation of the Potts model", bracket)
+    return with_numbers(f"a convex relaxation of the Potts model ({CHAMBOLLE})", bracket)
 
 
 def _segment(used: Used) -> Sentences:
@@ -273,7 +277,8 @@ def _splitting(used: Used) -> Sentences:
         "drop": "those that touch the border of the image",
         "drop_xy": "those that touch the sides of the image",
     }
-    small = used.phrase("min_size", "those of fewer than {} pixels or voxels")
+    unit = "voxels" if used.in_3d else "pixels"
+    small = used.phrase("min_size", f"those of fewer than {{}} {unit}")
     if dropped := joined([small, used.choice("border", borders)]):
         yield f"Of the objects, {dropped} were left out."
 

@@ -1,38 +1,34 @@
 """A paragraph for the methods of a paper, from the steps that an image remembers."""
 
-import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 
 import numpy as np
 
+from ..._execution.history import PastStep, past_steps
 from ..._inputs.recipe_format import VERSION
 from ..._tasks.registry import task_named
 from .sentences import CHAMBOLLE, REFERENCES, SENTENCES
 from .values import Used, in_words, joined, listed
 
 _UNSTATED = ("axes", "spacing")
-_FILLING = ("denoise", "fuse", "inpaint", "deconvolve", "zoom")
-"""The tasks that give a value to a pixel that has none."""
+_STATES = {
+    "correct_drift": "drift correction",
+    "stabilize": "alignment",
+    "denoise": "denoising",
+    "fuse": "fusion",
+    "inpaint": "inpainting",
+    "deconvolve": "deconvolution",
+    "zoom": "reconstruction on a finer grid",
+}
 
 
-@dataclass(frozen=True)
-class _Step:
-    task: str
-    version: str
-    parameters: Mapping[str, object]
-    voxel: Mapping[str, float]
-    """The sides of the input's voxels in µm, by axis, as far as they are known."""
-    channels: Sequence[str]
-    """The names of the input's channels, if all have one."""
-    volume: bool
-    procedure: str
+def methods_text(history: Sequence[str], measured: Sequence[str] | None = None) -> str:
+    """Each step with the values that it used. It is empty for an image that remembers none.
 
-
-def methods_text(history: Sequence[str]) -> str:
-    """Each step with the values that it used. It is empty for an image that remembers none."""
-    steps = list(filter(None, map(_parsed, history)))
+    `measured` is the history of the image in which objects were measured, if any were.
+    """
+    steps = past_steps(history)
     if not steps:
         return ""
     versions = joined(dict.fromkeys(step.version for step in steps))
@@ -42,37 +38,29 @@ def methods_text(history: Sequence[str]) -> str:
     sentences = [f"{opening}."]
     for before, step in zip([None, *steps], steps, strict=False):
         if not before or _voxels(step) != _voxels(before):
-            sentences.append(_voxels(step))
+            sentences.append(_voxels(step, later=before is not None))
         sentences += _sentences(step, _subject(step, before))
-        if before and before.parameters.get("border") == "nan" and step.task in _FILLING:
+        if step.fills_the_border_of(before):
             sentences.append("The empty pixels were thereby filled from their surroundings.")
+    if measured is not None:
+        sentences.append(_measurement(measured))
     text = " ".join(filter(None, sentences))
     cited = [full for short, full in REFERENCES.items() if short in text]
     return f"{text} References: {'; '.join(cited)}." if cited else text
 
 
-def _parsed(text: str) -> _Step | None:
-    """None for what no release wrote."""
-    with suppress(ValueError, TypeError, KeyError, RecursionError, OverflowError):
-        stored = dict(json.loads(text))
-        return _Step(
-            task=str(stored["task"]),
-            version=str(stored["version"]),
-            parameters=dict(stored["parameters"]),
-            voxel={str(a): float(side) for a, side in dict(stored.get("voxel", {})).items()},
-            channels=list(map(str, stored.get("channels", []))),
-            volume=bool(stored.get("volume")),
-            procedure=str(stored.get("procedure", "")),
-        )
-    return None
+def _measurement(history: Sequence[str]) -> str:
+    done = joined(dict.fromkeys(_STATES.get(step.task, step.task) for step in past_steps(history)))
+    image = f"images after {done} only" if done else "unprocessed images"
+    return f"Intensities were measured in the {image}, with no background subtracted."
 
 
-def _voxels(step: _Step) -> str:
+def _voxels(step: PastStep, later: bool = False) -> str:
     """Their size, or where that is not known, their proportions if they are not cubes."""
     if step.voxel:
         name = "Voxels" if "Z" in step.voxel else "Pixels"
         sides = " × ".join(map(in_words, step.voxel.values()))
-        return f"{name} measured {sides} µm ({', '.join(step.voxel)})."
+        return f"{name} {'now ' * later}measured {sides} µm ({', '.join(step.voxel)})."
     with suppress(ValueError, TypeError, OverflowError):
         spacing = np.array(step.parameters.get("spacing") or 1, float, ndmin=1)
         if spacing.max() > spacing.min() > 0:
@@ -81,7 +69,7 @@ def _voxels(step: _Step) -> str:
     return ""
 
 
-def _subject(step: _Step, before: _Step | None) -> str:
+def _subject(step: PastStep, before: PastStep | None) -> str:
     then = " then" if before else ""
     if step.channels and not (before and before.channels == step.channels):
         if len(step.channels) == 1:
@@ -92,7 +80,7 @@ def _subject(step: _Step, before: _Step | None) -> str:
     return "The stacks were" if step.volume else "The images were"
 
 
-def _sentences(step: _Step, subject: str) -> Iterator[str]:
+def _sentences(step: PastStep, subject: str) -> Iterator[str]:
     used = Used(step.parameters, step.volume)
     known = SENTENCES.get(step.task)
     first, *later = known(used) if known else [f"processed by the step {step.task}."]
@@ -101,7 +89,7 @@ def _sentences(step: _Step, subject: str) -> Iterator[str]:
         yield f"Further settings: {others}."
 
 
-def _unusual(step: _Step, values: Mapping[str, object]) -> dict[str, object]:
+def _unusual(step: PastStep, values: Mapping[str, object]) -> dict[str, object]:
     """Those that are not the task's defaults. Another version may have had other defaults."""
     known = step.version == VERSION and step.task in SENTENCES
     usual = task_named(step.task).declaration.defaults if known else {}

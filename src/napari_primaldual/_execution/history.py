@@ -1,0 +1,50 @@
+"""Reads the steps that an image remembers."""
+
+import json
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+_FILLING = ("denoise", "fuse", "inpaint", "deconvolve", "zoom")
+"""The tasks that give a value to a pixel that has none."""
+
+
+@dataclass(frozen=True)
+class PastStep:
+    task: str
+    version: str
+    parameters: Mapping[str, object]
+    voxel: Mapping[str, float]
+    """The sides of the input's voxels in µm, by axis, as far as they are known."""
+    channels: Sequence[str]
+    """The names of the input's channels, if all have one."""
+    volume: bool
+    procedure: str
+
+    def fills_the_border_of(self, before: "PastStep | None") -> bool:
+        return bool(before and before.parameters.get("border") == "nan" and self.task in _FILLING)
+
+
+def past_steps(history: Sequence[str]) -> list[PastStep]:
+    """Without what no release wrote."""
+    steps = []
+    for text in history:
+        with suppress(ValueError, TypeError, KeyError, RecursionError, OverflowError):
+            stored = dict(json.loads(text))
+            step = PastStep(
+                task=str(stored["task"]),
+                version=str(stored["version"]),
+                parameters=dict(stored["parameters"]),
+                voxel={str(a): float(side) for a, side in dict(stored.get("voxel", {})).items()},
+                channels=list(map(str, stored.get("channels", []))),
+                volume=bool(stored.get("volume")),
+                procedure=str(stored.get("procedure", "")),
+            )
+            steps.append(step)
+    return steps
+
+
+def fills_a_border(history: Sequence[str]) -> bool:
+    """Whether a step guessed the pixels that moving the frames had left empty."""
+    steps = past_steps(history)
+    return any(map(PastStep.fills_the_border_of, steps[1:], steps))

@@ -1,0 +1,105 @@
+"""The tables of a whole folder: the rows of all results that one recipe made."""
+
+import csv
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from .._execution.csv_file import CsvPart, cell_text, header_of, join_csv, rows_of
+from .._execution.object_table import CLASS_COUNT
+from .._storage.guard import guarded
+from .earlier_results import maker_of
+from .origin import Origin
+from .tables import KINDS, are_current, is_our_table, name_of, table_paths
+from .write import ENDINGS
+
+_INTENSITY = re.compile(r"(mean|sum)_ch\d+_(.+)")
+"""Matches the column of a channel that has a name."""
+
+
+def joined_paths(folder: Path) -> list[Path]:
+    return [folder / f"all_{kind}.csv" for kind in KINDS]
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The results in a folder that have tables."""
+
+    steps: Mapping[Path, str]
+    """Those that are joined, each with the name of its step."""
+    foreign: Mapping[Path, str]
+    """Those of another recipe, each with the cell that names its file."""
+
+    @classmethod
+    def of(
+        cls, folder: Path, own: Iterable[Path], failed: Iterable[Path], recipes: Mapping[str, str]
+    ) -> "Selection":
+        """`own` are this run's results, and `failed` those that it could not make.
+
+        `recipes` has the `recipe_digest` of each step that measures. A result of an earlier run
+        is joined if it has that digest, or none.
+        """
+        wanted, barred = ({name_of(path) for path in paths} for paths in (own, failed))
+        steps, foreign = {}, {}
+        for result in _measured_in(folder):
+            names = {name := name_of(result), re.sub(r"_\d+$", "", name)}  # Images are numbered.
+            if names & barred:
+                continue
+            step = next((s for s in recipes for one in names if one.endswith(f"_{s}")), None)
+            if step and (names & wanted or _recipe_of(result) in ("", recipes[step])):
+                steps[result] = step
+            else:
+                foreign[result] = _file_of(result)
+        return cls(steps, foreign)
+
+
+def join_tables(folder: Path, steps: Mapping[Path, str], overwrite: bool) -> bool:
+    """Join the tables of these results. If there are none, older ones go, and it gives False."""
+    if not steps:
+        for path in filter(is_our_table, joined_paths(folder)):
+            path.unlink()
+        return False
+    every = zip(*map(table_paths, steps), strict=True)
+    for path, sources in zip(joined_paths(folder), every, strict=True):
+        if changed := [source.name for source in sources if not is_our_table(source)]:
+            raise ValueError(
+                f"{changed[0]} was changed by another program. Move it away, and run again."
+            )
+        with guarded(path, sources, overwrite=overwrite or is_our_table(path)) as draft:
+            parts = _parts(sources, list(steps.values()))
+            join_csv(draft, parts, lambda column: "0" if column.startswith(CLASS_COUNT) else "")
+    return True
+
+
+def _parts(sources: Sequence[Path], steps: Sequence[str]) -> list[CsvPart]:
+    """A named channel keeps the column that it had first, wherever a file has that channel."""
+    first: dict[tuple[str, ...], str] = {}
+    parts = []
+    for source, step in zip(sources, steps, strict=True):
+        header = header_of(source)
+        dyes = {name: found.groups() for name in header if (found := _INTENSITY.fullmatch(name))}
+        distinct = len(set(dyes.values())) == len(dyes)
+        columns = [first.setdefault(dyes[n], n) if distinct and n in dyes else n for n in header]
+        parts.append(
+            CsvPart(source, columns, {"step": cell_text(step)} if len(set(steps)) > 1 else {})
+        )
+    return parts
+
+
+def _measured_in(folder: Path) -> Iterable[Path]:
+    """A result for each pair of tables that is up to date."""
+    results = (path for path in sorted(folder.iterdir()) if path.name.lower().endswith(ENDINGS))
+    return {name_of(path): path for path in results if are_current(path)}.values()
+
+
+def _recipe_of(result: Path) -> str:
+    maker = maker_of(result)
+    return Origin.parse(maker).recipe if isinstance(maker, str) else ""
+
+
+def _file_of(result: Path) -> str:
+    try:
+        return next(rows_of(table_paths(result)[1]), {}).get("file", "")
+    except csv.Error:
+        return ""

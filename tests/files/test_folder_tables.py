@@ -1,0 +1,115 @@
+"""The tables and the report of a folder hold what one recipe found, and say what they lack."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from workflow_cases import COUNT, DENOISE, MOVIE, page, recipe, rows, write_movie
+
+import napari_primaldual as npd
+
+FRAME = MOVIE[0]
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("a.ome.tif", "b.ome.tif"):
+        write(name, FRAME, ["GFP", "DAPI"])
+
+
+def write(name, image, channels):
+    tifffile.imwrite(name, image, metadata={"axes": "CYX", "Channel": {"Name": channels}})
+
+
+def run(files, *steps):
+    return rows(npd.run_recipe(recipe(*steps), [f"{name}.ome.tif" for name in files], "out"))
+
+
+def files_in_table():
+    return "".join(row["file"][0] for row in rows("out/all_objects.csv"))
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [
+        [DENOISE, COUNT | {"name": "cells"}],
+        [DENOISE, COUNT | {"parameters": COUNT["parameters"] | {"min_size": 5}}],
+        [DENOISE | {"parameters": {"weight": 6}}, COUNT],
+        [DENOISE, COUNT | {"takes": {"measure": "input"}}],
+    ],
+)
+def test_other_files_stay_in_the_table_only_if_this_recipe_made_them(steps):
+    run("b", DENOISE, COUNT)
+    run("a", DENOISE, COUNT)
+    assert files_in_table() == "aaabbb"
+    assert "another recipe" not in page()
+    run("a", *steps)
+    assert files_in_table() == "aaa"
+    assert "b_segmented.tif. Run this recipe on those files too." in page()
+
+
+def test_no_rows_stay_when_every_file_fails_and_that_is_before_any_step():
+    run("a", COUNT)
+    with pytest.raises(RuntimeError, match="'Cy5', but the image has 2, named 'GFP', 'DAPI'"):
+        run("a", DENOISE, COUNT | {"channels": "Cy5"})
+    assert not Path("out/all_objects.csv").exists()
+    assert not Path("out/a_denoised.tif").exists()
+
+
+def test_the_report_follows_a_return_to_an_earlier_recipe():
+    for name in ("nuclei", "cells", "nuclei"):
+        (row,) = run("a", COUNT | {"name": name})
+        assert row["results"] == f"a_{name}.tif"
+    assert "another recipe made: a_cells.tif." in page()
+
+
+def test_a_dye_has_one_column_whatever_the_order_of_the_channels():
+    write("b.ome.tif", FRAME[::-1], ["DAPI", "GFP"])
+    run("ab", COUNT | {"channels": "DAPI", "takes": {"measure": "input"}})
+    a, b = (list(row.items())[1:] for row in rows("out/all_summary.csv"))
+    assert a == b
+    assert float(dict(b)["mean_ch2_DAPI"]) > 2 * float(dict(b)["mean_ch1_GFP"])
+
+
+def test_two_steps_that_count_are_told_apart_also_if_one_is_added_later():
+    nuclei = COUNT | {"name": "nuclei", "channels": "DAPI"}
+    run("a", nuclei)
+    (row,) = run("a", nuclei, COUNT | {"name": "green", "image": "input", "channels": "GFP"})
+    assert [one["step"] for one in rows("out/all_summary.csv")] == ["green", "nuclei"]
+    assert row["objects"] == "nuclei: 3; green: 3"
+    first, second = row["methods"].splitlines()
+    assert "The DAPI channel" in first
+    assert "The GFP channel" in second
+
+
+def test_it_says_that_refined_labels_are_not_those_of_the_tables():
+    run("a", COUNT, {"task": "refine_labels", "name": "smooth"})
+    assert "and not those of &#x27;smooth&#x27;" in page()
+
+
+@pytest.mark.parametrize(
+    ("border", "steps", "words"),
+    [
+        ("nan", [COUNT], "2 of the objects lie in part on pixels that were not recorded"),
+        ("nan", [DENOISE, COUNT], "filled with a guess"),
+        ("crop", [DENOISE, COUNT], None),
+    ],
+)
+def test_objects_beside_an_empty_border_are_doubted(border, steps, words):
+    write_movie("m.tif", np.stack([FRAME[..., :52], FRAME[..., 3:55]])[..., 11:])
+    drift = {"task": "correct_drift", "parameters": {"border": border}}
+    (row,) = rows(npd.run_recipe(recipe(drift, *steps), "m.tif", "out"))
+    assert words in row["notes"] if words else "guess" not in row["notes"]
+
+
+@pytest.mark.parametrize(("step", "first"), [(1.2, []), (None, [DENOISE])])
+def test_a_stack_is_not_taken_for_a_movie_unasked(step, first):
+    metadata = {"axes": "ZYX"} | ({"spacing": step, "unit": "um"} if step else {})
+    tifffile.imwrite("z.tif", MOVIE[:, 1], imagej=True, metadata=metadata)
+    steps = [*first, {"task": "correct_drift"}, COUNT]
+    with pytest.raises(RuntimeError, match='give the first step the axes "TYX"'):
+        npd.run_recipe(recipe(*steps), "z.tif", "out")
+    steps[0] = steps[0] | {"parameters": {"axes": "TYX"}}
+    assert rows(npd.run_recipe(recipe(*steps), "z.tif", "out"))[0]["frames"] == "3"
