@@ -113,3 +113,11 @@ def test_a_stack_is_not_taken_for_a_movie_unasked(step, first):
         npd.run_recipe(recipe(*steps), "z.tif", "out")
     steps[0] = steps[0] | {"parameters": {"axes": "TYX"}}
     assert rows(npd.run_recipe(recipe(*steps), "z.tif", "out"))[0]["frames"] == "3"
+
+
+def test_the_overview_marks_an_empty_field():
+    write("b.ome.tif", np.random.default_rng(0).poisson(5, FRAME.shape).astype("u2"), ["G", "D"])
+    run("ab", COUNT)
+    full, empty = page().partition("</table>")[0].split("<tr>")[2:]
+    assert "May be empty" in empty
+    assert "May be empty" not in full

@@ -41,7 +41,7 @@ def map_fields(change: Callable[[Array], Array], value: _Item) -> _Item:
     try:
         return cast(_Item, visit(value))
     finally:
-        changed.clear()  # `visit` refers to itself, and so outlives this call.
+        del visit  # It refers to itself, and so would keep all that `change` holds.
 
 
 def parts(item: object) -> list[tuple[str, object]]:

@@ -8,7 +8,7 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
-from .._solver.report import NOT_CONVERGED
+from .._solver.report import NO_CLASSES, NOT_CONVERGED
 from .image_file import Picture
 from .tables import in_frames
 from .thumbnails import SIDE, thumbnail
@@ -29,6 +29,8 @@ section p {{ white-space: pre-line; margin: .4em 0 }} details {{ margin-bottom: 
 </style></head><body><h1>Results of the batch</h1>
 """  # noqa: E501
 _QUALITY = 85
+_DOUBTS = {NOT_CONVERGED: NOT_CONVERGED, NO_CLASSES: "May be empty"}
+"""For the words in a report that call for a look, those in the overview."""
 
 
 class Entry(NamedTuple):
@@ -74,8 +76,12 @@ def page_text(
     )
 
 
+def _doubts(report: str) -> list[str]:
+    return [short for words, short in _DOUBTS.items() if words in report]
+
+
 def _row(number: int, entry: Entry) -> str:
-    doubts = [NOT_CONVERGED] * (NOT_CONVERGED in entry.report) + ["Has notes"] * bool(entry.notes)
+    doubts = _doubts(entry.report) + ["Has notes"] * bool(entry.notes)
     doubts += ["Nothing found"] * (entry.objects == 0)
     cells = [
         f'<td><a href="#{number}">{escape(entry.file)}</a></td>',
@@ -101,7 +107,7 @@ def section(
     if entry.objects is not None:
         lines.append(f"<p>Objects: {_counted(entry)}</p>")
     for line in entry.report.splitlines():
-        lines.append(f'<p class="{"notes" if NOT_CONVERGED in line else ""}">{escape(line)}</p>')
+        lines.append(f'<p class="{"notes" if _doubts(line) else ""}">{escape(line)}</p>')
     if entry.notes:
         lines.append(f'<p class="notes">{escape(entry.notes)}</p>')
     if entry.methods:

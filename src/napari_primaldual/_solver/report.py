@@ -17,6 +17,8 @@ class Stopped(Exception):  # noqa: N818
     """Raise this in a `callback` to end the iterations early, and have the result as it stands."""
 
 
+NO_CLASSES = "The intensities do not fall into separate classes"
+"""The start of a note that a batch's page looks for."""
 NOT_CONVERGED = "Not converged"
 """How the text of a report begins if a solve reached its limit."""
 

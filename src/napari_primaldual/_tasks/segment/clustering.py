@@ -11,6 +11,7 @@ from ..._estimation.exposure import LEAST_CONTRAST
 from ..._estimation.frame_tiles import window_at
 from ..._estimation.tiles import tile_places, tile_sides
 from ..._inputs.stack import Place, Stack
+from ..._solver.report import NO_CLASSES
 from . import defaults
 from .class_costs import MeanCosts
 from .features import Scaling, plain_workspace
@@ -20,9 +21,9 @@ from .problem import Potts
 from .seeds import subsample
 from .shading import Shading
 
-_NO_CLASSES = (
-    "The intensities do not fall into separate classes, as in a field that holds only background. "
-    "What was found may be noise. Look at it, and paint strokes if it is wrong."
+_DOUBT = (
+    f"{NO_CLASSES}, as in a field that holds only background. What was found may be noise. Look "
+    "at it, and paint strokes if it is wrong."
 )
 
 
@@ -59,7 +60,7 @@ def cluster(image: Stack, scalings: Scalings, count: int, potts: Potts) -> Clust
         model = _with_a_background(MeanCosts.of(samples, classes, model.means), classes)
     model = MeanCosts(tuple(sorted(model.means, key=sum)), model.spread, shading)
     flat = _have_no_contrast(model, scalings.at(0)) or all(map(_is_bell_shaped, tiles))
-    return Clusters(model, (_NO_CLASSES,) * flat)
+    return Clusters(model, (_DOUBT,) * flat)
 
 
 def _with_a_background(model: MeanCosts, classes: Array) -> MeanCosts:
