@@ -3,10 +3,11 @@
 import csv
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 import napari
 from click.testing import CliRunner
-from qtpy.QtWidgets import QAbstractButton, QApplication, QComboBox
+from qtpy.QtWidgets import QAbstractButton, QApplication, QComboBox, QFileDialog
 from screenshots import save_picture, wait
 
 from napari_primaldual._cli.main import main
@@ -19,11 +20,8 @@ class Lesson:
     def __init__(self):
         self.viewer = napari.Viewer()
         self.viewer.window.resize(1366, 740)
-        self.dock = None
 
     def open(self, widget):
-        if self.dock:
-            self.dock.hide()
         self.dock, self.panel = self.viewer.window.add_plugin_dock_widget(PLUGIN, widget)
         self.settle()
         self.viewer.fit_to_view()
@@ -31,6 +29,7 @@ class Lesson:
     def press(self, text):
         buttons = self.dock.findChildren(QAbstractButton)
         (button,) = (one for one in buttons if one.text() == text and one.isVisible())
+        assert not button.visibleRegion().isEmpty(), f"'{text}' is out of sight."
         button.click()
         self.settle()
 
@@ -79,6 +78,7 @@ def beads():
     lesson.show("psf")
     lesson.press("Run")
     lesson.viewer.layers[-1].reset_contrast_limits()
+    lesson.viewer.dims.ndisplay = 3
     lesson.show("deconvolve")
     lesson.viewer.close()
 
@@ -94,8 +94,10 @@ def counting(folder):
     lesson.press("Preview")
     lesson.press("Run")
     lesson.show("counting")
-    lesson.panel.recipes.apply(folder / "plate", folder / "counts")
-    lesson.settle()
+    lesson.press("Advanced")
+    answers = [str(folder / name) for name in ("plate", "counts")]
+    with mock.patch.object(QFileDialog, "getExistingDirectory", side_effect=answers):
+        lesson.press("Apply to a folder")
     with (folder / "counts" / "all_summary.csv").open(encoding="utf-8-sig") as file:
         print([(row["file"], row["count"]) for row in csv.DictReader(file)])
     lesson.viewer.close()
