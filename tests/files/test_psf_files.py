@@ -54,7 +54,7 @@ def test_a_step_on_one_channel_takes_that_of_the_psf(tmp_path):
     table = npd.run_recipe("r.json", "a.ome.tif", "out")
     wanted = npd.deconvolve(IMAGE[1], PSFS[1], **QUICK).image
     np.testing.assert_allclose(tifffile.imread("out/a_deconvolved.tif"), wanted, 1e-5)
-    assert "point spread function that was given as an image" in table.read_text("utf-8")
+    assert "The point spread function was given as an image." in table.read_text("utf-8")
 
 
 def test_channels_that_cannot_be_paired_are_refused():
