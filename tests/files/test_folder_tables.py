@@ -92,7 +92,7 @@ def test_it_says_that_refined_labels_are_not_those_of_the_tables():
 @pytest.mark.parametrize(
     ("border", "steps", "words"),
     [
-        ("nan", [COUNT], "2 of the objects lie in part on pixels that were not recorded"),
+        ("nan", [COUNT], "not recorded lie within 2 of the objects"),
         ("nan", [DENOISE, COUNT], "filled with a guess"),
         ("crop", [DENOISE, COUNT], None),
     ],

@@ -37,7 +37,8 @@ def test_denoise_count_one_channel_and_measure_the_raw_image(app, tmp_path):
     np.testing.assert_allclose(means.T, [ndimage.mean(c, labels.data, [1, 2, 3]) for c in IMAGE])
 
     panel.recipes.copy_methods()
-    assert all(word in QApplication.clipboard().text() for word in ("denoised", "segmented"))
+    for words in ("denoised", "segmented", "measured in the unprocessed images"):
+        assert words in QApplication.clipboard().text()
     panel.recipes.save(tmp_path / "r.json")
     first, second = json.loads((tmp_path / "r.json").read_text("utf-8"))["steps"]
     assert "weight" not in first["parameters"]

@@ -82,3 +82,11 @@ def test_dots_without_a_background_stroke_get_a_message(app):
     panel.status.say("Nothing yet.")
     assert app.run() == []
     assert "strokes on the background" in app.message
+
+
+def test_the_count_warns_of_an_object_on_missing_pixels(app):
+    app.viewer.add_image(np.where(np.arange(72) < 10, np.nan, IMAGE))
+    panel = app.open("Segment")
+    panel.load({"mode": "instances", "n_classes": 2})
+    app.run()
+    assert "not recorded lie within 1 of the objects" in panel.objects.count.value

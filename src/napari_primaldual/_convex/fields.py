@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, TypeGuard, TypeVar, cast
 
 from .arrays import Array
@@ -23,25 +24,23 @@ def map_fields(change: Callable[[Array], Array], value: _Item) -> _Item:
     An array that occurs twice is changed once. Attributes that a class lists in `whole` are
     not images, and are passed on as they are.
     """
-    changed: dict[int, Array] = {}
+    return cast(_Item, _visited(change, {}, value))
 
-    def visit(item: object) -> object:
-        if is_field(item):
-            if id(item) not in changed:
-                changed[id(item)] = change(item)
-            return changed[id(item)]
-        if isinstance(item, tuple | list):
-            rebuild = getattr(item, "_make", type(item))  # A named tuple has `_make`.
-            return rebuild(map(visit, item))
-        if not dataclasses.is_dataclass(item):
-            return item
-        whole = getattr(item, "whole", ())
-        return assemble(type(item), {n: v if n in whole else visit(v) for n, v in parts(item)})
 
-    try:
-        return cast(_Item, visit(value))
-    finally:
-        del visit  # It refers to itself, and so would keep all that `change` holds.
+def _visited(change: Callable[[Array], Array], changed: dict[int, Array], item: object) -> object:
+    """A nested function would refer to itself, and keep a GPU's arrays until a collection."""
+    if is_field(item):
+        if id(item) not in changed:
+            changed[id(item)] = change(item)
+        return changed[id(item)]
+    visit = partial(_visited, change, changed)
+    if isinstance(item, tuple | list):
+        rebuild = getattr(item, "_make", type(item))  # A named tuple has `_make`.
+        return rebuild(map(visit, item))
+    if not dataclasses.is_dataclass(item):
+        return item
+    whole = getattr(item, "whole", ())
+    return assemble(type(item), {n: v if n in whole else visit(v) for n, v in parts(item)})
 
 
 def parts(item: object) -> list[tuple[str, object]]:

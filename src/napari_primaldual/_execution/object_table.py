@@ -126,8 +126,8 @@ def _doubts(sums: Sums, history: Sequence[str]) -> tuple[str, ...]:
     remedy = "After drift correction, crop to the field that all frames share."
     if count := np.count_nonzero((sums.known < sums.pixels).any(0)):
         return (
-            f"{count} of the objects lie in part on pixels that were not recorded, so their sizes "
-            f"and positions are guesses. Their sums are left empty. {remedy}",
+            f"Pixels that were not recorded lie within {count} of the objects. Their sizes and "
+            f"positions are guesses, and their sums are left empty. {remedy}",
         )
     if len(sums.labels) and fills_a_border(history):
         return (

@@ -215,4 +215,5 @@ class ObjectList:
 def _counted(table: ObjectTable, layer_name: str) -> str:
     frames = len(table.summary["frame"])
     text = f"{len(table):,} object{'' if len(table) == 1 else 's'} in "
-    return text + (f"the {frames} frames of '{layer_name}'." if frames > 1 else f"'{layer_name}'.")
+    text += f"the {frames} frames of '{layer_name}'." if frames > 1 else f"'{layer_name}'."
+    return " ".join([text, *table.notes])

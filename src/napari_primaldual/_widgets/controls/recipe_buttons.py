@@ -194,7 +194,9 @@ class RecipeButtons:
         if answer is None:
             raise ValueError("Press Run first, so that there are values to state.")
         assert clipboard
-        clipboard.setText(methods_text(next(iter(answer.descriptions.values())).history))
+        measured = (answer.request.measured or answer.request).source.description.history
+        history = next(iter(answer.descriptions.values())).history
+        clipboard.setText(methods_text(history, None if answer.table is None else measured))
         self._status.say("Copied. Paste it into your manuscript.")
 
     def freeze(self) -> None:
