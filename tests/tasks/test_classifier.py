@@ -77,6 +77,15 @@ def test_an_empty_field_stays_empty_once_it_is_denoised(classifier, slope):
     assert (npd.segment(smooth, classifier=classifier).labels == 1).all()
 
 
+def test_a_faint_glow_is_no_object_but_a_dim_crowd_is(classifier):
+    y, x = np.indices(TRUTH.shape)
+    glow = 0.12 * np.exp(-(x**2 + y**2) / 70**2)
+    assert (npd.segment(shot(glow, 30) / 30, classifier=classifier).labels == 1).all()
+    crowd = np.hypot(y % 20 - 9.5, x % 20 - 9.5) < 8
+    dim = npd.segment(shot(crowd) / 10 + 20, classifier=classifier).labels
+    assert overlap(dim == 2, crowd) > 0.8
+
+
 def test_dirt_padding_and_missing_pixels_are_no_change_of_exposure(classifier):
     dirty, padded, holed = shot(TRUTH), shot(TRUTH) + 500, 1.0 * shot(TRUTH)
     dirty[70:78, 40:48] = 1200

@@ -4,6 +4,7 @@ A frame's range changes with the exposure, but also with what is in view: a fiel
 the brightest cells, or hold a speck of dirt. The background and the noise tell the two apart.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -26,10 +27,12 @@ _NOISE_PER_DEVIATION = 1.7
 # These rest on the reasons given, and were checked on simulated fields.
 _EMPTY_CONTRAST = 3.0
 """A frame whose range is below so many times its noise is empty. Noise alone spans 1.6."""
-LEAST_CONTRAST = 0.002
-"""Intensities that differ by less than this share of their level show nothing."""
-_MIDDLE = (0.25, 0.75)
-"""The median of mere background lies in this part of its range. Objects put it near one end."""
+_BACKGROUND_BLUR = 8.0
+"""What outlasts a blur of so many pixels may be uneven lighting. An object's edge does not."""
+_SMOOTH_SHARE = 0.25
+"""Lighting alone leaves less than this share of a frame's range beside that blur."""
+_FAINTEST = 0.004, 0.1
+"""A denoised empty frame varies by less than these shares of a full range and of its level."""
 _SAME_NOISE = 1.15
 _SAME_LEVEL = 0.03
 """Noise within that factor, and a background within this share of the range, are unchanged."""
@@ -74,9 +77,7 @@ class Exposure:
     @classmethod
     def of(cls, stack: Stack, frame: int, channel: int, spacing: Spacing) -> "Exposure":
         """From a bounded sample, which no chunking changes."""
-        sides = tile_sides(stack, stack.space, _TILE_PIXELS)
-        places = frame_places(stack, frame, channel, sides, _SAMPLE_PIXELS)
-        tiles = _without_padding(read_tiles(stack, places, stack.space))
+        tiles = _sample(stack, frame, channel)
         blurred = _blurred(tiles, spacing)
         known = np.flatnonzero(~np.isnan(tiles))
         if not known.size:
@@ -98,9 +99,9 @@ class Exposure:
         """The range over the noise."""
         return self.span / self.noise if self.noise else np.inf if self.steepness else 0.0
 
-    def match(self, frame: "Exposure", n_classes: int) -> Match:
-        """The range of `frame` that is to count as this one's."""
-        if span := self._span_of_smooth_background(frame):
+    def match(self, frame: "Exposure", n_classes: int, relief: Callable[[], float]) -> Match:
+        """The range of `frame` that is to count as this one's. `relief` gives its `relief_of`."""
+        if span := self._span_of_mere_background(frame, relief):
             return self._on_background_of(frame, span)
         empty = frame.contrast < min(_EMPTY_CONTRAST, self.contrast / 2)
         # Of several classes the brightest may be absent, and the next would take its place.
@@ -114,20 +115,20 @@ class Exposure:
         span = max(gain * self.span, _EMPTY_CONTRAST * frame.span * bool(frame.noise))
         return self._on_background_of(frame, span)
 
-    @property
-    def _median_in_range(self) -> float:
-        return (self.median - self.low) / self.span
-
     def _on_background_of(self, frame: "Exposure", span: float) -> Match:
-        return Match(frame.median - span * self._median_in_range, span)
+        return Match(frame.median - span * (self.median - self.low) / self.span, span)
 
-    def _span_of_smooth_background(self, frame: "Exposure") -> float | None:
-        """The span for an empty frame that was denoised, whose noise says nothing. Else None."""
-        span = self.span * (min(abs(frame.median / self.median), 1) if self.median else 1)
-        ours, theirs = (_MIDDLE[0] < one._median_in_range < _MIDDLE[1] for one in (self, frame))
-        plain = (theirs and not ours) or frame.span < LEAST_CONTRAST * abs(frame.median)
-        smooth = frame.contrast >= _EMPTY_CONTRAST
-        return span if smooth and plain and _MOST_HIDDEN_GAIN * frame.span < span else None
+    def _span_of_mere_background(
+        self, frame: "Exposure", relief: Callable[[], float]
+    ) -> float | None:
+        """That of an empty frame whose range is not its noise's: one unevenly lit, or denoised."""
+        level = abs(frame.median)
+        span = self.span * (min(level / abs(self.median), 1) if self.median else 1)
+        if frame.contrast < _EMPTY_CONTRAST or _MOST_HIDDEN_GAIN * frame.span > span:
+            return None
+        faintest = min(_FAINTEST[0] * span, _FAINTEST[1] * level)
+        least = max(_EMPTY_CONTRAST * frame.noise, _SMOOTH_SHARE * frame.span, faintest)
+        return span if relief() < least else None
 
     def _shares_background_with(self, frame: "Exposure") -> bool:
         least, most = sorted((self.noise, frame.noise))
@@ -148,6 +149,20 @@ class Exposure:
         unchanged = np.interp(as_recorded, centers, logs) - np.log(self.span)
         stretched = logs - np.log(frame.span)
         return bool(np.dot(frame.histogram, stretched - unchanged) > _LEAST_EVIDENCE)
+
+
+def relief_of(stack: Stack, frame: int, channel: int, spacing: Spacing) -> float:
+    """The range of a frame once uneven lighting is taken off."""
+    tiles = _sample(stack, frame, channel)
+    wide = tuple(side / _BACKGROUND_BLUR for side in spacing)
+    detail = _blurred(tiles, spacing) - _blurred(tiles, wide)
+    return float(np.ptp(np.nanpercentile(detail, _RANGE_PERCENTILES)))
+
+
+def _sample(stack: Stack, frame: int, channel: int) -> Floats:
+    sides = tile_sides(stack, stack.space, _TILE_PIXELS)
+    places = frame_places(stack, frame, channel, sides, _SAMPLE_PIXELS)
+    return _without_padding(read_tiles(stack, places, stack.space))
 
 
 def _blurred(tiles: Floats, spacing: Spacing) -> Floats:

@@ -7,7 +7,6 @@ from scipy import ndimage
 from scipy.cluster import vq
 
 from ..._convex.arrays import Array, Floats
-from ..._estimation.exposure import LEAST_CONTRAST
 from ..._estimation.frame_tiles import window_at
 from ..._estimation.tiles import tile_places, tile_sides
 from ..._inputs.stack import Place, Stack
@@ -79,7 +78,7 @@ def _with_a_background(model: MeanCosts, classes: Array) -> MeanCosts:
 def _have_no_contrast(model: MeanCosts, scaling: Scaling) -> bool:
     """As in an empty field that was denoised, where the little that is left may have any shape."""
     levels = np.array(scaling.zeros) + np.array(model.means) * np.array(scaling.spans)
-    return bool(np.all(np.ptp(levels, axis=0) < LEAST_CONTRAST * np.abs(levels).max(0)))
+    return bool(np.all(np.ptp(levels, axis=0) < defaults.LEAST_CONTRAST * np.abs(levels).max(0)))
 
 
 def _is_bell_shaped(channel: Floats) -> bool:

@@ -173,6 +173,8 @@ ALTERNATIONS = 3
 """So many times the sample is then segmented, and the means are taken again."""
 EMPTY_CLASS = 6.0
 """A class without pixels is put so many spreads above the brightest, out of the noise."""
+LEAST_CONTRAST = 0.002
+"""Classes are doubted if they differ by less than this share of their intensity."""
 BELL_BLUR, BELL_SKEW, BELL_KURTOSIS = 2.0, 0.4, 0.7
 """Classes are doubted if the histogram, after this blur, is within these of a Gaussian's."""
 REFINING_WEIGHT = 1.0

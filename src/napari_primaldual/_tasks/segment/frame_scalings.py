@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TypeAlias
 
 from ..._convex.arrays import Spacing
-from ..._estimation.exposure import Exposure, Match
+from ..._estimation.exposure import Exposure, Match, relief_of
 from ..._inputs.stack import Stack
 from . import defaults
 from .features import Scaling
@@ -21,6 +22,7 @@ class Meter:
     image: Stack
     spacing: Spacing
     _measured: dict[int, Exposures] = field(default_factory=dict)
+    _reliefs: dict[tuple[int, int], float] = field(default_factory=dict)
 
     def __getitem__(self, frame: int) -> Exposures:
         if frame not in self._measured:
@@ -29,6 +31,11 @@ class Meter:
                 for channel in range(self.image.length("C"))
             )
         return self._measured[frame]
+
+    def relief(self, frame: int, channel: int) -> float:
+        if (frame, channel) not in self._reliefs:
+            self._reliefs[frame, channel] = relief_of(self.image, frame, channel, self.spacing)
+        return self._reliefs[frame, channel]
 
 
 def typical(frames: Sequence[Exposures]) -> Exposures:
@@ -83,8 +90,10 @@ class FrameScalings:
     def _matches(self, frame: int) -> list[Match]:
         if not self.matched:
             return [Match(one.low, one.span) for one in self.reference]
-        pairs = zip(self.reference, self.meter[frame], strict=True)
-        return [one.match(own, self.n_classes) for one, own in pairs]
+        return [
+            one.match(self.meter[frame][c], self.n_classes, partial(self.meter.relief, frame, c))
+            for c, one in enumerate(self.reference)
+        ]
 
 
 Scalings: TypeAlias = Scaling | FrameScalings
