@@ -1,13 +1,16 @@
 """The tables and the report of a folder hold what one recipe found, and say what they lack."""
 
+import os
 from pathlib import Path
 
 import numpy as np
 import pytest
 import tifffile
+from click.testing import CliRunner
 from workflow_cases import COUNT, DENOISE, MOVIE, page, recipe, rows, write_movie
 
 import napari_primaldual as npd
+from napari_primaldual._cli.main import main
 
 FRAME = MOVIE[0]
 
@@ -94,6 +97,7 @@ def test_it_says_that_refined_labels_are_not_those_of_the_tables():
     [
         ("nan", [COUNT], "not recorded lie within 2 of the objects"),
         ("nan", [DENOISE, COUNT], "filled with a guess"),
+        ("edge", [COUNT], "filled with a guess"),
         ("crop", [DENOISE, COUNT], None),
     ],
 )
@@ -115,9 +119,46 @@ def test_a_stack_is_not_taken_for_a_movie_unasked(step, first):
     assert rows(npd.run_recipe(recipe(*steps), "z.tif", "out"))[0]["frames"] == "3"
 
 
+def test_the_page_says_when_all_files_get_the_same_strokes():
+    strokes = np.zeros(FRAME.shape[1:], np.uint8)
+    strokes[[2, -3]], strokes[16, 11:20] = 1, 2
+    tifffile.imwrite("strokes.tif", strokes)
+    run("ab", {"task": "segment", "inputs": {"seeds": "strokes.tif"}})
+    assert "The same strokes are laid on every image" in page()
+
+
 def test_the_overview_marks_an_empty_field():
     write("b.ome.tif", np.random.default_rng(0).poisson(5, FRAME.shape).astype("u2"), ["G", "D"])
     run("ab", COUNT)
     full, empty = page().partition("</table>")[0].split("<tr>")[2:]
     assert "May be empty" in empty
     assert "May be empty" not in full
+
+
+def test_the_rows_of_an_image_that_a_file_has_lost_go():
+    for count in (3, 2, 1):
+        with tifffile.TiffWriter("a.ome.tif") as file:
+            for _ in range(count):
+                file.write(FRAME[1], metadata={"axes": "YX"})
+        (row,) = run("a", COUNT)
+        assert int(row["objects"]) == len(files_in_table()) == 3 * count
+    run("b", COUNT)
+    assert files_in_table() == "aaabbb"
+
+
+def test_the_result_of_a_single_command_is_not_joined():
+    Path("out").mkdir()
+    line = "segment b.ome.tif out/b_segmented.tif --mode instances --n-classes 2 --min-size 5"
+    assert CliRunner().invoke(main, line.split()).exit_code == 0
+    run("a", COUNT)
+    assert files_in_table() == "aaa"
+    assert "another recipe made: b_segmented.tif" in page()
+
+
+def test_a_result_that_is_newer_than_its_tables_is_named():
+    run("b", COUNT)
+    later = Path("out/b_segmented.tif").stat().st_mtime + 60
+    os.utime("out/b_segmented.tif", (later, later))
+    run("a", COUNT)
+    assert files_in_table() == "aaa"
+    assert "after their tables were written: b_segmented.tif" in page()

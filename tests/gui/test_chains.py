@@ -172,3 +172,28 @@ def test_what_is_set_on_a_result_is_in_the_recipe(app, tmp_path):
     clean.data = clean.data + 1
     panel.recipes.save(tmp_path / "r.json")
     assert f"lacks the steps that made '{clean.name}'" in app.message
+
+
+@pytest.mark.parametrize("denoised", [False, True])
+def test_a_channel_is_kept_by_its_name_and_a_folder_can_be_run_twice(app, tmp_path, denoised):
+    (folder := tmp_path / "in").mkdir()
+    for name, order in (("a", 1), ("b", -1)):
+        metadata = {"axes": "CYX", "Channel": {"Name": ["GFP", "DAPI"][::order]}}
+        tifffile.imwrite(folder / f"{name}.ome.tif", IMAGE[::order], metadata=metadata)
+    layers = app.viewer.open(folder / "a.ome.tif", plugin="napari-primaldual")
+    if denoised:
+        app.open("Denoise").pickers.together.value = True
+        layers = app.run()
+    strokes = np.zeros(NUCLEI.shape, np.uint8)
+    strokes[[2, -3]], strokes[16, 11:20] = 1, 2
+    app.viewer.add_labels(strokes)
+    panel = app.open("Segment")
+    panel.pickers.image.value, panel.pickers.together.value = layers[1], False
+    app.set(mode="instances")
+    labels = app.run()[0].data
+    for counts in ("2 done, 0 skipped", "0 done, 2 skipped"):
+        panel.recipes.apply(folder, tmp_path / "out")
+        app.settle()
+        assert f"{counts} as finished, 0 failed" in app.message
+    for name in "ab":
+        assert np.array_equal(tifffile.imread(tmp_path / "out" / f"{name}_segmented.tif"), labels)

@@ -10,7 +10,8 @@ from typing import Any
 import click
 
 from .._inputs.recipe_format import VERSION
-from .._io.batch import explain, run_batch
+from .._io.batch import run_batch
+from .._io.batch_summary import explain
 from .._io.formats.recognize import format_of
 from .._io.recipe_files import check_recipe_path, load_recipe, save_recipe
 from .._io.recipes import Recipe

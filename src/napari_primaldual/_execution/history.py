@@ -45,6 +45,7 @@ def past_steps(history: Sequence[str]) -> list[PastStep]:
 
 
 def fills_a_border(history: Sequence[str]) -> bool:
-    """Whether a step guessed the pixels that moving the frames had left empty."""
+    """Whether a step guessed the pixels that moving the frames had left uncovered."""
     steps = past_steps(history)
-    return any(map(PastStep.fills_the_border_of, steps[1:], steps))
+    continued = any(step.parameters.get("border") == "edge" for step in steps)
+    return continued or any(map(PastStep.fills_the_border_of, steps[1:], steps))

@@ -131,7 +131,7 @@ def _doubts(sums: Sums, history: Sequence[str]) -> tuple[str, ...]:
         )
     if len(sums.labels) and fills_a_border(history):
         return (
-            "The empty border that moving the frames left was filled with a guess, so objects "
+            "The border that moving the frames uncovered was filled with a guess, so objects "
             f"there may be too large, or not real. {remedy}",
         )
     return ()

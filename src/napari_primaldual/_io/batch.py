@@ -1,40 +1,27 @@
 """Runs a recipe on many files, and carries on past a bad one."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from .._execution.csv_file import cell_text
 from .._solver.report import Cancelled, Progress
 from .._storage.errors import explaining_full_disk
 from .._storage.guard import check_not_input
 from .._storage.systems import folded
+from .batch_ending import end_with_report
 from .batch_on_cluster import process_on_workers
-from .batch_report import report_paths, write_report
-from .batch_summary import Summary
+from .batch_summary import Summary, explain
 from .earlier_results import is_result
 from .handling import Handling, as_part
-from .joined_tables import Selection, join_tables, joined_paths
 from .read import stem
 from .recipe_digest import recipe_digests
 from .recipes import Recipe
 from .run_recipe import check_classifier, further_files
 from .run_workflow import Targets, process_workflow, result_paths, tabled_steps
-from .workflows import Step, Workflow
-
-_MOST_NAMED = 5
-
-
-def explain(error: BaseException) -> str:
-    """One line for a user. Our own errors are sentences; another's needs its kind to make sense."""
-    text = " ".join(str(error).split())
-    if isinstance(error, MemoryError) and "Raise memory" not in text:
-        return f"There is not enough memory. Set a lower memory limit, to work in chunks. {text}"
-    plain = isinstance(error, ValueError | TypeError | OSError | MemoryError | RuntimeError)
-    return text if plain and text else f"{type(error).__name__}: {text}"
+from .workflows import Workflow
 
 
 def run_batch(
@@ -57,11 +44,13 @@ def run_batch(
     for step in workflow.steps:
         check_classifier(step.recipe)
     seeds = [str(step.recipe.inputs.get("seeds", "{stem}")) for step in workflow.steps]
+    remarks = []
     if len(sources) > 1 and not all("{stem}" in name for name in seeds):
-        handling.note(
+        remarks.append(
             "The same strokes are laid on every image. If they were painted on one of them, train "
             "a classifier on that one, and name it in the recipe in place of the seeds."
         )
+        handling.note(remarks[0])
     tabled_steps(workflow, handling)  # It refuses tables that no step can give.
     _make_folder(folder, sources)
     results, spared = _among_outputs(workflow, targets, folder)
@@ -71,7 +60,7 @@ def run_batch(
         spared=(*handling.spared, *spared),
         recipe_digests=recipe_digests(workflow),
     )
-    summary = Summary(skipped=[source for source in sources if source in results])
+    summary = Summary(skipped=[source for source in sources if source in results], remarks=remarks)
     left = {source: paths for source, paths in targets.items() if source not in results}
     _process_all(workflow, left, handling, summary)
     rank = {source: i for i, source in enumerate(sources)}
@@ -80,27 +69,6 @@ def run_batch(
     if report:
         end_with_report(workflow, list(left), folder, ending, summary, handling)
     return summary
-
-
-def end_with_report(
-    workflow: Workflow,
-    sources: Sequence[Path],
-    folder: Path,
-    ending: str,
-    summary: Summary,
-    handling: Handling,
-) -> None:
-    """Join the tables of objects, if there are any, and write the report."""
-    targets = {source: result_paths(workflow, source, folder, ending) for source in sources}
-    if tabled := tabled_steps(workflow, handling):
-        _join(folder, workflow, tabled, targets, summary, handling)
-    table, page = report_paths(folder)
-    try:
-        write_report(folder, summary, targets, workflow, handling.overwrite)
-    except (OSError, ValueError, RuntimeError) as error:
-        summary.failed[page] = explain(error)
-    else:
-        handling.say(f"Wrote {table} and {page}.")
 
 
 def _process_all(
@@ -146,46 +114,6 @@ def _process_all(
         except Exception as error:
             summary.failed[source] = explain(error)
             handling.say(f"Failed: {summary.failed[source]}")
-
-
-def _join(
-    folder: Path,
-    workflow: Workflow,
-    tabled: Sequence[Step],
-    targets: Targets,
-    summary: Summary,
-    handling: Handling,
-) -> None:
-    """Write the folder's tables, without what another recipe found."""
-    objects, counts = joined_paths(folder)
-    own = [path for paths in targets.values() for path in paths]
-    failed = [path for source in summary.failed for path in targets[source]]
-    try:
-        digests = recipe_digests(workflow)
-        found = Selection.of(folder, own, failed, {s.name: digests[s.name] for s in tabled})
-        for text in (*_left_out(found, targets, objects), *_changed_later(workflow, tabled)):
-            summary.remarks.append(text)
-            handling.note(text)
-        if join_tables(folder, found.steps, handling.overwrite):
-            handling.say(f"Wrote {objects} and {counts}.")
-    except (OSError, ValueError, RuntimeError) as error:
-        summary.failed[objects] = explain(error)
-
-
-def _left_out(found: Selection, targets: Targets, table: Path) -> Iterator[str]:
-    if not found.foreign:
-        return
-    names = [path.name for path in found.foreign]
-    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    text = f"{table.name} leaves out what another recipe made: {', '.join(names[:_MOST_NAMED])}"
-    absent = set(found.foreign.values()) - {cell_text(source.name) for source in targets}
-    yield f"{text}{more}.{' Run this recipe on those files too.' if absent else ''}"
-
-
-def _changed_later(workflow: Workflow, tabled: Sequence[Step]) -> Iterator[str]:
-    for step in workflow.steps:
-        if step.gives == "labels" and any(step.image == one.name for one in tabled):
-            yield f"The tables are of the labels of {step.image!r}, and not those of {step.name!r}."
 
 
 def _make_folder(folder: Path, sources: Sequence[Path]) -> None:

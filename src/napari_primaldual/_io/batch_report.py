@@ -3,7 +3,6 @@
 import csv
 from collections.abc import Mapping, Sequence, Set
 from contextlib import suppress
-from itertools import count, takewhile
 from pathlib import Path
 from typing import TypeAlias
 
@@ -16,10 +15,10 @@ from .batch_summary import Summary
 from .image_file import Picture
 from .methods.text import methods_text
 from .read import read_pictures
-from .run_workflow import Targets, said_of
+from .run_workflow import said_of
 from .tables import Count, counts_of
 from .workflows import INPUT, Workflow
-from .write import beside
+from .written_results import Written
 
 _Rows: TypeAlias = Mapping[str, Mapping[str, str]]
 """Those of the table, by the cell that names the file."""
@@ -32,18 +31,22 @@ def report_paths(folder: Path) -> tuple[Path, Path]:
 
 
 def write_report(
-    folder: Path, summary: Summary, targets: Targets, workflow: Workflow, overwrite: bool
+    folder: Path,
+    summary: Summary,
+    written: Mapping[Path, Written],
+    workflow: Workflow,
+    overwrite: bool,
 ) -> None:
-    """`targets` has the result of each step, for each source. Failures come first."""
+    """`written` has the results of each source. Failures come first."""
     table, page = report_paths(folder)
     tidy(table)
     tidy(page)
     earlier, entries, sections = _earlier_rows(table), [], []
-    newer = _newer_than(table, targets)  # A run may have been stopped before its report.
-    sources = sorted(targets, key=lambda source: source not in summary.failed)
+    newer = _newer_than(table, written)  # A run may have been stopped before its report.
+    sources = sorted(written, key=lambda source: source not in summary.failed)
     titles = [INPUT, *(step.name for step in workflow.steps)]
     for number, source in enumerate(sources):
-        results = [] if source in summary.failed else list(map(_written, targets[source]))
+        results = [] if source in summary.failed else written[source].steps
         shown = [_pictures(paths[:_MOST_SHOWN]) for paths in ([source], *results)]
         entry = Entry(source.name, "failed", "", None, None, summary.failed.get(source, ""), "", "")
         if results:
@@ -74,17 +77,11 @@ def _say_all(page: Path, earlier: _Rows, entries: Sequence[Entry], summary: Summ
     return remarks_text(summary.remarks) in page.read_text("utf-8", "replace")
 
 
-def _written(target: Path) -> list[Path]:
-    """The result, or one for each image of a file that holds several."""
-    numbered = (beside(target, str(number)) for number in count(1))
-    return [target] if target.exists() else list(takewhile(Path.exists, numbered))
-
-
-def _newer_than(table: Path, targets: Targets) -> set[Path]:
+def _newer_than(table: Path, written: Mapping[Path, Written]) -> set[Path]:
     """The results of which the table knows nothing."""
-    written = table.stat().st_mtime_ns if table.exists() else 0
-    results = (path for paths in targets.values() for one in paths for path in _written(one))
-    return {path for path in results if path.stat().st_mtime_ns > written}
+    then = table.stat().st_mtime_ns if table.exists() else 0
+    results = (path for found in written.values() for paths in found.steps for path in paths)
+    return {path for path in results if path.stat().st_mtime_ns > then}
 
 
 def _pictures(paths: Sequence[Path]) -> list[Picture]:

@@ -4,6 +4,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 
+def explain(error: BaseException) -> str:
+    """One line for a user. Our own errors are sentences; another's needs its kind to make sense."""
+    text = " ".join(str(error).split())
+    if isinstance(error, MemoryError) and "Raise memory" not in text:
+        return f"There is not enough memory. Set a lower memory limit, to work in chunks. {text}"
+    plain = isinstance(error, ValueError | TypeError | OSError | MemoryError | RuntimeError)
+    return text if plain and text else f"{type(error).__name__}: {text}"
+
+
 @dataclass
 class Summary:
     """What became of each file of a batch. One that failed has its cause."""
@@ -16,7 +25,7 @@ class Summary:
     reports: dict[Path, list[str]] = field(default_factory=dict)
     """How each of its solves went."""
     remarks: list[str] = field(default_factory=list)
-    """What must be known of the folder's tables."""
+    """What must be known of the batch as a whole."""
 
     @property
     def counts(self) -> str:

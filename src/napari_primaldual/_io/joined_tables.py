@@ -2,8 +2,8 @@
 
 import csv
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence, Set
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from .._execution.csv_file import CsvPart, cell_text, header_of, join_csv, rows_of
@@ -22,36 +22,57 @@ def joined_paths(folder: Path) -> list[Path]:
     return [folder / f"all_{kind}.csv" for kind in KINDS]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Selection:
-    """The results in a folder that have tables."""
+    """The results in a folder that have tables, by what becomes of those."""
 
-    steps: Mapping[Path, str]
+    steps: dict[Path, str] = field(default_factory=dict)
     """Those that are joined, each with the name of its step."""
-    foreign: Mapping[Path, str]
+    foreign: dict[Path, str] = field(default_factory=dict)
     """Those of another recipe, each with the cell that names its file."""
+    outdated: list[Path] = field(default_factory=list)
+    """Those that were changed or copied after their tables were written."""
 
     @classmethod
     def of(
-        cls, folder: Path, own: Iterable[Path], failed: Iterable[Path], recipes: Mapping[str, str]
+        cls,
+        folder: Path,
+        own: Mapping[Path, str],
+        failed: Iterable[Path],
+        recipes: Iterable[tuple[str, str]],
     ) -> "Selection":
-        """`own` are this run's results, and `failed` those that it could not make.
+        """`own` has the step of each result of this run, which could not make the `failed`.
 
-        `recipes` has the `recipe_digest` of each step that measures. A result of an earlier run
-        is joined if it has that digest, or none.
+        Another result is joined if its step and its digest are among `recipes`, or those of `own`.
         """
-        wanted, barred = ({name_of(path) for path in paths} for paths in (own, failed))
-        steps, foreign = {}, {}
+        wanted = {name_of(path): step for path, step in own.items()}
+        barred = set(map(name_of, failed))
+        same = {*recipes, *((step, _recipe_of(path)) for path, step in own.items())}
+        found = cls()
         for result in _measured_in(folder):
             names = {name := name_of(result), re.sub(r"_\d+$", "", name)}  # Images are numbered.
             if names & barred:
                 continue
-            step = next((s for s in recipes for one in names if one.endswith(f"_{s}")), None)
-            if step and (names & wanted or _recipe_of(result) in ("", recipes[step])):
-                steps[result] = step
+            if not are_current(result):
+                found.outdated.append(result)
+            elif step := wanted.get(name) or _step_of(result, names, same):
+                found.steps[result] = step
             else:
-                foreign[result] = _file_of(result)
-        return cls(steps, foreign)
+                found.foreign[result] = _file_of(result)
+        found.steps = dict(sorted(found.steps.items()))
+        return found
+
+
+def _step_of(result: Path, names: Set[str], recipes: Set[tuple[str, str]]) -> str | None:
+    digest = _recipe_of(result)
+    steps = (step for step, known in recipes if digest and known == digest)
+    return next((step for step in steps if any(n.endswith(f"_{step}") for n in names)), None)
+
+
+def drop_tables(results: Iterable[Path]) -> None:
+    for result in results:
+        for path in filter(is_our_table, table_paths(result)):
+            path.unlink()
 
 
 def join_tables(folder: Path, steps: Mapping[Path, str], overwrite: bool) -> bool:
@@ -88,9 +109,10 @@ def _parts(sources: Sequence[Path], steps: Sequence[str]) -> list[CsvPart]:
 
 
 def _measured_in(folder: Path) -> Iterable[Path]:
-    """A result for each pair of tables that is up to date."""
+    """A result for each pair of tables. Of one in several formats, it is one that they fit."""
     results = (path for path in sorted(folder.iterdir()) if path.name.lower().endswith(ENDINGS))
-    return {name_of(path): path for path in results if are_current(path)}.values()
+    tabled = [path for path in results if all(map(Path.exists, table_paths(path)))]
+    return {name_of(path): path for path in sorted(tabled, key=are_current)}.values()
 
 
 def _recipe_of(result: Path) -> str:

@@ -1,9 +1,12 @@
 """A request, together with those that made its layers, as the steps of a recipe."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 from .._inputs.options import Keywords
+from .._io.read import read_pictures
 from .._io.recipes import Recipe
 from .._io.workflows import INPUT, Step, Workflow, free_name
 from .._tasks.registry import MEASURE
@@ -73,7 +76,7 @@ def workflow_of(request: Request, fitted: Fitted, recipe_of: RecipeFn) -> Workfl
             names[id(one)] = name = free_name(one.task.suffix, steps)
             arrays = {key: array for key, array in one.arrays.items() if key not in takes}
             recipe = recipe_of(replace(one, arrays=arrays), parameters, name)
-            steps.append(Step(name, recipe, image, takes, one.lineage.channels))
+            steps.append(Step(name, recipe, image, takes, _channels(one)))
         return names[id(one)]
 
     name_of(request)
@@ -90,9 +93,14 @@ def caveats(request: Request) -> list[str]:
 
 
 def fixed_or_lost(request: Request, saved: Workflow) -> list[str]:
-    """What becomes of the layer's calibration in a saved recipe, which is the same for any file."""
+    """What becomes of strokes and calibration in a saved recipe, which is the same for any file."""
     found = []
     for step in saved.steps:
+        if "seeds" in step.recipe.inputs:
+            found.append(
+                "The recipe holds the strokes, which fit only this image. For other files, use "
+                "'Apply to a folder', which saves a recipe with what they teach."
+            )
         if spacing := step.recipe.parameters.get("spacing"):
             sides = numbers(spacing if isinstance(spacing, Sequence) else [spacing], " × ")
             found.append(
@@ -137,6 +145,23 @@ def _caveats(request: Request) -> list[str]:
         if lineage and one.name not in taken and (lineage.maker or not one.labels):
             found.append(f"The layer under '{one.label}' is used as it is, for every file.")
     return found
+
+
+def _channels(request: Request) -> tuple[int | str, ...]:
+    """By name where that tells them apart, since another file may hold them in another order."""
+    numbers, maker = request.lineage.channels, request.lineage.maker
+    record = first_request(request).source.belief.record
+    if not (numbers and record and record.path):
+        return numbers
+    with suppress(OSError, ValueError, IndexError):
+        path = Path(record.path)
+        image = maker.description if maker else read_pictures(path)[record.image].description
+        every = [channel.name for channel in image.channels]
+        names = [every[number] for number in numbers]
+        # Some programs put the file's name into those of its channels.
+        if all(name and every.count(name) == 1 and path.name not in name for name in names):
+            return tuple(map(str, names))
+    return numbers
 
 
 def _taken(request: Request) -> dict[str, Lineage]:

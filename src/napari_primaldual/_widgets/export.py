@@ -14,8 +14,9 @@ from .._inputs.axes import spatial
 from .._inputs.description import Description
 from .._inputs.options import Keywords
 from .._inputs.stack import Stack
-from .._io.batch import end_with_report, explain, run_batch
-from .._io.batch_summary import Summary
+from .._io.batch import run_batch
+from .._io.batch_ending import end_with_report
+from .._io.batch_summary import Summary, explain
 from .._io.earlier_results import maker_of
 from .._io.handling import Handling
 from .._io.image_file import Picture
@@ -277,6 +278,7 @@ def _add(summary: Summary, part: Summary) -> None:
     summary.skipped += part.skipped
     summary.failed |= part.failed
     summary.reports |= part.reports
+    summary.remarks += [text for text in part.remarks if text not in summary.remarks]
     for file in part.failed:
         summary.notes.pop(file, None)
     for file, notes in part.notes.items():

@@ -16,7 +16,7 @@ from .._backends.cuda.detect import probe
 from .._convex.arrays import Array, Shape, Sliceable
 from .._inputs.options import Keywords
 from .._inputs.stack import Stack
-from .._io.batch import explain
+from .._io.batch_summary import explain
 from .._solver.parallel import Callback
 from .._tasks.registry import MEASURE, RUNNING, TASKS, Input
 from .controls.fields import StrengthField, button, column, row, toggle

@@ -6,7 +6,7 @@ from magicgui.widgets import Label, ProgressBar
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QSizePolicy
 
-from ..._io.batch import explain
+from ..._io.batch_summary import explain
 from ..._solver.report import Report
 from .fields import column
 from .plot import Plot
