@@ -1,4 +1,4 @@
-"""Denoising and deconvolution with nothing set, on images that chose none of their constants."""
+"""Denoising and deconvolution with nothing set, on images that chose few constants or none."""
 
 from functools import partial
 
@@ -19,7 +19,7 @@ def scene(image):
     grey = image[..., :3].mean(-1) if image.ndim == 3 else image
     if min(grey.shape) >= 2 * SIDE:
         grey = transform.downscale_local_mean(grey, 2)
-    y, x = ((n - SIDE) // 2 for n in grey.shape)
+    y, x = (max(n - SIDE, 0) // 2 for n in grey.shape)
     middle = grey[y : y + SIDE, x : x + SIDE]
     return (middle - middle.min()) / (np.percentile(middle, 99.9) - middle.min())
 
@@ -28,11 +28,11 @@ def scenes(bench):
     groups = {
         "Fluorescent nuclei": bench.find("segment/dsb2018/fluo*/image.png"),
         "Histology": bench.find("segment/experiments/histology/*/image.png"),
-        "EM": bench.find("segment/isbi2012/*/image.png"),
+        "EM, which had a say": bench.find("segment/isbi2012/*/image.png"),
     }
-    return {
-        f"{name} ({len(files)})": [scene(read(f)) for f in files] for name, files in groups.items()
-    }
+    images = {name: [read(file) for file in files] for name, files in groups.items()}
+    images["Other EM"] = bench.read("segment/gala_em_3d/image.tif")[5::10]
+    return {f"{name} ({len(group)})": list(map(scene, group)) for name, group in images.items()}
 
 
 def recorded(light, rng):

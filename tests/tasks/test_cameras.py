@@ -149,3 +149,29 @@ def test_a_texture_that_fills_the_field_is_no_noise(sigma, shading):
     light += shading * 12 * X
     image = rng(1).poisson(light)
     assert rmse(npd.denoise(image).image, light) < 1.1 * rmse(image, light)
+
+
+def busy_field(grain):
+    """From about 0 to 1, with structure of three sizes everywhere, and this much of the finest."""
+    layers = [
+        ndimage.gaussian_filter(rng(seed).standard_normal(LIGHT.shape), sigma)
+        for seed, sigma in enumerate((0.7, 2, 5))
+    ]
+    field = np.tensordot([grain, 1, 1], [layer / layer.std() for layer in layers], 1)
+    return (field - field.min()) / np.ptp(field)
+
+
+@pytest.mark.parametrize(("grain", "photons"), [(0.8, 600), (0.6, 1500), (1, 1500)])
+def test_fine_detail_everywhere_is_kept_as_in_em(grain, photons):
+    light = 100 + photons * busy_field(grain)
+    image = rng(4).poisson(light)
+    assert examined(image).sd == pytest.approx(rmse(image, light), 0.2)
+    assert rmse(npd.denoise(image).image, light) < rmse(image, light)
+
+
+@pytest.mark.parametrize("move", [{"angle": 7, "reshape": False}, {"shift": (0.4, 0.5)}])
+def test_interpolated_noise_on_a_busy_field_is_still_noise(move):
+    moved = ndimage.rotate if "angle" in move else ndimage.shift
+    light = 10 + 200 * busy_field(grain=0)
+    image, light = (moved(one, **move, order=1, mode="mirror") for one in (camera(light), light))
+    assert examined(image).sd == pytest.approx(rmse(image, 100 + 3 * light), 0.25)

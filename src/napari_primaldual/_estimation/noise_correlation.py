@@ -68,6 +68,16 @@ _UNEVEN = 2.4
 _MOST_WHITE = 0.02
 """The share of white noise that rounding may add to a smear."""
 
+# These were chosen on photographs of textures and on EM slices, against rotated and shifted
+# fluorescence, so that the real cameras of docs/benchmarks.md have no such texture.
+_TEXTURE_CORRELATION = 0.4
+"""A texture has at least this along both axes. Rotating an image mixes its noise less."""
+_DEMOSAICED, _MOST_WHITE_IF_DEMOSAICED = 0.62, 0.1
+"""Beyond that correlation the noise may be a colour camera's, of which up to 0.08 is white."""
+_QUIETEST, _NEVER_ALONE = 0.1, 0.7
+"""That quantile of the blocks' coarse power is then so many times the mean for such noise. Noise
+that shows by itself anywhere gives half as much."""
+
 # These are numerical safeguards.
 NO_NOISE = 1e-14
 """A variance below this is rounding in float32, for intensities from 0 to 1."""
@@ -157,6 +167,8 @@ def fit_spectrum(power: Floats) -> tuple[float, Spectrum]:
     total = quiet.sum(axis=1)
     quiet = quiet[total <= _OUTLIER * np.median(total)]
     match = _best_match(quiet, _NARROW, _NARROW)
+    if _is_specimen(power, match):
+        return match.white, Spectrum()
     variance = match.mixed + match.white
     if min(max(kind) for kind in match.kinds) * match.mixed > _SMEARED * variance:
         match = _smeared(power, match)
@@ -190,6 +202,20 @@ def fit_rows(power: Floats) -> tuple[float, Spectrum]:
     best = int(np.argmax(variances * (models @ measured)))
     correlation, lag = kinds[best]
     return float(variances[best]), Spectrum((0.0, correlation), (0.0, lag))
+
+
+def _is_specimen(power: Floats, match: _Match) -> bool:
+    """Whether the mixed part is the fine end of a specimen that fills the field, as in EM.
+
+    It then lies on white noise, and even the quietest blocks have more structure than it explains.
+    """
+    correlation = min(correlation for correlation, _ in match.kinds)
+    own_white = _MOST_WHITE_IF_DEMOSAICED if correlation > _DEMOSAICED else _MOST_WHITE
+    if correlation < _TEXTURE_CORRELATION or match.white < own_white * (match.mixed + match.white):
+        return False
+    explained = match.mixed * np.outer(*_line_powers(match.kinds)) + match.white
+    quietest = np.quantile(power[:, COARSE].sum(axis=1), _QUIETEST)
+    return bool(quietest > _NEVER_ALONE * explained[COARSE].sum())
 
 
 def _smeared(power: Floats, narrow: _Match) -> _Match:
