@@ -156,7 +156,8 @@ def test_device_arrays_in_give_device_arrays_out():
 def test_a_list_of_device_arrays_is_taken_as_a_stack():
     with pretending() as cupy:
         result = npd.fuse([cupy.asarray(frame) for frame in MOVIE], weight=5, **FEW)
-    assert np.array_equal(result, npd.fuse(MOVIE, weight=5, **FEW))
+    assert result.report.backend == "cupy"
+    assert_alike(result, npd.fuse(MOVIE, weight=5, **FEW))
 
 
 @pytest.mark.parametrize("device", [{"free": 400_000}, {"largest": 100_000}])
@@ -210,6 +211,30 @@ def test_the_callers_device_is_used_and_its_memory_given_back():
     assert result.image.device.id == 1
     assert counts["pool freed"] == counts["plans freed"] >= 2  # Before planning, and at the end.
     assert counts["pinned freed"] == counts["pool freed"]
+
+
+@pytest.mark.parametrize("name", ["inpaint", "samples", "flow", "two classes"])
+def test_each_task_stays_on_the_device_of_its_image(name):
+    call = EVERY[name]
+    with pretending(count=2) as cupy:
+        with cupy.cuda.Device(1):
+            there = cupy.asarray(call.args[0])
+        result = call.func(there, *call.args[1:], **call.keywords | FEW)
+        assert {one.device.id for one in vars(result).values() if hasattr(one, "device")} == {1}
+    np.testing.assert_allclose(result, call(backend="cpu", **FEW), atol=1e-3)
+
+
+def test_results_lists_numbers_and_points_may_be_on_the_device():
+    with pretending() as cupy:
+        frames = [cupy.asarray(PLANE), cupy.asarray(PLANE)]
+        fused = npd.fuse(frames=frames, weight=frames[0].max() / 10, **FEW)
+        again = npd.denoise(fused, weight=0.1, **FEW)
+        assert isinstance(again.image, cupy.ndarray)
+        drift = npd.correct_drift(cupy.asarray(np.stack([PLANE, np.roll(PLANE, 2, 1)])))
+        moved = npd.apply_motion(cupy.asarray(np.array([[1.0, 20, 30]])), drift)
+    expected = npd.fuse([PLANE, PLANE], weight=PLANE.max() / 10, **FEW)
+    assert_alike(again, npd.denoise(expected, weight=0.1, **FEW))
+    np.testing.assert_allclose(moved, [[1, 20, 28]], atol=0.1)
 
 
 def test_a_cancelled_call_holds_no_array_when_it_gives_the_memory_back(monkeypatch):

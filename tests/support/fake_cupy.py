@@ -133,6 +133,8 @@ def _forward(name, function, *args, **keywords):
     _record(name, args, keywords)
     if lacking := (_NO_SUCH_KEYWORDS - _EXCEPTIONS.get(name, set())) & keywords.keys():
         raise TypeError(f"{name} got an unexpected keyword argument {min(lacking)!r}")
+    if name.endswith("_like") and keywords.get("shape") == ():  # CuPy takes that for no shape.
+        del keywords["shape"]
     args = _inner(args)
     result = function(*args, **{k: _inner(v) for k, v in keywords.items()})
     if ".fft." in name:

@@ -1,5 +1,6 @@
 """What a task hands to `execute`, and the keywords that every task passes on to it."""
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import wraps
@@ -7,11 +8,14 @@ from os import PathLike
 from pathlib import Path
 from typing import NamedTuple, Protocol, TypedDict, TypeVar, cast
 
+import numpy as np
 from numpy.typing import DTypeLike
 
+from .._backends.cuda.context import on_device_of
 from .._backends.dispatch import BackendName
 from .._chunking.partial_output import check_not_input
 from .._convex.arrays import DType, Field, Shape
+from .._convex.device import is_on_device
 from .._inputs.axes import SPACE
 from .._inputs.declaration import declare
 from .._inputs.options import Keywords, Option
@@ -21,6 +25,7 @@ from .._solver.algorithms import Algorithm, Obstacles
 from .._solver.parallel import Callback
 from .._solver.workspace import WindowFn
 from .._storage.sources import files_read_by
+from .results import Result
 
 _Task = TypeVar("_Task", bound=Callable[..., object])
 
@@ -55,20 +60,40 @@ def task(*options: Option, tol: float, max_iter: int) -> Callable[[_Task], _Task
         overwrite=False,
         callback=None,
     )
-    return cast(Callable[[_Task], _Task], lambda function: decorate(_sparing_inputs(function)))
+    return cast(Callable[[_Task], _Task], lambda function: decorate(_checking_inputs(function)))
 
 
-def _sparing_inputs(function: Callable[..., object]) -> Callable[..., object]:
-    """The call, which first refuses an `out` that any of its arguments is read from."""
+def _checking_inputs(function: Callable[..., object]) -> Callable[..., object]:
+    """The call, on the GPU that its image is on, if it is on one.
+
+    It first refuses an `out` that any of its arguments is read from.
+    """
+    main = next(iter(inspect.signature(function).parameters))
 
     @wraps(function)
     def call(*arguments: object, **keywords: object) -> object:
         if isinstance(out := keywords["out"], str | PathLike):
             others = (value for name, value in keywords.items() if name not in ("out", "callback"))
             check_not_input(Path(out), files_read_by(*arguments, *others))
-        return function(*arguments, **keywords)
+        if main in keywords and not arguments:
+            arguments = (keywords.pop(main),)
+        images = [_as_device_array(image) for image in arguments[:1]]
+        with on_device_of(images[0] if images else None):
+            return function(*images, *arguments[1:], **keywords)
 
     return call
+
+
+def _as_device_array(image: object) -> object:
+    """The array of a result, or a list of frames as one, if that is on a GPU. Else `image`."""
+    if isinstance(image, Result) and is_on_device(image._main):
+        return image._main
+    if not (isinstance(image, list | tuple) and all(map(is_on_device, image))):
+        return image
+    if len({(frame.shape, frame.device.id) for frame in image}) != 1:
+        return image
+    with on_device_of(image[0]):
+        return np.stack(image)
 
 
 class StackField(Field, Protocol):

@@ -31,7 +31,11 @@ class Result:
     """Converts to an array as its first field."""
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
-        return np.array(on_host(getattr(self, fields(self)[0].name)), dtype, copy=copy)
+        return np.array(on_host(self._main), dtype, copy=copy)
+
+    @property
+    def _main(self) -> Array:
+        return cast("Array", getattr(self, fields(self)[0].name))
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,8 @@ from typing import Any, SupportsInt, TypeAlias, cast
 
 import numpy as np
 
+from .._convex.device import is_on_device
+
 Keywords: TypeAlias = Mapping[str, Any]
 """Keywords of a public call, by name. The type of each is that which its option checks."""
 
@@ -76,6 +78,7 @@ class Number(Option):
     signed: bool = False
 
     def check(self, value: object) -> float | tuple[float, ...]:
+        value = value.get() if is_on_device(value) else value
         plain = value.tolist() if isinstance(value, np.ndarray) else value
         if self.many and isinstance(plain, list | tuple) and plain:
             return tuple(self._convert(number, value) for number in plain)

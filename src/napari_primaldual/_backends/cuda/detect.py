@@ -22,9 +22,7 @@ from .resident import to_device
 from .runner import DeviceEngine
 
 TOO_FULL = "The GPU has too little free memory."
-_INSTALL = (
-    "Install napari-primaldual with the extra 'cuda12' or 'cuda13', to match the NVIDIA driver."
-)
+_EXTRA = "napari-primaldual with the extra 'cuda12' or 'cuda13', to match the NVIDIA driver"
 _SHARE_OF_FREE = 0.7
 """Of the device's free memory, a solve plans to use this much."""
 _AGREEMENT = 1e-4
@@ -53,7 +51,7 @@ def check_device() -> Gpu:
     """Look for CuPy and a device, and check a small solve on it."""
     try:
         if find_spec("cupy") is None:
-            return Gpu(fault=f"CuPy is not installed. {_INSTALL}")
+            return Gpu(fault=f"CuPy is not installed. Install {_EXTRA}.")
         if "cupy" not in sys.modules:  # Importing it takes far longer than missing the driver.
             ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
         with on_device() as cupy:
@@ -66,8 +64,8 @@ def check_device() -> Gpu:
         raise
     except Exception as error:  # A broken installation raises all kinds.
         cause = " ".join(str(error).split())[:160]
-        needs = "It needs an NVIDIA card and its driver."
-        return Gpu(fault=f"CuPy finds no working GPU ({cause}). {needs} {_INSTALL}")
+        needs = f"It needs an NVIDIA card and its driver. If you have both, install {_EXTRA}."
+        return Gpu(fault=f"CuPy finds no working GPU ({cause}). {needs}")
     return Gpu(name)
 
 

@@ -84,7 +84,7 @@ class Wavelets(MultiscaleTransform):
             *(np.arange(count, like=like) / n for count, n in zip(counts, self.padded, strict=True))
         )
         bank = np.zeros((self.dual_shape[0], *counts), self._complex, like=like)
-        bands, low = iter(bank), np.ones_like(like, float, shape=())
+        bands, low = iter(bank), np.ones_like(like, float, shape=1)  # CuPy ignores a shape of ().
         for level in range(self._levels):
             turns = (np.exp(-2j * np.pi * 2**level * f) for f in frequencies)
             # An axis of length one has no detail, and so only the low pass.

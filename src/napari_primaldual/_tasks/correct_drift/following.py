@@ -11,7 +11,7 @@ from ..._execution.job import Job
 from ..._execution.results import DriftResult, Framing, StableResult
 from ..._inputs.aligned_arrays import with_channels
 from ..._inputs.axes import resolve_axes, spatial
-from ..._inputs.stack import Part, Stack, as_array
+from ..._inputs.stack import Part, Stack, as_array, in_memory
 from ..._solver.window import Window
 from . import defaults
 from .job import digest, moving_job
@@ -134,7 +134,7 @@ class Followed:
                 f"array has shape {shape}. Points need a column for each of {', '.join(plain)}, "
                 f"and an image needs the frames of the series, {self.series.shape(plain)}."
             )
-        return np.array(array, float)
+        return np.array(in_memory(array), float)
 
     def moved_points(self, points: Floats) -> Floats:
         """Where what lay at each point lies in the result. A point may leave the field."""
