@@ -48,6 +48,7 @@ def test_other_files_stay_in_the_table_only_if_this_recipe_made_them(steps):
     run("a", DENOISE, COUNT)
     assert files_in_table() == "aaabbb"
     assert "another recipe" not in page()
+    assert "also holds the rows of earlier runs, from b_segmented.tif." in page()
     run("a", *steps)
     assert files_in_table() == "aaa"
     assert "b_segmented.tif. Run this recipe on those files too." in page()
@@ -88,7 +89,8 @@ def test_two_steps_that_count_are_told_apart_also_if_one_is_added_later():
 
 
 def test_it_says_that_refined_labels_are_not_those_of_the_tables():
-    run("a", COUNT, {"task": "refine_labels", "name": "smooth"})
+    (row,) = run("a", COUNT, {"task": "refine_labels", "name": "smooth"})
+    assert "Objects were measured before their borders were smoothed" in row["methods"]
     assert "and not those of &#x27;smooth&#x27;" in page()
 
 
@@ -123,8 +125,24 @@ def test_the_page_says_when_all_files_get_the_same_strokes():
     strokes = np.zeros(FRAME.shape[1:], np.uint8)
     strokes[[2, -3]], strokes[16, 11:20] = 1, 2
     tifffile.imwrite("strokes.tif", strokes)
-    run("ab", {"task": "segment", "inputs": {"seeds": "strokes.tif"}})
+    files = run("ab", {"task": "segment", "inputs": {"seeds": "strokes.tif"}})
+    assert all("painted on another image" in row["notes"] for row in files)
     assert "The same strokes are laid on every image" in page()
+
+
+def test_a_result_that_is_made_again_is_not_marked():
+    run("a", DENOISE)
+    (row,) = run("a", DENOISE | {"parameters": {"weight": 6}})
+    assert (row["status"], row["notes"]) == ("done", "")
+
+
+@pytest.mark.parametrize(("measured", "warned"), [("m.tif", True), ("aligned.tif", False)])
+def test_measuring_a_raw_file_under_aligned_labels_gets_a_warning(measured, warned):
+    write_movie("m.tif", MOVIE)
+    assert CliRunner().invoke(main, ["correct-drift", "m.tif", "aligned.tif"]).exit_code == 0
+    count = recipe(COUNT | {"inputs": {"measure": measured}})
+    (row,) = rows(npd.run_recipe(count, "aligned.tif", "out"))
+    assert ("from the wrong places" in row["notes"]) == warned
 
 
 def test_the_overview_marks_an_empty_field():

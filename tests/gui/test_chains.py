@@ -64,6 +64,20 @@ def opened(app, folder, name, image):
     return app.viewer.open(folder / name, plugin="napari-primaldual")
 
 
+def drifting(folder, speeds=(2, 2)):
+    """Two channels of four frames, each of which slides along X at its own speed."""
+    folder.mkdir(exist_ok=True)
+    light = [[np.roll(5 + NUCLEI, t * speed, 1) for speed in speeds] for t in range(4)]
+    movie = rng().poisson(light).astype(np.uint16)
+    tifffile.imwrite(folder / "m.tif", movie, imagej=True, metadata={"axes": "TCYX"})
+    return folder / "m.tif"
+
+
+def rows_in(path):
+    with path.open(encoding="utf-8-sig") as file:
+        return list(csv.DictReader(file))
+
+
 def steps_in(path):
     return json.loads(path.read_text("utf-8"))["steps"]
 
@@ -197,3 +211,82 @@ def test_a_channel_is_kept_by_its_name_and_a_folder_can_be_run_twice(app, tmp_pa
         assert f"{counts} as finished, 0 failed" in app.message
     for name in "ab":
         assert np.array_equal(tifffile.imread(tmp_path / "out" / f"{name}_segmented.tif"), labels)
+
+
+@pytest.mark.parametrize("border", ["nan", "crop"])
+def test_objects_in_an_aligned_movie_are_not_measured_in_the_raw_one(app, tmp_path, border):
+    raw = app.viewer.open(drifting(tmp_path), plugin="napari-primaldual")
+    app.open("Optical flow")
+    app.set(border=border)
+    aligned = app.run()
+    panel = app.open("Segment")
+    panel.pickers.image.value = aligned[0]
+    panel.load({"mode": "instances", "n_classes": 2})
+    panel.pickers.others["measure"].value = raw[1]
+    assert not app.run()
+    assert f"'{aligned[0].name}' was corrected for drift and '{raw[1].name}' was not" in app.message
+
+    panel.pickers.others["measure"].value = aligned[1]
+    app.run()
+    assert set(panel.answer.table.columns["file"]) == {"m.tif"}
+    assert not any("corrected for drift" in note for note in panel.answer.table.notes)
+
+
+def test_a_folder_gets_the_drift_of_the_chosen_channel_and_says_what_is_fixed(app, tmp_path):
+    layers = app.viewer.open(drifting(tmp_path / "in", (2, -2)), plugin="napari-primaldual")
+    panel = app.open("Optical flow")
+    panel.pickers.image.value = layers[1]
+    panel.pickers.together.value = False
+    region = np.ones(layers[1].data.shape, np.uint8)
+    panel.pickers.others["mask"].value = app.viewer.add_labels(region)
+    app.run()
+    panel.recipes.apply(tmp_path / "in", tmp_path / "out")
+    app.settle()
+    last = rows_in(tmp_path / "out" / "m_aligned_shifts.csv")[-1]
+    assert float(last["shift_x_px"]) == pytest.approx(-6, abs=0.3)
+    assert "'Measure within' is used as it is, for every file" in app.message
+    assert "only within a given region" in rows_in(tmp_path / "out/all_files.csv")[0]["methods"]
+
+
+def test_a_loaded_workflow_runs_whole_on_a_folder_until_a_setting_changes(app, tmp_path):
+    count = {"task": "segment", "parameters": {"mode": "instances", "n_classes": 2}}
+    steps = [{"task": "denoise", "parameters": {"weight": 5}}, count]
+    (tmp_path / "r.json").write_text(json.dumps({"format": 2, "steps": steps}))
+    opened(app, tmp_path / "in", "a.tif", IMAGE[1])
+    panel = app.open("Segment")
+    panel.recipes.load(tmp_path / "r.json")
+    assert "works on the result of 'denoised'. Run does only that step" in app.message
+
+    def results(folder):
+        panel.recipes.apply(tmp_path / "in", tmp_path / folder)
+        app.settle()
+        return rows_in(tmp_path / folder / "all_files.csv")[0]["results"]
+
+    app.set(memory="1GB")
+    assert results("whole") == "a_denoised.tif; a_segmented.tif"
+    app.set(min_size="5")
+    assert results("changed") == "a_segmented.tif"
+    assert "These are the widget's steps, and not those of r.json" in app.message
+
+
+def test_dots_and_forgotten_steps_are_named(app, tmp_path):
+    (raw,) = opened(app, tmp_path / "in", "a.tif", IMAGE[1])
+    app.open("Denoise").load({"weight": 5})
+    (clean,) = app.run()
+    cut = app.viewer.add_image(clean.data[:-2], name="cut", metadata=dict(clean.metadata))
+    dots = app.viewer.add_points([[14, 15], [19, 15]])
+    panel = app.open("Segment")
+    panel.pickers.image.value = cut
+    panel.load({"mode": "instances", "n_classes": 2})
+    panel.pickers.others["points"].value = dots
+    app.run()
+    panel.recipes.copy_methods()
+    text = QApplication.clipboard().text()
+    assert text.startswith("[Say here how 'cut' was made.]")
+    assert "Dots that were placed" in text
+    assert "unprocessed" not in text
+
+    panel.pickers.image.value = raw
+    panel.recipes.apply(tmp_path / "in", tmp_path / "out")
+    app.settle()
+    assert "The dots correct only this image" in app.message

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 _FILLING = ("denoise", "fuse", "inpaint", "deconvolve", "zoom")
 """The tasks that give a value to a pixel that has none."""
+ALIGNING = ("correct_drift", "stabilize")
+"""Those that move the frames of a series within their field."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,10 @@ def past_steps(history: Sequence[str]) -> list[PastStep]:
             )
             steps.append(step)
     return steps
+
+
+def was_aligned(history: Sequence[str]) -> bool:
+    return any(step.task in (*ALIGNING, "apply_motion") for step in past_steps(history))
 
 
 def fills_a_border(history: Sequence[str]) -> bool:

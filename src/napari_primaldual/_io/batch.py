@@ -23,6 +23,8 @@ from .run_recipe import check_classifier, further_files
 from .run_workflow import Targets, process_workflow, result_paths, tabled_steps
 from .workflows import Workflow
 
+_SAME_STROKES = "The strokes may have been painted on another image."
+
 
 def run_batch(
     recipe: Recipe | Workflow,
@@ -62,6 +64,7 @@ def run_batch(
     )
     summary = Summary(skipped=[source for source in sources if source in results], remarks=remarks)
     left = {source: paths for source, paths in targets.items() if source not in results}
+    summary.notes = {source: [_SAME_STROKES] for source in left if remarks}
     _process_all(workflow, left, handling, summary)
     rank = {source: i for i, source in enumerate(sources)}
     summary.done.sort(key=rank.__getitem__)

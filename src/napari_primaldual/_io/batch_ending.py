@@ -35,7 +35,7 @@ def end_with_report(
         finished = {source: one for source, one in written.items() if source not in summary.failed}
         try:
             found = _selection(folder, workflow, tabled, finished, failed)
-            for text in (*_left_out(found, sources, objects), *_changed_later(workflow, tabled)):
+            for text in (*_differences(found, sources, objects), *_changed_later(workflow, tabled)):
                 summary.remarks.append(text)
                 handling.note(text)
             if join_tables(folder, found.steps, handling.overwrite):
@@ -71,8 +71,14 @@ def _selection(
     return Selection.of(folder, own, failed, recipes)
 
 
-def _left_out(found: Selection, sources: Sequence[Path], table: Path) -> Iterator[str]:
+def _differences(found: Selection, sources: Sequence[Path], table: Path) -> Iterator[str]:
+    """Between the files of this run, and those in the table."""
     again = " Run this recipe on those files too."
+    if found.earlier:
+        yield (
+            f"{table.name} also holds the rows of earlier runs, from {_some(found.earlier)}. If "
+            "such an image was renamed or withdrawn, delete its results and run again."
+        )
     if found.foreign:
         absent = set(found.foreign.values()) - {cell_text(source.name) for source in sources}
         text = f"{table.name} leaves out what another recipe made: {_some(found.foreign)}."

@@ -12,6 +12,7 @@ from .._storage.guard import guarded
 from .._tasks.registry import MEASURE
 from .batch_page import Entry, is_our_page, page_text, remarks_text, section
 from .batch_summary import Summary
+from .earlier_results import MADE_AGAIN
 from .image_file import Picture
 from .methods.text import methods_text
 from .read import read_pictures
@@ -119,7 +120,7 @@ def _entry(
         objects=each if len(counts) > 1 else last.objects if last else None,
         frames=last.frames if last else None,
         report="\n".join(reports),
-        notes="\n".join(notes),
+        notes="\n".join(text for text in notes if not text.endswith(MADE_AGAIN)),
         methods=methods,
     )
 
@@ -129,9 +130,10 @@ def _methods(workflow: Workflow, shown: Mapping[str, Sequence[Picture]], counted
     histories = {name: some[0].description.history for name, some in shown.items() if some}
     texts = {}
     for step in workflow.ends:
+        counting = next((one for one in workflow.way_to(step) if one.name in counted), None)
         measured = None
-        if step.name in counted and MEASURE not in step.recipe.inputs:
-            measured = histories.get(step.takes.get(MEASURE, step.image))
+        if counting and MEASURE not in counting.recipe.inputs:
+            measured = histories.get(counting.takes.get(MEASURE, counting.image))
         texts[step.name] = methods_text(histories.get(step.name, ()), measured)
     named = len(texts) > 1
     return "\n".join(f"{name}: {text}" if named else text for name, text in texts.items())

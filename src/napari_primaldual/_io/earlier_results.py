@@ -16,6 +16,8 @@ from .stored_description import TIFF_TAG, ZARR_ATTRIBUTE, decoded, record_in_png
 
 Standing = Literal["current", "unproven", "stale"]
 """An "unproven" result holds only a recipe, which agrees."""
+MADE_AGAIN = "is made again, as the settings or the images have changed."
+"""It is said of a stale result, and casts no doubt on the new one."""
 
 _NOT_AS_ASKED = ("axes", "spacing", "psf_spacing", "background", "nonnegative", "classifier")
 """A result's recipe may hold these in another form than they were given in."""

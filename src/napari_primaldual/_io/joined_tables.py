@@ -28,6 +28,8 @@ class Selection:
 
     steps: dict[Path, str] = field(default_factory=dict)
     """Those that are joined, each with the name of its step."""
+    earlier: list[Path] = field(default_factory=list)
+    """Those among them whose files are not in this run."""
     foreign: dict[Path, str] = field(default_factory=dict)
     """Those of another recipe, each with the cell that names its file."""
     outdated: list[Path] = field(default_factory=list)
@@ -57,6 +59,7 @@ class Selection:
                 found.outdated.append(result)
             elif step := wanted.get(name) or _step_of(result, names, same):
                 found.steps[result] = step
+                found.earlier += [result] * (name not in wanted)
             else:
                 found.foreign[result] = _file_of(result)
         found.steps = dict(sorted(found.steps.items()))

@@ -7,7 +7,7 @@ from pathlib import Path
 from .._chunking.partial_output import tidy
 from .._estimation.classifier import Classifier
 from .._solver.report import Report
-from .earlier_results import standing_of
+from .earlier_results import MADE_AGAIN, standing_of
 from .further_images import paired
 from .handling import Handling, as_part
 from .image_file import Picture
@@ -179,7 +179,7 @@ def _to_write(
             "Delete it if the settings or the images have changed."
         )
     elif found.get(0) == "stale":
-        handling.note(f"{target.name} is made again, as the settings or the images have changed.")
+        handling.note(f"{target.name} {MADE_AGAIN}")
     elif 0 in found and not complete:
         del found[0]  # The tables need more than the file keeps.
     return {i: path for i, path in paths.items() if found.get(i, "stale") == "stale"}

@@ -67,7 +67,7 @@ def solve(work: Work, handling: Handling) -> Report:
     keywords = _keywords(work, given, handling)
     measured = work.others.get(MEASURE)
     if measured:
-        measured = measurable(measured, picture)
+        measured = measurable(measured, picture, handling.note)
     keywords |= _further_arrays(work, given, handling)
     dtype = _kept_type(task, work.input_type) if handling.keep_type or kind == ".png" else None
 

@@ -1,13 +1,14 @@
 """The tables beside a segmentation's file."""
 
 import csv
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
 from .._execution.csv_file import header_of, rows_of
+from .._execution.history import was_aligned
 from .._execution.object_table import ObjectTable, save_columns, table_of
 from .._execution.results import LabelsResult, TaskResult
 from .._inputs.stack import Stack
@@ -38,8 +39,13 @@ def has_tables(recipe: Recipe, asked: bool) -> bool:
     return asked or mode == "instances"
 
 
-def measurable(other: Picture, segmented: Picture) -> Picture:
+def measurable(other: Picture, segmented: Picture, note: Callable[[str], object]) -> Picture:
     """The image in which objects are measured, calibrated as the `segmented` one."""
+    if was_aligned(other.description.history) != was_aligned(segmented.description.history):
+        note(
+            "Of the segmented image and the one that is measured, only one is known to have been "
+            "corrected for drift. Unless both were, the intensities are from the wrong places."
+        )
     own, wanted = _long_axes(other), _long_axes(segmented)
     axes = other.description.axes
     if set(own) != set(wanted) and list(own.values()) == list(wanted.values()):

@@ -5,13 +5,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from .._execution.history import ALIGNING
 from .._tasks.registry import MEASURE, Input
 from .recipes import Recipe
 
 INPUT = "input"
 """The name by which a step takes the file itself."""
 MOST_STEPS = 32
-_MOVING_TASKS = ("correct_drift", "stabilize", "zoom", "fuse")
+_MOVING_TASKS = (*ALIGNING, "zoom", "fuse")
 _NAME = re.compile(r"[^\W_][\w -]{0,39}(?<! )")
 """A step's name is part of its file's name."""
 
@@ -53,6 +54,10 @@ class Workflow:
     def is_taken(self, step: Step) -> bool:
         """Whether a later step works on its result."""
         return any(step.name in (one.image, *one.takes.values()) for one in self.steps)
+
+    def way_to(self, step: Step) -> Iterator[Step]:
+        """That step, the one whose result it works on, and so on."""
+        return _way_to(step.name, self.steps)
 
     @property
     def ends(self) -> list[Step]:

@@ -16,6 +16,7 @@ from .request import Lineage, Request
 
 _OF_THE_FILE = ("axes", "spacing")
 _TEACHING = ("seeds", "dots", "probabilities")
+_BY_CHANNEL = ("denoise", "fuse", "inpaint", "deconvolve", "zoom")
 RecipeFn = Callable[[Request, Keywords, str], Recipe]
 """Stores the further arrays of a request under a step's name, and gives its recipe."""
 
@@ -50,9 +51,9 @@ def steps_in_words(request: Request) -> str:
 def is_chain(request: Request) -> bool:
     """Whether one task on all of a file is not enough to repeat it.
 
-    Restoring one channel is repeated on each. What is segmented in one channel is only there.
+    Restoring one channel is repeated on each. Objects and motion are found in the chosen ones.
     """
-    some_channels = request.lineage.channels and request.task.name == "segment"
+    some_channels = request.lineage.channels and request.task.name not in _BY_CHANNEL
     return bool(request.lineage.maker or request.measured or some_channels or _taken(request))
 
 
@@ -86,15 +87,31 @@ def workflow_of(request: Request, fitted: Fitted, recipe_of: RecipeFn) -> Workfl
 def caveats(request: Request) -> list[str]:
     """Where a recipe does not do to another file what was done to this one."""
     found = [text for one in _requests(request) for text in _caveats(one)]
-    one_psf = "psf" in request.arrays and not request.psf_channels
-    if one_psf and request.lineage.channels and not is_chain(request):
-        found.append("Every channel of each file is deconvolved with this one PSF.")
+    if request.lineage.channels and not is_chain(request):
+        one_psf = "psf" in request.arrays and not request.psf_channels
+        how = " with this one PSF" * one_psf
+        found.append(f"Every channel of each file is {request.task.suffix}{how}.")
     return list(dict.fromkeys(found))
+
+
+def lost_dots(request: Request) -> list[str]:
+    """The caveat for a recipe that is `without_dots`."""
+    has_dots = any("dots" in one.arrays for one in _requests(request))
+    return ["The dots correct only this image, and are left out, also for its file."] * has_dots
+
+
+def unknown_past(request: Request) -> str:
+    """The name of a layer on the way that is a result, but does not remember its steps."""
+    sources = [(one.source, one.lineage) for one in _requests(request)]
+    if request.measured:
+        sources.append((request.measured.source, request.measured.lineage))
+    forgotten = (past.untraced for source, past in sources if not source.description.history)
+    return next(filter(None, forgotten), "")
 
 
 def fixed_or_lost(request: Request, saved: Workflow) -> list[str]:
     """What becomes of strokes and calibration in a saved recipe, which is the same for any file."""
-    found = []
+    found = lost_dots(request) if is_chain(request) else []
     for step in saved.steps:
         if "seeds" in step.recipe.inputs:
             found.append(
@@ -142,7 +159,8 @@ def _caveats(request: Request) -> list[str]:
         )
     for one in request.task.inputs:
         lineage = request.lineages.get(one.name)
-        if lineage and one.name not in taken and (lineage.maker or not one.labels):
+        is_taught = one.labels and one.name in _TEACHING
+        if lineage and one.name not in taken and (lineage.maker or not is_taught):
             found.append(f"The layer under '{one.label}' is used as it is, for every file.")
     return found
 

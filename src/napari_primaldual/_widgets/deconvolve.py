@@ -131,6 +131,9 @@ class Deconvolve(Panel):
             checked_optics(model, space, stack.shape(space), notes)
         return " ".join(dict.fromkeys(notes))
 
+    def own_settings(self) -> object:
+        return self.blur.value, [field.widget.value for field in self.optics.fields.values()]
+
     def completed(self, request: Request) -> Request:
         kind = self.blur.value
         keywords = dict(request.keywords)

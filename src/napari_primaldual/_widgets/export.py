@@ -188,18 +188,11 @@ def as_python(request: Request) -> str:
 
 def apply_to_folder(request: Request, source: Path, target: Path, progress: Callback) -> Summary:
     """Run the request on each image file in `source`, and leave its recipe beside the results."""
-    files = images_in(source)
-    if not files:
-        raise ValueError(f"{source} holds no image files. Choose the folder that they are in.")
-    if target.exists() and target.samefile(source):
-        raise ValueError(
-            "Choose another folder for the results, so that they are not taken for inputs."
-        )
-    _check_names(files)
+    files = _files_to_run(source, target)
     summary, taught = Summary(), _Classifiers(target / "classifier.json")
     groups = _groups(request, files, summary, progress)
     target.mkdir(parents=True, exist_ok=True)
-    keywords = {k: v for k, v in request.running.items() if k in ("backend", "chunks", "memory")}
+    keywords = _for_a_batch(request.running)
     before, workflow = 0, None
     with connected(request.running.get("scheduler")):
         for fitted, group in groups:
@@ -222,6 +215,32 @@ def apply_to_folder(request: Request, source: Path, target: Path, progress: Call
     if workflow:
         end_with_report(workflow, files, target, ".tif", summary, Handling())
     return summary
+
+
+def run_on_folder(
+    workflow: Workflow, running: Keywords, source: Path, target: Path, progress: Callback
+) -> Summary:
+    """Run a recipe that was loaded on each image file in `source`, as the command `run` does."""
+    files = _files_to_run(source, target)
+    handling = Handling(_for_a_batch(running), progress=progress)
+    with connected(running.get("scheduler")):
+        return run_batch(workflow, files, target, ".tif", handling)
+
+
+def _files_to_run(source: Path, target: Path) -> list[Path]:
+    files = images_in(source)
+    if not files:
+        raise ValueError(f"{source} holds no image files. Choose the folder that they are in.")
+    if target.exists() and target.samefile(source):
+        raise ValueError(
+            "Choose another folder for the results, so that they are not taken for inputs."
+        )
+    _check_names(files)
+    return files
+
+
+def _for_a_batch(running: Keywords) -> Keywords:
+    return {k: v for k, v in running.items() if k in ("backend", "chunks", "memory")}
 
 
 def listing(summary: Summary, reword: Callable[[str], str]) -> list[str]:

@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary
 
 from napari.layers import Layer
 
+from .._execution.history import ALIGNING
 from .layers.inputs import file_of
 from .layers.records import KEY, Record
 from .request import Lineage, Request
@@ -56,6 +57,22 @@ def made_with(layer: Layer, layers: Sequence[Layer]) -> list[Layer]:
         return []
     ours = [one for one in layers if one in _MADE and _MADE[one].request is _MADE[layer].request]
     return sorted(ours, key=lambda one: _MADE[one].channel)
+
+
+def check_moved_alike(layer: Layer, image: Layer) -> None:
+    """Refuse two layers from one series, of which only one has had its frames moved."""
+    ours, theirs = lineage_of([layer]), lineage_of([image])
+    if ours.roots & theirs.roots and _was_aligned(ours) != _was_aligned(theirs):
+        moved, still = (layer, image) if _was_aligned(ours) else (image, layer)
+        raise ValueError(
+            f"'{moved.name}' was corrected for drift and '{still.name}' was not, so they do not "
+            f"lie over each other. In the place of '{still.name}', choose a corrected layer."
+        )
+
+
+def _was_aligned(lineage: Lineage) -> bool:
+    maker = lineage.maker
+    return bool(maker and (maker.task.name in ALIGNING or _was_aligned(maker.lineage)))
 
 
 def _unless_all(numbers: list[int], count: int) -> tuple[int, ...]:

@@ -18,7 +18,7 @@ from .._inputs.options import Keywords
 from .._inputs.stack import Stack
 from .._io.batch_summary import explain
 from .._solver.parallel import Callback
-from .._tasks.registry import MEASURE, RUNNING, TASKS, Input
+from .._tasks.registry import MEASURE, TASKS, Input
 from .controls.fields import StrengthField, button, column, row, toggle
 from .controls.form import Form
 from .controls.pickers import Pickers
@@ -29,7 +29,7 @@ from .controls.status import Status
 from .export import layer_code
 from .layers.inputs import levels_of, lying_over, made_by, shape_of, unwrapped
 from .layers.results import Planned, add_hidden, restored, reveal
-from .lineage import lineage_of, remember
+from .lineage import check_moved_alike, lineage_of, remember
 from .preview.controller import LivePreview
 from .request import Answer, Request, solve
 from .responsive import INTERPRETER, keep_drawing
@@ -97,6 +97,8 @@ class Panel(Container[Widget]):
             status=self.status,
             running=self.running,
             request=self.request,
+            form=self.form,
+            own_settings=self.own_settings,
             set_controls=self.load,
             last_answer=lambda: self.answer,
             end_preview=lambda: self.live.turn(False),
@@ -174,6 +176,10 @@ class Panel(Container[Widget]):
         """Whether the task takes this further array, as the controls are now set."""
         return True
 
+    def own_settings(self) -> object:
+        """What the subclass's own controls hold, as far as it changes a result."""
+        return None
+
     def completed(self, request: Request) -> Request:
         """The request with what the subclass's own controls say."""
         return request
@@ -249,7 +255,14 @@ class Panel(Container[Widget]):
         for one in filter(self.wants, self.pickers.task.inputs):
             layer = self.pickers.others[one.name].value
             if one.aligned and layer is not None and prod(shape_of(layer)) <= _QUICKLY_READ:
-                lying_over(layer, self.pickers.image.value)
+                self.over_image(one.name)
+
+    def over_image(self, name: str) -> Sliceable:
+        """The data of a further input that must match the image pixel for pixel."""
+        layer, image = self.pickers.others[name].value, self.pickers.image.value
+        if name != "moving":  # What a correction did to an image is a motion like any other.
+            check_moved_alike(layer, image)
+        return lying_over(layer, image)
 
     def _reworded(self, text: str) -> str:
         own = [f"'{layer.name}'" for layer in self.viewer.layers]
@@ -259,9 +272,9 @@ class Panel(Container[Widget]):
         """All that the controls and their layers say now."""
         self._require_inputs()
         source = self.pickers.source()
-        values = self.form.values()
+        running = self.form.where_it_runs()
+        values = {name: value for name, value in self.form.values().items() if name not in running}
         arrays, code = self._further_arrays()
-        running = {name: values.pop(name) for name in (*RUNNING, "scheduler") if name in values}
         request = Request(
             task=self.pickers.task,
             source=source,
@@ -288,7 +301,7 @@ class Panel(Container[Widget]):
             if layer is None or one.name == MEASURE:  # That is no input of the solve.
                 continue
             if one.aligned:
-                arrays[one.name] = lying_over(layer, self.pickers.image.value)
+                arrays[one.name] = self.over_image(one.name)
             else:
                 arrays[one.name] = levels_of(layer)[0]
             code[one.name] = f"{one.name} = {layer_code(layer.name, layer.multiscale)}"

@@ -18,6 +18,7 @@ from .._solver.parallel import Callback
 from .._solver.report import Progress, Stopped
 from .._tasks.registry import MEASURE, Input
 from .._tasks.segment.api import segment
+from .chains import first_request
 from .controls.classifier_buttons import ClassifierButtons
 from .controls.object_list import ObjectList, as_features
 from .layers.belief import Belief
@@ -27,7 +28,7 @@ from .layers.dots import (
     with_points_as_corrections,
     with_points_as_seeds,
 )
-from .layers.inputs import Source, channels_of_file, lying_over
+from .layers.inputs import Source, channels_of_file
 from .layers.results import LayerKind, Planned, planned
 from .lineage import lineage_of, made_with
 from .panel import Panel, is_blank
@@ -180,7 +181,7 @@ class Segment(Panel):
         layer = self.pickers.others[MEASURE].value
         if layer is None or self._mode not in _FINDS_OBJECTS:
             return None
-        lying_over(layer, self.pickers.image.value)
+        self.over_image(MEASURE)
         belief, images = Belief.of(layer), self.pickers.layers(Image)
         of_file = channels_of_file(layer, images)
         layers = made_with(layer, images) or [one for one in images if one in of_file]
@@ -195,21 +196,22 @@ class Segment(Panel):
                 callback(Progress(share, None))
 
         source, classes = answer.request.source, answer.outputs.get("classes")
-        path = source.belief.record.path if source.belief.record else ""
+        first, notes = first_request(answer.request).source, list[str]()
+        path = first.belief.record.path if first.belief.record else ""
         image = Picture(answer.given.data, replace(answer.request.description, axes=source.axes))
         if other := answer.request.measured:
             described = replace(other.source.description, axes=other.source.axes)
-            image = measurable(Picture(other.source.data(), described), image)
+            image = measurable(Picture(other.source.data(), described), image, notes.append)
         table = table_of(
             answer.outputs["labels"].data,
             classes.data if classes else None,
             answer.report.parameters,
             Stack(image.data, image.description.axes, ()),
             image.description,
-            {"file": Path(path).name or source.names[0]},
+            {"file": Path(path).name or first.names[0]},
             report,
         )
-        return replace(answer, table=table)
+        return replace(answer, table=replace(table, notes=(*notes, *table.notes)))
 
     def finished(self, added: list[Layer]) -> None:
         answer = self.answer

@@ -27,6 +27,7 @@ _REGULARIZERS = {
     "tgv": f"total generalised variation ({BREDIES})",
     "hessian": "a penalty on the Hessian",
     "bandlimited": "a penalty on the gradient and the Hessian of the specimen before optical blur",
+    "bandlimited gradient": "a penalty on the gradient of the specimen before optical blur",
     "wavelet": "a sparsity penalty on stationary db2 wavelet coefficients",
     "curvelet": "a sparsity penalty on uniform discrete curvelet coefficients",
     "spline": "a thin-plate spline in tension",
@@ -55,6 +56,8 @@ def _regularizer(used: Used) -> str:
     shape = [used.left.get(name) for name in ("regularizer", "blur", "curvature")]
     if shape == ["bandlimited", 0, 0]:  # Nothing is left of it but the gradient.
         used.left |= {"regularizer": "tv", "blur": None, "curvature": None}
+    elif shape[0] == "bandlimited" and shape[2] == 0:
+        used.left |= {"regularizer": "bandlimited gradient", "curvature": None}
     kind = used.choice("regularizer", _REGULARIZERS)
     numbers = {
         "weight": "weight {}",
@@ -176,6 +179,7 @@ def _psf(used: Used) -> str:
 
 def _imaging(used: Used) -> Sentences:
     """All that follows the first sentence of `deconvolve` and `zoom`."""
+    yield used.phrase("psf_spacing", "The PSF's voxels measured {}, in the unit of the image's.")
     yield sentence("The solution was regularised by", _regularizer(used))
     yield from _noise(used)
     if used.take("nonnegative"):

@@ -43,16 +43,22 @@ def methods_text(history: Sequence[str], measured: Sequence[str] | None = None) 
         if step.fills_the_border_of(before):
             sentences.append("The empty pixels were thereby filled from their surroundings.")
     if measured is not None:
-        sentences.append(_measurement(measured))
+        sentences.append(_measurement(past_steps(measured), steps))
     text = " ".join(filter(None, sentences))
     cited = [full for short, full in REFERENCES.items() if short in text]
     return f"{text} References: {'; '.join(cited)}." if cited else text
 
 
-def _measurement(history: Sequence[str]) -> str:
-    done = joined(dict.fromkeys(_STATES.get(step.task, step.task) for step in past_steps(history)))
-    image = f"images after {done} only" if done else "unprocessed images"
-    return f"Intensities were measured in the {image}, with no background subtracted."
+def _measurement(measured: Sequence[PastStep], steps: Sequence[PastStep]) -> str:
+    """`measured` are the steps of the image whose intensities the table holds."""
+    tasks = dict.fromkeys(step.task for step in measured)
+    skips_some = any(step.task in _STATES and step.task not in tasks for step in steps)
+    done = joined(_STATES.get(task, task) for task in tasks)
+    image = f"images after {done}{' only' * skips_some}" if done else "unprocessed images"
+    text = f"Intensities were measured in the {image}, with no background subtracted."
+    if steps[-1].task == "refine_labels":
+        text += " Objects were measured before their borders were smoothed."
+    return text
 
 
 def _voxels(step: PastStep, later: bool = False) -> str:

@@ -143,7 +143,7 @@ def correct_drift(
         framing = Framing(stack.space, kept, transforms)
         return DriftResult(image, shifts, angles, ~drift.clear, report, _framing=framing)
 
-    return execute(with_drift(job, drift), shared, result)
+    return execute(with_drift(job, drift, mask is not None), shared, result)
 
 
 @declare(AXES, _LABELS, BACKEND, *STORAGE_OPTIONS)

@@ -108,11 +108,12 @@ def _part_of(callback: Callback | None, start: float, stop: float) -> Callback |
     return lambda now: callback(Progress(start + (stop - start) * now.fraction, now.check))
 
 
-def with_drift(job: Job, drift: Drift) -> Job:
+def with_drift(job: Job, drift: Drift, masked: bool) -> Job:
     """The job, marked as one that follows from this drift, and with notes on it."""
     return replace(
         job,
         notes=(*_notes(drift, job.stack), *job.notes),
+        procedure="The drift was measured only within a given region." if masked else "",
         learned=drift,
         fingerprint=job.fingerprint + digest(drift.transforms),
     )
@@ -149,6 +150,8 @@ def _notes(drift: Drift, series: Stack) -> list[str]:
         )
     if drift.has_pattern:
         notes.append("A pattern that stays in its place was taken to be the camera's, and ignored.")
+        if not turn:
+            notes.append("The middle of a field that turns stays too. Then use motion='rigid'.")
     if drift.maybe_held:
         notes.append(
             "A small part of the field moves while the rest stays, and was not taken for drift. "

@@ -70,7 +70,7 @@ def stabilizing_job(
         in_order=True,
         corner=corner_of(stack.space, kept),
     )
-    return with_drift(job, drift)
+    return with_drift(job, drift, measured.mask is not None)
 
 
 @dataclass(frozen=True)

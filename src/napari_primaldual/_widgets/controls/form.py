@@ -62,6 +62,13 @@ class Form:
                 found[name] = value
         return found
 
+    def model(self) -> dict[str, object]:
+        """What the controls of the model hold, whether or not they apply to the present image."""
+        return {name: f.get() for name, f in self.fields.items() if name not in _WHERE_IT_RUNS}
+
+    def where_it_runs(self) -> dict[str, object]:
+        return {name: value for name, value in self.values().items() if name in _WHERE_IT_RUNS}
+
     def load(self, declaration: Declaration, values: Keywords) -> None:
         """Set the model. Where and how it runs stays as it is, unless `values` says so."""
         kept = [name for name in _WHERE_IT_RUNS if name not in values]

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from magicgui.widgets import PushButton
 from napari import Viewer
@@ -15,13 +16,23 @@ from ..._io.batch_report import report_paths
 from ..._io.batch_summary import Summary
 from ..._io.image_file import Picture
 from ..._io.methods.text import methods_text
+from ..._io.methods.values import joined
 from ..._io.read import read_pictures
 from ..._io.recipe_files import load_recipe
-from ..._io.workflows import Workflow
+from ..._io.workflows import INPUT, Workflow
+from ..._solver.parallel import Callback
 from ..._storage.guard import check_file
 from ..._tasks.registry import Input
 from .. import export
-from ..chains import caveats, first_request, fixed_or_lost, steps_in_words, to_repeat
+from ..chains import (
+    caveats,
+    first_request,
+    fixed_or_lost,
+    lost_dots,
+    steps_in_words,
+    to_repeat,
+    unknown_past,
+)
 from ..files.in_use import files_in_use, files_of_layers
 from ..files.waiting import with_progress
 from ..for_files import settings_of
@@ -32,11 +43,21 @@ from ..lineage import lineage_of
 from ..request import Answer, Request
 from .dialogs import ask_to_save
 from .fields import button, column, row
+from .form import Form
 from .pickers import Pickers
 from .run_buttons import RunButtons
 from .status import Status
 
 _RECIPES = "Recipes (*.json)"
+
+
+class _Loaded(NamedTuple):
+    """A recipe that holds more than one widget's controls can."""
+
+    name: str
+    workflow: Workflow
+    controls: object
+    """What they said once it was loaded."""
 
 
 class RecipeButtons:
@@ -49,6 +70,8 @@ class RecipeButtons:
         status: Status,
         running: RunButtons,
         request: Callable[[], Request],
+        form: Form,
+        own_settings: Callable[[], object],
         set_controls: Callable[[Keywords], None],
         last_answer: Callable[[], Answer | None],
         end_preview: Callable[[], None],
@@ -60,6 +83,9 @@ class RecipeButtons:
         self._status = status
         self._running = running
         self._request = request
+        self._form = form
+        self._own_settings = own_settings
+        self._loaded: _Loaded | None = None
         self._set_controls = set_controls
         self._last_answer = last_answer
         self._end_preview = end_preview
@@ -112,7 +138,10 @@ class RecipeButtons:
         )
         if target:
             start = partial(self.apply, Path(source), Path(target))
-            self._pickers.calibration.then(self._running, lambda: self._status.attempt(start))
+            if self._untouched_recipe():  # It needs no layer.
+                start()
+            else:
+                self._pickers.calibration.then(self._running, lambda: self._status.attempt(start))
 
     def _folder_of_image(self) -> str:
         """That of the file with which the chain starts, if there is one."""
@@ -131,6 +160,8 @@ class RecipeButtons:
         told = [steps_in_words(request), *caveats(request)]
         if request is not chosen:
             told.insert(0, f"The settings are those that made '{chosen.source.names[0]}'.")
+        if self._loaded:
+            told.insert(0, f"These are the widget's steps, and not those of {self._loaded.name}.")
         return request, list(filter(None, told))
 
     def save(self, path: Path) -> None:
@@ -144,8 +175,10 @@ class RecipeButtons:
 
     def load(self, path: Path) -> None:
         """Set the controls from a recipe, and open the files that it names as layers."""
-        recipes = [step.recipe for step in Workflow.of(load_recipe(path)).steps]
-        recipe = next((one for one in recipes[::-1] if self._pickers.has(one.task)), recipes[-1])
+        loaded = load_recipe(path)
+        steps = Workflow.of(loaded).steps
+        step = next((one for one in steps[::-1] if self._pickers.has(one.recipe.task)), steps[-1])
+        recipe = step.recipe
         files = {name: file for name, file in recipe.inputs.items() if "{stem}" not in file.name}
         pictures = with_progress(
             f"Opening the images of {path.name}…",
@@ -166,8 +199,25 @@ class RecipeButtons:
         if image:  # A new layer may have taken its place.
             self._pickers.image.value = image
         self._set_controls(recipe.parameters)
-        step = f"the step {recipe.task.name} of " if len(recipes) > 1 else ""
-        self._status.say(f"Loaded {step}{path}.")
+        if not isinstance(loaded, Workflow):
+            self._loaded = None
+            self._status.say(f"Loaded {path}.")
+            return
+        self._loaded = _Loaded(path.name, loaded, self._controls())
+        taken = "the file" if step.image == INPUT else f"the result of '{step.image}'"
+        if step.channels:
+            taken = f"the channel {joined(map(repr, step.channels))} of {taken}"
+        self._status.answer(
+            f"Loaded the step '{step.name}' of {path}, which works on {taken}. Run does only that "
+            "step. 'Apply to a folder' does the whole recipe, unless you change a setting or "
+            "choose a result as the Image."
+        )
+
+    def _controls(self) -> object:
+        """It differs once the user has changed what the task would do to an image."""
+        layers = (box.value for box in self._pickers.others.values())
+        chosen = [None if layer is None else layer.unique_id for layer in layers]
+        return self._pickers.task.name, self._form.model(), self._own_settings(), chosen
 
     def _add_input(self, one: Input, picture: Picture, name: str, image: Layer | None) -> Layer:
         """A new layer of a recipe's mask, PSF or strokes. An aligned one lies over `image`."""
@@ -196,6 +246,10 @@ class RecipeButtons:
         assert clipboard
         measured = (answer.request.measured or answer.request).source.description.history
         history = next(iter(answer.descriptions.values())).history
+        if name := unknown_past(answer.request):
+            clipboard.setText(f"[Say here how '{name}' was made.] {methods_text(history)}")
+            self._status.answer(f"Copied. The steps that made '{name}' are not known, so add them.")
+            return
         clipboard.setText(methods_text(history, None if answer.table is None else measured))
         self._status.say("Copied. Paste it into your manuscript.")
 
@@ -213,7 +267,7 @@ class RecipeButtons:
         """Start a batch over the files in the folder `source`, into the folder `target`."""
         if self._running.active:
             raise ValueError("A run is under way. Wait for it, or cancel it.")
-        request, told = self._to_repeat()
+        batch, told = self._batch()
         self._end_preview()
 
         def done(summary: Summary) -> None:
@@ -225,9 +279,20 @@ class RecipeButtons:
             self._status.answer("\n".join(lines), error=bool(summary.failed))
             self._status.plot.draw((), 0)
 
-        self._running.start(
-            lambda progress: export.apply_to_folder(request, source, target, progress),
-            done,
-            tol=0,
-            stoppable=False,
-        )
+        self._running.start(partial(batch, source, target), done, tol=0, stoppable=False)
+
+    def _batch(self) -> tuple[Callable[[Path, Path, Callback], Summary], list[str]]:
+        """What 'Apply to a folder' runs, and the sentences that tell the user so."""
+        if loaded := self._untouched_recipe():
+            names = ", then ".join(f"'{step.name}'" for step in loaded.workflow.steps)
+            run = partial(export.run_on_folder, loaded.workflow, self._form.where_it_runs())
+            return run, [f"This was {loaded.name}, as it was saved: {names}."]
+        request, told = self._to_repeat()
+        return partial(export.apply_to_folder, request), [*told, *lost_dots(request)]
+
+    def _untouched_recipe(self) -> _Loaded | None:
+        """The one that was loaded, unless the user has gone on to a job of their own."""
+        loaded, image = self._loaded, self._pickers.image.value
+        if not loaded or (image is not None and lineage_of([image]).maker):
+            return None
+        return loaded if loaded.controls == self._controls() else None

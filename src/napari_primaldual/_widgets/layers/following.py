@@ -52,6 +52,7 @@ def follower(layer: Layer, answer: Answer) -> Follower:
         answer.descriptions["image"],
         kind=own.description.kind,
         channels=own.description.channels,
+        history=(*own.description.history, answer.descriptions["image"].history[-1]),
     )
     return partial(_moved_pixels, answer, own.data(), axes, kind, name, look, description)
 

@@ -23,6 +23,7 @@ from .regions import ball_volume
 from .splitter import Splitter
 
 _DROPPED_AXES = {"keep": "", "drop": "ZYX", "drop_xy": "YX"}
+_CORRECTED = "Dots that were placed on the image parted or joined some objects."
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,7 @@ def instances_job(classes: Job, options: InstanceOptions) -> Job:
         floats_per_pixel=max(classes.floats_per_pixel, defaults.FLOATS_PER_PIXEL),
         reach=tuple(reach.astype(int).tolist()),
         notes=(*classes.notes, f"Class {background} is the background.", size_note),
+        procedure=" ".join(filter(None, [classes.procedure, _CORRECTED if marks else ""])),
     )
 
 
