@@ -31,6 +31,13 @@ def first_request(request: Request) -> Request:
     return _steps(request)[0]
 
 
+def file_name(request: Request) -> str:
+    """That of the file with which its steps began, or else the name of that layer."""
+    source = first_request(request).source
+    record = source.belief.record
+    return Path(record.path if record else "").name or source.names[0]
+
+
 def to_repeat(request: Request, last_run: Request | None) -> Request:
     """The request, or the one that made its layer if that layer is the end of the job.
 

@@ -12,6 +12,7 @@ from .._inputs.axes import spatial
 from .._solver.parallel import Callback
 from .._solver.report import Progress
 from .._storage.guard import check_file
+from .chains import file_name
 from .controls.dialogs import ask_to_save
 from .controls.fields import button, column, row
 from .controls.shift_plot import ShiftPlot
@@ -101,7 +102,7 @@ class MotionResults:
                 columns = result._table(
                     request.description, regions, lambda share: callback(Progress(share, None))
                 )
-            save_columns(path, named({"file": request.source.names[0]}, columns), overwrite)
+            save_columns(path, named({"file": file_name(request)}, columns), overwrite)
 
         panel.running.start(work, lambda _: panel.status.say(f"Saved {path}."), 0, stoppable=False)
 

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 from napari.layers import Image, Labels, Layer, Points
@@ -18,7 +17,7 @@ from .._solver.parallel import Callback
 from .._solver.report import Progress, Stopped
 from .._tasks.registry import MEASURE, Input
 from .._tasks.segment.api import segment
-from .chains import first_request
+from .chains import file_name
 from .controls.classifier_buttons import ClassifierButtons
 from .controls.object_list import ObjectList, as_features
 from .layers.belief import Belief
@@ -196,8 +195,7 @@ class Segment(Panel):
                 callback(Progress(share, None))
 
         source, classes = answer.request.source, answer.outputs.get("classes")
-        first, notes = first_request(answer.request).source, list[str]()
-        path = first.belief.record.path if first.belief.record else ""
+        notes: list[str] = []
         image = Picture(answer.given.data, replace(answer.request.description, axes=source.axes))
         if other := answer.request.measured:
             described = replace(other.source.description, axes=other.source.axes)
@@ -208,7 +206,7 @@ class Segment(Panel):
             answer.report.parameters,
             Stack(image.data, image.description.axes, ()),
             image.description,
-            {"file": Path(path).name or first.names[0]},
+            {"file": file_name(answer.request)},
             report,
         )
         return replace(answer, table=replace(table, notes=(*notes, *table.notes)))
