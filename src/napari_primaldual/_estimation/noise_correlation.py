@@ -70,7 +70,7 @@ _MOST_WHITE = 0.02
 
 # These were chosen on photographs of textures and on EM slices, against rotated and shifted
 # fluorescence, so that the real cameras of docs/benchmarks.md have no such texture.
-_TEXTURE_CORRELATION = 0.4
+_TEXTURE_CORRELATION = 0.35
 """A texture has at least this along both axes. Rotating an image mixes its noise less."""
 _DEMOSAICED, _MOST_WHITE_IF_DEMOSAICED = 0.62, 0.1
 """Beyond that correlation the noise may be a colour camera's, of which up to 0.08 is white."""
