@@ -1,11 +1,12 @@
-"""The whole default call of `denoise`, beside a Gaussian blur."""
+"""The whole default call of `denoise`, beside a Gaussian blur and scikit-image's default TV."""
 
 import time
 
 import numpy as np
 import tifffile
-from common import table
+from common import table, timed
 from scipy import ndimage
+from skimage.restoration import denoise_tv_chambolle
 
 import napari_primaldual as npd
 
@@ -19,7 +20,8 @@ def row(light):
     iterations = npd.denoise(noisy).report.iterations
     cpu, wall = time.process_time() - start, time.perf_counter() - wall
     shape = " × ".join(map(str, noisy.shape))
-    return shape, iterations, wall, cpu, round(1e9 * cpu / noisy.size), round(cpu / blur)
+    peer, _ = timed(lambda: denoise_tv_chambolle(noisy / noisy.max()))
+    return shape, iterations, wall, cpu, round(1e9 * cpu / noisy.size), round(cpu / blur), peer
 
 
 def run(bench):
@@ -30,4 +32,4 @@ def run(bench):
     scenes = [np.pad(nuclei, growth, "symmetric")]
     scenes += [np.tile(field, (n, n)) for n in (1, 4, 8, 16) if n <= 16 * bench.scale]
     head = ["Shape", "Iterations", "Seconds", "CPU seconds", "CPU ns a pixel", "Times a blur's"]
-    table(head, map(row, scenes))
+    table([*head, "Seconds of scikit-image's TV"], map(row, scenes))
