@@ -14,6 +14,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Mapping
+from functools import partial
 from itertools import product
 from math import prod
 from pathlib import Path
@@ -96,8 +97,8 @@ def classified(image, **keywords):
     return npd.segment(image, classifier=classifier, **keywords)
 
 
-def steadied(series, **keywords):
-    return npd.correct_drift(series, axes="TZYX" if series.ndim > 3 else "TYX", **keywords)
+def on_series(call, series, **keywords):
+    return call(series, axes="TZYX" if series.ndim > 3 else "TYX", **keywords)
 
 
 class Task(NamedTuple):
@@ -114,7 +115,7 @@ TASKS = {
     "denoise Poisson": Task(
         npd.denoise, (photons,), (22e6, 20e6), {"weight": 0.03, "noise": "poisson"}
     ),
-    "fuse": Task(npd.fuse, (frames,), (12e6, 9e6)),
+    "fuse": Task(partial(on_series, npd.fuse), (frames,), (12e6, 9e6)),
     "inpaint": Task(npd.inpaint, (photons, scratches), (9e6, 6e6)),
     "deconvolve": Task(npd.deconvolve, (photons,), (7e6, 5e6), {"psf": 1.2}),
     "flow": Task(npd.optical_flow, (photons, later), (5e6, 3e6)),
@@ -122,7 +123,9 @@ TASKS = {
     "objects": Task(npd.segment, (photons, dots), (4e6, 3e6), {"mode": "objects"}),
     "instances": Task(npd.segment, (photons, strokes), (7e6, 6e6), {"mode": "instances"}),
     "classifier": Task(classified, (photons,), (7e6, 6e6)),
-    "drift": Task(steadied, (drifting,), (14e6, 14e6), {"border": "edge"}),
+    "drift": Task(
+        partial(on_series, npd.correct_drift), (drifting,), (14e6, 14e6), {"border": "edge"}
+    ),
     "refine": Task(npd.refine_labels, (rough_labels,), (6e6, 5e6)),
 }
 
