@@ -179,7 +179,10 @@ def measure_row(name, folder, limit, what):
     task, folder, limit = TASKS[name], Path(folder), float(limit)
     measured(task, folder / "corner", 1e11)
     measured(task, folder / "corner", 1e11 + 1, chunks=40, max_iter=2)
-    chunked, used = measured(task, folder / "data", limit)
+    try:
+        chunked, used = measured(task, folder / "data", limit)
+    except MemoryError as refusal:
+        return str(refusal), None
     if what == "growth":
         return used, measured(task, folder / "tenth", limit)[1]
     whole, other = measured(task, folder / "data", 1e11)
@@ -194,9 +197,8 @@ def compare(name, ndim, voxels, limit, what):
         if what == "growth":
             store_inputs(task, shape_of(voxels / 10, ndim), Path(folder, "tenth"))
         command = [sys.executable, __file__, name, folder, str(limit), what]
-        return shape, *json.loads(
-            subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
-        )
+        printed = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
+        return shape, *json.loads(printed)
 
 
 def price(name, ndim, scale):
@@ -204,6 +206,8 @@ def price(name, ndim, scale):
     shape, chunked, whole = compare(
         name, ndim, scale * TASKS[name].voxels[ndim - 2], limit, "price"
     )
+    if whole is None:
+        return f"{name} {ndim}D", " × ".join(map(str, shape)), chunked
     return (
         f"{name} {ndim}D",
         " × ".join(map(str, shape)),
