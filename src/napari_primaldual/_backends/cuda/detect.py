@@ -110,7 +110,7 @@ def _blur_agrees() -> bool:
 
 def _product_agrees() -> bool:
     """Whether a product of matrices does, which is the work of a third library, cuBLAS."""
-    rows = np.random.default_rng(0).random((3, 5), np.float32)
+    left, right = (np.random.default_rng(0).random(s, np.float32) for s in ((3, 5), (5, 4)))
     with on_device():
-        found = on_host(to_device(rows) @ to_device(rows.T))
-    return np.allclose(rows @ rows.T, found, atol=_AGREEMENT)
+        found = on_host(to_device(left) @ to_device(right))
+    return np.allclose(left @ right, found, atol=_AGREEMENT)

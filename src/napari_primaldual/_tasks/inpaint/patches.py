@@ -95,8 +95,8 @@ def _change(near: Floats, seen: NDArray[np.bool_]) -> Floats:
     likeness /= likeness.sum(1, keepdims=True)
     mean = likeness[:, None] @ near
     near -= mean
-    near *= np.sqrt(likeness)[..., None]
-    covariance = near.transpose(0, 2, 1) @ near
+    # Two arrays: for one times its own transpose, OpenBLAS gave NaN in float32 on emulated arm64.
+    covariance = (near * likeness[..., None]).transpose(0, 2, 1) @ near
     variance = np.einsum("bpp->b", covariance)[:, None, None] / size + _FLAT
     covariance += variance  # The brightness is as uncertain as a pixel is.
     of_seen = covariance * (seen[:, None] & seen[..., None])
