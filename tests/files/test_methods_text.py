@@ -81,7 +81,7 @@ def test_it_says_when_an_empty_border_is_filled_by_the_next_step(methods, border
 
 
 def test_each_task_has_its_sentences():
-    assert set(SENTENCES) == set(TASKS)
+    assert set(SENTENCES) == {*TASKS, "residual"}
 
 
 @pytest.mark.parametrize("task", TASKS)

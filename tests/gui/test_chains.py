@@ -290,3 +290,24 @@ def test_dots_and_forgotten_steps_are_named(app, tmp_path):
     panel.recipes.apply(tmp_path / "in", tmp_path / "out")
     app.settle()
     assert "The dots correct only this image" in app.message
+
+
+def test_what_was_removed_is_not_called_the_denoised_image(app, tmp_path):
+    opened(app, tmp_path / "in", "a.tif", IMAGE[1])
+    denoise = app.open("Denoise")
+    denoise.load({"weight": 5})
+    denoise.removed.value = True
+    clean, removed = app.run()
+    panel = app.open("Segment")
+    panel.pickers.image.value = clean
+    panel.load({"mode": "instances", "n_classes": 2})
+    panel.pickers.others["measure"].value = removed
+    app.run()
+    panel.recipes.copy_methods()
+    measured = "measured in the images after denoising and subtraction of the result from its input"
+    assert measured in QApplication.clipboard().text()
+
+    panel.pickers.image.value = removed
+    app.run()
+    panel.recipes.copy_methods()
+    assert "were then subtracted from that step's input" in QApplication.clipboard().text()

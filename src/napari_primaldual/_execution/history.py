@@ -9,6 +9,8 @@ _FILLING = ("denoise", "fuse", "inpaint", "deconvolve", "zoom")
 """The tasks that give a value to a pixel that has none."""
 ALIGNING = ("correct_drift", "stabilize")
 """Those that move the frames of a series within their field."""
+RESIDUAL = "residual"
+"""The step, though no task, that takes a result away from its input."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,12 @@ def past_steps(history: Sequence[str]) -> list[PastStep]:
             )
             steps.append(step)
     return steps
+
+
+def of_residual(history: Sequence[str]) -> tuple[str, ...]:
+    """That of what the last step removed. That step is of this release, and so can be read."""
+    step = json.loads(history[-1]) | {"task": RESIDUAL, "parameters": {}, "procedure": ""}
+    return (*history, json.dumps(step))
 
 
 def was_aligned(history: Sequence[str]) -> bool:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import PureWindowsPath
 from typing import TypeAlias
 
+from ..._execution.history import RESIDUAL
 from .values import Used, in_words, joined, sentence, with_numbers
 
 Sentences: TypeAlias = Iterator[str]
@@ -291,6 +292,10 @@ def _refine_labels(used: Used) -> Sentences:
     yield f"given smoother label borders by {_potts(used)}."
 
 
+def _residual(used: Used) -> Sentences:
+    yield "subtracted from that step's input, which left only what it had removed."
+
+
 SENTENCES: Mapping[str, Callable[[Used], Sentences]] = {
     "denoise": _denoise,
     "fuse": _fuse,
@@ -303,4 +308,5 @@ SENTENCES: Mapping[str, Callable[[Used], Sentences]] = {
     "stabilize": _stabilize,
     "segment": _segment,
     "refine_labels": _refine_labels,
+    RESIDUAL: _residual,
 }

@@ -5,9 +5,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..._execution.history import PastStep, past_steps
+from ..._execution.history import RESIDUAL, PastStep, past_steps
 from ..._inputs.recipe_format import VERSION
-from ..._tasks.registry import task_named
+from ..._tasks.registry import TASKS
 from .sentences import CHAMBOLLE, REFERENCES, SENTENCES
 from .values import Used, in_words, joined, listed
 
@@ -20,6 +20,7 @@ _STATES = {
     "inpaint": "inpainting",
     "deconvolve": "deconvolution",
     "zoom": "reconstruction on a finer grid",
+    RESIDUAL: "subtraction of the result from its input",
 }
 
 
@@ -97,6 +98,6 @@ def _sentences(step: PastStep, subject: str) -> Iterator[str]:
 
 def _unusual(step: PastStep, values: Mapping[str, object]) -> dict[str, object]:
     """Those that are not the task's defaults. Another version may have had other defaults."""
-    known = step.version == VERSION and step.task in SENTENCES
-    usual = task_named(step.task).declaration.defaults if known else {}
+    known = step.version == VERSION and step.task in TASKS
+    usual = TASKS[step.task].declaration.defaults if known else {}
     return {k: v for k, v in values.items() if k not in _UNSTATED and v != usual.get(k)}

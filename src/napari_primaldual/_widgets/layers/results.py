@@ -9,6 +9,7 @@ from napari import Viewer
 from napari.layers import Layer
 
 from ..._convex.arrays import Array, Sliceable
+from ..._execution.history import of_residual
 from ..._inputs.description import Description
 from ..._inputs.dtypes import cast
 from ..._inputs.stack import Stack, as_sliceable, rearrange
@@ -184,6 +185,11 @@ def residual(answer: Answer) -> Iterator[Planned]:
     if answer.request.source.color:
         removed = removed[..., :3]
     stack = Stack(removed, image.axes, ())
+    descriptions = {
+        name: replace(one, history=of_residual(one.history))
+        for name, one in answer.descriptions.items()
+    }
+    answer = replace(answer, descriptions=descriptions)
     yield from like_source(
         answer, stack, "removed", contrast_limits=(-limit, limit), gamma=1.0, visible=False
     )
