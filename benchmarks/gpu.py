@@ -64,6 +64,7 @@ def all_calls():
         "Denoise, wavelets": partial(denoise, regularizer="wavelet"),
         "Deconvolve, wavelets": partial(basic["Deconvolve"], regularizer="wavelet", weight=1),
         "Denoise, FISTA": partial(denoise, algorithm="fista"),
+        "Denoise, FISTA and wavelets": partial(denoise, algorithm="fista", regularizer="wavelet"),
         "Denoise, ADMM": partial(denoise, algorithm="admm"),
         "Segment, 5 tight labels": partial(classes, n_classes=5, relaxation="tight"),
     }

@@ -45,6 +45,12 @@ SPECIAL = {
     ),
     "wavelet thin": partial(npd.denoise, VOLUME[:5], weight=0.05, regularizer="wavelet"),
     "wavelet blur": partial(npd.deconvolve, PLANE, 1.0, weight=0.01, regularizer="wavelet"),
+    "wavelet streak": partial(
+        npd.deconvolve, VOLUME, rng().random((9, 3, 4)), weight=0.01, regularizer="wavelet"
+    ),
+    "wavelet fista": partial(
+        npd.denoise, PLANE, weight=0.05, regularizer="wavelet", algorithm="fista"
+    ),
     "wavelet samples": partial(npd.reconstruct_fourier, *_SAMPLES),
     "tgv samples": partial(npd.reconstruct_fourier, *_SAMPLES, regularizer="tgv"),
     "admm impulse": partial(npd.denoise, VOLUME, noise="impulse", weight=0.5, algorithm="admm"),

@@ -39,10 +39,12 @@ def counted(name, iterations):
         ("deconvolve 3D", 11, 4),
         ("fourier form", 6, 2),
         ("tgv samples", 6, 2),
-        ("wavelet", 8, 4),
-        ("wavelet thin", 8, 4),
-        ("wavelet samples", 12, 6),
-        ("wavelet blur", 17, 8),
+        ("wavelet", 6, 4),
+        ("wavelet thin", 6, 4),
+        ("wavelet samples", 10, 6),
+        ("wavelet blur", 11, 8),
+        ("wavelet streak", 11, 8),
+        ("wavelet fista", 9, 6),
         ("many tight", 5, 0),
         ("fista", 3, 0),
         ("admm", 4, 2),
@@ -79,8 +81,8 @@ def test_the_set_up_seldom_waits(name, waits):
     assert counts["waits"] - checks - counts["downloads"] <= waits
 
 
-_INPUTS = {"samples": 2, "wavelet samples": 2, "tgv samples": 2, "fuse": 2}
-"""Fourier samples come with a mask, and `fuse` sends its frames and their mean."""
+_INPUTS = {"samples": 2, "wavelet samples": 2, "tgv samples": 2, "fuse": 2, "wavelet streak": 2}
+"""Fourier samples come with a mask, a blur with its PSF, and `fuse` sends frames and their mean."""
 _LABELS = {"two classes", "tight", "many tight", "classes 3D", "objects", "refine", "process"}
 _WITH_MORE = {*_LABELS, "large stack", "flow", "flow 3D", "spots"}
 _WITH_MORE |= {"flow plain", "stabilize", "stabilize in part"}

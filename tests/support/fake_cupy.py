@@ -6,6 +6,7 @@ counts what would take a real device's time.
 """
 
 import ctypes
+import re
 import subprocess
 import tempfile
 import threading
@@ -55,11 +56,11 @@ double copysign(double, double);
 static thread_local struct {{ unsigned x; }} gridDim, blockDim, blockIdx, threadIdx;
 {source}
 extern "C" void launch(unsigned blocks, unsigned threads, unsigned* order, real** fields,
-    long long* lengths, real* scalars, real a, real b, real c, real d, real* totals) {{
+    long long* lengths, real* scalars, real a, real b, real c, real d, real* totals{handed}) {{
   gridDim.x = blocks, blockDim.x = threads;
   for (unsigned i = 0; i < blocks * threads; i++) {{
     blockIdx.x = order[i] / threads, threadIdx.x = order[i] % threads;
-    stage(fields, lengths, scalars, a, b, c, d, totals);
+    stage(fields, lengths, scalars, a, b, c, d, totals{passed});
   }}
 }}
 """
@@ -248,7 +249,9 @@ def _compiled(source):
     with tempfile.TemporaryDirectory() as folder:
         library = Path(folder) / f"{abs(hash(source))}.so"
         command = ["g++", "-shared", "-fPIC", "-nostdlib", "-xc++", "-", "-lm", "-o", library]
-        subprocess.run(command, input=_SHIM.format(source=source), text=True, check=True)
+        handed = "".join(re.findall(r", const real\* handed\d+", source))
+        text = _SHIM.format(source=source, handed=handed, passed=handed.replace("const real*", ""))
+        subprocess.run(command, input=text, text=True, check=True)
         return ctypes.CDLL(library).launch
 
 

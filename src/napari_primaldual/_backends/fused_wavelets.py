@@ -14,6 +14,7 @@ from .._convex.problem import Block
 from .._convex.stencil import Table, local, pick, position
 from .._convex.terms.base import Term
 from .fused_engine import Device, Pass
+from .tracing.binding import Handed
 
 
 class _Axis(NamedTuple):
@@ -26,29 +27,43 @@ class _Axis(NamedTuple):
     """The number of mirror images to each side."""
 
 
-class FusedWavelets:
-    """Takes the block's dual step, and keeps its share of Kᵀy for `folding` to read."""
+class FusedTransform:
+    """Leaves K x in `coefficients`, and Kᵀy for `folding` to read."""
 
-    def __init__(self, device: Device, f: Term, k: Wavelets, x_bar: Array, y: Array) -> None:
-        self._k, self._y = k, y
-        self._conjugates = k.bank_beside(y).conj()
-        self._padded = device.empty(k.padded, y.dtype)
-        self._coefficients = device.empty(y.shape, y.dtype)
+    def __init__(self, device: Device, k: Wavelets, x: Array) -> None:
+        self._k = k
+        self._conjugates = k.bank_beside(x).conj()
+        self._padded = device.empty(k.padded, x.dtype)
+        self.coefficients, self._back = Handed(k.dual_shape, x.dtype), Handed(k.padded, x.dtype)
         axes = tuple(
             (float(widths[0]), float(n), float(n + sum(widths)), ceil_div(max(widths), n))
-            for n, widths in zip(x_bar.shape, k.widths, strict=True)
+            for n, widths in zip(x.shape, k.widths, strict=True)
         )
-        self._mirror = Pass(device, k.padded, y.dtype, _mirror, Table(x_bar), axes, self._padded)
-        self._dual = Pass(device, k.padded, y.dtype, _dual, f, self._coefficients, y)
-        self.folding = _Folding(Table(self._padded), axes)
+        self._mirror = Pass(device, k.padded, x.dtype, _mirror, Table(x), axes, self._padded)
+        self.folding = _Folding(self._back.as_table(), axes)
+
+    def analyze(self, step: Step) -> None:
+        self._mirror.run(step)
+        self.coefficients.hold(self._k.analyze(self._padded))
+
+    def synthesize(self, y: Array) -> None:
+        self._back.hold(self._k.synthesize(y, self._conjugates))
+
+
+class FusedWavelets(FusedTransform):
+    """Also takes the block's dual step."""
+
+    def __init__(self, device: Device, f: Term, k: Wavelets, x_bar: Array, y: Array) -> None:
+        super().__init__(device, k, x_bar)
+        self._y = y
+        self._dual = Pass(device, k.padded, y.dtype, _dual, f, self.coefficients, y)
 
     def dual_step(self, step: Step) -> None:
-        self._mirror.run(step)
-        self._coefficients[...] = self._k.analyze(self._padded)
+        self.analyze(step)
         self._dual.run(step)
 
     def apply_adjoint(self) -> None:
-        self._padded[...] = self._k.synthesize(self._y, self._conjugates)
+        self.synthesize(self._y)
 
 
 _Axes = tuple[tuple[float, float, float, int], ...]

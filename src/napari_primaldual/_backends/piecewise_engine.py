@@ -11,6 +11,7 @@ from functools import lru_cache
 from .._convex.arrays import Array, Values
 from .._convex.measures import Measures
 from .._convex.operators.base import Operator
+from .._convex.operators.convolution import Convolution
 from .._convex.operators.wavelets import Wavelets
 from .._convex.pdhg import Step, descended, dual_step, primal_step
 from .._convex.problem import Block, Saddle
@@ -19,6 +20,7 @@ from .._convex.terms.base import Term, Zero
 from .._convex.terms.potts import ManyPairedBalls
 from .._convex.terms.spectral import SpectralDistance
 from .._convex.tgv import OnImage
+from .fused_blur import FusedBlur
 from .fused_engine import Device, Outside, Pass
 from .fused_pairs import FusedPairs
 from .fused_wavelets import FusedWavelets
@@ -45,7 +47,7 @@ class PiecewiseEngine(ArrayEngine):
             raise NotFusableError("a problem with fewer than two spatial axes")
         self._x_bar = x_bar = device.empty(x.shape, x.dtype)
         self._wavelets: list[FusedWavelets] = []
-        self._outside: list[Outside] = []
+        self._outside: list[Outside | FusedBlur] = []
         self._pairs: list[FusedPairs] = []
         blocks, parts, paired, measured = [], [], [], list(problem.blocks)
         for number, ((f, k), part) in enumerate(zip(problem.blocks, y, strict=True)):
@@ -57,7 +59,10 @@ class PiecewiseEngine(ArrayEngine):
             if isinstance(k, Wavelets) and x.ndim == problem.ndim:
                 self._wavelets.append(FusedWavelets(device, f, k, x_bar, part))
                 continue
-            if not is_local(k):
+            if isinstance(k, Convolution) and x.ndim == problem.ndim:
+                self._outside.append(FusedBlur(k, part))
+                k = self._outside[-1].applied
+            elif not is_local(k):
                 back = device.zeros(x.shape, x.dtype)
                 self._outside.append(Outside.of(device, k, part, problem.ndim, back))
                 k = self._outside[-1].applied

@@ -182,9 +182,15 @@ class WholeGrid(FourierGrid):
         target: Array,
         written: tuple[slice, ...] | None,
     ) -> None:
-        spectrum = self._transformed(source, read)
+        _copy_box(self.filtered(source, read, response, back), target, written)
+
+    def filtered(
+        self, x: Array, box: tuple[slice, ...] | None, response: Array, back: bool = False
+    ) -> Array:
+        """The convolution on the whole grid, as a new array."""
+        spectrum = self._transformed(x, box)
         self.filter(spectrum, response, back)
-        _copy_box(fft_of(source).irfftn(spectrum, self.shape), target, written)
+        return fft_of(x).irfftn(spectrum, self.shape)
 
     def _transformed(self, x: Array, box: tuple[slice, ...] | None) -> Array:
         box = box or tuple(map(slice, x.shape))

@@ -13,6 +13,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .._backends.fused_engine import Device, Pass
+from .._backends.fused_wavelets import FusedTransform
 from .._backends.numpy_engine import ArrayEngine
 from .._backends.tracing.binding import NotFusableError
 from .._backends.tracing.stages import Update
@@ -20,11 +21,12 @@ from .._convex.arrays import Array, Values, add_up
 from .._convex.device import fft_of
 from .._convex.fields import is_field
 from .._convex.measures import Measures
-from .._convex.operators.base import Operator
+from .._convex.operators.base import Identity, Operator
 from .._convex.operators.gradient import Gradient
+from .._convex.operators.wavelets import Wavelets
 from .._convex.pdhg import Step, adjoint_sum
 from .._convex.problem import Block, Saddle
-from .._convex.terms.base import ScalarTerm, Term
+from .._convex.terms.base import ScalarTerm, Term, Zero
 from .._convex.terms.distances import SquaredDistance
 
 Iterates: TypeAlias = Iterator[tuple[Array, Sequence[Array]]]
@@ -44,17 +46,42 @@ def fista(problem: Saddle, x: Array, y: Sequence[Array], device: Device | None =
         raise ValueError("algorithm='fista' needs one of the built-in distances as g. Use 'auto'.")
     sigma = g.convexity / problem.norm**2
     x, y, y_bar = x.copy(), tuple(p.copy() for p in y), tuple(p.copy() for p in y)
-    look_ahead = _pass(device, problem, _primal_of, g, blocks, x, y_bar)
-    ascend = _pass(device, problem, _ascent, blocks, x, y, y_bar)
-    look = _pass(device, problem, _primal_of, g, blocks, x, y)
+    updates = _with_wavelets(device, problem, x, y, y_bar) or [
+        _pass(device, problem, _primal_of, g, blocks, x, y_bar),
+        _pass(device, problem, _ascent, blocks, x, y, y_bar),
+        _pass(device, problem, _primal_of, g, blocks, x, y),
+    ]
     t = 1.0
     while True:
         next_t = (1 + sqrt(1 + 4 * t * t)) / 2
         step = Step(tau=0, sigma=sigma, theta=(t - 1) / next_t, rho=1)
-        for update in (look_ahead, ascend, look):
+        for update in updates:
             update(step)
         t = next_t
         yield x, y
+
+
+def _with_wavelets(
+    device: Device | None, problem: Saddle, x: Array, y: Sequence[Array], y_bar: Sequence[Array]
+) -> list[Callable[[Step], None]]:
+    """FISTA's updates as kernels between the FFTs, if K is one wavelet transform on a GPU."""
+    (f, k), *others = problem.blocks
+    if not (device and isinstance(k, Wavelets) and x.ndim == problem.ndim > 1) or others:
+        return []
+    with suppress(NotFusableError):
+        transform = FusedTransform(device, k, x)
+        folded, direct = ((Zero(), transform.folding),), ((f, Identity()),)
+        look = Pass(device, x.shape, x.dtype, _primal_of, problem.g, folded, x, (x,))
+        ascend = Pass(device, k.padded, x.dtype, _ascent, direct, transform.coefficients, y, y_bar)
+        return [
+            lambda _: transform.synthesize(y_bar[0]),
+            look.run,
+            transform.analyze,
+            ascend.run,
+            lambda _: transform.synthesize(y[0]),
+            look.run,
+        ]
+    return []
 
 
 def _primal_of(step: Step, g: ScalarTerm, blocks: _Blocks, x: Array, y: Sequence[Array]) -> _Stores:

@@ -40,7 +40,7 @@ typedef {index} index_t;
 extern "C" __global__ void {entry}(
     real* const* __restrict__ fields, const long long* __restrict__ lengths,
     const real* __restrict__ scalars, real step0, real step1, real step2, real step3,
-    real* totals) {{
+    real* totals{handed}) {{
   const index_t threads = (index_t)gridDim.x * (index_t)blockDim.x;
   const index_t thread = (index_t)blockIdx.x * (index_t)blockDim.x + (index_t)threadIdx.x;
   {before}
@@ -53,16 +53,20 @@ extern "C" __global__ void {entry}(
 
 
 @cache
-def cuda_source(stage: Stage, dtype: DType, wide: bool) -> str:
-    """The kernel of a stage. `wide` gives 64-bit indices, which are slower to divide."""
-    return _Writer(stage, dtype == np.float32).source(wide)
+def cuda_source(stage: Stage, dtype: DType, wide: bool, handed: tuple[range, ...] = ()) -> str:
+    """The kernel of a stage. `wide` gives 64-bit indices, which are slower to divide.
+
+    It takes one more array for each run of `handed` fields.
+    """
+    return _Writer(stage, dtype == np.float32, handed).source(wide)
 
 
 class _Writer:
     """Writes one kernel. Along axis a, `na` is the length, `sa` the stride and `pa` the pixel."""
 
-    def __init__(self, stage: Stage, single: bool) -> None:
+    def __init__(self, stage: Stage, single: bool, handed: tuple[range, ...]) -> None:
         self.stage = stage
+        self.handed = handed
         self.real = "float" if single else "double"
         self.suffix = "f" if single else ""
         """On literals and functions. Without it, C works in float64."""
@@ -95,6 +99,7 @@ class _Writer:
             real=self.real,
             index="long long" if wide else "int",
             entry=ENTRY,
+            handed="".join(f", const real* handed{k}" for k in range(len(self.handed))),
             before="\n  ".join(before),
             body="\n    ".join(body),
             after="\n  ".join(after),
@@ -133,10 +138,17 @@ class _Writer:
         a = self.axes[axis]
         return f"p{a} >= {first} && p{a} < n{a} - ({last})"
 
+    def _field(self, field: int) -> str:
+        """Where it starts."""
+        for k, fields in enumerate(self.handed):
+            if field in fields:
+                return f"(handed{k} + {fields.index(field)}LL * pixels)"
+        return f"fields[{field}]"
+
     def _load(self, field: int, offsets: tuple[int, ...]) -> str:
         """A field's value at an offset from the pixel, or zero outside the image."""
         moves = [(a, by) for a, by in enumerate(offsets) if by]
-        value = f"fields[{field}][i" + "".join(f" + {by} * s{a}" for a, by in moves) + "]"
+        value = f"{self._field(field)}[i" + "".join(f" + {by} * s{a}" for a, by in moves) + "]"
         inside = " && ".join(self._within(a, -by, by) for a, by in moves)
         return f"{inside} ? {value} : (real)0" if moves else value
 
@@ -148,4 +160,4 @@ class _Writer:
             low = f"{index} < (real)lengths[{at}] ? (long long){index} : lengths[{at}] - 1"
             inside = f"({index} > 0 ? ({low}) : 0)"
             place = f"({place}) * lengths[{at}] + {inside}"
-        return f"fields[{field}][{place}]"
+        return f"{self._field(field)}[{place}]"

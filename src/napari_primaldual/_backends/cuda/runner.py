@@ -59,8 +59,10 @@ class Cuda:
 
 
 @cache
-def _kernel(cupy: ModuleType, stage: Stage, dtype: DType, wide: bool) -> _Kernel:
-    return cupy.RawKernel(cuda_source(stage, dtype, wide), ENTRY)
+def _kernel(
+    cupy: ModuleType, stage: Stage, dtype: DType, wide: bool, handed: tuple[range, ...]
+) -> _Kernel:
+    return cupy.RawKernel(cuda_source(stage, dtype, wide, handed), ENTRY)
 
 
 def _device_address(array: "cupy.ndarray") -> int:
@@ -100,9 +102,11 @@ class _Runner:
         return totals.get().tolist()
 
     def _launch(self, stage: Stage, step: Step, blocks: int, totals: Array) -> None:
-        dtype = self._bound.dtype
-        kernel = _kernel(self._cupy, stage, dtype, self._pixels > _NARROW_PIXELS)
-        kernel((blocks,), (_BLOCK,), (*self._tables, *map(dtype.type, step), totals))
+        dtype, handed = self._bound.dtype, self._bound.handed
+        wide = self._pixels > _NARROW_PIXELS
+        kernel = _kernel(self._cupy, stage, dtype, wide, tuple(handed.values()))
+        arrays = (totals, *(one.array for one in handed))
+        kernel((blocks,), (_BLOCK,), (*self._tables, *map(dtype.type, step), *arrays))
 
 
 class DeviceEngine:

@@ -6,7 +6,7 @@ serves every image, weight and spacing.
 
 from collections.abc import Callable
 from math import prod
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
@@ -18,6 +18,26 @@ from .symbols import Symbols, TableSymbols, node
 
 class NotFusableError(Exception):
     """The problem holds a part that works on whole arrays only."""
+
+
+class Handed:
+    """Stands for an array that is new at each launch, such as the result of an FFT on a GPU.
+
+    A kernel reads it where it lies, which saves copying it to an array that was bound.
+    """
+
+    array: Array
+
+    def __init__(self, shape: Shape, dtype: DType) -> None:
+        self.shape, self.dtype = shape, dtype
+
+    def hold(self, array: Array) -> None:
+        assert array.shape == self.shape
+        self.array = array.astype(self.dtype, order="C", copy=False)
+
+    def as_table(self) -> Table:
+        """For an array without components, since a kernel finds those by its own pixels."""
+        return Table(cast(Array, self))
 
 
 class _Slots(NamedTuple):
@@ -48,8 +68,10 @@ class Binding:
     def __init__(self, space: Shape, dtype: DType) -> None:
         self.space = space
         self.dtype = dtype
-        self.arrays: list[tuple[Array, int]] = []
-        """Each with the number of fields in it."""
+        self.arrays: list[tuple[Array, range]] = []
+        """Each with the numbers of its fields."""
+        self.handed: dict[Handed, range] = {}
+        """Each with the numbers of its fields, which have no address."""
         self.field_count = 0
         self.scalars: list[float] = []
         self.lengths = list(space)
@@ -79,10 +101,10 @@ class Binding:
 
     def addresses(self, address_of: Callable[[Array], int]) -> list[int]:
         """Where each field starts."""
-        found: list[int] = []
-        for array, count in self.arrays:
+        found = [0] * self.field_count
+        for array, fields in self.arrays:
             first, size = address_of(array), array.nbytes
-            found += range(first, first + size, size // count)
+            found[fields.start : fields.stop] = range(first, first + size, size // len(fields))
         return found
 
     def _add_table(self, table: Table) -> _Slots:
@@ -92,16 +114,20 @@ class Binding:
         self.lengths += space
         return self._add(table.values, space)._replace(kind="table", lengths=first_length)
 
-    def _add(self, array: Array, space: Shape) -> _Slots:
+    def _add(self, array: Array | Handed, space: Shape) -> _Slots:
         """Bind each component as a field. The array is copied only if kernels cannot read it."""
         components = array.shape[: -len(space)]
         slots = _Slots("load", self.field_count, components)
+        fields = range(self.field_count, self.field_count + prod(components))
+        self.field_count = fields.stop
+        if isinstance(array, Handed):
+            self.handed[array] = fields
+            return slots
         if array.shape != components + space:
             array = np.broadcast_to(array, components + space)
         if not (array.dtype == self.dtype and array.flags.c_contiguous):
             array = array.astype(self.dtype, order="C")
-        self.arrays.append((array, prod(components)))
-        self.field_count += prod(components)
+        self.arrays.append((array, fields))
         return slots
 
 

@@ -113,6 +113,15 @@ class Convolution(WideOperator):
         )
         return response.real.copy() if symmetric else response
 
+    def kept_response(self, shape: Shape, like: Array) -> Array:
+        """The same, which is worked out once, and must not be changed."""
+        key = (shape, like.dtype, type(like))
+        response = self.spectra.get(key)
+        if response is None:
+            self.spectra.clear()  # Chunks come in many shapes.
+            response = self.spectra[key] = self.response(shape, like)
+        return response
+
     def _filter(
         self,
         source: Array,
@@ -122,11 +131,7 @@ class Convolution(WideOperator):
         back: bool,
     ) -> None:
         shape = self.fft_shape(source.shape)
-        key = (shape, source.dtype, type(source))
-        response = self.spectra.get(key)
-        if response is None:
-            self.spectra.clear()  # Chunks come in many shapes.
-            response = self.spectra[key] = self.response(shape, source)
+        response = self.kept_response(shape, source)
         grid_for(shape, source).convolve(source, read, response, back, target, written)
 
     def __reduce__(self) -> tuple[type["Convolution"], tuple[Array, Margin, float]]:
