@@ -11,6 +11,7 @@ from workflow_cases import COUNT, DENOISE, MOVIE, page, recipe, rows, write_movi
 
 import napari_primaldual as npd
 from napari_primaldual._cli.main import main
+from napari_primaldual._io.read import read_pictures
 
 FRAME = MOVIE[0]
 
@@ -180,3 +181,70 @@ def test_a_result_that_is_newer_than_its_tables_is_named():
     run("a", COUNT)
     assert files_in_table() == "aaa"
     assert "after their tables were written: b_segmented.tif" in page()
+
+
+def test_corrected_names_of_the_measured_channels_reach_the_table():
+    steps = [DENOISE | {"channels": [1]}, COUNT | {"takes": {"measure": "input"}}]
+    run("a", *steps)
+    before = rows("out/all_summary.csv")[0]["mean_ch1_GFP"]
+    write("a.ome.tif", FRAME, ["RFP", "DAPI"])
+    run("a", *steps)
+    assert rows("out/all_summary.csv")[0]["mean_ch1_RFP"] == before
+
+
+def test_a_channel_without_a_name_keeps_its_number_through_the_steps():
+    tifffile.imwrite("c.ome.tif", FRAME, metadata={"axes": "CYX"})
+    run("c", DENOISE | {"channels": [1]}, COUNT)
+    assert [name for name in rows("out/all_summary.csv")[0] if "_ch" in name] == ["mean_ch2"]
+
+
+def test_tables_do_not_outlive_the_labels_that_they_describe():
+    run("a", COUNT)
+    run("a", {"task": "segment", "parameters": {"n_classes": 3}})
+    assert not list(Path("out").glob("a_*.csv"))
+    assert "are from an earlier run, and do not describe these results" in page()
+
+
+def test_a_run_that_fails_says_what_became_of_the_joined_tables():
+    run("a", COUNT)
+    with pytest.raises(RuntimeError):
+        run("a", COUNT | {"channels": ["RFP"]})
+    assert "were removed, as this run has no rows" in page()
+    assert len(rows("out/a_segmented_objects.csv")) == 3
+
+
+def test_wells_are_not_called_frames():
+    with tifffile.TiffWriter("p.ome.tif") as file:
+        for name in ("A1", "A2"):
+            file.write(FRAME[1], metadata={"axes": "YX", "Name": name})
+    run("p", COUNT)
+    assert "6 in 2 images" in page()
+
+
+def test_a_bright_field_that_is_counted_as_an_object_is_pointed_out():
+    tifffile.imwrite("dark.ome.tif", 200 - FRAME[1])
+    bright, dark = run(["a", "dark"], COUNT)
+    assert ("background=2" in dark["notes"], bright["notes"]) == (True, "")
+    (dark,) = run(["dark"], COUNT | {"parameters": COUNT["parameters"] | {"background": 2}})
+    assert (dark["objects"], dark["notes"]) == ("3", "")
+
+
+def test_a_background_above_the_image_is_marked_in_the_overview():
+    run("a", {"task": "deconvolve", "parameters": {"psf": 1, "background": 500, "max_iter": 4}})
+    assert "Background too high" in page()
+
+
+@pytest.mark.parametrize("kind", ["tif", "ome.zarr", "png"])
+def test_values_that_the_kept_type_cannot_hold_are_counted(kind):
+    y, x = np.ogrid[-16:16, -16:16]
+    spot = 5 + 200 * np.exp(-(x * x + y * y) / (2 * 1.6**2))
+    for name, gain in (("bright", 1), ("dim", 0.05)):
+        tifffile.imwrite(f"{name}.tif", np.rint(gain * spot).astype(np.uint8))
+    steps = recipe({"task": "deconvolve", "parameters": {"psf": 1.6, "weight": 0.01}})
+    arguments = f"run {steps} bright.tif dim.tif --output-dir out --keep-type --format {kind}"
+    assert CliRunner().invoke(main, arguments).exit_code == 0
+    bright, dim = rows("out/all_files.csv")
+    (stored,) = read_pictures(Path(f"out/bright_deconvolved.{kind}"))
+    count = np.sum(stored.data[...] == 255)
+    assert bright["notes"].startswith(f"In {count} of its pixels the result was limited to 255")
+    assert not dim["notes"]

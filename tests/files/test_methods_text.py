@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import tifffile
 from phantoms import camera, rng, specimen
+from workflow_cases import COUNT, MOVIE, rows
 
 import napari_primaldual as npd
 from napari_primaldual._io.methods.sentences import SENTENCES
@@ -102,3 +103,30 @@ def test_a_damaged_history_gives_a_text_all_the_same(task):
         parameters = {name: odd[generator.integers(len(odd))] for name in names}
         stored = json.dumps({"task": task, "version": "1", "parameters": parameters})
         assert methods_text(["[1]", "", stored]).startswith("Images were processed")
+
+
+@pytest.mark.parametrize("limit", [2, 2000])
+def test_a_solve_that_was_cut_short_is_stated(methods, tmp_path, limit):
+    text = methods(STACK[0], {"axes": "YX"}, step("denoise", weight=9, max_iter=limit))
+    npd.denoise(STACK[0], weight=9, max_iter=limit, out=tmp_path / "a.zarr")
+    for one in (text, methods_text(read_pictures(tmp_path / "a.zarr")[0].description.history)):
+        assert ("reached its limit before it had converged" in one) == (limit == 2)
+
+
+def test_an_image_that_was_moved_along_has_its_own_past(methods, tmp_path):
+    follow = step("correct_drift", border="crop") | {"takes": {"also": "input"}}
+    methods(MOVIE[:, 1], {"axes": "TYX"}, step("denoise", weight=5), follow)
+    text = methods_text(read_pictures(tmp_path / "out/a_s1_also.tif")[0].description.history)
+    assert "corrected for drift" in text
+    assert "measured on another image" in text
+    assert "denoised" not in text
+
+
+def test_a_mask_and_a_separate_image_to_measure_in_are_mentioned(methods, tmp_path):
+    tifffile.imwrite(tmp_path / "mask.tif", np.eye(*MOVIE.shape[2:], dtype=np.uint8))
+    tifffile.imwrite(tmp_path / "red.tif", MOVIE[0, 0])
+    fill = step("inpaint") | {"inputs": {"mask": "mask.tif"}}
+    methods(MOVIE[0, 1], {"axes": "YX"}, fill, COUNT | {"inputs": {"measure": "red.tif"}})
+    text = rows(tmp_path / "out/all_files.csv")[0]["methods"]
+    assert "A mask marked the pixels" in text
+    assert "measured in separate images" in text

@@ -51,8 +51,9 @@ def test_what_windows_editors_write(tmp_path, encoding):
         (PLAIN | {"parameters": {"weight": "1"}}, "weight must be"),
         (PLAIN | {"parameters": {"out": "elsewhere.zarr"}}, "no parameter 'out'"),
         (PLAIN | {"inputs": {"mask": 1}}, "name of a file"),
+        ({"format": 1, "task": "deconvolve", "parameters": {"psf": "a.tif"}}, 'under "inputs"'),
         ([PLAIN], "must be an object"),
-        ('{"format": 1,}', "line 1, column 14"),
+        ('{"format": 1,}', "line 1, column 1[34]"),  # From 3.13 on, Python names the comma.
         ('{"format": 1, "format": 1}', "twice"),
     ],
 )

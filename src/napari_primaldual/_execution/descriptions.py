@@ -7,10 +7,13 @@ from .._inputs.axes import spatial
 from .._inputs.description import Channel, Description, Kind
 from .._inputs.display import are_uneven
 from .._inputs.recipe_format import as_recipe
+from .history import CUT_SHORT, labels_of
 from .job import Job, Output
 
 
-def describe_output(job: Job, output: Output, given: Description) -> Description:
+def describe_output(
+    job: Job, output: Output, given: Description, stop_reason: str = ""
+) -> Description:
     """That of one result, from that of the main input. Its axes are those of `output`."""
     axes = "".join(output.lengths)
     finer = {a: output.lengths[a] / job.stack.length(a) for a in spatial(axes)}
@@ -36,20 +39,20 @@ def describe_output(job: Job, output: Output, given: Description) -> Description
         channels=_channels(output, given, kind),
         objective=given.objective,
         name=given.name,
-        history=(*given.history, _as_step(job, given)),
+        history=(*given.history, _as_step(job, given, stop_reason)),
     )
 
 
-def _as_step(job: Job, given: Description) -> str:
+def _as_step(job: Job, given: Description, stop_reason: str) -> str:
     """The recipe with the values that were used, and what a paper says of the image."""
     step = as_recipe(job.name, {**job.arguments, **job.parameters, **job.solver})
     space = [a for a in spatial(job.stack.axes) if job.stack.length(a) > 1]
-    names = [channel.name for channel in given.channels]
     facts = {
         "voxel": {a: float(given.sizes[a]) for a in space if a in given.sizes},
-        "channels": names if all(names) else [],
+        "channels": labels_of(given.channels),
         "volume": len(space) > 2,
         "procedure": job.procedure,
+        "ending": stop_reason if stop_reason in CUT_SHORT else "",
     }
     return json.dumps(step | {name: fact for name, fact in facts.items() if fact})
 

@@ -108,7 +108,7 @@ def _attempt(
         targets = MemoryTargets(job)
         run = Run(job, settings, plan, targets.stacks, preview=preview)
         with tasks_on(None):
-            return run.solve_all(progress), targets.finish()
+            return _finished(run.solve_all(progress), targets)
     path = None if out is None else Path(out)
     known_as = identities(job, shared, parameters)
     with partial_output.working_folder(path, known_as, shared["overwrite"]) as folder:
@@ -122,6 +122,12 @@ def _attempt(
         run = Run(job, settings, plan, targets.stacks, folder, resumable=bool(path))
         if cluster is None:
             with tasks_on(None):
-                return run.solve_all(progress), targets.finish()
+                return _finished(run.solve_all(progress), targets)
         with session_for(run, cluster, folder) as session, tasks_on(session):
-            return solve_on_cluster(run, session, progress, folder), targets.finish()
+            return _finished(solve_on_cluster(run, session, progress, folder), targets)
+
+
+def _finished(
+    solved: list[Solved], targets: MemoryTargets | DiskTargets
+) -> tuple[list[Solved], list[Sliceable]]:
+    return solved, targets.finish(summarize([part.outcomes for part in solved], {}).stop_reason)

@@ -1,14 +1,18 @@
-"""Reads the steps that an image remembers."""
+"""The steps that an image remembers."""
 
 import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
+from .._inputs.description import Channel, Description
+
 _FILLING = ("denoise", "fuse", "inpaint", "deconvolve", "zoom")
 """The tasks that give a value to a pixel that has none."""
 ALIGNING = ("correct_drift", "stabilize")
 """Those that move the frames of a series within their field."""
+CUT_SHORT = ("max_iter", "stopped")
+"""The reasons for which a solve ends before it has done what its settings ask."""
 RESIDUAL = "residual"
 """The step, though no task, that takes a result away from its input."""
 
@@ -21,9 +25,11 @@ class PastStep:
     voxel: Mapping[str, float]
     """The sides of the input's voxels in µm, by axis, as far as they are known."""
     channels: Sequence[str]
-    """The names of the input's channels, if all have one."""
+    """The names or numbers of the input's channels, if all have one."""
     volume: bool
     procedure: str
+    ending: str
+    """One of `CUT_SHORT`, or empty."""
 
     def fills_the_border_of(self, before: "PastStep | None") -> bool:
         return bool(before and before.parameters.get("border") == "nan" and self.task in _FILLING)
@@ -43,6 +49,7 @@ def past_steps(history: Sequence[str]) -> list[PastStep]:
                 channels=list(map(str, stored.get("channels", []))),
                 volume=bool(stored.get("volume")),
                 procedure=str(stored.get("procedure", "")),
+                ending=str(stored.get("ending", "")),
             )
             steps.append(step)
     return steps
@@ -50,8 +57,24 @@ def past_steps(history: Sequence[str]) -> list[PastStep]:
 
 def of_residual(history: Sequence[str]) -> tuple[str, ...]:
     """That of what the last step removed. That step is of this release, and so can be read."""
-    step = json.loads(history[-1]) | {"task": RESIDUAL, "parameters": {}, "procedure": ""}
+    step = json.loads(history[-1])
+    step |= {"task": RESIDUAL, "parameters": {}, "procedure": "", "ending": ""}
     return (*history, json.dumps(step))
+
+
+def of_follower(own: Description, aligned: Description) -> tuple[str, ...]:
+    """That of an image once it has been moved as the series `aligned` just was."""
+    step = json.loads(aligned.history[-1])
+    measured = "The motion was measured on another image of the same frames."
+    step["procedure"] = f"{measured} {step.get('procedure', '')}".strip()
+    step["parameters"].pop("channel", None)
+    return (*own.history, json.dumps(step | {"channels": labels_of(own.channels)}))
+
+
+def labels_of(channels: Sequence[Channel]) -> list[str]:
+    """For `PastStep.channels`."""
+    labels = [one.name or str(one.number or "") for one in channels]
+    return labels if all(labels) else []
 
 
 def was_aligned(history: Sequence[str]) -> bool:

@@ -23,6 +23,8 @@ Columns: TypeAlias = dict[str, Array]
 CLASS_COUNT = "count_class_"
 """With a class's label after it, the name of a column of the summary."""
 _ROWS_AT_ONCE = 4096
+_MOST_COVERED = 0.6
+"""Round objects that are strewn at random, and do not overlap, cover at most 55% of a plane."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +120,20 @@ def table_of(
         known = ~np.isnan(columns[name])
         mean = _ratio(by_frame(np.where(known, columns[name], 0)), by_frame(known))
         summary[f"mean_{name.removeprefix('mean_')}"] = mean
-    return ObjectTable(columns, summary, _doubts(sums, description.history))
+    covered = sums.pixels.sum() / prod(labels.shape)
+    doubts = (*_doubts(sums, description.history), *_doubts_about_field(covered, parameters))
+    return ObjectTable(columns, summary, doubts)
+
+
+def _doubts_about_field(covered: float, parameters: Keywords) -> tuple[str, ...]:
+    """Without strokes the darkest class is the background, which is wrong for dark objects."""
+    classes = parameters.get("n_classes")
+    if not classes or parameters.get("background") != 1 or covered <= _MOST_COVERED:
+        return ()
+    return (
+        f"The objects cover {covered:.0%} of the image. If yours are dark on a bright field, the "
+        f"field was counted in their place. Then run with background={classes}.",
+    )
 
 
 def _doubts(sums: Sums, history: Sequence[str]) -> tuple[str, ...]:
@@ -163,4 +178,8 @@ def _channel_names(description: Description, count: int) -> list[str]:
         names = list(("red", "green", "blue", "alpha")[:count])
     if len(names) != count:
         names = [None] * count
-    return ["_".join([f"ch{i}", *(name or "").split()]) for i, name in enumerate(names, 1)]
+    numbers = [channel.number for channel in description.channels]
+    if len(numbers) != count or not all(numbers):
+        numbers = list(range(1, count + 1))
+    pairs = zip(numbers, names, strict=True)
+    return ["_".join([f"ch{number}", *(name or "").split()]) for number, name in pairs]

@@ -30,7 +30,7 @@ class MemoryTargets:
             for output in job.outputs
         ]
 
-    def finish(self) -> list[Sliceable]:
+    def finish(self, stop_reason: str) -> list[Sliceable]:
         if self._scratch:
             temporary.remove(self._scratch)
         return [stack.data for stack in self.stacks]
@@ -69,10 +69,10 @@ class DiskTargets:
             for path, output, dtype in zip(self._paths(), self._job.outputs, dtypes, strict=True)
         ]
 
-    def finish(self) -> list[Sliceable]:
+    def finish(self, stop_reason: str) -> list[Sliceable]:
         """Give the result its real name, if it has one, and return the outputs."""
         if self._out:
-            self._describe(self._out)
+            self._describe(self._out, stop_reason)
             partial_output.publish(self._folder, self._out.path)
             self._root = self._out.path.absolute()
         else:
@@ -90,9 +90,9 @@ class DiskTargets:
     def _paths(self) -> list[Path]:
         return [self._root, *(self._root / output.name for output in self._job.outputs[1:])]
 
-    def _describe(self, out: Destination) -> None:
+    def _describe(self, out: Destination, stop_reason: str) -> None:
         """Add each output's coarser levels and metadata."""
         given = out.description or Description(axes=self._job.stack.axes)
         for path, output in zip(self._paths(), self._job.outputs, strict=True):
-            description = describe_output(self._job, output, given)
+            description = describe_output(self._job, output, given, stop_reason)
             ome_zarr.finish_image(path, description, self._recipe, self._plan.workers, out.made_by)

@@ -5,7 +5,7 @@ layers hold it. What is not known is absent or None, and never a made-up value s
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias
 
 from .._convex.arrays import Spacing
@@ -25,6 +25,8 @@ class Channel:
     excitation: float | None = None
     emission: float | None = None
     """Both wavelengths are in micrometres."""
+    number: int | None = None
+    """If it has no name and was taken from among others, its place there, counted from 1."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,6 +64,12 @@ class Description:
     """Each task that led to the image, with the values that it used, as a recipe in JSON."""
     guesses: tuple[str, ...] = field(default=(), compare=False)
     """What had to be assumed, in sentences for the user. No file stores these."""
+
+    def channel_alone(self, index: int) -> Channel:
+        """One of its channels, which can still be told from the others once it is taken out."""
+        known = self.kind != "rgb" and index < len(self.channels)
+        own = self.channels[index] if known else Channel()
+        return own if own.name or own.number else replace(own, number=index + 1)
 
     @property
     def spacing(self) -> Spacing | None:

@@ -107,6 +107,7 @@ def _channel(plain: object) -> Channel:
         contrast=contrast,
         excitation=_optional(fields.get("excitation")),
         emission=_optional(fields.get("emission")),
+        number=round(_optional(fields.get("number")) or 0) or None,
     )
 
 

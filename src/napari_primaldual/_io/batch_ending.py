@@ -8,9 +8,10 @@ from .._execution.csv_file import cell_text
 from .batch_report import report_paths, write_report
 from .batch_summary import Summary, explain
 from .handling import Handling
-from .joined_tables import Selection, drop_tables, join_tables, joined_paths
+from .joined_tables import Selection, join_tables, joined_paths
 from .recipe_digest import recipe_digests
 from .run_workflow import result_paths, tabled_steps
+from .tables import drop_tables, is_our_table
 from .workflows import Step, Workflow
 from .written_results import Written, written_for
 
@@ -29,19 +30,34 @@ def end_with_report(
     axes = workflow.steps[0].recipe.parameters.get("axes") or ""
     targets = {source: result_paths(workflow, source, folder, ending) for source in sources}
     written = {source: written_for(source, paths, axes) for source, paths in targets.items()}
+    objects, counts = joined_paths(folder)
+    had_tables = is_our_table(objects)
+
+    def remark(text: str) -> None:
+        summary.remarks.append(text)
+        handling.note(text)
+
     if tabled := tabled_steps(workflow, handling):
-        objects, counts = joined_paths(folder)
         failed = [path for source in summary.failed for path in targets[source]]
         finished = {source: one for source, one in written.items() if source not in summary.failed}
         try:
             found = _selection(folder, workflow, tabled, finished, failed)
             for text in (*_differences(found, sources, objects), *_changed_later(workflow, tabled)):
-                summary.remarks.append(text)
-                handling.note(text)
+                remark(text)
             if join_tables(folder, found.steps, handling.overwrite):
                 handling.say(f"Wrote {objects} and {counts}.")
+            elif had_tables:
+                remark(
+                    f"{objects.name} and {counts.name} were removed, as this run has no rows for "
+                    "them. Each file's own tables are kept, and the next good run joins them."
+                )
         except (OSError, ValueError, RuntimeError) as error:
             summary.failed[objects] = explain(error)
+    elif had_tables:
+        remark(
+            f"{objects.name} and {counts.name} are from an earlier run, and do not describe "
+            "these results. This recipe measures no objects."
+        )
     table, page = report_paths(folder)
     try:
         write_report(folder, summary, written, workflow, handling.overwrite)

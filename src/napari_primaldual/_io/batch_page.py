@@ -8,7 +8,7 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
-from .._solver.report import NO_CLASSES, NOT_CONVERGED
+from .._solver.report import ABOVE_THE_IMAGE, NO_CLASSES, NOT_CONVERGED
 from .image_file import Picture
 from .tables import in_frames
 from .thumbnails import SIDE, thumbnail
@@ -29,7 +29,11 @@ section p {{ white-space: pre-line; margin: .4em 0 }} details {{ margin-bottom: 
 </style></head><body><h1>Results of the batch</h1>
 """  # noqa: E501
 _QUALITY = 85
-_DOUBTS = {NOT_CONVERGED: NOT_CONVERGED, NO_CLASSES: "May be empty"}
+_DOUBTS = {
+    NOT_CONVERGED: NOT_CONVERGED,
+    NO_CLASSES: "May be empty",
+    ABOVE_THE_IMAGE: "Background too high",
+}
 """For the words in a report that call for a look, those in the overview."""
 
 
@@ -43,6 +47,8 @@ class Entry(NamedTuple):
     """A number, or where several steps count, the name and the number of each."""
     frames: int | None
     """Those in which they were counted. An object counts once in each."""
+    images: int | None
+    """Those in the file, such as wells, which have those frames between them."""
     report: str
     notes: str
     methods: str
@@ -93,7 +99,9 @@ def _row(number: int, entry: Entry) -> str:
 
 
 def _counted(entry: Entry) -> str:
-    return "" if entry.objects is None else escape(in_frames(entry.objects, entry.frames or 1))
+    if entry.objects is None:
+        return ""
+    return escape(in_frames(entry.objects, entry.frames or 1, entry.images or 1))
 
 
 def section(

@@ -49,7 +49,8 @@ def write_report(
     for number, source in enumerate(sources):
         results = [] if source in summary.failed else written[source].steps
         shown = [_pictures(paths[:_MOST_SHOWN]) for paths in ([source], *results)]
-        entry = Entry(source.name, "failed", "", None, None, summary.failed.get(source, ""), "", "")
+        cause = summary.failed.get(source, "")
+        entry = Entry(source.name, "failed", "", None, None, None, cause, "", "")
         if results:
             made = dict(zip(titles[1:], results, strict=True))
             counts = {name: found for name, paths in made.items() if (found := counts_of(paths))}
@@ -119,6 +120,7 @@ def _entry(
         results="; ".join(path.name for paths in results for path in paths),
         objects=each if len(counts) > 1 else last.objects if last else None,
         frames=last.frames if last else None,
+        images=last.images if last else None,
         report="\n".join(reports),
         notes="\n".join(text for text in notes if not text.endswith(MADE_AGAIN)),
         methods=methods,
@@ -130,11 +132,12 @@ def _methods(workflow: Workflow, shown: Mapping[str, Sequence[Picture]], counted
     histories = {name: some[0].description.history for name, some in shown.items() if some}
     texts = {}
     for step in workflow.ends:
+        if any(one.takes.get(MEASURE) == step.name for one in workflow.steps):
+            continue  # The paragraph of the measurement tells how it was made.
         counting = next((one for one in workflow.way_to(step) if one.name in counted), None)
-        measured = None
-        if counting and MEASURE not in counting.recipe.inputs:
-            measured = histories.get(counting.takes.get(MEASURE, counting.image))
-        texts[step.name] = methods_text(histories.get(step.name, ()), measured)
+        measured = histories.get(counting.takes.get(MEASURE, counting.image)) if counting else None
+        elsewhere = bool(counting and MEASURE in counting.recipe.inputs)
+        texts[step.name] = methods_text(histories.get(step.name, ()), measured, elsewhere)
     named = len(texts) > 1
     return "\n".join(f"{name}: {text}" if named else text for name, text in texts.items())
 

@@ -72,12 +72,6 @@ def _step_of(result: Path, names: Set[str], recipes: Set[tuple[str, str]]) -> st
     return next((step for step in steps if any(n.endswith(f"_{step}") for n in names)), None)
 
 
-def drop_tables(results: Iterable[Path]) -> None:
-    for result in results:
-        for path in filter(is_our_table, table_paths(result)):
-            path.unlink()
-
-
 def join_tables(folder: Path, steps: Mapping[Path, str], overwrite: bool) -> bool:
     """Join the tables of these results. If there are none, older ones go, and it gives False."""
     if not steps:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from .._execution.csv_file import header_of
 from .._execution.descriptions import describe_output
+from .._execution.history import of_follower
 from .._execution.hooks import JobObserver
 from .._execution.motion_tables import named
 from .._execution.object_table import save_columns
@@ -59,8 +60,10 @@ class MotionFiles:
         if self.moved:
             check_output(self.moved, inputs, overwrite or renew)
 
-    def write(self, result: TaskResult, series: Description, keywords: Keywords) -> list[Path]:
-        """`keywords` are those of the run, with its further arrays."""
+    def write(
+        self, result: TaskResult, series: Description, made: Description, keywords: Keywords
+    ) -> list[Path]:
+        """`made` describes the result. `keywords` are the run's, with its further arrays."""
         if self.table:
             if isinstance(result, FlowResult):
                 columns = result._table(series, keywords.get("regions"))
@@ -70,7 +73,9 @@ class MotionFiles:
             save_columns(self.table, named(self.names, columns), overwrite=True)
         if self.moved and self.also:
             assert isinstance(result, DriftResult | StableResult)
-            write_picture(self.moved, _moved(self.also, result, series, keywords))
+            history = of_follower(self.also.description, made)
+            moved = _moved(self.also, result, series, keywords)
+            write_picture(self.moved, moved.changed(history=history))
         return [path for path in (self.table, self.moved) if path]
 
 

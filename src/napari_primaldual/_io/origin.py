@@ -16,7 +16,7 @@ from .._inputs.description_format import as_plain
 from .._inputs.recipe_format import as_recipe
 from .._inputs.stack import Stack
 from .._solver.window import Window
-from .._tasks.registry import RUNNING
+from .._tasks.registry import MEASURE, RUNNING
 from . import lazy_planes
 from .formats.ome_xml import files_of_set
 from .image_file import Picture
@@ -68,6 +68,8 @@ def origin_of(
     for name, one in [("", picture), *sorted(others.items())]:
         sizes = {a: f"{size:.6g}" for a, size in one.description.sizes.items()}
         facts = [name, one.description.axes, list(map(int, one.data.shape)), sizes]
+        if name in (MEASURE, "also"):  # The results pass on the names of their channels.
+            facts.append([channel.name for channel in one.description.channels])
         settings.update(json.dumps(facts, sort_keys=True).encode())
         for tile in _tiles(one, sampled=not name):
             settings.update(np.ascontiguousarray(tile, "<f8").data)

@@ -53,11 +53,10 @@ def only_channels(picture: Picture, numbers: Sequence[int]) -> Picture:
         return picture
     before, single = (slice(None),) * described.axes.index("C"), len(numbers) == 1
     data = as_sliceable(picture.data)[(*before, numbers[0] if single else np.array(numbers))]
-    named = described.channels and described.kind != "rgb"
     return Picture(data, described).changed(
         axes=described.axes.replace("C", "") if single else described.axes,
         kind="labels" if described.kind == "labels" else "intensity",
-        channels=tuple(described.channels[n] for n in numbers) if named else (),
+        channels=tuple(map(described.channel_alone, numbers)),
     )
 
 

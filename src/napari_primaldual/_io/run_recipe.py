@@ -19,7 +19,7 @@ from .psf_files import psf_for
 from .read import read_pictures, stem
 from .recipes import Recipe
 from .solve_picture import Work, solve
-from .tables import Tables, has_tables
+from .tables import Tables, drop_tables, has_tables
 from .write import beside, check_output, ending
 
 
@@ -71,7 +71,10 @@ def process(
     ]
     reports = []
     for i, work in enumerate(works):
+        replaces_result = 0 in work.paths and work.target.exists()
         reports.append(solve(work, as_part(handling, i, len(works))))
+        if replaces_result and not work.tables:  # They would pass for those of the new result.
+            drop_tables([work.target])
         name = work.picture.description.name if len(sources.pictures) > 1 else None
         written = next(iter(work.paths.values()))
         handling.say(f"Wrote {written}{f', which is {name}' if name else ''}. {reports[-1]}")

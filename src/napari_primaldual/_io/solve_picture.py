@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from .._chunking.ome_zarr import Destination
-from .._convex.arrays import Array, DType, Spacing
+from .._convex.arrays import Array, DType, Sliceable, Spacing
 from .._execution.descriptions import describe_output
 from .._execution.hooks import JobObserver
 from .._execution.job import Job
@@ -76,7 +76,9 @@ def solve(work: Work, handling: Handling) -> Report:
             check_fits_png(job.outputs[0].lengths, np.dtype(dtype or job.outputs[0].dtype))
 
     def write_motion_files(result: TaskResult) -> None:
-        for path in work.motion.write(result, given, keywords):
+        job = observer.job
+        made = describe_output(job, job.outputs[0], given, result.report.stop_reason)
+        for path in work.motion.write(result, given, made, keywords):
             handling.say(f"Wrote {path}.")
 
     observer = JobObserver(handling.progress, check)
@@ -92,10 +94,11 @@ def solve(work: Work, handling: Handling) -> Report:
     if kind == ".zarr" and not (alpha and task.outputs[0] == "image"):
         keywords["out"] = Destination(work.target, given, dtype, work.made_by)
         keywords["overwrite"] = work.overwrite
-        result, _ = task.call(picture.data, keywords, color)
+        result, stored_image = task.call(picture.data, keywords, color)
         if work.tables:
             work.tables.save(work.tables.measure(result, picture, measured), handling)
         write_motion_files(result)
+        _note_clipping(stored_image, dtype, handling.note)
         return result.report
     with ExitStack() as held:
         # Held from the start, so that a second run is refused at once. The main file is let go
@@ -111,9 +114,11 @@ def solve(work: Work, handling: Handling) -> Report:
         table = work.tables.measure(result, picture, measured) if work.tables else None
         if task.outputs[0] == "labels":  # ImageJ neither calibrates nor colours wider integers.
             main = narrowed_labels(as_sliceable(main))
+        if 0 in drafts:
+            _note_clipping(main, dtype, handling.note)
         job = observer.job
         pictures = [
-            Picture(array, describe_output(job, output, given))
+            Picture(array, describe_output(job, output, given, result.report.stop_reason))
             for output, array in zip(job.outputs, [main, *outputs[1:]], strict=False)
         ]
         stored = as_recipe(task.name, {**job.arguments, **result.report.parameters})
@@ -135,7 +140,8 @@ def _keywords(work: Work, given: Description, handling: Handling) -> dict[str, o
     keywords = {**work.recipe.parameters, **handling.keywords, "axes": given.axes}
     keywords["spacing"] = keywords.get("spacing") or solved_spacing(given)
     if isinstance(model := keywords.get("psf"), Mapping) and "psf" not in work.others:
-        keywords["psf"] = completed(model, given, keywords.get("factor", 1), handling.note)
+        factor = keywords.get("factor", 1)
+        keywords["psf"] = completed(model, given, factor, handling.say, handling.note)
     if "psf" in work.others and not keywords.get("psf_spacing"):
         keywords["psf_spacing"] = _psf_spacing(work, keywords["spacing"], handling.note)
     if keywords.get("classifier") is not None:
@@ -167,6 +173,19 @@ def _psf_spacing(work: Work, spacing: object, say: Callable[[str], object]) -> S
             "Give --spacing and --psf-spacing if they differ."
         )
     return None
+
+
+def _note_clipping(image: Sliceable, dtype: DType | None, say: Callable[[str], object]) -> None:
+    """`image` may have that type already, and then it can only be seen to touch its limit."""
+    if dtype is None or dtype.kind not in "iu":
+        return
+    limit, values = np.iinfo(dtype).max, as_sliceable(image)
+    if count := int((values >= limit if values.dtype == dtype else values > limit + 0.5).sum()):
+        say(
+            f"In {count} of its pixels the result was limited to {limit}, the most that {dtype} "
+            "holds, so sums may be too low. To measure, write a TIFF or an OME-Zarr without "
+            "--keep-type."
+        )
 
 
 def _kept_type(task: Task, dtype: DType) -> DType | None:

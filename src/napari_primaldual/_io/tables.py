@@ -1,7 +1,7 @@
 """The tables beside a segmentation's file."""
 
 import csv
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -108,6 +108,8 @@ class Tables:
 class Count(NamedTuple):
     objects: int
     frames: int
+    """Those of all images together."""
+    images: int
 
 
 def counts_of(results: Sequence[Path]) -> Count | None:
@@ -117,13 +119,14 @@ def counts_of(results: Sequence[Path]) -> Count | None:
         return None
     with suppress(KeyError, ValueError, csv.Error):
         counts = [int(row["count"]) for path in summaries for row in rows_of(path)]
-        return Count(sum(counts), len(counts))
+        return Count(sum(counts), len(counts), len(results))
     return None
 
 
-def in_frames(objects: int | str, frames: int) -> str:
+def in_frames(objects: int | str, frames: int, images: int = 1) -> str:
     """An object of a movie counts once in each frame."""
-    return f"{objects} in {frames} frames" if frames > 1 else str(objects)
+    places = [f"{frames} frames"] * (frames > images) + [f"{images} images"] * (images > 1)
+    return f"{objects} in {' of '.join(places)}" if places else str(objects)
 
 
 def name_of(result: Path) -> str:
@@ -139,6 +142,12 @@ def are_current(result: Path) -> bool:
     if not all(path.exists() for path in (result, *paths)):
         return False
     return all(path.stat().st_mtime_ns >= result.stat().st_mtime_ns for path in paths)
+
+
+def drop_tables(results: Iterable[Path]) -> None:
+    for result in results:
+        for path in filter(is_our_table, table_paths(result)):
+            path.unlink()
 
 
 def is_our_table(path: Path) -> bool:

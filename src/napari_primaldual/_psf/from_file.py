@@ -44,6 +44,7 @@ def completed(
     description: Description,
     factor: int | tuple[int, ...],
     say: Callable[[str], object],
+    warn: Callable[[str], object],
 ) -> Keywords:
     """A microscope's model with the numbers that it lacks, for pixels `factor` times finer."""
     if model["model"] not in MICROSCOPES:
@@ -55,7 +56,7 @@ def completed(
         sides = zip(space, factors, strict=False)  # The task refuses a wrong number of factors.
         stated["voxel"] = tuple(description.sizes[a] / finer for a, finer in sides)
         if "voxel" not in missing and _differ(model["voxel"], stated["voxel"]):
-            say(
+            warn(
                 f"The PSF was computed for voxel={_as_typed(model['voxel'])}, but the image has "
                 f"{_as_typed(stated['voxel'])} µm along {', '.join(space)}. Leave the voxel out of "
                 "the model to use the image's."

@@ -103,6 +103,12 @@ class Psf(Option):
     """
 
     def check(self, value: Any) -> Any:
+        if isinstance(value, str):
+            raise ValueError(
+                f"psf cannot be a text, but got {value!r}. Give a model as "
+                '{"model": "gaussian", "sigma": 1.5}, or an array. In a recipe, the file of a '
+                'measured one goes under "inputs".'
+            )
         if np.isscalar(value):
             value = {"model": "gaussian", "sigma": value}
         if not isinstance(value, Mapping):

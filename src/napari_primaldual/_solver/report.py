@@ -19,6 +19,8 @@ class Stopped(Exception):  # noqa: N818
 
 NO_CLASSES = "The intensities do not fall into separate classes"
 """The start of a note that a batch's page looks for."""
+ABOVE_THE_IMAGE = "is above most of the image"
+"""The words by which it knows the note on a background that is too high."""
 NOT_CONVERGED = "Not converged"
 """How the text of a report begins if a solve reached its limit."""
 

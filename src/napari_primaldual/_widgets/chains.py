@@ -9,13 +9,16 @@ from .._inputs.options import Keywords
 from .._io.read import read_pictures
 from .._io.recipes import Recipe
 from .._io.workflows import INPUT, Step, Workflow, free_name
+from .._psf.models import differs_by_channel
 from .._tasks.registry import MEASURE
-from .for_files import Fitted, for_a_result, set_on_result
+from .for_files import Fitted, for_a_result, optics_of_layer, set_on_result
 from .layers.wording import numbers
 from .request import Lineage, Request
 
 _OF_THE_FILE = ("axes", "spacing")
 _TEACHING = ("seeds", "dots", "probabilities")
+_OTHER_LISTS = ("spacing", "psf_spacing", "factor", "labels")
+"""Any other setting with several values has one for each channel."""
 _BY_CHANNEL = ("denoise", "fuse", "inpaint", "deconvolve", "zoom")
 RecipeFn = Callable[[Request, Keywords, str], Recipe]
 """Stores the further arrays of a request under a step's name, and gives its recipe."""
@@ -51,16 +54,26 @@ def to_repeat(request: Request, last_run: Request | None) -> Request:
 
 def steps_in_words(request: Request) -> str:
     """A sentence that names the results of a chain in turn, or nothing for a single step."""
-    words = [step.task.suffix for step in _steps(request)]
+    words = [_done(step) for step in _steps(request)]
+    maker = request.measured.lineage.maker if request.measured else None
+    if maker and not any(step is maker for step in _steps(request)):
+        other = " and ".join(map(_done, _steps(maker)))
+        return f"Each image is {', then '.join(words)}, and measured once it is {other}."
     return f"Each image is {', then '.join(words)}." if len(words) > 1 else ""
+
+
+def _done(request: Request) -> str:
+    return "analysed for motion" if request.task.suffix == "flow" else request.task.suffix
 
 
 def is_chain(request: Request) -> bool:
     """Whether one task on all of a file is not enough to repeat it.
 
-    Restoring one channel is repeated on each. Objects and motion are found in the chosen ones.
+    Restoring one channel is repeated on each. Objects and motion are found in the chosen ones,
+    and a value for each channel goes to the channel that it is for.
     """
-    some_channels = request.lineage.channels and request.task.name not in _BY_CHANNEL
+    to_each = request.task.name in _BY_CHANNEL and not _differs_by_channel(request)
+    some_channels = not to_each and _channels(request)
     return bool(request.lineage.maker or request.measured or some_channels or _taken(request))
 
 
@@ -164,6 +177,11 @@ def _caveats(request: Request) -> list[str]:
             f"The frame interval that was set on '{request.source.names[0]}' goes to no file. "
             "Set it on the first layer, and run the steps again."
         )
+    if _differs_by_channel(request) and (channels := _channels(request)):
+        found.append(
+            "Some settings are for particular channels, so that step takes these from each file, "
+            f"in this order: {', '.join(map(_channel_in_words, channels))}."
+        )
     for one in request.task.inputs:
         lineage = request.lineages.get(one.name)
         is_taught = one.labels and one.name in _TEACHING
@@ -176,17 +194,32 @@ def _channels(request: Request) -> tuple[int | str, ...]:
     """By name where that tells them apart, since another file may hold them in another order."""
     numbers, maker = request.lineage.channels, request.lineage.maker
     record = first_request(request).source.belief.record
-    if not (numbers and record and record.path):
+    if not ((numbers or _differs_by_channel(request)) and record and record.path):
         return numbers
     with suppress(OSError, ValueError, IndexError):
         path = Path(record.path)
         image = maker.description if maker else read_pictures(path)[record.image].description
         every = [channel.name for channel in image.channels]
-        names = [every[number] for number in numbers]
+        names = [every[number] for number in numbers] or every
         # Some programs put the file's name into those of its channels.
         if all(name and every.count(name) == 1 and path.name not in name for name in names):
             return tuple(map(str, names))
     return numbers
+
+
+def _channel_in_words(channel: int | str) -> str:
+    return channel if isinstance(channel, str) else f"channel {channel + 1}"
+
+
+def _differs_by_channel(request: Request) -> bool:
+    """Whether its settings hold a value for each channel, or choose one by its place."""
+    if request.keywords.get("channel") is not None:
+        return True
+    values = (value for name, value in request.keywords.items() if name not in _OTHER_LISTS)
+    typed = "wavelength" not in optics_of_layer(request)
+    return any(isinstance(value, tuple) and len(value) > 1 for value in values) or (
+        typed and differs_by_channel(request.keywords.get("psf"))
+    )
 
 
 def _taken(request: Request) -> dict[str, Lineage]:
@@ -200,6 +233,11 @@ def _taken(request: Request) -> dict[str, Lineage]:
 
 def _check_same_image(request: Request, root: Request) -> None:
     assert request.measured
+    if (name := request.measured.lineage.untraced) and not root.lineage.untraced:
+        raise ValueError(
+            f"A recipe cannot make '{name}', which is not the result of a run. Run each step on "
+            "all channels at once, and choose one of those results as 'Measure in'."
+        )
     maker = request.measured.lineage.maker
     ours, theirs = root.source, first_request(maker).source if maker else request.measured.source
     paths = {one.belief.record.path if one.belief.record else "" for one in (ours, theirs)}

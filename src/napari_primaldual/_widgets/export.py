@@ -20,6 +20,7 @@ from .._io.batch_summary import Summary, explain
 from .._io.earlier_results import maker_of
 from .._io.handling import Handling
 from .._io.image_file import Picture
+from .._io.motion_files import FLOW_TASKS
 from .._io.read import images_in, read_pictures, stem
 from .._io.recipe_files import save_recipe
 from .._io.recipes import Recipe
@@ -203,7 +204,12 @@ def apply_to_folder(request: Request, source: Path, target: Path, progress: Call
             names = _numbered(target / f"{request.task.name}.json")
             path = next(name for name in names if not name.exists())
             workflow = Workflow.of(_save(request, fitted, path, (), taught))
-            handling = Handling(keywords, frame_interval=fitted.frame_interval, progress=report)
+            handling = Handling(
+                keywords,
+                tables=request.task.name in FLOW_TASKS,
+                frame_interval=fitted.frame_interval,
+                progress=report,
+            )
             part = run_batch(workflow, group, target, ".tif", handling, report=False)
             if not part.done:  # It would be taken for the recipe of the results that are there.
                 for file in (path, *(f for s in workflow.steps for f in s.recipe.inputs.values())):

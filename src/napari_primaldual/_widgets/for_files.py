@@ -1,6 +1,6 @@
 """A request's settings as they hold for a file, which brings its own axes and voxel size."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import isclose, nextafter
 
@@ -8,7 +8,7 @@ from .._convex.arrays import Spacing
 from .._inputs.axes import SPACE, spatial
 from .._inputs.description import Description
 from .._inputs.options import Keywords
-from .._psf.from_file import stated_optics
+from .._psf.from_file import in_words, stated_optics
 from .layers.belief import relettered
 from .layers.parts import axes_are_guessed
 from .layers.psf import in_micrometers, voxel_of_result
@@ -41,13 +41,13 @@ def settings_of(request: Request, measured: Keywords | None = None) -> dict[str,
 def for_a_result(request: Request, stated: Container[str] = ()) -> dict[str, object]:
     """The parameters for the file of the step that made the layer.
 
-    That file brings its axes and voxel size, also for a PSF, unless they were set on the layer
-    and are not `stated`.
+    That file brings its optics. It also brings its axes and voxel size, unless they were set on
+    the layer and are not `stated`.
     """
     source, believed = request.source, request.description
     parameters, space = settings_of(request), spatial(source.axes)
     if isinstance(psf := parameters.get("psf"), Mapping):
-        parameters["psf"] = {name: value for name, value in psf.items() if name != "voxel"}
+        parameters["psf"] = _left_to_file(psf, optics_of_layer(request))
     corrected = {name for name in set_on_result(request) if name not in stated}
     if "axes" in corrected:
         if "C" in source.axes:  # Where its file has them depends on the format.
@@ -122,17 +122,27 @@ def for_file(request: Request, filed: Description, own: bool = False) -> Fitted:
         notes.append("Its result has the frame interval that you set for the layer.")
     psf = parameters.get("psf")
     if isinstance(psf, Mapping) and "voxel" in psf and not own:
-        # The optics that came from the layer's file give way to this file's.
-        layers, files = stated_optics(request.description), stated_optics(filed)
-        psf = {**psf, **{k: value for k, value in files.items() if psf[k] == layers.get(k)}}
-        voxel = voxel_of_result(sizes, space, parameters)
-        if voxel is None:
+        if voxel_of_result(sizes, space, parameters) is None:
             raise ValueError(
                 "The file does not give its voxel size, which the PSF needs. Open it, and type "
                 "the size as 'Voxel size (µm)'."
             )
-        parameters["psf"] = {**psf, "voxel": voxel}
+        taken, stated = optics_of_layer(request), stated_optics(filed)
+        parameters["psf"] = _left_to_file(psf, [name for name in taken if name in stated])
+        if lacking := [name for name in taken if name not in stated]:
+            notes.append(f"It does not give the {in_words(lacking)}, so the layer's was used.")
     return Fitted(parameters, interval, notes)
+
+
+def optics_of_layer(request: Request) -> list[str]:
+    """The numbers of the PSF's model that are as the layer's file gave them."""
+    psf, stated = request.keywords.get("psf"), stated_optics(request.description)
+    return [k for k, value in stated.items() if isinstance(psf, Mapping) and psf.get(k) == value]
+
+
+def _left_to_file(psf: Keywords, optics: Sequence[str]) -> Keywords:
+    """Without these and the voxel size, which a run then takes from each file and channel."""
+    return {name: value for name, value in psf.items() if name not in (*optics, "voxel")}
 
 
 def depends_on_file(request: Request) -> bool:

@@ -209,7 +209,9 @@ def solve(request: Request, callback: Callback) -> Answer:
         raise
     answer = Answer.of(request, data, observer.job, result, main)
     described = {
-        output.name: describe_output(observer.job, output, request.description)
+        output.name: describe_output(
+            observer.job, output, request.description, result.report.stop_reason
+        )
         for output in observer.job.outputs
     }
     answer = replace(answer, descriptions=described)

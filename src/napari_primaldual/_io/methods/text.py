@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from itertools import takewhile
+from operator import eq
 
 import numpy as np
 
@@ -12,6 +14,11 @@ from .sentences import CHAMBOLLE, REFERENCES, SENTENCES
 from .values import Used, in_words, joined, listed
 
 _UNSTATED = ("axes", "spacing")
+_RAW = ", with no background subtracted."
+_ENDINGS = {
+    "max_iter": "The iteration reached its limit before it had converged.",
+    "stopped": "The iteration was stopped by hand before it had converged.",
+}
 _STATES = {
     "correct_drift": "drift correction",
     "stabilize": "alignment",
@@ -24,10 +31,13 @@ _STATES = {
 }
 
 
-def methods_text(history: Sequence[str], measured: Sequence[str] | None = None) -> str:
+def methods_text(
+    history: Sequence[str], measured: Sequence[str] | None = None, elsewhere: bool = False
+) -> str:
     """Each step with the values that it used. It is empty for an image that remembers none.
 
-    `measured` is the history of the image in which objects were measured, if any were.
+    `measured` is the history of the image in which objects were measured, if any were. If that
+    is from `elsewhere`, it is another file, whose past is not known.
     """
     steps = past_steps(history)
     if not steps:
@@ -36,30 +46,38 @@ def methods_text(history: Sequence[str], measured: Sequence[str] | None = None) 
     opening = f"Images were processed with napari-primaldual {versions}"
     if any(step.task != "correct_drift" for step in steps):
         opening += f", which is built on a primal-dual method ({CHAMBOLLE})"
-    sentences = [f"{opening}."]
-    for before, step in zip([None, *steps], steps, strict=False):
-        if not before or _voxels(step) != _voxels(before):
-            sentences.append(_voxels(step, later=before is not None))
-        sentences += _sentences(step, _subject(step, before))
-        if step.fills_the_border_of(before):
-            sentences.append("The empty pixels were thereby filled from their surroundings.")
-    if measured is not None:
-        sentences.append(_measurement(past_steps(measured), steps))
+    sentences = [f"{opening}.", _voxels(steps[0]), *_in_turn(steps, None)]
+    if elsewhere:
+        sentences.append(f"Intensities were measured in separate images of the same field{_RAW}")
+    elif measured is not None:
+        sentences += _measurement(past_steps(measured), steps)
     text = " ".join(filter(None, sentences))
     cited = [full for short, full in REFERENCES.items() if short in text]
     return f"{text} References: {'; '.join(cited)}." if cited else text
 
 
-def _measurement(measured: Sequence[PastStep], steps: Sequence[PastStep]) -> str:
+def _in_turn(steps: Sequence[PastStep], first_before: PastStep | None) -> Iterator[str]:
+    for before, step in zip([first_before, *steps], steps, strict=False):
+        if before and _voxels(step) != _voxels(before):
+            yield _voxels(step, later=True)
+        yield from _sentences(step, _subject(step, before))
+        if step.fills_the_border_of(before):
+            yield "The empty pixels were thereby filled from their surroundings."
+
+
+def _measurement(measured: Sequence[PastStep], steps: Sequence[PastStep]) -> Iterator[str]:
     """`measured` are the steps of the image whose intensities the table holds."""
     tasks = dict.fromkeys(step.task for step in measured)
     skips_some = any(step.task in _STATES and step.task not in tasks for step in steps)
     done = joined(_STATES.get(task, task) for task in tasks)
     image = f"images after {done}{' only' * skips_some}" if done else "unprocessed images"
-    text = f"Intensities were measured in the {image}, with no background subtracted."
+    yield f"Intensities were measured in the {image}{_RAW}"
     if steps[-1].task == "refine_labels":
-        text += " Objects were measured before their borders were smoothed."
-    return text
+        yield "Objects were measured before their borders were smoothed."
+    shared = len(list(takewhile(bool, map(eq, measured, steps))))
+    if own := measured[shared:]:
+        yield "Those images were prepared separately, as follows."
+        yield from _in_turn(own, measured[shared - 1] if shared else None)
 
 
 def _voxels(step: PastStep, later: bool = False) -> str:
@@ -79,6 +97,8 @@ def _voxels(step: PastStep, later: bool = False) -> str:
 def _subject(step: PastStep, before: PastStep | None) -> str:
     then = " then" if before else ""
     if step.channels and not (before and before.channels == step.channels):
+        if len(step.channels) == 1 and step.channels[0].isdigit():
+            return f"Channel {step.channels[0]} was{then}"
         if len(step.channels) == 1:
             return f"The {step.channels[0]} channel was{then}"
         return f"The channels {joined(step.channels)} were{then}"
@@ -92,6 +112,8 @@ def _sentences(step: PastStep, subject: str) -> Iterator[str]:
     known = SENTENCES.get(step.task)
     first, *later = known(used) if known else [f"processed by the step {step.task}."]
     yield from (f"{subject} {first}", step.procedure, *later)
+    if step.parameters.get("tol") != 0:
+        yield _ENDINGS.get(step.ending, "")
     if others := listed(_unusual(step, used.left)):
         yield f"Further settings: {others}."
 

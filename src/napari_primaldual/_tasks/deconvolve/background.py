@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._convex.arrays import Field, Floats
 from ..._inputs.camera import Camera
+from ..._solver.report import ABOVE_THE_IMAGE
 from ..._solver.window import Window
 from ..._solver.workspace import Workspace
 from . import defaults
@@ -35,7 +36,7 @@ def doubts_about_background(tiles: Floats, camera: Camera, background: float) ->
     if not known.size or background <= (median := float(np.median(known))) + camera.sd:
         return []
     return [
-        f"The background of {background:.4g} is above most of the image, whose median is "
+        f"The background of {background:.4g} {ABOVE_THE_IMAGE}, whose median is "
         f"{median:.4g}, so all that is fainter is lost. Lower it, or leave it to be found."
     ]
 

@@ -162,6 +162,8 @@ def inpaint(
     parameters |= {"labels": labels, "above": above, "below": below, "spike": spike}
     parameters["denoise"] = jointly
     job = replace(job, name="inpaint", parameters=parameters, on_device=is_on_device(image))
+    if marks is not None:
+        job = replace(job, procedure="A mask marked the pixels that were to be filled in.")
     result = execute(replace(job, notes=(*notes, *job.notes)), shared, ImageResult)
     report = result.report
     share = report.n_missing / prod(masked.shape)

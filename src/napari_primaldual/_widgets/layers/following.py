@@ -8,6 +8,7 @@ import numpy as np
 from napari.layers import Image, Labels, Layer, Points
 
 from ..._convex.arrays import Array, Floats, Sliceable
+from ..._execution.history import of_follower
 from ..._execution.results import DriftResult, StableResult
 from ..._inputs.description import Description
 from ..._inputs.stack import Stack
@@ -52,7 +53,7 @@ def follower(layer: Layer, answer: Answer) -> Follower:
         answer.descriptions["image"],
         kind=own.description.kind,
         channels=own.description.channels,
-        history=(*own.description.history, answer.descriptions["image"].history[-1]),
+        history=of_follower(own.description, answer.descriptions["image"]),
     )
     return partial(_moved_pixels, answer, own.data(), axes, kind, name, look, description)
 

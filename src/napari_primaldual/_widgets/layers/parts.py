@@ -30,13 +30,16 @@ def of_channel(description: Description, channel: int) -> Description:
         description,
         axes=description.axes.replace("C", ""),
         kind="labels" if description.kind == "labels" else "intensity",
-        channels=() if description.kind == "rgb" else description.channels[channel : channel + 1],
+        channels=(description.channel_alone(channel),),
     )
 
 
 def stacked(first: Description, parts: Sequence[Description]) -> Description:
     """That of `parts` as the channels of one image, along a first axis, calibrated as `first`."""
     channels = tuple(part.channels[0] if part.channels else Channel() for part in parts)
+    numbers = [channel.number for channel in channels]
+    if len(set(numbers) - {None}) < len(numbers) or numbers == list(range(1, len(numbers) + 1)):
+        channels = tuple(replace(channel, number=None) for channel in channels)
     known = any(channel != Channel() for channel in channels)
     return replace(first, axes="C" + first.axes, channels=channels if known else ())
 
