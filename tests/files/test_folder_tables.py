@@ -248,3 +248,13 @@ def test_values_that_the_kept_type_cannot_hold_are_counted(kind):
     count = np.sum(stored.data[...] == 255)
     assert bright["notes"].startswith(f"In {count} of its pixels the result was limited to 255")
     assert not dim["notes"]
+
+
+def test_wavelengths_in_the_wrong_order_are_pointed_out():
+    channels = {"EmissionWavelength": [670, 460], "EmissionWavelengthUnit": ["nm"] * 2}
+    tifffile.imwrite("c.ome.tif", FRAME, metadata={"axes": "CYX", "Channel": channels})
+    for wavelength, doubted in (([0.46, 0.67], True), ([0.67, 0.46], False)):
+        psf = {"model": "widefield", "na": 1.2, "index": 1.33, "voxel": 0.1}
+        parameters = {"psf": psf | {"wavelength": wavelength}, "weight": 1, "max_iter": 2}
+        (row,) = run("c", {"task": "deconvolve", "parameters": parameters})
+        assert ("channels in another order" in row["notes"]) == doubted

@@ -130,3 +130,10 @@ def test_a_mask_and_a_separate_image_to_measure_in_are_mentioned(methods, tmp_pa
     text = rows(tmp_path / "out/all_files.csv")[0]["methods"]
     assert "A mask marked the pixels" in text
     assert "measured in separate images" in text
+
+
+def test_the_channel_on_which_drift_was_measured_is_named(methods):
+    metadata = {"axes": "TCYX", "Channel": {"Name": ["GFP", "DAPI"]}}
+    assert "measured on the DAPI channel" in methods(
+        MOVIE, metadata, step("correct_drift", channel=1)
+    )

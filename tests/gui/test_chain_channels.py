@@ -8,7 +8,9 @@ from workflow_cases import MOVIE, rows, write_movie
 
 import napari_primaldual as npd
 from napari_primaldual._io.read import read_pictures
+from napari_primaldual._io.recipe_files import load_recipe
 from napari_primaldual._tasks.registry import TASKS
+from napari_primaldual._widgets.channel_values import KeptValues
 
 EMISSION = {"DAPI": 460, "Cy5": 670}
 PIXELS = {"DAPI": MOVIE[0, 0], "Cy5": 400 + 5 * MOVIE[0, 1]}
@@ -158,3 +160,101 @@ def test_the_flow_of_a_folder_comes_with_its_speeds(app, tmp_path, movie):
     app.settle()
     speeds = [float(row["speed_um_per_frame"]) for row in rows(tmp_path / "out/a_flow_motion.csv")]
     np.testing.assert_allclose(speeds, [0.5 * np.sqrt(2)] * 2, rtol=0.2)
+
+
+@pytest.mark.parametrize("loaded", [False, True])
+def test_kept_values_follow_the_names_in_the_widget(app, tmp_path, layers, loaded):
+    panel = app.open("Denoise")
+    panel.pickers.image.value = layers[0]
+    panel.pickers.together.value = True
+    app.run()
+    panel.recipes.freeze()
+    dapi, cy5 = app.run()
+    if loaded:
+        panel.recipes.save(tmp_path / "r.json")
+        panel.recipes.kept = KeptValues()
+        panel.pickers.together.value = False
+        panel.recipes.load(tmp_path / "r.json")
+    app.viewer.layers.clear()
+    swapped = app.viewer.open(tmp_path / "in/b.tif", plugin="napari-primaldual")
+    panel.pickers.image.value = swapped[0]
+    np.testing.assert_array_equal([one.data for one in app.run()], [cy5.data, dapi.data])
+    panel.pickers.image.value, panel.pickers.together.value = swapped[1], False
+    np.testing.assert_array_equal(app.run()[0].data, dapi.data)
+
+    metadata = {"axes": "CYX", "Channel": {"Name": ["GFP", "RFP"]}}
+    tifffile.imwrite(tmp_path / "other.ome.tif", MOVIE[0], metadata=metadata)
+    other = app.viewer.open(tmp_path / "other.ome.tif", plugin="napari-primaldual")
+    panel.pickers.image.value = other[0]
+    with pytest.raises(ValueError, match="for the channels DAPI, Cy5, but the image has GFP"):
+        panel.request()
+
+
+def test_values_kept_on_one_channel_go_to_no_other(app, tmp_path, layers):
+    panel = app.open("Denoise")
+    panel.pickers.image.value = layers[1]
+    (clean,) = app.run()
+    panel.recipes.freeze()
+    panel.recipes.apply(tmp_path / "in", tmp_path / "out")
+    app.settle()
+    (picture,) = read_pictures(tmp_path / "out/b_denoised.tif")
+    np.testing.assert_allclose(picture.data, clean.data, rtol=1e-5)
+
+
+def test_no_wavelength_is_guessed_for_a_file_that_gives_none(app, tmp_path, layers):
+    metadata = {"axes": "CYX", "PhysicalSizeX": 0.1, "PhysicalSizeY": 0.1}
+    tifffile.imwrite(tmp_path / "in/c.tif", MOVIE[0], ome=True, metadata=metadata)
+    panel = deconvolving(app, layers[0])
+    panel.recipes.save(tmp_path / "r.json")
+    panel.recipes.apply(tmp_path / "in", tmp_path / "out")
+    app.settle()
+    assert "c.tif: failed. The file does not give the emission" in app.message
+
+    bare = app.viewer.open(tmp_path / "in/c.tif", plugin="napari-primaldual")
+    panel.pickers.image.value = bare[0]
+    panel.recipes.load(tmp_path / "r.json")
+    with pytest.raises(ValueError, match="Fill in 'Emission"):
+        panel.request()
+    panel.recipes.apply(tmp_path / "in", tmp_path / "again")
+    app.settle()
+    assert "emission 0.46 and 0.67" in rows(tmp_path / "again/all_files.csv")[1]["methods"]
+
+
+def test_labels_snap_to_the_chosen_channel_of_each_file(app, tmp_path, layers):
+    panel = app.open("Segment")
+    panel.pickers.image.value = layers[1]
+    panel.pickers.together.value = False
+    panel.load({"n_classes": 2})
+    labels = app.run()[0]
+    panel.pickers.choose_task(TASKS["refine_labels"])
+    panel.pickers.image.value = labels
+    panel.pickers.others["image"].value = layers[1]
+    app.run()
+    turned = np.stack([PIXELS["Cy5"], PIXELS["DAPI"]])[:, ::-1]
+    metadata = {"axes": "CYX", "Channel": {"Name": ["Cy5", "DAPI"]}}
+    tifffile.imwrite(tmp_path / "in/b.tif", turned, ome=True, metadata=metadata)
+    panel.recipes.apply(tmp_path / "in", tmp_path / "out")
+    app.settle()
+    wanted = npd.refine_labels(tifffile.imread(tmp_path / "out/b_segmented.tif"), turned[0])
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "out/b_refined.tif"), wanted.labels)
+    last = load_recipe(tmp_path / "out/refine_labels.json").steps[-1]
+    assert (last.takes, last.channels, last.recipe.inputs) == ({"image": "input"}, ("Cy5",), {})
+
+
+def test_regions_reach_the_table_of_each_file_also_by_a_loaded_recipe(app, tmp_path, movie):
+    halves = app.viewer.add_labels(np.repeat([[1] * 30 + [2] * 30], 56, 0), scale=(0.5, 0.5))
+    panel = app.open("Optical flow")
+    panel.pickers.choose_task(TASKS["optical_flow_series"])
+    panel.pickers.image.value, panel.pickers.together.value = movie[1], False
+    panel.recipes.save(tmp_path / "plain.json")
+    panel.pickers.others["regions"].value = halves
+    panel.recipes.apply(tmp_path / "in", tmp_path / "out")
+    app.settle()
+    table = tmp_path / "out/a_flow_motion.csv"
+    assert [row["region"] for row in rows(table)] == ["1", "2", "1", "2"]
+    npd.run_recipe(tmp_path / "plain.json", tmp_path / "in", tmp_path / "out")
+    assert not table.exists()
+    panel.recipes.load(tmp_path / "plain.json")
+    panel.recipes.apply(tmp_path / "in", tmp_path / "out")
+    app.settle()
+    assert [row["region"] for row in rows(table)] == ["0", "0"]

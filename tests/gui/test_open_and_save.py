@@ -219,7 +219,7 @@ def test_another_plugins_channel_and_order_are_found_by_the_pixels(viewer, tmp_p
     write_picture(path := tmp_path / "in.ome.tif", Picture(PIXELS, FULL))
     one = described(viewer.add_image(PIXELS[:, :, 1]), path)
     assert (one.description.axes, one.axes_basis) == ("TZYX", "file")
-    assert one.description.channels == FULL.channels[1:]
+    assert one.description.channels == (replace(FULL.channels[1], number=2),)
     turned = described(viewer.add_image(PIXELS.swapaxes(1, 2)), path)
     assert (turned.description.axes, turned.description.sizes) == ("TCZYX", FULL.sizes)
     assert described(viewer.add_image(PIXELS[..., ::2, ::2]), path).description.sizes == {}
@@ -231,7 +231,8 @@ def test_a_split_channel_keeps_its_file_and_a_projection_is_a_guess(viewer, tmp_
     described(layer, path)
     part = stack_to_images(layer, 2)[1]
     belief = described(part, file_to_ask(part))
-    assert (belief.description.channels, belief.axes_basis) == (FULL.channels[1:], "file")
+    assert belief.description.channels == (replace(FULL.channels[1], number=2),)
+    assert belief.axes_basis == "file"
     assert file_to_ask(part) is None
     assert described(viewer.add_image(PIXELS.max(1)), path).axes_basis == "guess"
 

@@ -26,7 +26,7 @@ class Channel:
     emission: float | None = None
     """Both wavelengths are in micrometres."""
     number: int | None = None
-    """If it has no name and was taken from among others, its place there, counted from 1."""
+    """If it was taken from among others, its place there, counted from 1."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +69,7 @@ class Description:
         """One of its channels, which can still be told from the others once it is taken out."""
         known = self.kind != "rgb" and index < len(self.channels)
         own = self.channels[index] if known else Channel()
-        return own if own.name or own.number else replace(own, number=index + 1)
+        return own if own.number else replace(own, number=index + 1)
 
     @property
     def spacing(self) -> Spacing | None:

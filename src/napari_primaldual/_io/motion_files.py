@@ -41,11 +41,11 @@ class MotionFiles:
         asked: bool,
     ) -> "MotionFiles":
         """Drift always has a table, and flow has one if it is `asked` for or has regions."""
-        stem, table = result.name.removesuffix(ending(result)), None
+        table = None
         if recipe.task.name == "correct_drift":
-            table = result.with_name(f"{stem}_shifts.csv")
+            table = _table_beside(result, "shifts")
         elif recipe.task.name in FLOW_TASKS and (asked or "regions" in others):
-            table = result.with_name(f"{stem}_motion.csv")
+            table = _table_beside(result, "motion")
         also = others.get("also")
         return cls(table, names, beside(result, "also") if also else None, also)
 
@@ -55,7 +55,7 @@ class MotionFiles:
     def check(self, inputs: Sequence[Path], overwrite: bool, renew: bool) -> None:
         """Refuse before the solve. With `renew`, what an earlier run left may be replaced."""
         if self.table:
-            ours = renew and {"file", "frame"} <= set(header_of(self.table))
+            ours = renew and _is_ours(self.table)
             check_file(self.table, inputs, overwrite=overwrite or ours)
         if self.moved:
             check_output(self.moved, inputs, overwrite or renew)
@@ -77,6 +77,19 @@ class MotionFiles:
             moved = _moved(self.also, result, series, keywords)
             write_picture(self.moved, moved.changed(history=history))
         return [path for path in (self.table, self.moved) if path]
+
+
+def drop_flow_table(result: Path) -> None:
+    if _is_ours(table := _table_beside(result, "motion")):
+        table.unlink()
+
+
+def _table_beside(result: Path, word: str) -> Path:
+    return result.with_name(f"{result.name.removesuffix(ending(result))}_{word}.csv")
+
+
+def _is_ours(table: Path) -> bool:
+    return {"file", "frame"} <= set(header_of(table))
 
 
 def _moved(

@@ -7,11 +7,12 @@ from pathlib import Path
 from .._chunking.partial_output import tidy
 from .._estimation.classifier import Classifier
 from .._solver.report import Report
+from .._tasks.registry import GUIDE
 from .earlier_results import MADE_AGAIN, standing_of
 from .further_images import paired
 from .handling import Handling, as_part
 from .image_file import Picture
-from .motion_files import MotionFiles
+from .motion_files import MotionFiles, drop_flow_table
 from .origin import Origin, files_behind, origin_of, place_of, stamp_of
 from .overrides import overridden
 from .parts import Part, only_channels
@@ -75,6 +76,8 @@ def process(
         reports.append(solve(work, as_part(handling, i, len(works))))
         if replaces_result and not work.tables:  # They would pass for those of the new result.
             drop_tables([work.target])
+        if replaces_result and not work.motion.table:
+            drop_flow_table(work.target)
         name = work.picture.description.name if len(sources.pictures) > 1 else None
         written = next(iter(work.paths.values()))
         handling.say(f"Wrote {written}{f', which is {name}' if name else ''}. {reports[-1]}")
@@ -95,7 +98,9 @@ def _work(
     others = {name: found[index] for name, found in sources.further.items()}
     if part and part.channels:
         recipe, picture = _with_settled_axes(recipe, picture)
-    chosen = part.channel_numbers(picture) if part else []
+    if part and GUIDE in others:  # Labels have no channels to choose from.
+        others[GUIDE] = only_channels(others[GUIDE], part.channel_numbers(others[GUIDE]))
+    chosen = part.channel_numbers(picture) if part and GUIDE not in others else []
     if "psf" in others and recipe.parameters.get("axes") in (None, picture.description.axes):
         others["psf"] = psf_for(others["psf"], picture, chosen, handling.note)
     picture = only_channels(picture, chosen)

@@ -89,11 +89,12 @@ def _checked_images(workflow: Workflow, source: Path) -> list[tuple[str | None, 
         for picture in pictures:
             _check_time(workflow, picture.description)
             names = {INPUT: channel_names(picture)}
-            for step in (one for one in workflow.steps if one.image in names):
+            for step in (one for one in workflow.steps if one.channels_from in names):
+                offered = names[step.channels_from]
                 with _naming(step):
-                    chosen = [channel_number(one, names[step.image]) for one in step.channels]
+                    chosen = [channel_number(one, offered) for one in step.channels]
                 if step.gives == "image":
-                    names[step.name] = [names[step.image][n] for n in chosen] or names[step.image]
+                    names[step.name] = [offered[n] for n in chosen] or offered
     return [(one.description.name, one.data.dtype) for one in pictures]
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from .._execution.history import ALIGNING
-from .._tasks.registry import MEASURE, Input
+from .._tasks.registry import GUIDE, MEASURE, Input
 from .recipes import Recipe
 
 INPUT = "input"
@@ -26,7 +26,12 @@ class Step:
     takes: Mapping[str, str] = field(default_factory=dict)
     """For further inputs, the steps whose results they are."""
     channels: tuple[int | str, ...] = ()
-    """Those of the main input that are used, by number or by name. Without any, all are."""
+    """Those of `channels_from` that are used, by number or by name. Without any, all are."""
+
+    @property
+    def channels_from(self) -> str:
+        """The main input, unless that is labels, which are snapped to an image."""
+        return self.takes.get(GUIDE, self.image)
 
     @property
     def gives(self) -> str:
@@ -123,7 +128,7 @@ def _is_taught(step: Step) -> bool:
 
 def _channel_faults(step: Step, earlier: Sequence[Step]) -> Iterator[str]:
     """A step cannot take a channel that an earlier one has left behind."""
-    for giver in _way_to(step.image, earlier):
+    for giver in _way_to(step.channels_from, earlier):
         if kept := giver.channels:
             named = all(isinstance(one, str) for one in kept)
             for one in step.channels:

@@ -61,6 +61,12 @@ def completed(
                 f"{_as_typed(stated['voxel'])} µm along {', '.join(space)}. Leave the voxel out of "
                 "the model to use the image's."
             )
+    given, own = (np.ravel(one.get("wavelength", 0)).tolist() for one in (model, stated))
+    if given != own and sorted(given) == sorted(own):
+        warn(
+            f"The PSF was computed for wavelength={_as_typed(tuple(given))}, but the file has its "
+            "channels in another order. Leave the wavelength out of the model to use the file's."
+        )
     if not missing:
         return model
     if unknown := [name for name in missing if name not in stated]:

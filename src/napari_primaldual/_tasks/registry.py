@@ -109,7 +109,8 @@ _MEASURED = Input(
     "that is segmented.",
     solved=False,
 )
-_GUIDE = Input("image", "Snap to", "An image whose edges the borders should follow.")
+GUIDE = "image"
+_GUIDE = Input(GUIDE, "Snap to", "An image whose edges the borders should follow.")
 _STEADYING = (
     Input("mask", "Measure within", "Painted over what is known to be still.", labels=True),
     Input(

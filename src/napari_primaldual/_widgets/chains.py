@@ -9,16 +9,14 @@ from .._inputs.options import Keywords
 from .._io.read import read_pictures
 from .._io.recipes import Recipe
 from .._io.workflows import INPUT, Step, Workflow, free_name
-from .._psf.models import differs_by_channel
-from .._tasks.registry import MEASURE
-from .for_files import Fitted, for_a_result, optics_of_layer, set_on_result
+from .._tasks.registry import GUIDE, MEASURE
+from .channel_values import is_for_its_channels
+from .for_files import Fitted, for_a_result, set_on_result
 from .layers.wording import numbers
 from .request import Lineage, Request
 
 _OF_THE_FILE = ("axes", "spacing")
 _TEACHING = ("seeds", "dots", "probabilities")
-_OTHER_LISTS = ("spacing", "psf_spacing", "factor", "labels")
-"""Any other setting with several values has one for each channel."""
 _BY_CHANNEL = ("denoise", "fuse", "inpaint", "deconvolve", "zoom")
 RecipeFn = Callable[[Request, Keywords, str], Recipe]
 """Stores the further arrays of a request under a step's name, and gives its recipe."""
@@ -72,7 +70,7 @@ def is_chain(request: Request) -> bool:
     Restoring one channel is repeated on each. Objects and motion are found in the chosen ones,
     and a value for each channel goes to the channel that it is for.
     """
-    to_each = request.task.name in _BY_CHANNEL and not _differs_by_channel(request)
+    to_each = request.task.name in _BY_CHANNEL and not is_for_its_channels(request)
     some_channels = not to_each and _channels(request)
     return bool(request.lineage.maker or request.measured or some_channels or _taken(request))
 
@@ -177,10 +175,10 @@ def _caveats(request: Request) -> list[str]:
             f"The frame interval that was set on '{request.source.names[0]}' goes to no file. "
             "Set it on the first layer, and run the steps again."
         )
-    if _differs_by_channel(request) and (channels := _channels(request)):
+    if is_for_its_channels(request) and (channels := _channels(request)):
         found.append(
-            "Some settings are for particular channels, so that step takes these from each file, "
-            f"in this order: {', '.join(map(_channel_in_words, channels))}."
+            "Some settings are for particular channels, so that step takes only these from each "
+            f"file, in this order: {', '.join(map(_channel_in_words, channels))}."
         )
     for one in request.task.inputs:
         lineage = request.lineages.get(one.name)
@@ -192,9 +190,10 @@ def _caveats(request: Request) -> list[str]:
 
 def _channels(request: Request) -> tuple[int | str, ...]:
     """By name where that tells them apart, since another file may hold them in another order."""
-    numbers, maker = request.lineage.channels, request.lineage.maker
+    lineage = _taken(request).get(GUIDE, request.lineage)
+    numbers, maker = lineage.channels, lineage.maker
     record = first_request(request).source.belief.record
-    if not ((numbers or _differs_by_channel(request)) and record and record.path):
+    if not ((numbers or is_for_its_channels(request)) and record and record.path):
         return numbers
     with suppress(OSError, ValueError, IndexError):
         path = Path(record.path)
@@ -211,23 +210,13 @@ def _channel_in_words(channel: int | str) -> str:
     return channel if isinstance(channel, str) else f"channel {channel + 1}"
 
 
-def _differs_by_channel(request: Request) -> bool:
-    """Whether its settings hold a value for each channel, or choose one by its place."""
-    if request.keywords.get("channel") is not None:
-        return True
-    values = (value for name, value in request.keywords.items() if name not in _OTHER_LISTS)
-    typed = "wavelength" not in optics_of_layer(request)
-    return any(isinstance(value, tuple) and len(value) > 1 for value in values) or (
-        typed and differs_by_channel(request.keywords.get("psf"))
-    )
-
-
 def _taken(request: Request) -> dict[str, Lineage]:
     """The further inputs that come from the same image, and so differ from file to file."""
     return {
         name: lineage
         for name, lineage in request.lineages.items()
-        if name not in _TEACHING and lineage.roots & request.lineage.roots and not lineage.channels
+        if name not in _TEACHING and lineage.roots & request.lineage.roots
+        if name == GUIDE or not lineage.channels
     }
 
 

@@ -188,7 +188,7 @@ class Deconvolve(Panel):
         self.blur.value = psf.pop("model", without_model)
         if "voxel" in psf:
             self.pickers.calibration.offer_voxel(psf.pop("voxel"), parameters)
-        self.optics.load(psf)
+        self.optics.load(self.blur.value, psf)
 
     def rehearse(self, image: Array, callback: Callback) -> None:
         deconvolve(image, 1.0, max_iter=1, callback=callback)

@@ -228,7 +228,8 @@ def run_on_folder(
 ) -> Summary:
     """Run a recipe that was loaded on each image file in `source`, as the command `run` does."""
     files = _files_to_run(source, target)
-    handling = Handling(_for_a_batch(running), progress=progress)
+    has_flow = any(step.gives == "flow" for step in workflow.steps)
+    handling = Handling(_for_a_batch(running), tables=has_flow, progress=progress)
     with connected(running.get("scheduler")):
         return run_batch(workflow, files, target, ".tif", handling)
 

@@ -16,6 +16,7 @@ from .._tasks.registry import Input
 from .layers.flow import arrows, flow_layers, wheel
 from .layers.inputs import KEY, channels_of_file
 from .layers.results import Planned, restored
+from .lineage import lineage_of
 from .motion_results import MotionResults, drift_in_micrometers
 from .panel import Panel
 from .request import Answer, ArrowStyle, Display, Request
@@ -134,6 +135,16 @@ class OpticalFlow(Panel):
             arrows=self._arrow_style(),
         )
         return replace(request, display=display)
+
+    def for_recipe(self, request: Request) -> Request:
+        layer = self.pickers.others["regions"].value
+        if layer is None or request.task.outputs[0] != "flow":
+            return request
+        return replace(
+            request,
+            arrays={**request.arrays, "regions": self.over_image("regions")},
+            lineages={**request.lineages, "regions": lineage_of([layer])},
+        )
 
     def present(self, answer: Answer) -> Iterable[Planned]:
         return restored(answer) if "image" in answer.outputs else flow_layers(answer)

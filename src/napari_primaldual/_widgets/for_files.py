@@ -129,7 +129,13 @@ def for_file(request: Request, filed: Description, own: bool = False) -> Fitted:
             )
         taken, stated = optics_of_layer(request), stated_optics(filed)
         parameters["psf"] = _left_to_file(psf, [name for name in taken if name in stated])
-        if lacking := [name for name in taken if name not in stated]:
+        lacking = [name for name in taken if name not in stated]
+        if "wavelength" in lacking and ("C" in axes + believed.axes or request.lineage.channels):
+            raise ValueError(
+                "The file does not give the emission of each channel, which the PSF needs. Open "
+                "it, type the emission, and run it from there."
+            )
+        if lacking:
             notes.append(f"It does not give the {in_words(lacking)}, so the layer's was used.")
     return Fitted(parameters, interval, notes)
 

@@ -97,6 +97,7 @@ class Panel(Container[Widget]):
             status=self.status,
             running=self.running,
             request=self.request,
+            for_recipe=self.for_recipe,
             form=self.form,
             own_settings=self.own_settings,
             set_controls=self.load,
@@ -182,6 +183,10 @@ class Panel(Container[Widget]):
 
     def completed(self, request: Request) -> Request:
         """The request with what the subclass's own controls say."""
+        return request
+
+    def for_recipe(self, request: Request) -> Request:
+        """The request with the layers that only its tables need."""
         return request
 
     def load(self, parameters: Keywords) -> None:
@@ -290,7 +295,7 @@ class Panel(Container[Widget]):
                 if one.aligned and one.name in arrays
             },
         )
-        return self.completed(request)
+        return self.recipes.kept.matched(self.completed(request))
 
     def _further_arrays(self) -> tuple[dict[str, Sliceable], dict[str, str]]:
         """The mask, PSF and so on by keyword, and the Python that gives each."""

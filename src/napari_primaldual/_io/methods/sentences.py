@@ -8,7 +8,7 @@ from pathlib import PureWindowsPath
 from typing import TypeAlias
 
 from ..._execution.history import RESIDUAL
-from .values import Used, in_words, joined, sentence, with_numbers
+from .values import Used, channel_in_words, in_words, joined, sentence, with_numbers
 
 Sentences: TypeAlias = Iterator[str]
 
@@ -233,8 +233,10 @@ def _onto(used: Used) -> str:
 
 def _alignment(used: Used) -> Sentences:
     """All that follows the first sentence of `correct_drift` and `stabilize`."""
-    if channel := used.words("channel"):
-        yield f"The motion was measured on channel {channel} (counted from 0), and applied to all."
+    if index := used.words("channel"):
+        known = {str(i): channel_in_words(label) for i, label in enumerate(used.channels)}
+        channel = known.get(index, f"channel {index} (counted from 0)")
+        yield f"The motion was measured on {channel}, and applied to all."
     yield used.choice("border", _BORDERS)
 
 

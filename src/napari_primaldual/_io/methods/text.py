@@ -11,7 +11,7 @@ from ..._execution.history import RESIDUAL, PastStep, past_steps
 from ..._inputs.recipe_format import VERSION
 from ..._tasks.registry import TASKS
 from .sentences import CHAMBOLLE, REFERENCES, SENTENCES
-from .values import Used, in_words, joined, listed
+from .values import Used, channel_in_words, in_words, joined, listed
 
 _UNSTATED = ("axes", "spacing")
 _RAW = ", with no background subtracted."
@@ -97,10 +97,9 @@ def _voxels(step: PastStep, later: bool = False) -> str:
 def _subject(step: PastStep, before: PastStep | None) -> str:
     then = " then" if before else ""
     if step.channels and not (before and before.channels == step.channels):
-        if len(step.channels) == 1 and step.channels[0].isdigit():
-            return f"Channel {step.channels[0]} was{then}"
         if len(step.channels) == 1:
-            return f"The {step.channels[0]} channel was{then}"
+            words = channel_in_words(step.channels[0])
+            return f"{words[0].upper()}{words[1:]} was{then}"
         return f"The channels {joined(step.channels)} were{then}"
     if before:
         return "The results were then"
@@ -108,7 +107,7 @@ def _subject(step: PastStep, before: PastStep | None) -> str:
 
 
 def _sentences(step: PastStep, subject: str) -> Iterator[str]:
-    used = Used(step.parameters, step.volume)
+    used = Used(step.parameters, step.volume, step.channels)
     known = SENTENCES.get(step.task)
     first, *later = known(used) if known else [f"processed by the step {step.task}."]
     yield from (f"{subject} {first}", step.procedure, *later)

@@ -1,6 +1,6 @@
 """The values that one step used, in words. Those that no sentence has taken are listed last."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 _LONGEST_LIST = 8
 """A longer one, such as a list of labels, is only counted."""
@@ -9,8 +9,11 @@ _LONGEST_LIST = 8
 class Used:
     """They come from a file, so a value may be of any type, or absent."""
 
-    def __init__(self, values: Mapping[str, object], volume: bool = False) -> None:
+    def __init__(
+        self, values: Mapping[str, object], volume: bool = False, channels: Sequence[str] = ()
+    ) -> None:
         self.left = dict(values)
+        self.channels = channels
         self.in_3d = "in 3D" if volume else ""
 
     def take(self, name: str) -> object:
@@ -36,6 +39,11 @@ class Used:
         present = ((template, self.words(name)) for name, template in templates.items())
         stated = (template.format(words) for template, words in present if words)
         return f"({text})" if (text := "; ".join(stated)) else ""
+
+
+def channel_in_words(label: str) -> str:
+    """From its name or its number."""
+    return f"channel {label}" if label.isdigit() else f"the {label} channel"
 
 
 def with_numbers(method: str, bracket: str) -> str:

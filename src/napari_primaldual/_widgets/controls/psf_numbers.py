@@ -61,9 +61,10 @@ class PsfNumbers:
                 raise ValueError(f"Fill in '{option.label}' of the blur.")
         return found
 
-    def load(self, numbers: Keywords) -> None:
+    def load(self, kind: str, numbers: Keywords) -> None:
         """Set the boxes from a recipe. The optics that it leaves to the file are this file's."""
-        unset = dict.fromkeys(OPTIONAL) | dict(self._stated)
+        left = _IN_FILES if kind in MICROSCOPES else ()
+        unset = dict.fromkeys((*OPTIONAL, *left)) | dict(self._stated)
         for name, value in (unset | dict(numbers)).items():
             self.fields[name].set(value, None)
 

@@ -1,6 +1,6 @@
 """The buttons that save, load and repeat what a widget is set to."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -20,6 +20,7 @@ from ..._io.methods.values import joined
 from ..._io.read import read_pictures
 from ..._io.recipe_files import load_recipe
 from ..._io.workflows import INPUT, Workflow
+from ..._psf.models import missing_from
 from ..._solver.parallel import Callback
 from ..._storage.guard import check_file
 from ..._tasks.registry import Input
@@ -33,6 +34,7 @@ from ..chains import (
     to_repeat,
     unknown_past,
 )
+from ..channel_values import KeptValues
 from ..files.in_use import files_in_use, files_of_layers
 from ..files.waiting import with_progress
 from ..for_files import settings_of
@@ -70,6 +72,7 @@ class RecipeButtons:
         status: Status,
         running: RunButtons,
         request: Callable[[], Request],
+        for_recipe: Callable[[Request], Request],
         form: Form,
         own_settings: Callable[[], object],
         set_controls: Callable[[Keywords], None],
@@ -83,6 +86,8 @@ class RecipeButtons:
         self._status = status
         self._running = running
         self._request = request
+        self._for_recipe = for_recipe
+        self.kept = KeptValues()
         self._form = form
         self._own_settings = own_settings
         self._loaded: _Loaded | None = None
@@ -155,7 +160,7 @@ class RecipeButtons:
 
     def _to_repeat(self) -> tuple[Request, list[str]]:
         """What a recipe is to hold, and the sentences that tell the user so."""
-        chosen, last = self._request(), self._last_answer()
+        chosen, last = self._for_recipe(self._request()), self._last_answer()
         request = to_repeat(chosen, last.request if last else None)
         told = [steps_in_words(request), *caveats(request)]
         if request is not chosen:
@@ -198,15 +203,24 @@ class RecipeButtons:
                 box.value = None
         if image:  # A new layer may have taken its place.
             self._pickers.image.value = image
+        self.kept = KeptValues.of(step.channels, recipe.parameters)
+        if len(step.channels) > 1:
+            self._pickers.together.value = True
         self._set_controls(recipe.parameters)
         if not isinstance(loaded, Workflow):
-            self._loaded = None
+            psf = recipe.parameters.get("psf")
+            # The boxes cannot say that the optics are left to each file.
+            by_file = isinstance(psf, Mapping) and missing_from(psf)
+            self._loaded = (
+                _Loaded(path.name, Workflow.of(loaded), self._controls()) if by_file else None
+            )
             self._status.say(f"Loaded {path}.")
             return
         self._loaded = _Loaded(path.name, loaded, self._controls())
         taken = "the file" if step.image == INPUT else f"the result of '{step.image}'"
         if step.channels:
-            taken = f"the channel {joined(map(repr, step.channels))} of {taken}"
+            word = "channels" if len(step.channels) > 1 else "channel"
+            taken = f"the {word} {joined(map(repr, step.channels))} of {taken}"
         self._status.answer(
             f"Loaded the step '{step.name}' of {path}, which works on {taken}. Run does only that "
             "step. 'Apply to a folder' does the whole recipe, unless you change a setting or "
@@ -260,7 +274,10 @@ class RecipeButtons:
             raise ValueError("Press Run first, so that there are measured values to keep.")
         self._pickers.choose_task(answer.request.task)
         measured = {**answer.request.keywords, **answer.report.parameters, "strength": 1.0}
-        self._set_controls(settings_of(answer.request, measured))
+        settings = settings_of(answer.request, measured)
+        names = [channel.name for channel in answer.request.description.channels]
+        self.kept = KeptValues.of(names, settings)
+        self._set_controls(settings)
         self._status.say("The settings are now those that the last run measured.")
 
     def apply(self, source: Path, target: Path) -> None:
