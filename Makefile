@@ -63,6 +63,9 @@ $(VENV)/.qt: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e ".[qt]"
 	touch $@
 
-$(VENV)/.test: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install -q -e ".[qt,formats,test]"
+# uv is much faster than pip, but does not know of an index that only pip was told about.
+$(VENV)/.test: pyproject.toml | $(UV)
+	$(UV) pip install -q --python $(BIN)/python --compile-bytecode -e ".[qt,formats,test]" \
+		|| $(BIN)/pip install -q -e ".[qt,formats,test]"
+	$(BIN)/python -m compileall -q src
 	touch $@ $(VENV)/.qt
