@@ -11,8 +11,8 @@ from .._execution.object_table import CLASS_COUNT
 from .._storage.guard import guarded
 from .earlier_results import maker_of
 from .origin import Origin
-from .tables import KINDS, are_current, is_our_table, name_of, table_paths
-from .write import ENDINGS
+from .tables import KINDS, are_current, is_our_table, table_paths
+from .write import ENDINGS, name_of
 
 _INTENSITY = re.compile(r"(mean|sum)_ch\d+_(.+)")
 """Matches the column of a channel that has a name."""

@@ -17,7 +17,7 @@ from .._storage.guard import check_file
 from .._tasks.correct_drift.api import apply_motion
 from .image_file import Picture
 from .recipes import Recipe
-from .write import beside, check_output, ending, write_picture
+from .write import beside, check_output, table_beside, write_picture
 
 FLOW_TASKS = ("optical_flow", "optical_flow_series")
 
@@ -43,9 +43,9 @@ class MotionFiles:
         """Drift always has a table, and flow has one if it is `asked` for or has regions."""
         table = None
         if recipe.task.name == "correct_drift":
-            table = _table_beside(result, "shifts")
+            table = table_beside(result, "shifts")
         elif recipe.task.name in FLOW_TASKS and (asked or "regions" in others):
-            table = _table_beside(result, "motion")
+            table = table_beside(result, "motion")
         also = others.get("also")
         return cls(table, names, beside(result, "also") if also else None, also)
 
@@ -80,12 +80,8 @@ class MotionFiles:
 
 
 def drop_flow_table(result: Path) -> None:
-    if _is_ours(table := _table_beside(result, "motion")):
+    if _is_ours(table := table_beside(result, "motion")):
         table.unlink()
-
-
-def _table_beside(result: Path, word: str) -> Path:
-    return result.with_name(f"{result.name.removesuffix(ending(result))}_{word}.csv")
 
 
 def _is_ours(table: Path) -> bool:

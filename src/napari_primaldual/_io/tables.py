@@ -18,7 +18,7 @@ from .handling import Handling
 from .image_file import Picture
 from .motion_files import FLOW_TASKS
 from .recipes import Recipe
-from .write import ending
+from .write import table_beside
 
 KINDS = ("objects", "summary")
 
@@ -129,12 +129,8 @@ def in_frames(objects: int | str, frames: int, images: int = 1) -> str:
     return f"{objects} in {' of '.join(places)}" if places else str(objects)
 
 
-def name_of(result: Path) -> str:
-    return result.name.removesuffix(ending(result))
-
-
 def table_paths(result: Path) -> list[Path]:
-    return [result.with_name(f"{name_of(result)}_{kind}.csv") for kind in KINDS]
+    return [table_beside(result, kind) for kind in KINDS]
 
 
 def are_current(result: Path) -> bool:

@@ -30,9 +30,18 @@ def ending(path: Path) -> str:
     raise ValueError(f"The output must end in .tif, .ome.tif, .ome.zarr or .png, but is {path}.")
 
 
+def name_of(path: Path) -> str:
+    """An output's name without its ending."""
+    return path.name.removesuffix(ending(path))
+
+
+def table_beside(path: Path, word: str) -> Path:
+    return path.with_name(f"{name_of(path)}_{word}.csv")
+
+
 def beside(path: Path, word: str) -> Path:
     """The name with a word added before its ending."""
-    return path.with_name(f"{path.name.removesuffix(ending(path))}_{word}{ending(path)}")
+    return path.with_name(f"{name_of(path)}_{word}{ending(path)}")
 
 
 def is_zarr(path: Path) -> bool:

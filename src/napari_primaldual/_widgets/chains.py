@@ -52,12 +52,13 @@ def to_repeat(request: Request, last_run: Request | None) -> Request:
 
 def steps_in_words(request: Request) -> str:
     """A sentence that names the results of a chain in turn, or nothing for a single step."""
-    words = [_done(step) for step in _steps(request)]
+    steps = _steps(request)
+    opening = f"Each image is {', then '.join(map(_done, steps))}"
     maker = request.measured.lineage.maker if request.measured else None
-    if maker and not any(step is maker for step in _steps(request)):
+    if maker and not any(step is maker for step in steps):
         other = " and ".join(map(_done, _steps(maker)))
-        return f"Each image is {', then '.join(words)}, and measured once it is {other}."
-    return f"Each image is {', then '.join(words)}." if len(words) > 1 else ""
+        return f"{opening}, and measured once it is {other}."
+    return f"{opening}." if len(steps) > 1 else ""
 
 
 def _done(request: Request) -> str:
